@@ -1,0 +1,93 @@
+"""Argument checks and warnings that name the argument, the rule and the value."""
+
+import os
+import sys
+import warnings
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from ._typing import Array, Seed
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called into the package."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def show(value: Any) -> str:
+    """A value as the user would type it."""
+    return repr(value.item() if isinstance(value, np.number | np.str_ | np.bool_) else value)
+
+
+def listing(values: Iterable[Any], most: int = 10) -> str:
+    """The first few values, and a count of the rest."""
+    items = list(values)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(show, items[:most])) + rest
+
+
+def check_choice(name: str, value: Any, choices: Collection[str | None]) -> None:
+    if not (value is None or isinstance(value, str)) or value not in choices:
+        raise ValueError(f"{name} must be one of {listing(choices)}; got {show(value)}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {show(value)}.")
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | Integral) or value < least:
+        raise ValueError(f"{name} must be an integer of at least {least}; got {show(value)}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: Any, low: float = -np.inf, high: float = np.inf, ends: str = "()"
+) -> float:
+    """Require a number between low and high; a square bracket in `ends` includes that end."""
+    if isinstance(value, float | int | Real) and not isinstance(value, bool):
+        number = float(value)
+        above = number >= low if ends[0] == "[" else number > low
+        below = number <= high if ends[1] == "]" else number < high
+        if above and below:
+            return number
+    raise ValueError(
+        f"{name} must be a number in {ends[0]}{low:g}, {high:g}{ends[1]}; got {show(value)}."
+    )
+
+
+def check_periods(name: str, periods: Any, least: float = 1.0) -> Array:
+    """Return periods as a one-dimensional array."""
+    try:
+        values = np.atleast_1d(np.asarray(periods, dtype=float))
+    except (TypeError, ValueError):
+        values = np.array([np.nan])
+    if values.ndim != 1 or not values.size or not (np.isfinite(values) & (values > least)).all():
+        raise ValueError(
+            f"{name} must be finite and greater than {least:g} (100 for the 100-year level); "
+            f"got {show(periods)}."
+        )
+    return values
+
+
+def as_generator(random_state: Seed) -> np.random.Generator:
+    if isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(random_state.randint(2**31 - 1))
+    try:
+        return np.random.default_rng(random_state)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "random_state must be None, a non-negative integer, a Generator or a RandomState; "
+            f"got {show(random_state)}."
+        ) from None

@@ -1,0 +1,102 @@
+"""The vectorised predictive distribution."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._checks import as_generator, show
+from .._typing import Array, Seed, VectorLike
+from .base import Family
+
+
+class Distribution:
+    """One distribution per row, as returned by ``predict_distribution``.
+
+    Arguments broadcast against the rows as in SciPy, so ``cdf(y)`` pairs values with rows and
+    ``cdf(grid[:, None])`` evaluates every row on a grid. Rows without a fit give NaN.
+
+    Attributes
+    ----------
+    family : str
+        Name of the family.
+    minima : bool
+        Whether this is a distribution of minima: that of ``-y`` is then the family's, with the
+        location negated.
+    """
+
+    def __init__(self, family: Family, params: Sequence[Array], minima: bool = False) -> None:
+        self.family = family.name
+        self.minima = minima
+        self._family = family
+        self._sign = -1.0 if minima else 1.0
+        self._params = [self._sign * params[0], *params[1:]]
+
+    @property
+    def params(self) -> dict[str, Array]:
+        """Each parameter's value in each row, in the units of y."""
+        values = [self._sign * self._params[0], *self._params[1:]]
+        fixed = {k: np.full(len(self), v) for k, v in self._family.constants().items()}
+        return dict(zip(self._family.parameters, values, strict=True)) | fixed
+
+    def __len__(self) -> int:
+        return len(self._params[0])
+
+    def __repr__(self) -> str:
+        return f"<{self.family} distribution{' of minima' * self.minima}, {len(self)} rows>"
+
+    def _at_value(self, function: Any, y: VectorLike) -> Array:
+        with np.errstate(all="ignore"):
+            return function(self._sign * np.asarray(y, dtype=float), self._params)
+
+    def _at_probability(self, function: Any, q: VectorLike) -> Array:
+        q = np.asarray(q, dtype=float)
+        outside = (q < 0) | (q > 1)
+        if outside.any():
+            raise ValueError(f"q must be a probability in [0, 1]; got {show(q[outside].flat[0])}.")
+        with np.errstate(all="ignore"):
+            return self._sign * function(q, self._params)
+
+    def logpdf(self, y: VectorLike) -> Array:
+        """Log density; ``-inf`` outside the support."""
+        return self._at_value(self._family.logpdf, y)
+
+    def cdf(self, y: VectorLike) -> Array:
+        """Probability of a value no greater than y."""
+        return self._at_value(self._family.sf if self.minima else self._family.cdf, y)
+
+    def sf(self, y: VectorLike) -> Array:
+        """Probability of a value greater than y, accurate far into the tail."""
+        return self._at_value(self._family.cdf if self.minima else self._family.sf, y)
+
+    def ppf(self, q: VectorLike) -> Array:
+        """Quantile: the inverse of ``cdf``."""
+        return self._at_probability(self._family.isf if self.minima else self._family.ppf, q)
+
+    def isf(self, q: VectorLike) -> Array:
+        """The value exceeded with probability q: the inverse of ``sf``."""
+        return self._at_probability(self._family.ppf if self.minima else self._family.isf, q)
+
+    def mean(self) -> Array:
+        """Mean; infinite where the shape is 1 or more."""
+        with np.errstate(all="ignore"):
+            return self._sign * self._family.mean(self._params)
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
+        """Independent draws. As in SciPy, `size` is the whole shape, with the rows last."""
+        shape = (len(self),) if size is None else tuple(np.atleast_1d(size))
+        if len(self) not in (1, *shape[-1:]):
+            raise ValueError(
+                f"size must end with the number of rows, as in size=(100, {len(self)}); "
+                f"got {show(size)}."
+            )
+        return self.isf(as_generator(random_state).uniform(np.finfo(float).tiny, 1, shape))
+
+    def to_scipy(self) -> Any:
+        """The same distributions as one frozen ``scipy.stats`` object."""
+        if not self.minima:
+            return self._family.to_scipy(self._params)
+        from .reflected import genextreme_minima
+
+        params = self.params
+        return genextreme_minima(-params["shape"], loc=params["location"], scale=params["scale"])

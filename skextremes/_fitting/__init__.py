@@ -1,0 +1,1 @@
+"""Fitting: columns to design matrices, the chain rule, penalties, the solver, covariances."""

@@ -1,0 +1,135 @@
+"""Where each coefficient lies, what bounds it, and what it is in the user's units."""
+
+import numpy as np
+
+from .._families import make_family
+from .._typing import Array
+from .design import design_matrix, width
+from .penalties import PRIORS, Penalty
+from .state import Model
+
+#: The likelihood is unbounded at a shape of -1 or less, and again as the shape grows without
+#: limit or the scale vanishes. A fit that ends on one of these bounds has not converged.
+SHAPE_BOUNDS = (-0.999, 5.0)
+SMALLEST_SCALE = 1e-11
+
+
+class Layout:
+    """The coefficient vector of one site of a model."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.family = make_family(model.family, model.options)
+        self.spans: list[slice] = []
+        first = 0
+        for terms in model.terms:
+            self.spans.append(slice(first, first + width(terms)))
+            first = self.spans[-1].stop
+        #: Coefficients in the predictors, and in all.
+        self.n_linear, self.size = first, first + model.n_extra
+        #: The position of each parameter's intercept.
+        self.intercepts = {
+            name: span.start for name, span in zip(self.family.parameters, self.spans, strict=True)
+        }
+
+    def designs(self, columns: dict[int, Array]) -> list[Array | None]:
+        return [design_matrix(terms, columns) for terms in self.model.terms]
+
+    def predictors(
+        self, coef: Array, site: Array | None, designs: list[Array | None]
+    ) -> list[Array]:
+        """Each predictor at each row, given coefficients (..., sites, size) and the rows' sites."""
+        predictors = []
+        for span, X in zip(self.spans, designs, strict=True):
+            part = coef[..., span] if site is None else coef[..., site, span]
+            if X is None:
+                predictors.append(part[..., 0])
+            elif site is None:
+                predictors.append(part[..., 0, :] @ X)
+            else:
+                predictors.append(np.einsum("...np,pn->...n", part, X))
+        return predictors
+
+    def penalty(self) -> Penalty:
+        lower, upper, longest = np.array([[-np.inf], [np.inf], [np.inf]]).repeat(self.size, axis=1)
+        penalty = Penalty(lower, upper, longest, self.model.quadratic)
+        family = self.family
+        for name, link, span in zip(family.parameters, family.links, self.spans, strict=True):
+            if name == "shape":
+                longest[span] = 0.3
+                lower[span.start], upper[span.start] = SHAPE_BOUNDS
+            elif link == "log":
+                longest[span] = 2.0
+            if name == "scale":
+                lower[span.start] = np.log(SMALLEST_SCALE) if link == "log" else SMALLEST_SCALE
+        if self.model.prior is not None:
+            name, *params = self.model.prior
+            penalty.prior, penalty.shape = PRIORS[name](*params), self.intercepts["shape"]
+            lower[penalty.shape] = max(SHAPE_BOUNDS[0], penalty.prior.support[0])
+            upper[penalty.shape] = penalty.prior.support[1]
+        return penalty
+
+    def retreat(self, coef: Array, bad: Array, fixed: Array | None) -> Array:
+        """Move the rows marked `bad` so that the support widens, leaving what is fixed."""
+        coef = coef.copy()
+        scale, shape = self.intercepts["scale"], self.intercepts.get("shape")
+        logged = self.family.links[self.family.parameters.index("scale")] == "log"
+        if fixed is None or not fixed[scale]:
+            coef[bad, scale] += np.log(2) if logged else np.abs(coef[bad, scale]) + 0.01
+        elif shape is not None and not fixed[shape]:
+            coef[bad, shape] /= 2
+        elif shape is not None and not fixed[0]:
+            size = np.exp(coef[bad, scale]) if logged else coef[bad, scale]
+            coef[bad, 0] -= np.where(coef[bad, shape] < 0, -size, size)
+        if shape is not None and fixed is None:
+            coef[bad, shape + 1 : self.n_linear] /= 2
+        return coef
+
+    def to_units(self) -> list[tuple[Array | float, Array | float]]:
+        """Per predictor, the (shift, factor) at each site that put it in the units of y."""
+        center, unit = self.model.center, self.model.unit
+        maps: list[tuple[Array | float, Array | float]] = []
+        for kind in self.family.units:
+            if kind == "position":
+                maps.append((center, unit))
+            elif kind == "size":
+                maps.append((0.0, np.abs(unit)))
+            else:
+                maps.append((np.log(np.abs(unit)) if kind == "log-size" else 0.0, 1.0))
+        return maps
+
+    def names(self) -> list[str]:
+        names = []
+        family = self.family
+        for name, link, terms in zip(
+            family.parameters, family.links, self.model.terms, strict=True
+        ):
+            if terms:
+                prefix = f"log_{name}" if link == "log" else name
+                columns = ["intercept", *(column for term in terms for column in term.names)]
+                names += [f"{prefix}:{column}" for column in columns]
+            else:
+                names.append(name)
+        return names
+
+    def to_params(self) -> tuple[Array, Array, Array]:
+        """(shift, matrix, logged): a site's parameters are shift + matrix @ coef.
+
+        The first two have a leading axis of sites. Where `logged`, the exponential follows.
+        """
+        n_sites = len(self.model.unit)
+        shift = np.zeros((n_sites, self.n_linear))
+        matrix = np.zeros((n_sites, self.n_linear, self.size))
+        logged = np.zeros(self.n_linear, dtype=bool)
+        parts = zip(self.spans, self.model.terms, self.family.links, self.to_units(), strict=True)
+        for span, terms, link, (offset, factor) in parts:
+            shift[:, span.start] = offset
+            if not terms:
+                matrix[:, span.start, span.start] = factor
+                logged[span.start] = link == "log"
+                continue
+            spread = np.concatenate([[1.0], *(term.spread for term in terms)])
+            block = np.diag(1 / spread)
+            block[0, 1:] = -np.concatenate([term.center for term in terms]) / spread[1:]
+            matrix[:, span, span] = np.multiply.outer(factor, block)
+        return shift, matrix, logged

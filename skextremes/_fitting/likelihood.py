@@ -1,0 +1,152 @@
+"""The chain rule: from a family's derivatives per row to those of each series' log-likelihood."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._families.base import Family, hessian_rows
+from .._parallel import slices
+from .._typing import Array
+
+#: Observations evaluated at once, so that the temporaries stay in the processor's cache.
+CELLS = 12_000
+
+
+class Panel(NamedTuple):
+    """Series of one length: y and weight are (series, n), each design (series, p, n).
+
+    A leading axis of length one serves every series. Shorter series are padded, at zero weight,
+    with copies of one of their own rows, which cannot alter the support.
+    """
+
+    y: Array
+    weight: Array | None
+    designs: Sequence[Array | None]
+
+    def part(self, series: Array | slice, rows: slice = slice(None)) -> "Panel":
+        def cut(values: Array) -> Array:
+            return values[..., rows] if len(values) == 1 else values[series, ..., rows]
+
+        weight = None if self.weight is None else cut(self.weight)
+        return Panel(cut(self.y), weight, [None if X is None else cut(X) for X in self.designs])
+
+
+class Likelihood:
+    """The log-likelihoods of many series, as a `Smooth` for the solver.
+
+    `places[i]` holds the panel of series i and its row there; it is None if there is one panel.
+    `spans` are the slices of the coefficients that belong to each predictor.
+    """
+
+    def __init__(
+        self,
+        family: Family,
+        spans: Sequence[slice],
+        size: int,
+        panels: Sequence[Panel],
+        places: tuple[Array, Array] | None = None,
+    ) -> None:
+        self.family, self.spans, self.size = family, spans, size
+        self.panels, self.places = panels, places
+        self._plain = size == len(spans)
+        self._rows = hessian_rows(len(spans))
+
+    def __call__(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
+        if self.places is None and len(coef) * self.panels[0].y.shape[1] <= CELLS:
+            panel = self.panels[0]
+            return self._sums(panel if len(panel.y) == 1 else panel.part(series), coef)
+        count, size = coef.shape
+        totals = np.zeros(count), np.zeros((count, size)), np.zeros((count, size, size))
+        for number, panel in enumerate(self.panels):
+            members, rows = np.arange(count), series
+            if self.places is not None:
+                members = np.flatnonzero(self.places[0][series] == number)
+                rows = self.places[1][series[members]]
+            length = panel.y.shape[1]
+            for batch in slices(len(members), CELLS // length):
+                where = batch if self.places is None else members[batch]
+                for stretch in slices(length, CELLS):
+                    sums = self._sums(panel.part(rows[batch], stretch), coef[where])
+                    for total, part in zip(totals, sums, strict=True):
+                        total[where] += part
+        return totals
+
+    def _sums(self, panel: Panel, coef: Array) -> tuple[Array, Array, Array]:
+        predictors = [
+            coef[:, span] if X is None else (coef[:, None, span] @ X)[:, 0]
+            for span, X in zip(self.spans, panel.designs, strict=True)
+        ]
+        stack = self.family.derivatives(panel.y, predictors)
+        if self._plain:
+            if panel.weight is None:
+                sums = np.einsum("kbn->bk", stack)
+            else:
+                sums = np.einsum("kbn,bn->bk", stack, panel.weight)
+            return sums[:, 0], sums[:, 1 : self.size + 1], -sums.take(self._rows, axis=1)
+        if panel.weight is not None:
+            stack *= panel.weight
+        value, gradient, information = chain(stack, panel.designs, self.spans, self.size)
+        if self.family.parameters[-1] == "shape" and panel.designs[-1] is not None:
+            value[predictors[-1].min(axis=1) <= -1] = np.nan
+        return value, gradient, np.negative(information, out=information)
+
+
+def chain(
+    stack: Array, designs: Sequence[Array | None], spans: Sequence[slice], size: int
+) -> tuple[Array, Array, Array]:
+    """Sum a (derivatives, series, n) stack to a value, gradient and Hessian in the coefficients."""
+    count = stack.shape[1]
+    sums = np.einsum("kbn->kb", stack)
+    gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
+    rows = hessian_rows(len(spans))
+
+    def project(row: int, X: Array | None) -> Array:
+        return sums[row, :, None] if X is None else (X @ stack[row, :, :, None])[:, :, 0]
+
+    for a, (left, A) in enumerate(zip(spans, designs, strict=True)):
+        gradient[:, left] = project(1 + a, A)
+        for b in range(a, len(spans)):
+            right, B = spans[b], designs[b]
+            if B is None:
+                block = project(rows[a, b], A)[:, :, None]
+            elif A is None:
+                block = project(rows[a, b], B)[:, None, :]
+            else:
+                block = A @ (B * stack[rows[a, b], :, None]).transpose(0, 2, 1)
+            hessian[:, left, right] = block
+            hessian[:, right, left] = block.transpose(0, 2, 1)
+    return sums[0], gradient, hessian
+
+
+def build_panels(
+    y: Array, weight: Array | None, designs: Sequence[Array | None], rows: Array, counts: Array
+) -> tuple[list[Panel], tuple[Array, Array] | None]:
+    """Lay series of any lengths into panels that waste little on padding.
+
+    `y`, `weight` and `rows` (the columns of the designs) run through the series one after
+    another, `counts` to each. An empty series is in no panel, and must not be evaluated.
+    """
+    starts = np.cumsum(counts) - counts
+    order = np.argsort(counts, kind="stable")
+    lengths = counts[order]
+    number, place = np.full(len(counts), -1), np.zeros(len(counts), dtype=np.intp)
+    panels: list[Panel] = []
+    first = int(np.searchsorted(lengths, 1))
+    while first < len(order):
+        # Take the longest run whose padding is within a fifth of its data, plus a little.
+        rest = lengths[first:]
+        fits = rest * np.arange(1, len(rest) + 1) <= 1.2 * np.cumsum(rest) + 1500
+        members = np.sort(order[first : first + np.flatnonzero(fits)[-1] + 1])
+        offsets = np.arange(counts[members].max())
+        real = offsets < counts[members, None]
+        cells = starts[members, None] + offsets * real
+        padded = real * (1.0 if weight is None else weight[cells])
+        matrices = [
+            None if X is None else np.ascontiguousarray(X[:, rows[cells]].transpose(1, 0, 2))
+            for X in designs
+        ]
+        number[members], place[members] = len(panels), np.arange(len(members))
+        panels.append(Panel(y[cells], None if weight is None and real.all() else padded, matrices))
+        first += len(members)
+    return panels, (number, place) if number.any() else None

@@ -1,0 +1,75 @@
+"""Symmetric linear algebra on stacks of matrices, some of which may not be positive definite."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._typing import Array
+
+
+def solve_definite(matrix: Array, rhs: Array) -> tuple[Array, Array]:
+    """Solve (B, p, p) against (B, p, r), and say which matrices were positive definite."""
+    count, p, _ = matrix.shape
+    if count == 1:
+        _, solution, failed = lapack.dposv(matrix[0], rhs[0])
+        return solution[None], np.array([not failed])
+    if count < 4 * p or p > 10:
+        solutions, definite = np.empty(rhs.shape), np.empty(count, dtype=bool)
+        for i in range(count):
+            _, solutions[i], failed = lapack.dposv(matrix[i], rhs[i])
+            definite[i] = not failed
+        return solutions, definite
+    # Gauss-Jordan elimination along the stack; positive pivots mean a definite matrix.
+    work = np.empty((p, p + rhs.shape[2], count))
+    work[:, :p], work[:, p:] = matrix.transpose(1, 2, 0), rhs.transpose(1, 2, 0)
+    definite = np.ones(count, dtype=bool)
+    with np.errstate(all="ignore"):
+        for j in range(p):
+            definite &= work[j, j] > 0
+            row = work[j, j + 1 :] / work[j, j]
+            work[:, j + 1 :] -= work[:, j, None] * row
+            work[j, j + 1 :] = row
+    return work[:, p:].transpose(2, 0, 1), definite
+
+
+def solve_modified(matrix: Array, vector: Array) -> Array:
+    """Solve after scaling to a unit diagonal and making each eigenvalue safely positive."""
+    solution = np.full(vector.shape, np.nan)
+    finite = np.isfinite(matrix).all(axis=(1, 2))
+    matrix, vector = matrix[finite], vector[finite]
+    diagonal = np.abs(np.diagonal(matrix, axis1=1, axis2=2))
+    scale = np.sqrt(np.maximum(diagonal, 1e-12 * np.abs(matrix).max(axis=2)) + 1e-100)
+    values, vectors = np.linalg.eigh(matrix / scale[:, :, None] / scale[:, None, :])
+    values = np.maximum(np.abs(values), 1e-8)
+    rotated = np.einsum("bij,bi->bj", vectors, vector / scale) / values
+    solution[finite] = np.einsum("bij,bj->bi", vectors, rotated) / scale
+    return solution
+
+
+def without(matrix: Array, held: Array) -> Array:
+    """Replace the rows and columns marked in `held` by those of the identity."""
+    return np.where(held[..., :, None] | held[..., None, :], np.eye(matrix.shape[-1]), matrix)
+
+
+def invert(matrix: Array, held: Array | None = None) -> Array:
+    """Inverses, NaN where not definite. Rows and columns in `held` are left out and give zero."""
+    identity = np.empty(matrix.shape)
+    identity[:] = np.eye(matrix.shape[-1])
+    if held is not None:
+        matrix = without(matrix, held)
+        identity *= ~held[..., None]
+    inverse, definite = solve_definite(matrix, identity)
+    inverse[~definite] = np.nan
+    return inverse
+
+
+def quadratic_form(matrix: Array, vector: Array) -> Array:
+    return np.einsum("...i,...i->...", vector, (matrix @ vector[..., None])[..., 0])
+
+
+def group_sum(values: Array, group: Array, n_groups: int) -> Array:
+    """Sum along the first axis within each group."""
+    flat = values.reshape(len(values), int(np.prod(values.shape[1:])))
+    sums = np.empty((n_groups, flat.shape[1]))
+    for j, column in enumerate(flat.T):
+        sums[:, j] = np.bincount(group, column, n_groups)
+    return sums.reshape(n_groups, *values.shape[1:])

@@ -1,0 +1,182 @@
+"""The one solver: Newton's method with a line search and bounds, on a batch of problems."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .linalg import solve_definite, solve_modified, without
+from .penalties import Penalty
+
+#: (coefficients, problem numbers) -> value, gradient and information (minus the Hessian), each
+#: with a leading axis of problems. The value is not finite at an infeasible point.
+Smooth = Callable[[Array, Array], tuple[Array, Array, Array]]
+#: (coefficients, values, problem numbers) -> better starts, or None if all will do.
+Retreat = Callable[[Array, Array, Array], Array | None]
+
+_HALVINGS = 30
+_RETREATS = 60
+
+
+@dataclass
+class Solution:
+    """Where each problem ended. The value, gradient and information include the penalty."""
+
+    coef: Array
+    value: Array
+    gradient: Array
+    information: Array
+    #: Coefficients that are fixed, or that a bound or a kink holds in place.
+    pinned: Array
+    #: Whether this is a local maximum, given the bounds.
+    converged: Array
+    n_iter: Array
+
+    def take(self, rows: Array) -> "Solution":
+        return Solution(*(values[rows] for values in vars(self).values()))
+
+    def put(self, rows: Array, other: "Solution") -> None:
+        for name, values in vars(other).items():
+            getattr(self, name)[rows] = values
+
+
+class _Point(NamedTuple):
+    coef: Array
+    value: Array
+    gradient: Array
+    information: Array
+
+
+def maximize(
+    smooth: Smooth,
+    penalty: Penalty,
+    start: Array,
+    max_iter: int,
+    tol: float,
+    fixed: Array | None = None,
+    retreat: Retreat | None = None,
+) -> Solution:
+    """Maximise `smooth` plus the penalty from each row of `start`.
+
+    A problem has converged when its information is positive definite and the Newton decrement,
+    twice the gain that a full step promises, is below `tol`. It then takes that last step
+    unchecked, and leaves the batch.
+    """
+
+    def evaluate(coef: Array, problems: Array) -> _Point:
+        return _Point(coef, *penalty.add(coef, *smooth(coef, problems)))
+
+    active = np.arange(len(start))
+    ended: list[tuple[Array, Solution]] = []
+    stalled = None
+    with np.errstate(all="ignore"):
+        point = _feasible_start(evaluate, penalty.clip(start), active, retreat)
+        for iteration in range(max_iter + 1):
+            lower, upper = penalty.bounds(point.coef, point.gradient)
+            step, pinned, definite = _direction(point, lower, upper, fixed)
+            decrement = (point.gradient * step).sum(axis=1)
+            going = (decrement > tol) & (point.value > -np.inf) & (iteration < max_iter)
+            if stalled is not None:
+                going &= ~stalled
+            if (n_going := np.count_nonzero(going)) < len(going):
+                converged = definite & (decrement <= tol) & (point.value > -np.inf)
+                last = _last_step(point, step, pinned, converged, iteration, lower, upper)
+                if not n_going and not ended:
+                    return last
+                ended.append((active[~going], last.take(~going)))
+                if not n_going:
+                    break
+                point = _Point(*(values[going] for values in point))
+                active, step, lower, upper = (a[going] for a in (active, step, lower, upper))
+            step /= np.abs(step / penalty.longest_step).max(axis=1, keepdims=True, initial=1.0)
+            point, stalled = _line_search(evaluate, point, step, active, lower, upper)
+    order = np.argsort(np.concatenate([problems for problems, _ in ended]))
+    parts = zip(*(vars(solution).values() for _, solution in ended), strict=True)
+    return Solution(*(np.concatenate(part)[order] for part in parts))
+
+
+def _feasible_start(
+    evaluate: Callable[[Array, Array], _Point], start: Array, active: Array, retreat: Retreat | None
+) -> _Point:
+    point = evaluate(start, active)
+    for _ in range(_RETREATS if retreat else 0):
+        assert retreat is not None
+        better = retreat(point.coef, point.value, active)
+        if better is None:
+            break
+        moved = np.flatnonzero((better != point.coef).any(axis=1))
+        if not len(moved):
+            break
+        for values, update in zip(point, evaluate(better[moved], moved), strict=True):
+            values[moved] = update
+    return point
+
+
+def _direction(
+    point: _Point, lower: Array, upper: Array, fixed: Array | None
+) -> tuple[Array, Array, Array]:
+    """The Newton step in the coefficients that are free to move."""
+    coef, _, gradient, information = point
+    pinned = coef == np.where(gradient > 0, upper, lower)
+    if fixed is not None:
+        pinned |= fixed
+    if np.count_nonzero(pinned):
+        gradient, information = np.where(pinned, 0.0, gradient), without(information, pinned)
+    solution, definite = solve_definite(information, gradient[:, :, None])
+    step = solution[:, :, 0]
+    if np.count_nonzero(definite) < len(definite):
+        step[~definite] = solve_modified(information[~definite], gradient[~definite])
+        step[pinned] = 0.0
+    return step, pinned, definite
+
+
+def _last_step(
+    point: _Point,
+    step: Array,
+    pinned: Array,
+    converged: Array,
+    iteration: int,
+    lower: Array,
+    upper: Array,
+) -> Solution:
+    step = np.where(converged[:, None], step, 0.0)
+    change = np.einsum("bij,bj->bi", point.information, step)
+    return Solution(
+        np.minimum(np.maximum(point.coef + step, lower), upper),
+        point.value + 0.5 * np.einsum("bi,bi->b", change, step),
+        point.gradient - change,
+        point.information,
+        pinned,
+        converged,
+        np.full(len(step), iteration + 1),
+    )
+
+
+def _line_search(
+    evaluate: Callable[[Array, Array], _Point],
+    point: _Point,
+    step: Array,
+    active: Array,
+    lower: Array,
+    upper: Array,
+) -> tuple[_Point, Array | None]:
+    """Halve each step until it gains. Also returns which problems could not gain, if any."""
+    new = evaluate(np.minimum(np.maximum(point.coef + step, lower), upper), active)
+    # The allowance for rounding lets the last steps of a large sum through.
+    gained = new.value > point.value - 1e-13 * np.abs(point.value)
+    if np.count_nonzero(gained) == len(gained):
+        return new, None
+    failing = np.flatnonzero(~gained)
+    for halvings in range(1, _HALVINGS):
+        coef = point.coef[failing] + step[failing] / 2**halvings
+        trial = evaluate(np.clip(coef, lower[failing], upper[failing]), active[failing])
+        for values, update in zip(new, trial, strict=True):
+            values[failing] = update
+        failing = failing[~(trial.value > point.value[failing])]
+        if not len(failing):
+            return new, None
+    for values, old in zip(new, point, strict=True):
+        values[failing] = old[failing]
+    return new, np.isin(np.arange(len(active)), failing)

@@ -1,0 +1,126 @@
+"""Everything added to a log-likelihood: quadratic penalties, a penalty on the shape, bounds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_choice, check_number, show
+from .._typing import Array
+
+
+class ColesDixon:
+    """-rate (shape / (1 - shape))^power for a positive shape, and zero otherwise."""
+
+    defaults = (1.0, 1.0)
+    support = (-np.inf, 1 - 1e-9)
+
+    def __init__(self, power: float, rate: float) -> None:
+        self.power, self.rate = power, rate
+        #: The slope just to the right of the kink at zero; to the left it is zero.
+        self.kink: float | None = None
+        if rate and power <= 1:
+            self.kink = -rate if power == 1 else -np.inf
+
+    def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
+        """The log penalty and its two derivatives; at zero, those from the left."""
+        heavy = shape > 0
+        shape = np.where(heavy, shape, 0.5)
+        value = -self.rate * heavy * (shape / (1 - shape)) ** self.power
+        variance = shape * (1 - shape)
+        slope = value * self.power / variance
+        return value, slope, slope * (self.power - 1 + 2 * shape) / variance
+
+
+class MartinsStedinger:
+    """A Beta(a, b) prior on the shape over (-0.5, 0.5), less its constant."""
+
+    defaults = (9.0, 6.0)
+    support = (-0.5 + 1e-9, 0.5 - 1e-9)
+    kink = None
+
+    def __init__(self, a: float, b: float) -> None:
+        self.left, self.right = a - 1, b - 1
+
+    def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
+        above, below = 0.5 + shape, 0.5 - shape
+        return (
+            self.left * np.log(above) + self.right * np.log(below),
+            self.left / above - self.right / below,
+            -self.left / above**2 - self.right / below**2,
+        )
+
+
+PRIORS: dict[str, type[ColesDixon] | type[MartinsStedinger]] = {
+    "coles-dixon": ColesDixon,
+    "martins-stedinger": MartinsStedinger,
+}
+
+
+def check_prior(penalty: Any, penalty_params: Any) -> tuple[str, float, float] | None:
+    """The name and parameters that the arguments `penalty` and `penalty_params` stand for."""
+    check_choice("penalty", penalty, [*PRIORS, None])
+    if penalty is None:
+        return None
+    if penalty_params is None:
+        return (penalty, *PRIORS[penalty].defaults)
+    if not isinstance(penalty_params, tuple | list | np.ndarray) or len(penalty_params) != 2:
+        raise ValueError(
+            f"penalty_params must be a pair of numbers, such as {PRIORS[penalty].defaults}; "
+            f"got {show(penalty_params)}."
+        )
+    lows = ((0, "()"), (0, "[)")) if penalty == "coles-dixon" else ((1, "[)"), (1, "[)"))
+    first, second = (
+        check_number(f"penalty_params[{i}]", penalty_params[i], low, ends=ends)
+        for i, (low, ends) in enumerate(lows)
+    )
+    return penalty, first, second
+
+
+@dataclass
+class Penalty:
+    """The penalty on a vector of coefficients, and the box that the solver keeps it in."""
+
+    lower: Array
+    upper: Array
+    longest_step: Array
+    quadratic: Array | None = None
+    prior: ColesDixon | MartinsStedinger | None = None
+    #: The coefficient that the prior applies to.
+    shape: int = -1
+
+    def clip(self, coef: Array) -> Array:
+        return np.minimum(np.maximum(coef, self.lower), self.upper)
+
+    def add(
+        self, coef: Array, value: Array, gradient: Array, information: Array
+    ) -> tuple[Array, Array, Array]:
+        """Add the penalty, in place. At a kink the slope is the subgradient nearest to zero."""
+        if self.quadratic is not None:
+            pull = coef @ self.quadratic
+            value -= 0.5 * np.einsum("bi,bi->b", pull, coef)
+            gradient -= pull
+            information += self.quadratic
+        if self.prior is not None:
+            shape, total = coef[:, self.shape], gradient[:, self.shape]
+            log_prior, slope, curvature = self.prior(shape)
+            if self.prior.kink is not None:
+                slope = np.where(shape == 0, np.clip(-total, self.prior.kink, 0), slope)
+            value += log_prior
+            total += slope
+            information[:, self.shape, self.shape] -= curvature
+        return value, gradient, information
+
+    def bounds(self, coef: Array, gradient: Array) -> tuple[Array, Array]:
+        """The box for each problem's next step, which may reach a kink but not cross it."""
+        lower, upper = np.empty(coef.shape), np.empty(coef.shape)
+        lower[:], upper[:] = self.lower, self.upper
+        if self.prior is not None and self.prior.kink is not None:
+            shape = coef[:, self.shape]
+            side = np.where(shape == 0, gradient[:, self.shape], shape)
+            lower[side >= 0, self.shape] = 0.0
+            upper[side <= 0, self.shape] = 0.0
+        return lower, upper
+
+    def at_bound(self, coef: Array) -> Array:
+        return (coef <= self.lower) | (coef >= self.upper)

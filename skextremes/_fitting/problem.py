@@ -1,0 +1,282 @@
+"""A model joined to its data: solving, refitting, and the covariances of the result."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._parallel import slices
+from .._typing import Array
+from .covariance import Sandwich
+from .layout import Layout
+from .likelihood import CELLS, Likelihood, Panel, build_panels
+from .linalg import group_sum
+from .newton import Smooth, Solution, maximize
+from .penalties import Penalty
+from .sharing import SharedProfile, eliminate, maximize_shared, split_penalty
+from .state import Estimate, Model, Sample
+
+# With more sites than this, a profile takes their total in the shared coefficients as quadratic.
+_EXACT_PROFILE_SITES = 30
+
+
+@dataclass
+class Fit:
+    """Coefficients (replicates, sites, size), NaN where a site reached no maximum."""
+
+    coef: Array
+    #: Whether each replicate's shared coefficients reached an interior maximum.
+    converged: Array
+    n_iter: int
+
+
+class Series:
+    """Independent series with their likelihood, ready to be maximised."""
+
+    def __init__(self, layout: Layout, likelihood: Likelihood, totals: Array, tol: float) -> None:
+        self.layout, self.likelihood, self.totals, self.tol = layout, likelihood, totals, tol
+
+    def solve(
+        self, penalty: Penalty, start: Array, series: Array, fixed: Array | None = None
+    ) -> Solution:
+        def smooth(coef: Array, problems: Array) -> tuple[Array, Array, Array]:
+            return self.likelihood(coef, series[problems])
+
+        def retreat(coef: Array, value: Array, problems: Array) -> Array | None:
+            # Newton's method crawls from just inside the support, so such starts retreat too.
+            good = value > -25.0 * self.totals[series[problems]] - 1e3
+            if np.count_nonzero(good) == len(good):
+                return None
+            return self.layout.retreat(coef, ~good, fixed)
+
+        return maximize(
+            smooth, penalty, start, self.layout.model.max_iter, self.tol, fixed, retreat
+        )
+
+    def profile(
+        self, penalty: Penalty, shared: Array, series: Array, owner: Array, start: Array
+    ) -> SharedProfile:
+        def solve(coef: Array, members: Array) -> Solution:
+            return self.solve(penalty, coef, members, shared)
+
+        return SharedProfile(solve, penalty, shared, series, owner, start)
+
+
+class Problem:
+    """The penalised likelihood of a sample whose rows enter independently."""
+
+    def __init__(self, model: Model, sample: Sample) -> None:
+        self.model, self.sample = model, sample
+        self.layout = Layout(model)
+        self.penalty = self.layout.penalty()
+        self.designs = self.layout.designs(sample.columns)
+        self.y = self.standardize(sample.y)
+        self.tol = model.tol * min(1.0, sample.total_weight / len(self.y))
+
+    def standardize(self, y: Array) -> Array:
+        site = slice(None) if self.sample.site is None else self.sample.site
+        return (y - self.model.center[site]) / self.model.unit[site]
+
+    def _series(
+        self, panels: list[Panel], places: tuple[Array, Array] | None, totals: Array
+    ) -> Series:
+        layout = self.layout
+        likelihood = Likelihood(layout.family, layout.spans, layout.size, panels, places)
+        return Series(layout, likelihood, totals, self.tol)
+
+    @cached_property
+    def series(self) -> Series:
+        """One series per site."""
+        sample = self.sample
+        if sample.site is not None:
+            return self.replicates(sample.weights()[None])
+        weight = None if sample.weight is None else sample.weight[None]
+        panel = Panel(self.y[None], weight, [None if X is None else X[None] for X in self.designs])
+        return self._series([panel], None, np.array([sample.total_weight]))
+
+    def replicates(self, weights: Array, y: Array | None = None) -> Series:
+        """A series per replicate and site, from weights and standardised y, (replicates, rows)."""
+        site, n_sites = self.sample.site_codes(), self.sample.n_sites
+        order = np.argsort(site, kind="stable")
+        replicate, rows = np.nonzero(weights[:, order])
+        rows = order[rows]
+        label, weight = replicate * n_sites + site[rows], weights[replicate, rows]
+        count = len(weights) * n_sites
+        panels, places = build_panels(
+            self.y[rows] if y is None else y[replicate, rows],
+            None if (weight == 1).all() else weight,
+            self.designs,
+            rows,
+            np.bincount(label, minlength=count),
+        )
+        return self._series(panels, places, np.bincount(label, weight, count))
+
+    def solve(self, series: Series, start: Array) -> Fit:
+        """Maximise from coefficients (replicates, sites, size)."""
+        n_replicates, n_sites, size = start.shape
+        present = np.flatnonzero(series.totals)
+        begin = start.reshape(-1, size)[present]
+        coef = np.full((n_replicates * n_sites, size), np.nan)
+        shared = self.model.shared
+        if shared is None:
+            solution = series.solve(self.penalty, begin, present)
+            # A maximum on the bound near -1 is still the replicate's estimate; leaving it out
+            # would narrow the intervals.
+            runaway = solution.coef >= self.penalty.upper
+            scale = self.layout.intercepts["scale"]
+            runaway[:, scale] = solution.coef[:, scale] <= self.penalty.lower[scale]
+            good = solution.converged & ~runaway.any(axis=1)
+            coef[present[good]] = solution.coef[good]
+            converged = np.ones(n_replicates, dtype=bool)
+        else:
+            inner, outer = split_penalty(self.penalty, shared)
+            profile = series.profile(inner, shared, present, present // n_sites, begin)
+            common = start[:, 0, shared]
+            solution = maximize_shared(profile, outer, common, self.model.max_iter, self.tol)
+            coef[present[~profile.lost]] = profile.coef[~profile.lost]
+            converged = solution.converged & ~outer.at_bound(solution.coef).any(axis=1)
+        return Fit(coef.reshape(start.shape), converged, int(solution.n_iter.max()))
+
+    def refit(self, coef: Array, weights: Array) -> Array:
+        """The coefficients under each row of `weights`, from the estimate; NaN on failure."""
+        fit = self.solve(self.replicates(weights), np.repeat(coef[None], len(weights), axis=0))
+        fit.coef[~fit.converged] = np.nan
+        return fit.coef
+
+    def evaluate(self, coef: Array) -> tuple[Array, Array, Array]:
+        """Each site's log-likelihood of standardised y, its gradient and its information."""
+        with np.errstate(all="ignore"):
+            return self.series.likelihood(coef, np.arange(len(coef)))
+
+    def heights(self, coef: Array, series: Series | None = None) -> Array:
+        """Each series' part of the objective, for y in the user's units; NaN without a fit."""
+        series, model = series or self.series, self.model
+        heights = np.full(len(coef), np.nan)
+        rows = np.flatnonzero(~np.isnan(coef[:, 0]))
+        with np.errstate(all="ignore"):
+            heights[rows] = series.likelihood(coef[rows], rows)[0]
+            if self.penalty.prior is not None:
+                once = model.shared is not None and model.shared[self.penalty.shape]
+                log_prior = self.penalty.prior(coef[:, self.penalty.shape])[0]
+                heights += log_prior / (len(model.unit) if once else 1)
+        return heights - series.totals * np.resize(np.log(np.abs(model.unit)), len(coef))
+
+    def row_scores(self, coef: Array, y: Array | None = None) -> Array:
+        """The gradient of each row's log density, (size, rows)."""
+        layout, site, y = self.layout, self.sample.site, self.y if y is None else y
+        scores = np.zeros((layout.size, len(self.y)))
+        for part in slices(len(self.y), CELLS):
+            designs = [None if X is None else X[:, part] for X in self.designs]
+            predictors = layout.predictors(coef, None if site is None else site[part], designs)
+            with np.errstate(all="ignore"):
+                stack = layout.family.derivatives(y[part], predictors)
+            for k, (span, X) in enumerate(zip(layout.spans, designs, strict=True)):
+                scores[span, part] = stack[1 + k] if X is None else X * stack[1 + k]
+        return scores
+
+    def sandwich(
+        self, coef: Array, evaluation: tuple[Array, Array, Array] | None = None
+    ) -> Sandwich:
+        """The covariances at a maximum."""
+        value, gradient, information = evaluation or self.evaluate(coef)
+        sample, shared, penalty = self.sample, self.model.shared, self.penalty
+        scores = self.row_scores(coef)
+        if penalty.quadratic is not None or penalty.prior is not None:
+            # At a maximum, a kink included, the penalty's gradient is minus the total score.
+            share = gradient / self.series.totals[:, None]
+            information = information.copy()
+            if shared is not None:
+                share[:, shared] = gradient[:, shared].sum(axis=0) / sample.total_weight
+                penalty, outer = split_penalty(penalty, shared)
+                if outer.prior is not None:
+                    shape = self.penalty.shape
+                    information[:, shape, shape] -= outer.prior(coef[:, shape])[2] / len(coef)
+            penalty.add(coef, value.copy(), gradient.copy(), information)
+            scores -= share.T if sample.site is None else share.T[:, sample.site]
+        return Sandwich(information, scores, sample.weight, sample.site, shared)
+
+    def estimate(self, coef: Array, converged: bool) -> tuple[Estimate, float]:
+        """The estimate with its covariances (NaN off a maximum), and the log-likelihood."""
+        sample, model = self.sample, self.model
+        evaluation = self.evaluate(coef)
+        log_likelihood = float(
+            evaluation[0].sum() - self.series.totals @ np.log(np.abs(model.unit))
+        )
+        n_shared = 0 if model.shared is None else int(model.shared.sum())
+        freedom = float(len(coef) * (self.layout.size - n_shared) + n_shared)
+        related = self.has_related_rows()
+        if not converged:
+            unknown = np.full(evaluation[2].shape, np.nan)
+            rowwise = unknown if related else None
+            return Estimate(coef, unknown, unknown, rowwise, np.nan, freedom), log_likelihood
+        sandwich = self.sandwich(coef, evaluation)
+        covariance, complexity = sandwich.by_site(sample.block)
+        rowwise = sandwich.by_site(None)[0] if related else None
+        if model.quadratic is not None:
+            freedom -= float(np.sum(sandwich.naive * model.quadratic))
+        estimate = Estimate(coef, sandwich.naive, covariance, rowwise, complexity, freedom)
+        return estimate, log_likelihood
+
+    def has_related_rows(self) -> bool:
+        """Whether some block holds several rows that bear on one coefficient."""
+        sample = self.sample
+        if sample.block is None:
+            return False
+        if sample.weight is not None and sample.weight.max() > 1:
+            return True
+        cell = sample.block
+        if sample.site is not None and self.model.shared is None:
+            cell = cell * sample.n_sites + sample.site
+        return len(np.unique(cell)) < len(cell)
+
+    def site_objective(self, coef: Array, sites: Array, inflation: float = 1.0) -> Smooth:
+        """For each entry of `sites`, the likelihood in that site's coefficients alone.
+
+        It is the profile of all sites in the shared coefficients, plus the site's shortfall from
+        its own maximum given them. `inflation` multiplies the shortfall, which leaves the shared
+        coefficients that much less certain relative to the site's own.
+        """
+        shared, series = self.model.shared, self.series
+        if shared is None or len(coef) == 1:
+            return lambda trial, problems: series.likelihood(trial, sites[problems])
+        inner, index = split_penalty(self.penalty, shared)[0], np.flatnonzero(shared)
+        own = series.profile(inner, shared, sites, np.arange(len(sites)), coef[sites])
+        everyone = self._shared_profile(coef, len(sites), inner, shared)
+
+        def smooth(trial: Array, problems: Array) -> tuple[Array, Array, Array]:
+            plain = series.likelihood(trial, sites[problems])
+            penalized = inner.add(trial, *(part.copy() for part in plain))
+            value, gradient, information = (
+                a + (inflation - 1) * b for a, b in zip(plain, penalized, strict=True)
+            )
+            for factor, profile in ((1.0, everyone), (-inflation, own)):
+                extra = profile(trial[:, shared], problems)
+                value += factor * extra[0]
+                gradient[:, shared] += factor * extra[1]
+                information[:, index[:, None], index] += factor * extra[2]
+            return value, gradient, information
+
+        return smooth
+
+    def _shared_profile(self, coef: Array, count: int, inner: Penalty, shared: Array) -> Smooth:
+        if len(coef) <= _EXACT_PROFILE_SITES:
+            owner, sites = np.divmod(np.arange(count * len(coef)), len(coef))
+            return self.series.profile(inner, shared, sites, owner, coef[sites])
+        _, gradient, information = inner.add(coef, *self.evaluate(coef))
+        slope = gradient[:, shared].sum(axis=0)
+        curvature = eliminate(information, shared, shared)[2].sum(axis=0)
+
+        def quadratic(common: Array, problems: Array) -> tuple[Array, Array, Array]:
+            move = common - coef[0, shared]
+            pull = move @ curvature
+            return ((slope - pull / 2) * move).sum(axis=1), slope - pull, curvature[None]
+
+        return quadratic
+
+
+def site_moments(sample: Sample) -> tuple[Array, Array]:
+    """The weighted mean and standard deviation of y at each site."""
+    site, weight = sample.site_codes(), sample.weights()
+    totals = np.bincount(site, weight)
+    mean = group_sum(sample.y * weight, site, sample.n_sites) / totals
+    return mean, np.sqrt(np.bincount(site, weight * (sample.y - mean[site]) ** 2) / totals)

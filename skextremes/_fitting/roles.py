@@ -1,0 +1,139 @@
+"""Which columns play which role, and the training sample that results."""
+
+from collections.abc import Hashable
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import show, warn
+from .._typing import Array, TableLike, VectorLike
+from .state import Sample, Schema
+from .table import Table
+from .vectors import as_numbers, check_length, read_vector, read_weights
+
+_FEWEST_BLOCKS = 5
+
+
+def read_training(
+    X: TableLike,
+    y: Array,
+    sample_weight: VectorLike,
+    site: Hashable | None,
+    block: Hashable | None,
+) -> tuple[Table, Schema, Sample]:
+    """Read the data of `fit`, less the covariates. Rows of zero weight are left out of both."""
+    table = Table(X, len(y))
+    check_length(y, "y", table.n_rows)
+    weight = read_weights(sample_weight, table.n_rows)
+    rows = None
+    if weight is not None and not weight.all():
+        rows = np.flatnonzero(weight)
+        table.restrict(rows)
+        y, weight = y[rows], weight[rows]
+    schema = Schema(table.n_columns, table.labels)
+    sample = Sample(as_numbers(y, "y", rows), weight)
+    if site is not None:
+        schema.site = role_position(table, site, "site")
+        sample.site, sample.sites = table.factorize(schema.site)
+    if block is not None:
+        schema.block = role_position(table, block, "block")
+        sample.block, sample.blocks = table.factorize(schema.block)
+    if schema.site is not None and schema.site == schema.block:
+        raise ValueError(f"site and block must be different columns; both are {show(site)}.")
+    if sample.blocks is not None and len(sample.blocks) < _FEWEST_BLOCKS < len(y):
+        warn(
+            f"block={show(block)} has only {len(sample.blocks)} distinct value(s), too few for "
+            "reliable sandwich errors, intervals or tests. A block is one independent replicate, "
+            "usually a year."
+        )
+    return table, schema, sample
+
+
+def read_single_target(
+    X: TableLike, y: VectorLike, sample_weight: VectorLike, site: Any, block: Any
+) -> tuple[Table, Schema, Sample]:
+    """`read_training` for a one-dimensional y."""
+    table, schema, sample = read_training(X, read_vector(y, "y"), sample_weight, site, block)
+    name = getattr(y, "name", None)
+    schema.target = name if isinstance(name, str) and name else None
+    return table, schema, sample
+
+
+def check_enough(sample: Sample, least: int) -> None:
+    """Refuse a record that no distribution with `least` parameters can be fitted to."""
+    count = len(sample.y)
+    if max(count, sample.total_weight) < least:
+        raise ValueError(
+            f"Too few rows: the distribution has {least} parameters, so y must have at least "
+            f"{least} values; got {count} sample{'s' * (count > 1)}."
+        )
+    if sample.y.min() == sample.y.max():
+        raise ValueError(f"y must vary, but it is constant: every value is {sample.y[0]:g}.")
+
+
+def role_position(table: Table, column: Any, argument: str) -> int:
+    if not isinstance(column, Hashable):
+        raise ValueError(
+            f"{argument} must be the label or position of one column of X; "
+            f"got a {type(column).__name__}."
+        )
+    return table.position(column, argument)
+
+
+def covariate_items(spec: Any, argument: str) -> list[Any] | None:
+    """What `location`, `scale` or `shape` lists; None stands for "all"."""
+    if spec is None:
+        return []
+    if isinstance(spec, str):
+        return None if spec == "all" else [spec]
+    if isinstance(spec, Number | np.bool_):
+        hint = "To fix the shape use GEVRegressor(fixed_shape=...). " * (argument == "shape")
+        raise ValueError(
+            f"{argument} must be None, 'all', a column label or a list of labels or positions; "
+            f"got the number {show(spec)}. {hint}For a column position write [{show(spec)}]."
+        )
+    if isinstance(spec, list | tuple | range | np.ndarray | pd.Index):
+        return list(spec)
+    return [spec]
+
+
+def all_covariates(
+    table: Table, schema: Schema, argument: str, within: Array | None = None
+) -> list[int]:
+    """The columns that "all" means; given site codes `within`, those that vary within a site."""
+    positions = [j for j in range(table.n_columns) if j not in (schema.site, schema.block)]
+    if within is not None:
+        positions = [j for j in positions if varies_within(table.values(j), within)]
+    for position in positions:
+        if table.kind(position) == "text":
+            name = table.name(position)
+            check_not_numbers(table, position)
+            raise ValueError(
+                f"{argument}='all' takes no text, but column {name!r} of X holds "
+                f"{show(np.asarray(table.values(position))[0])}. If it labels the stations, pass "
+                f"site={name!r} to an estimator that takes it; otherwise list the covariates, as "
+                f"in {argument}=[{name!r}], or pass {argument}=None."
+            )
+    return positions
+
+
+def varies_within(values: Any, group: Array) -> bool:
+    codes = pd.factorize(values)[0]
+    witness = np.empty(group.max() + 1, dtype=codes.dtype)
+    witness[group] = codes
+    return bool((witness[group] != codes).any())
+
+
+def check_not_numbers(table: Table, position: int) -> None:
+    """Refuse a column of numbers that became text, which would pass for many categories."""
+    levels = table.factorize(position)[1]
+    numeric = ~pd.isna(pd.to_numeric(pd.Series(levels).str.replace(",", "."), errors="coerce"))
+    if numeric.mean() > 0.5 and (len(levels) > 12 or not numeric.all()):
+        text = levels[np.argmin(numeric)]
+        raise ValueError(
+            f"Column {table.name(position)!r} of X looks like numbers but holds text, such as "
+            f"{show(text)}. Convert it with pandas.to_numeric, or with astype('category') if "
+            "these are labels."
+        )

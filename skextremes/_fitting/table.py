@@ -1,0 +1,173 @@
+"""Reading X: any table, column by column, with errors that name the column."""
+
+import difflib
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from .._checks import listing, show
+from .._typing import Array, TableLike
+from .state import Schema
+from .vectors import as_numbers, as_years, kind_of
+
+
+class Table:
+    """A read-only view of X. Columns are addressed by their positions at `fit`."""
+
+    def __init__(self, X: TableLike, n_rows: int = 1) -> None:
+        self.labels: list[Any] | None = None
+        self.index: Any = None
+        self._rows: Array | None = None
+        self._schema: Schema | None = None
+        if X is None:
+            X = np.empty((n_rows, 0))
+        elif sparse.issparse(X):
+            raise TypeError("X must be dense; got a sparse matrix. Convert it with X.toarray().")
+        elif isinstance(X, dict):
+            X = pd.DataFrame(X)
+        if isinstance(X, pd.DataFrame):
+            self.labels, self.index = X.columns.tolist(), X.index
+        elif hasattr(X, "get_column"):
+            self.labels = list(X.columns)
+        else:
+            X = _as_matrix(X)
+        self._data = X
+        self.n_rows: int = X.shape[0]
+        self.n_columns: int = X.shape[1]
+        if not self.n_rows:
+            raise ValueError(f"X must have at least one row; got shape {tuple(X.shape)}.")
+
+    def following(self, schema: Schema, owner: str) -> "Table":
+        """Address columns as at `fit`: by label if both tables have labels, else by position."""
+        if self.labels is not None and schema.labels is not None:
+            self._schema = schema
+        elif self.n_columns not in (0, schema.n_columns) and schema.n_columns:
+            raise ValueError(
+                f"X has {self.n_columns} features, but {owner} is expecting {schema.n_columns} "
+                "features as input. An array must hold every column given to fit, in order."
+            )
+        elif not self.n_columns:
+            self._schema = schema
+        return self
+
+    def restrict(self, rows: Array) -> None:
+        """From now on, read these rows alone."""
+        self._rows = rows
+        self.n_rows = len(rows)
+
+    def position(self, column: Any, argument: str) -> int:
+        """The position of the column that an argument names by label or position."""
+        labels = self.labels or []
+        if not isinstance(column, bool) and column in labels:
+            if labels.count(column) > 1:
+                raise ValueError(f"{argument} names {show(column)}, which X has more than once.")
+            return labels.index(column)
+        if isinstance(column, Integral) and not isinstance(column, bool):
+            if -self.n_columns <= int(column) < self.n_columns:
+                return int(column) % self.n_columns
+            raise ValueError(
+                f"{argument} names column position {column}, but X has {self.n_columns} columns."
+            )
+        if self.labels is None:
+            raise ValueError(
+                f"{argument} names column {show(column)}, but X has no column labels. Pass a "
+                "DataFrame (in a Pipeline, call set_output(transform='pandas')) or use positions."
+            )
+        close = difflib.get_close_matches(str(column), [str(label) for label in labels], n=1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise ValueError(
+            f"{argument} names column {show(column)}, which is not in X ({listing(labels)}).{hint}"
+        )
+
+    def name(self, position: int) -> str:
+        labels = self.labels if self._schema is None else self._schema.labels
+        return f"x{position}" if labels is None else str(labels[position])
+
+    def has(self, position: int) -> bool:
+        if self._schema is None:
+            return True
+        labels = self._schema.labels
+        return labels is not None and labels[position] in (self.labels or [])
+
+    def values(self, position: int) -> Any:
+        """The column as a pandas Series or an array."""
+        if not self.has(position):
+            raise ValueError(
+                f"X lacks column {self.name(position)!r}, which the model needs; "
+                f"it has {listing(self.labels or []) or 'no columns'}."
+            )
+        if self._schema is not None and self._schema.labels is not None:
+            position = self.position(self._schema.labels[position], "The model")
+        if isinstance(self._data, np.ndarray):
+            column = self._data[:, position]
+        elif isinstance(self._data, pd.DataFrame):
+            column = self._data.iloc[:, position]
+        else:
+            column = _from_polars(self._data.to_series(position))
+        return column if self._rows is None else column.take(self._rows)
+
+    def kind(self, position: int) -> str:
+        """One of "number", "time", "text" and "category"."""
+        return kind_of(self.values(position))
+
+    def numbers(self, position: int) -> Array:
+        """A finite float copy of the column; times count in years."""
+        values = self.values(position)
+        if kind_of(values) == "time":
+            values = as_years(values)
+        return as_numbers(values, f"Column {self.name(position)!r} of X", self._rows)
+
+    def _labels(self, position: int) -> Any:
+        values = self.values(position)
+        missing = np.flatnonzero(pd.isna(values))
+        if len(missing):
+            row = missing[0] if self._rows is None else self._rows[missing[0]]
+            raise ValueError(
+                f"Column {self.name(position)!r} of X must have a label in every row; got "
+                f"{len(missing)} missing (NaN), the first in row {row}."
+            )
+        return values
+
+    def factorize(self, position: int) -> tuple[Array, Array]:
+        """Codes, and the distinct labels in sorted order where they have one."""
+        values = self._labels(position)
+        try:
+            codes, levels = pd.factorize(values, sort=True)
+        except TypeError:
+            codes, levels = pd.factorize(values)
+        plain = np.asarray(levels)
+        return codes, plain if plain.dtype.kind in "iufbO" else np.asarray(_index(levels), object)
+
+    def codes(self, position: int, levels: Array) -> Array:
+        """Each row's place among `levels`, or -1."""
+        codes, present = pd.factorize(self._labels(position))
+        return _index(levels).get_indexer(_index(present))[codes]
+
+
+def _index(labels: Any) -> Any:
+    return pd.Index(labels, tupleize_cols=False).astype(object)
+
+
+def _from_polars(column: Any) -> Any:
+    values = column.to_numpy()
+    if str(column.dtype).startswith(("Categorical", "Enum")):
+        return pd.Series(values, dtype="category")
+    return values
+
+
+def _as_matrix(X: Any) -> Array:
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(float), np.nan)
+    matrix = np.asarray(X, dtype=object if isinstance(X, list | tuple) else None)
+    if matrix.ndim != 2:
+        raise ValueError(
+            f"X must be a table with a row per observation; got {matrix.ndim} dimension(s). "
+            "Reshape your data: frame[['year']] or array.reshape(-1, 1) for one covariate, "
+            "None for no covariates."
+        )
+    if matrix.dtype.kind == "c":
+        raise ValueError("Complex data not supported: X must hold real numbers.")
+    return matrix

@@ -1,0 +1,119 @@
+"""Reading one column of numbers: a covariate, y or the weights."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import DataConversionWarning
+
+from .._checks import show, warn
+from .._typing import Array, VectorLike
+
+DAYS_PER_YEAR = 365.2425
+_TIMES = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}
+
+
+def kind_of(values: Any) -> str:
+    """One of "number", "time", "text" and "category"."""
+    if values.dtype.kind in "fiub":
+        return "number"
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return "category"
+    inferred = pd.api.types.infer_dtype(values, skipna=True)
+    if inferred in _TIMES:
+        return "time"
+    return "text" if inferred in ("string", "bytes") else "number"
+
+
+def as_years(values: Any) -> Array:
+    """Times as decimal years (1990.5 is mid-1990), and durations in years."""
+    index = pd.Index(list(values) if values.dtype == object else values)
+    if isinstance(index, pd.TimedeltaIndex):
+        return np.asarray(index / pd.Timedelta(days=DAYS_PER_YEAR))
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    instants = np.asarray(pd.to_datetime(index, utc=True).tz_localize(None), "datetime64[us]")
+    days = (instants - np.datetime64("1970-01-01", "us")) / np.timedelta64(1, "D")
+    return 1970 + days / DAYS_PER_YEAR
+
+
+def as_floats(values: Any, what: str, rows: Array | None = None) -> Array:
+    """A float copy, with NaN for what is missing. `rows` are the row numbers to report."""
+    if isinstance(values, np.ma.MaskedArray):
+        return np.ma.filled(values.astype(float), np.nan)
+    values = np.asarray(values)
+    if values.dtype.kind in "fiub":
+        return values.astype(float)
+    if values.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {what} must hold real numbers.")
+    if values.dtype.kind in "mM":
+        raise ValueError(f"{what} must hold numbers; got times ({values.dtype}).")
+    values = np.where(pd.isna(values), np.nan, values.astype(object))
+    try:
+        return values.astype(float)
+    except TypeError as error:
+        raise TypeError(f"{what} must hold numbers: {error}") from None
+    except ValueError:
+        flat = values.ravel()
+        first = np.flatnonzero(pd.isna(pd.to_numeric(flat, errors="coerce")) & ~pd.isna(flat))[0]
+        row = first // (values.size // len(values))
+        raise ValueError(
+            f"{what} must hold numbers; got the text {show(flat[first])} in row "
+            f"{row if rows is None else rows[row]}."
+        ) from None
+
+
+def as_numbers(values: Any, what: str, rows: Array | None = None) -> Array:
+    """A float copy in which every value is finite."""
+    numbers = as_floats(values, what, rows)
+    finite = np.isfinite(numbers)
+    if np.count_nonzero(finite) < finite.size:
+        bad = np.argwhere(~finite)
+        row = bad[0, 0] if rows is None else rows[bad[0, 0]]
+        value = "NaN (missing)" if np.isnan(numbers[tuple(bad[0])]) else "infinity"
+        raise ValueError(
+            f"{what} must be finite; got {value} in row {row} ({len(bad)} such of "
+            f"{len(numbers)} rows). Drop or fill those rows first."
+        )
+    return numbers
+
+
+def read_vector(values: VectorLike, name: str) -> Array:
+    """A one-dimensional array, not yet converted to numbers."""
+    if values is None:
+        raise ValueError(f"The model requires {name} to be passed, but the target {name} is None.")
+    array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    if array.ndim == 2 and array.shape[1] == 1 and name == "y":
+        warn(
+            "A column-vector y was passed when a 1d array was expected. Pass y of shape "
+            "(n_samples,), for example a Series rather than a one-column frame.",
+            DataConversionWarning,
+        )
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise ValueError(f"{name} must be one-dimensional; got shape {array.shape}.")
+    return array
+
+
+def check_length(values: Array, name: str, n_rows: int) -> None:
+    if len(values) != n_rows:
+        raise ValueError(
+            f"{name} must have one value per row of X; got inconsistent numbers of samples: "
+            f"{len(values)} values and {n_rows} rows."
+        )
+
+
+def read_weights(sample_weight: VectorLike, n_rows: int) -> Array | None:
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_rows, sample_weight)
+    weight = as_numbers(read_vector(sample_weight, "sample_weight"), "sample_weight")
+    check_length(weight, "sample_weight", n_rows)
+    if weight.min() < 0:
+        raise ValueError(
+            f"sample_weight must not be negative; got {weight.min():g} in row {weight.argmin()}."
+        )
+    if not weight.any():
+        raise ValueError("sample_weight must hold a positive value; every weight is zero.")
+    return weight
