@@ -1,0 +1,24 @@
+"""Extreme-value statistics as scikit-learn estimators."""
+
+from . import datasets, metrics, model_selection
+from ._gev.penalized import PenalizedGEV
+from ._gev.pooled import PooledShapeGEV
+from ._gev.regressor import GEVRegressor
+from ._inference.compare import compare_models
+from ._inference.ratio_test import likelihood_ratio_test
+from ._inference.reach import predict_distribution, return_level
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GEVRegressor",
+    "PenalizedGEV",
+    "PooledShapeGEV",
+    "compare_models",
+    "datasets",
+    "likelihood_ratio_test",
+    "metrics",
+    "model_selection",
+    "predict_distribution",
+    "return_level",
+]

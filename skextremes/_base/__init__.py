@@ -1,0 +1,1 @@
+"""What all estimators share: the public members, the score, intervals and persistence."""

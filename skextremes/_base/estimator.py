@@ -1,0 +1,178 @@
+"""The root of every estimator: scikit-learn's protocol, persistence and information criteria."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
+
+from .._checks import check_count, check_number, warn
+from .._families.distribution import Distribution
+from .._fitting.state import FORMAT_VERSION, Sample, Schema
+from .._fitting.table import Table
+from .._fitting.vectors import read_weights
+from .._typing import Array, Seed, TableLike, VectorLike
+from .floor import cauchy_logpdf, floored
+from .intervals import Request
+
+#: (distribution, y, centre and width of the floor's Cauchy) -> a score per row. The distribution
+#: is NaN in rows that cannot be predicted.
+MarginRule = Callable[[Distribution, Array, float, float], Array]
+
+_LARGEST_COVARIANCE = 20_000
+
+
+class ExtremeEstimator(RegressorMixin, BaseEstimator):
+    """Subclasses set the attributes below in `fit`, and implement `_sum_over_margins`."""
+
+    max_iter: int
+    tol: float
+    n_jobs: int | None
+    random_state: Seed
+
+    params_: Array
+    param_names_: Array
+    log_likelihood_: float
+    converged_: bool
+    n_iter_: int
+    _schema: Schema
+    _sample: Sample
+    #: Information criteria by name, or the reason why the model has none.
+    _criteria: dict[str, float | str]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "params_" in vars(self)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_format_version": FORMAT_VERSION}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = dict(state)
+        version = state.pop("_format_version")
+        if version > FORMAT_VERSION:
+            raise ValueError(
+                f"This model was saved in format {version}, and this release of skextremes reads "
+                f"formats up to {FORMAT_VERSION}. Upgrade skextremes."
+            )
+        super().__setstate__(state)
+
+    def __dir__(self) -> list[str]:
+        # The notebook display evaluates whatever dir() lists.
+        fitted = self.__sklearn_is_fitted__()
+        criteria = self._criteria if fitted else {}
+        hidden = {f"{k}_" for k in ("aic", "bic", "tic") if not isinstance(criteria.get(k), float)}
+        if not (fitted and self.converged_ and self.params_.size <= 300):
+            hidden |= {"sandwich_cov_", "naive_cov_"}
+        return [name for name in object.__dir__(self) if name not in hidden]
+
+    def _start_fit(self) -> None:
+        """Forget any earlier fit, so that a failed one leaves no stale numbers."""
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        check_count("max_iter", self.max_iter)
+        check_number("tol", self.tol, 0)
+
+    def _keep_data(self, schema: Schema, sample: Sample) -> None:
+        self._schema, self._sample = schema, sample
+        self.n_features_in_ = schema.n_columns
+        if schema.labels and all(isinstance(label, str) for label in schema.labels):
+            self.feature_names_in_ = np.array(schema.labels, dtype=object)
+
+    def _check_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+
+    def _table(self, X: TableLike, n_rows: int = 1) -> Table:
+        self._check_fitted()
+        return Table(X, n_rows).following(self._schema, type(self).__name__)
+
+    def _request(self, confidence: float, method: str, n_resamples: int, seed: Seed) -> Request:
+        seed = self.random_state if seed is None else seed
+        return Request(confidence, method, n_resamples, seed, self.n_jobs)
+
+    def _warn_if_unconverged(self, consequence: str) -> None:
+        if not self.converged_:
+            warn(
+                f"This {type(self).__name__} did not reach a maximum, so {consequence}. The "
+                "warning from fit gives the cause.",
+                ConvergenceWarning,
+            )
+
+    def _check_covariance(self) -> None:
+        self._check_fitted()
+        size = self.params_.shape[-1]
+        if size > _LARGEST_COVARIANCE:
+            raise MemoryError(
+                f"The covariance matrix of {size:,} parameters would take {8e-9 * size**2:,.0f} "
+                "GB. summary() and return_level() give standard errors without it."
+            )
+        self._warn_if_unconverged("its covariance is NaN")
+
+    def _likelihood_kind(self) -> str:
+        """Models compare by `log_likelihood_` only if this phrase is the same for both."""
+        return "a likelihood of single rows"
+
+    def _criterion(self, name: str) -> float:
+        self._check_fitted()
+        value = self._criteria[name]
+        if isinstance(value, str):
+            raise AttributeError(f"This {type(self).__name__} has no {name}_: {value}.")
+        return value
+
+    def _set_criteria(self, freedom: float, complexity: float, no_aic: str | None) -> None:
+        deviance = -2 * self.log_likelihood_
+        self._criteria = {
+            "aic": no_aic or deviance + 2 * freedom,
+            "bic": no_aic or deviance + freedom * float(np.log(self._sample.total_weight)),
+            "tic": deviance + 2 * complexity,
+        }
+
+    @property
+    def aic_(self) -> float:
+        """Akaike's criterion, where the likelihood is a full one. Lower is better."""
+        return self._criterion("aic")
+
+    @property
+    def bic_(self) -> float:
+        """Schwarz's criterion, where the likelihood is a full one. Lower is better."""
+        return self._criterion("bic")
+
+    @property
+    def tic_(self) -> float:
+        """Takeuchi's criterion, -2 l + 2 tr(H^-1 J), which allows for dependence within blocks."""
+        return self._criterion("tic")
+
+    def _sum_over_margins(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
+        """Score each row by `rule`, summed over the columns of y."""
+        raise NotImplementedError
+
+    def _marginal_scores(self, X: TableLike, y: VectorLike) -> Array:
+        def rule(distribution: Distribution, values: Array, center: float, width: float) -> Array:
+            return floored(distribution.logpdf(values), cauchy_logpdf(values, center, width))
+
+        return self._sum_over_margins(X, y, rule)
+
+    def _row_scores(self, X: TableLike, y: VectorLike, weight: Array | None) -> Array:
+        return self._marginal_scores(X, y)
+
+    def score(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> float:
+        """Mean predictive log-likelihood per row, in the units of y. Higher is better.
+
+        It is always finite: a row scores at least ``log(1e-6) + log g(y)``, where g is a Cauchy
+        density on the median and half the interquartile range of the training values.
+
+        Parameters
+        ----------
+        X : table or None
+        y : array-like
+        sample_weight : array-like of shape (n_rows,), optional
+            Frequencies.
+        """
+        weight = None if sample_weight is None else read_weights(sample_weight, len(np.asarray(y)))
+        return float(np.average(self._row_scores(X, y, weight), weights=weight))

@@ -1,0 +1,263 @@
+"""The public members of an estimator that gives each row of X one univariate distribution."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_count, check_periods, listing, warn
+from .._families.distribution import Distribution
+from .._fitting.design import read_covariates
+from .._fitting.layout import Layout
+from .._fitting.problem import Problem
+from .._fitting.state import Estimate, Model, Sample, Schema
+from .._fitting.table import Table
+from .._fitting.vectors import as_numbers, check_length, read_vector
+from .._typing import Array, Seed, TableLike, VectorLike
+from .estimator import ExtremeEstimator, MarginRule
+from .floor import fit_cauchy
+from .intervals import Intervals, Request
+from .parameters import Parameters
+from .quantities import Quantities, level_quantities
+from .tables import level_table, summary_table
+
+# Above this many parameters times rows per site, `summary` does not profile unless told to.
+_SUMMARY_PROFILE_WORK = 1_000_000
+
+
+class MarginalEstimator(ExtremeEstimator):
+    """`fit` ends with `_keep_fit`; the rest follows from the model and its estimate."""
+
+    _model: Model
+    _estimate: Estimate
+    _floor: tuple[float, float]
+    _auto_method = "profile"
+
+    def _keep_training(self, schema: Schema, sample: Sample) -> None:
+        """Keep what describes all the training rows, before any site is set aside."""
+        self._keep_data(schema, sample)
+        self._floor = fit_cauchy(sample.y, sample.weight)
+
+    def _keep_fit(
+        self, problem: Any, estimate: Estimate, log_likelihood: float, no_aic: str | None = None
+    ) -> None:
+        self._model, self._sample, self._estimate = problem.model, problem.sample, estimate
+        self.log_likelihood_ = log_likelihood
+        if no_aic is None and estimate.rowwise is not None:
+            no_aic = "its blocks hold dependent rows, so the likelihood is not a full one. Use tic_"
+        self._set_criteria(estimate.freedom, estimate.complexity, no_aic)
+        if self._sample.sites is not None:
+            self.sites_ = self._sample.sites
+        parameters = self._parameters(problem.layout)
+        self.param_names_ = parameters.names(self._sample.sites)
+        self.params_ = parameters.values(estimate.coef)
+
+    def _problem(self) -> Any:
+        return Problem(self._model, self._sample)
+
+    def _parameters(self, layout: Layout | None = None) -> Parameters:
+        layout = layout or Layout(self._model)
+        return Parameters(layout.names(), *layout.to_params(), self._model.shared)
+
+    def _exceedance(self, name: str, periods: Any) -> Array:
+        return 1 / check_periods(name, periods)
+
+    def _read_rows(self, table: Table, strict: bool = True) -> tuple[Array, dict[int, Array]]:
+        """Each row's site (-1 if it has no fit) and the covariates."""
+        terms = [term for terms in self._model.terms for term in terms]
+        return self._read_sites(table), read_covariates(table, terms, strict)
+
+    def _read_sites(self, table: Table) -> Array:
+        if self._schema.site is None or self._sample.sites is None:
+            return np.zeros(table.n_rows, dtype=np.intp)
+        site = table.codes(self._schema.site, self._sample.sites)
+        if site.min() < 0:
+            labels = pd.unique(np.asarray(table.values(self._schema.site))[site < 0])
+            warn(
+                f"No fit for site(s) {listing(labels)}: unseen in fit, or in unfitted_sites_. "
+                "Their rows predict NaN and score the floor."
+            )
+        return site
+
+    def _distribution(self, site: Array, columns: dict[int, Array]) -> Distribution:
+        layout = Layout(self._model)
+        single = self._sample.sites is None
+        etas = layout.predictors(
+            self._estimate.coef, None if single else site, layout.designs(columns)
+        )
+        known = np.where(site < 0, np.nan, 0.0)
+        predictors = [
+            known + np.take(shift, site, mode="clip") + np.take(factor, site, mode="clip") * eta
+            for eta, (shift, factor) in zip(etas, layout.to_units(), strict=True)
+        ]
+        with np.errstate(over="ignore"):
+            params = layout.family.natural(predictors)
+        scale = params[layout.family.parameters.index("scale")]
+        if (invalid := scale <= 0).any():
+            warn(
+                f"The scale is not positive in {invalid.sum()} row(s), which predict NaN and score "
+                "the floor: they lie too far beyond the data. scale_link='log' avoids this."
+            )
+            scale[invalid] = np.nan
+        return Distribution(layout.family, params, minima=bool(self._model.unit[0] < 0))
+
+    def _training_distribution(self) -> Distribution:
+        return self._distribution(self._sample.site_codes(), self._sample.columns)
+
+    def _read_scored(self, X: TableLike, y: VectorLike) -> tuple[Table, Array]:
+        self._check_fitted()
+        values = as_numbers(read_vector(y, "y"), "y")
+        table = self._table(X, len(values))
+        check_length(values, "y", table.n_rows)
+        return table, values
+
+    def _sum_over_margins(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
+        table, values = self._read_scored(X, y)
+        return rule(self._distribution(*self._read_rows(table, strict=False)), values, *self._floor)
+
+    def predict_distribution(self, X: TableLike) -> Distribution:
+        """The distribution of each row.
+
+        Returns
+        -------
+        Distribution
+            With ``params, logpdf, cdf, sf, ppf, isf, mean, rvs`` and ``to_scipy()``.
+        """
+        return self._distribution(*self._read_rows(self._table(X)))
+
+    def predict(self, X: TableLike, return_period: float = 2) -> Array:
+        """The return level of each row; by default the median.
+
+        Parameters
+        ----------
+        X : table or None
+        return_period : float, default=2
+            The level is exceeded (for minima, undercut) with probability ``1 / return_period``.
+        """
+        distribution = self.predict_distribution(X)
+        if np.ndim(return_period):
+            raise ValueError(
+                f"return_period must be one number; got {return_period!r}. return_level takes many."
+            )
+        probability = self._exceedance("return_period", return_period)
+        return (distribution.ppf if distribution.minima else distribution.isf)(probability)
+
+    def log_density(self, X: TableLike, y: VectorLike) -> Array:
+        """The exact log density of each row; ``-inf`` outside the support."""
+        table, values = self._read_scored(X, y)
+        return self._distribution(*self._read_rows(table)).logpdf(values)
+
+    def sample(self, X: TableLike, n_samples: int = 1, random_state: Seed = None) -> Array:
+        """Independent draws from each row's distribution, of shape (n_rows, n_samples)."""
+        distribution = self.predict_distribution(X)
+        size = check_count("n_samples", n_samples), len(distribution)
+        return distribution.rvs(size, self.random_state if random_state is None else random_state).T
+
+    def _intervals(self, quantities: Quantities, request: Request) -> Intervals:
+        return Intervals(self._sample, self._estimate, self._problem, quantities, request)
+
+    def _interval_columns(self, intervals: Intervals) -> dict[str, Any]:
+        method = intervals.request.method
+        method = self._auto_method if method == "auto" else method
+        self._warn_if_unconverged("its estimates are unreliable and have no intervals")
+        return {**intervals.table(method if self.converged_ else None), "method": method}
+
+    def return_level(
+        self,
+        X: TableLike,
+        periods: VectorLike,
+        confidence: float = 0.95,
+        method: str = "auto",
+        *,
+        n_resamples: int = 999,
+        random_state: Seed = None,
+    ) -> pd.DataFrame:
+        """Return levels with confidence intervals.
+
+        Parameters
+        ----------
+        X : table or None
+        periods : float or sequence of float
+            Return periods, such as ``[10, 100]``.
+        confidence : float, default=0.95
+        method : {"auto", "profile", "delta", "jackknife", "bootstrap"}, default="auto"
+            "auto" is the method that covers in simulation; the ``method`` column names it. The
+            jackknife and the bootstrap take whole blocks.
+        n_resamples : int, default=999
+            For the bootstrap.
+        random_state : int, Generator or None
+            For the bootstrap; None uses the estimator's.
+
+        Returns
+        -------
+        DataFrame
+            A row per row of X and period, on the index of X, with columns ``period, estimate,
+            se, lower, upper, method``.
+        """
+        table = self._table(X)
+        exceedance = self._exceedance("periods", periods)
+        request = self._request(confidence, method, n_resamples, random_state)
+        site, columns = self._read_rows(table)
+        known = np.flatnonzero(~np.isnan(self._distribution(site, columns).params["scale"]))
+        keys = np.column_stack([site, *columns.values()])[known]
+        _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        rows, layout = known[first], Layout(self._model)
+        designs = layout.designs({position: values[rows] for position, values in columns.items()})
+        quantities = level_quantities(layout, site[rows], designs, exceedance)
+        results = self._interval_columns(self._intervals(quantities, request))
+        source = np.full(table.n_rows, -1)
+        source[known] = inverse.ravel()
+        return level_table(table, periods, results, source)
+
+    def summary(
+        self,
+        confidence: float = 0.95,
+        method: str = "auto",
+        *,
+        n_resamples: int = 999,
+        random_state: Seed = None,
+    ) -> pd.DataFrame:
+        """The parameters with both standard errors and confidence intervals.
+
+        The arguments are those of `return_level`. For very large fits "auto" is "delta".
+
+        Returns
+        -------
+        DataFrame
+            Indexed by parameter, with columns ``estimate, naive_se, sandwich_se, lower, upper,
+            method``.
+        """
+        self._check_fitted()
+        request = self._request(confidence, method, n_resamples, random_state)
+        work = len(self.params_) * len(self._sample.y) / self._sample.n_sites
+        if method == "auto" and self._auto_method == "profile" and work > _SUMMARY_PROFILE_WORK:
+            request.method = "delta"
+        intervals = self._intervals(self._parameters().quantities(), request)
+        return summary_table(self.param_names_, intervals, self._interval_columns(intervals))
+
+    def _covariance(self, kind: str) -> Array:
+        self._check_covariance()
+        coef, parameters = self._estimate.coef, self._parameters()
+        jacobian = parameters.jacobian(coef)
+        if len(coef) == 1:
+            order = np.argsort(parameters.index[0])
+            rows = jacobian[0, order]
+            covariance = rows @ getattr(self._estimate, kind)[0] @ rows.T
+        elif not self.converged_:
+            return np.full((len(self.params_),) * 2, np.nan)
+        elif kind == "naive":
+            covariance = self._problem().sandwich(coef).full_naive(jacobian, parameters.index)
+        else:
+            sandwich = self._problem().sandwich(coef)
+            covariance = sandwich.full_sandwich(jacobian, parameters.index, self._sample.block)
+        return (covariance + covariance.T) / 2
+
+    @property
+    def naive_cov_(self) -> Array:
+        """H^-1, the inverse observed information, in the order of ``params_``."""
+        return self._covariance("naive")
+
+    @property
+    def sandwich_cov_(self) -> Array:
+        """H^-1 J H^-1, with J summed over blocks, in the order of ``params_``."""
+        return self._covariance("sandwich")

@@ -1,0 +1,64 @@
+"""Bootstrap and jackknife replicates of a sample, by whole blocks, as weights on its rows."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._fitting.state import Sample
+from .._parallel import map_threads, slices
+from .._typing import Array
+
+#: Weights (replicates, rows) -> a result per replicate.
+Statistic = Callable[[Array], Array]
+
+_MOST_GROUPS = 500
+_CELLS = 400_000
+
+
+def count_blocks(sample: Sample) -> float:
+    return sample.total_weight if sample.blocks is None else len(sample.blocks)
+
+
+def bootstrap(
+    sample: Sample, statistic: Statistic, count: int, rng: np.random.Generator, n_jobs: int | None
+) -> Array:
+    """The statistic of `count` resamples, whatever the number of threads."""
+    weight = sample.weights()
+    parts = slices(count, _CELLS // len(weight))
+
+    def run(piece: tuple[slice, np.random.Generator]) -> Array:
+        part, stream = piece
+        size = part.stop - part.start
+        if sample.block is None:
+            draws = max(round(sample.total_weight), len(weight))
+            drawn = stream.multinomial(draws, weight / weight.sum(), size)
+            return statistic(drawn * (sample.total_weight / draws))
+        n_blocks = int(count_blocks(sample))
+        drawn = stream.multinomial(n_blocks, np.full(n_blocks, 1 / n_blocks), size)
+        return statistic(drawn[:, sample.block] * weight)
+
+    pieces = list(zip(parts, rng.spawn(len(parts)), strict=True))
+    return np.concatenate(list(map_threads(run, pieces, n_jobs)))
+
+
+def jackknife(sample: Sample, statistic: Statistic, n_jobs: int | None) -> tuple[Array, Array]:
+    """The statistic without each block in turn, and how many blocks each replicate stands for.
+
+    Beyond 500 blocks, they are dealt into 500 groups that are left out in turn.
+    """
+    weight = sample.weights()
+    group = np.arange(len(weight)) if sample.block is None else sample.block
+    count = int(group.max()) + 1
+    removed, copies = weight, np.ones(min(count, _MOST_GROUPS))
+    if count > _MOST_GROUPS:
+        group, count = group % _MOST_GROUPS, _MOST_GROUPS
+    elif sample.block is None:
+        # A row of weight 3 is three blocks, each of which leaves the same replicate.
+        removed = np.minimum(weight, 1.0)
+        copies = weight / removed
+
+    def run(part: slice) -> Array:
+        return statistic(weight - removed * (group == np.arange(count)[part, None]))
+
+    results = map_threads(run, slices(count, _CELLS // len(weight)), n_jobs)
+    return np.concatenate(list(results)), copies

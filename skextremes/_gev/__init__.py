@@ -1,0 +1,1 @@
+"""GEV estimators for one site, many sites and whole grids."""

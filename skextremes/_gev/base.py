@@ -1,0 +1,37 @@
+"""The steps of `fit` that the GEV estimators share."""
+
+from typing import Any
+
+import numpy as np
+
+from .._base.marginal import MarginalEstimator
+from .._checks import check_flag
+from .._fitting.design import mean_and_spread
+from .._fitting.problem import Problem
+from .._fitting.state import Model, Sample, Term
+from .causes import warn_irregular_shape, warn_no_maximum
+from .search import search
+
+
+class GEVEstimator(MarginalEstimator):
+    minima: bool
+
+    def _start_fit(self) -> None:
+        super()._start_fit()
+        check_flag("minima", self.minima)
+
+    def _single_model(self, sample: Sample, terms: list[list[Term]], **options: Any) -> Model:
+        """The model of one site. A negative unit turns minima into maxima."""
+        center, spread = mean_and_spread(sample.y, sample.weight)
+        unit = np.array([-spread if self.minima else spread])
+        return Model("gev", options, terms, np.array([center]), unit, self.max_iter, self.tol)
+
+    def _fit_single(self, model: Model, sample: Sample) -> None:
+        problem = Problem(model, sample)
+        solution, interior = search(problem.series, problem.penalty)
+        self.converged_, self.n_iter_ = bool(interior[0]), int(solution.n_iter[0])
+        self._keep_fit(problem, *problem.estimate(solution.coef, self.converged_))
+        if self.converged_:
+            warn_irregular_shape(problem, solution.coef)
+        else:
+            warn_no_maximum(problem, solution.coef, self.n_iter_)

@@ -1,0 +1,69 @@
+"""Why a GEV fit did not reach a regular maximum, and what to do about it."""
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._checks import listing, warn
+from .._fitting.layout import SHAPE_BOUNDS
+from .._fitting.problem import Problem
+from .._typing import Array
+
+REMEDY = (
+    "Use PenalizedGEV(penalty='martins-stedinger'), GEVRegressor(method='lmoments') or "
+    "GEVRegressor(fixed_shape=0), or pool the shape over sites with PooledShapeGEV."
+)
+
+
+def warn_no_maximum(problem: Problem, coef: Array, n_iter: int) -> None:
+    """Explain a single site's failure from where the solver ended."""
+    layout, sample = problem.layout, problem.sample
+    predictors = layout.predictors(coef, sample.site, problem.designs)
+    params = dict(zip(layout.family.parameters, layout.family.natural(predictors), strict=True))
+    shape = params.get("shape", np.zeros(1))
+    ties = np.count_nonzero(problem.y == problem.y.min())
+    if len(sample.y) <= layout.n_linear > 3:
+        cause = (
+            f"there are too few rows ({len(sample.y)}) for {layout.n_linear} parameters. Use "
+            "fewer covariates or more data."
+        )
+    elif shape.min() <= SHAPE_BOUNDS[0] + 0.02:
+        cause = (
+            "the likelihood is highest on the boundary shape = -1, where the end of the support "
+            f"meets the most extreme value. Short or capped records do this. {REMEDY}"
+        )
+    elif shape.max() > 2 or params["scale"].min() < 1e-6:
+        reason = "The record is too short for the model, or the covariates fit some values exactly."
+        if ties > 1:
+            reason = f"{ties} values are tied at the end of the record's range."
+        cause = (
+            "the likelihood has no interior maximum, and grows without bound as the scale "
+            f"shrinks or the shape grows. {reason} {REMEDY}"
+        )
+    elif n_iter > problem.model.max_iter:
+        cause = f"it stopped at max_iter={problem.model.max_iter}. Raise max_iter."
+    else:
+        cause = f"the likelihood is flat or irregular where the search ended. {REMEDY}"
+    warn(
+        f"The fit did not converge, and its estimates should not be used: {cause}",
+        ConvergenceWarning,
+    )
+
+
+def warn_irregular_shape(problem: Problem, coef: Array) -> None:
+    """Below a shape of -0.5 the estimate is not asymptotically normal."""
+    layout, sample = problem.layout, problem.sample
+    if "shape" not in layout.intercepts:
+        shape = np.array([layout.family.constants().get("shape", 0.0)])
+    elif problem.designs[-1] is None:
+        shape = coef[:, layout.intercepts["shape"]]
+    else:
+        shape = layout.predictors(coef, sample.site, problem.designs)[-1]
+    if shape.min() >= -0.5:
+        return
+    where = ""
+    if sample.sites is not None and np.ptp(shape) and len(shape) == len(sample.sites):
+        where = f" at site(s) {listing(sample.sites[shape < -0.5])}"
+    warn(
+        f"The shape is below -0.5{where} (down to {shape.min():.3g}), where standard errors, "
+        "intervals and tests are not valid. The 'martins-stedinger' penalty keeps it above -0.5."
+    )

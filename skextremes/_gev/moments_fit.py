@@ -1,0 +1,87 @@
+"""The L-moment estimate of one record, and its uncertainty by bootstrap."""
+
+import numpy as np
+
+from .._base.intervals import Intervals
+from .._base.resampling import bootstrap
+from .._checks import as_generator
+from .._families.shape_transform import apply_shape
+from .._fitting.problem import Problem
+from .._fitting.state import Estimate, Sample
+from .._typing import Array, Seed
+from .lmoments import gev_from_lmoments, sample_lmoments
+
+# Longer records than this are left to the plain bootstrap, which covers there.
+_LONGEST_MATCHED = 500
+
+
+class MomentsProblem(Problem):
+    """A problem whose estimate matches L-moments rather than maximising."""
+
+    def _coefficients(self, params: Array) -> Array:
+        if self.layout.family.links[1] == "log":
+            params[:, 1] = np.log(params[:, 1])
+        return params[:, None, : self.layout.size]
+
+    def refit(self, coef: Array, weights: Array) -> Array:
+        order = np.argsort(self.y)
+        weights = weights[:, order] * max(len(self.y) / self.sample.total_weight, 1)
+        with np.errstate(all="ignore"):
+            moments = sample_lmoments(self.y[order], weights)
+        return self._coefficients(gev_from_lmoments(moments, self.model.options["fixed_shape"]))
+
+    def moments_estimate(self, random_state: Seed, n_jobs: int | None) -> Estimate:
+        sample, rng = self.sample, as_generator(random_state)
+        coef = self.refit(np.empty(0), sample.weights()[None])[0]
+        if np.isnan(coef).any():
+            raise ValueError(
+                "method='lmoments' needs an L-skewness strictly between -1 and 1, but all values "
+                "of y except one are equal."
+            )
+        count = int(np.clip(20_000_000 // len(self.y), 100, 1000))
+
+        def covariance(resampled: Sample) -> Array:
+            draws = bootstrap(resampled, lambda w: self.refit(coef, w)[:, 0], count, rng, n_jobs)
+            return np.cov(draws[np.isfinite(draws).all(axis=1)].T)[None]
+
+        naive = covariance(Sample(sample.y, sample.weight))
+        if not self.has_related_rows():
+            return Estimate(coef, naive, naive, None, np.nan, self.layout.size)
+        return Estimate(coef, naive, covariance(sample), naive, np.nan, self.layout.size)
+
+    def matched_draws(self, count: int, rng: np.random.Generator) -> Array:
+        """For each simulated record, the coefficients under which it has the observed L-moments.
+
+        Percentiles of these allow for the estimator's bias and for the way its variance grows
+        with the shape, both of which make the plain bootstrap's upper limits too low.
+        """
+        order, weight = np.argsort(self.y), self.sample.weights()
+        observed = sample_lmoments(self.y[order], weight[order])
+        gumbel = np.sort(rng.gumbel(size=(count, round(weight.sum()))))
+        fixed = self.model.options["fixed_shape"]
+        shape = np.full(count, 0.0 if fixed is None else fixed)
+        for stride in 0.5 ** np.arange(-1, 14) if fixed is None else ():
+            _, spread, third = sample_lmoments(apply_shape(gumbel, shape[:, None]))
+            shape += np.where(third / spread < observed[2] / observed[1], stride, -stride)
+        mean, spread, _ = sample_lmoments(apply_shape(gumbel, shape[:, None]))
+        scale = observed[1] / spread
+        return self._coefficients(np.column_stack([observed[0] - scale * mean, scale, shape]))
+
+
+class MomentsIntervals(Intervals):
+    def profile(self) -> tuple[Array, Array, Array]:
+        raise ValueError(
+            "method='profile' needs a likelihood maximum, and this is an L-moment fit. Use "
+            "method='bootstrap' or 'jackknife'."
+        )
+
+    def bootstrap(self) -> tuple[Array, Array, Array]:
+        sample, problem = self.sample, self.problem()
+        assert isinstance(problem, MomentsProblem)
+        short = len(sample.y) <= sample.total_weight <= _LONGEST_MATCHED
+        if self.estimate.rowwise is not None or not short:
+            return super().bootstrap()
+        rng = as_generator(self.request.random_state)
+        draws = problem.matched_draws(self.request.n_resamples, rng)
+        _, lower, upper = self.percentiles(self.quantities.values(draws))
+        return self.standard_error(), lower, upper

@@ -1,0 +1,133 @@
+"""The GEV at many sites that borrow strength from each other."""
+
+from collections.abc import Collection, Hashable
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import check_choice, check_number, show, warn
+from .._fitting.layout import Layout
+from .._fitting.state import Model
+from .._typing import Seed, TableLike, VectorLike
+from .sites import SiteEstimator
+
+# Beyond this the shapes agree to rounding, which then swamps the Schur complement.
+_STRONGEST_POOLING = 1e11
+
+
+class PooledShapeGEV(SiteEstimator):
+    """The GEV with a shape common to all sites, each with its own location and scale.
+
+    With finite `pooling` each site has a shape, and the fit maximises::
+
+        sum_i weight_i log f(y_i) - pooling / 2 * sum_j (shape_j - mean(shape))^2
+
+    Time and memory are linear in the number of sites. Return-level intervals include the
+    uncertainty of what is shared and, with `block`, the dependence between sites.
+
+    Parameters
+    ----------
+    location, scale : None, "all", label, or list of labels or positions
+        The columns of X that the location and the log scale depend on; None is a constant. "all",
+        the default for the location, is every other column that varies within a site.
+    site : label or position
+        The column that labels the stations. Without it all rows are one record, with a warning.
+    block : label or position, optional
+        The column that labels independent replicates, usually years. Set it whenever the sites
+        share storms, or the intervals will be too narrow.
+    pooling : float, default=inf
+        Infinity is one shape and 0 a shape per site. Between them the shapes shrink toward their
+        mean, as under a prior spread of ``pooling ** -0.5``.
+    shared : collection of str, default=("shape",)
+        May add "scale" or "location" (the whole parameter, with its slopes) or "slopes" (those of
+        both, leaving each site its intercepts).
+    penalty : {None, "coles-dixon", "martins-stedinger"}, default=None
+        As in `PenalizedGEV`. It applies once to a common shape, and otherwise to each site's.
+    penalty_params : pair of float, optional
+    minima, max_iter, tol, n_jobs, random_state
+        As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    params_, param_names_ : ndarray
+        Each site's own parameters (``location[CH01]``), then the shared ones (``shape``).
+    sites_, unfitted_sites_ : ndarray
+        As in `PenalizedGEV`.
+    sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_, converged_, n_iter_
+        As in `GEVRegressor`, for the sites fitted.
+
+    Examples
+    --------
+    >>> from skextremes import PooledShapeGEV
+    >>> from skextremes.datasets import load_fox
+    >>> X, y = load_fox(return_X_y=True)
+    >>> PooledShapeGEV(site="station", block="year").fit(X, y).param_names_.tolist()
+    ['location[Berlin]', 'scale[Berlin]', 'location[Wrightstown]', 'scale[Wrightstown]', 'shape']
+    """
+
+    def __init__(
+        self,
+        location: Any = "all",
+        scale: Any = None,
+        *,
+        site: Hashable | None = None,
+        block: Hashable | None = None,
+        pooling: float = float("inf"),
+        shared: Collection[str] = ("shape",),
+        penalty: str | None = None,
+        penalty_params: tuple[float, float] | None = None,
+        minima: bool = False,
+        max_iter: int = 100,
+        tol: float = 1e-8,
+        n_jobs: int | None = None,
+        random_state: Seed = None,
+    ) -> None:
+        self.location = location
+        self.scale = scale
+        self.site = site
+        self.block = block
+        self.pooling = pooling
+        self.shared = shared
+        self.penalty = penalty
+        self.penalty_params = penalty_params
+        self.minima = minima
+        self.max_iter = max_iter
+        self.tol = tol
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
+        """Fit all sites together. The arguments are those of `GEVRegressor.fit`."""
+        self._start_fit()
+        check_number("pooling", self.pooling, 0, np.inf, "[]")
+        if "shape" not in self._shares():
+            raise ValueError(
+                f"shared must include 'shape'; got {show(self.shared)}. For a shape per site "
+                "pass pooling=0."
+            )
+        if self.site is None:
+            warn("site is not set, so all rows are fitted as one record. Pass site=<column>.")
+        self._fit_sites(X, y, sample_weight)
+        return self
+
+    def _shares(self) -> set[str]:
+        listed = isinstance(self.shared, Collection) and not isinstance(self.shared, str)
+        names = list(self.shared) if listed else [str(self.shared)]
+        for name in names:
+            check_choice("Each item of shared", name, ("shape", "scale", "location", "slopes"))
+        return set(names)
+
+    def _share(self, model: Model) -> None:
+        # Partial pooling adds the mean shape as one more shared coefficient, which keeps the arrow.
+        model.n_extra = int(0 < self.pooling < np.inf)
+        layout, shares = Layout(model), self._shares()
+        shared = np.zeros(layout.size, dtype=bool)
+        for name, span in zip(("location", "scale"), layout.spans, strict=False):
+            shared[span] = name in shares or "slopes" in shares
+            shared[span.start] = name in shares
+        shared[-1] = self.pooling > 0
+        model.shared = shared if shared.any() else None
+        if model.n_extra:
+            contrast = np.zeros(layout.size)
+            contrast[-2:] = 1, -1
+            model.quadratic = min(self.pooling, _STRONGEST_POOLING) * np.outer(contrast, contrast)

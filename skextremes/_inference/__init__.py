@@ -1,0 +1,1 @@
+"""Tools for fitted models: tests, comparisons, and levels through pipelines."""

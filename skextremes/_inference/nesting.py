@@ -1,0 +1,155 @@
+"""How a reduced model sits inside a full one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.marginal import MarginalEstimator
+from .._checks import listing, warn
+from .._fitting.layout import Layout
+from .._fitting.state import Estimate
+from .._gev.sites import restrict
+from .._typing import Array
+
+
+def not_nested(reason: str) -> ValueError:
+    return ValueError(
+        f"reduced must be a special case of full, but {reason}. Check the order of the arguments; "
+        "compare_models ranks models that are not nested."
+    )
+
+
+@dataclass
+class Fitted:
+    """One side of a test: its objective, estimate and penalised log-likelihood at each site."""
+
+    problem: Any
+    estimate: Estimate
+    heights: Array
+
+
+def check_testable(model: Any, name: str) -> None:
+    if not isinstance(model, MarginalEstimator):
+        raise TypeError(f"{name} is a {type(model).__name__}, which has no likelihood-ratio test.")
+    if isinstance(reason := model._criteria["tic"], str):
+        raise ValueError(f"{name} has no likelihood-ratio test: {reason}.")
+    if model._model.quadratic is not None:
+        raise ValueError(
+            f"{name} is shrunk (by alpha, partial pooling or smoothing), so the likelihood ratio "
+            "has no known distribution. Use compare_models or cross-validation."
+        )
+
+
+def on_common_rows(reduced: Any, full: Any) -> tuple[Fitted, Fitted]:
+    """Both fits, redone without any site that only one of them could fit."""
+    left_out = {label for m in (reduced, full) for label in getattr(m, "unfitted_sites_", ())}
+    sides = []
+    for model in (reduced, full):
+        problem, estimate, sites = model._problem(), model._estimate, model._sample.sites
+        keep = np.array([site not in left_out for site in (() if sites is None else sites)])
+        if not keep.all():
+            warn(f"The test leaves out {listing(sites[~keep])}, which one model could not fit.")
+            problem = type(problem)(*restrict(problem.model, problem.sample, keep))
+            coef = problem.solve(problem.series, estimate.coef[None, keep]).coef[0]
+            estimate = problem.estimate(coef, True)[0]
+        sides.append(Fitted(problem, estimate, problem.heights(estimate.coef)))
+    small, large = (side.problem.sample for side in sides)
+    if not (np.array_equal(small.y, large.y) and np.array_equal(small.weights(), large.weights())):
+        raise ValueError(
+            "reduced and full must be fitted to the same rows, in the same order and with the "
+            f"same weights; their {len(small.y)} and {len(large.y)} values of y differ."
+        )
+    if small.block is not None and not np.array_equal(small.block, large.block):
+        raise ValueError("reduced has block set, so full must have the same block.")
+    return sides[0], sides[1]
+
+
+def shared_mask(layout: Layout) -> Array:
+    shared = layout.model.shared
+    return np.zeros(layout.size, dtype=bool) if shared is None else shared
+
+
+@dataclass
+class Nesting:
+    """At each site of the full model, its coefficients are offset + matrix @ the reduced ones."""
+
+    matrix: Array
+    offset: Array
+    #: Which of the reduced coefficients are common to those sites.
+    shared: Array
+    df: int
+
+    def embed(self, coef: Array) -> Array:
+        return self.offset + (self.matrix @ coef[..., None])[..., 0]
+
+
+def nest(reduced: Any, full: Any, coef: Array) -> Nesting:
+    """Relate two problems on the same rows, or say why the first is not within the second.
+
+    `coef` is the reduced estimate.
+    """
+    small, large = reduced.layout, full.layout
+    _check_alike(reduced, full)
+    n_sites = full.sample.n_sites
+    matrix, offset = np.zeros((n_sites, large.size, small.size)), np.zeros((n_sites, large.size))
+    for k, name in enumerate(large.family.parameters):
+        span, (shift, factor) = large.spans[k], large.to_units()[k]
+        if name not in small.family.parameters:
+            offset[:, span.start] = small.family.constants()[name]
+            continue
+        own_shift, own_factor = small.to_units()[k]
+        if small.family.links[k] != large.family.links[k]:
+            if reduced.designs[k] is not None or n_sites > 1:
+                raise not_nested(f"their links for the {name} differ")
+            # A constant is the same under either link, so take the tangent at its estimate.
+            j, logged = small.spans[k].start, small.family.links[k] == "log"
+            value = np.exp(coef[0, j]) if logged else np.log(coef[0, j])
+            slope = value if logged else 1 / coef[0, j]
+            matrix[0, span.start, j], offset[0, span.start] = slope, value - slope * coef[0, j]
+            continue
+        mixing = _express(reduced.designs[k], full.designs[k], len(full.y), name)
+        matrix[:, span, small.spans[k]] = np.multiply.outer(own_factor / factor, mixing)
+        offset[:, span.start] = (own_shift - shift) / factor
+    if large.size > large.n_linear:
+        extra = np.s_[:, large.n_linear :]
+        matrix[extra][:, :, small.n_linear :], offset[extra] = full.nest_extras(reduced)
+    shared = shared_mask(small) | (reduced.sample.n_sites < n_sites)
+    common = shared_mask(large)
+    if np.abs(matrix[:, common][:, :, ~shared]).max(initial=0) > 1e-8:
+        raise not_nested("full shares between sites a parameter that reduced does not")
+    df = n_sites * (np.sum(~common) - np.sum(~shared)) + common.sum() - shared.sum()
+    if df <= 0:
+        raise not_nested("full has no more parameters")
+    if large.model.prior and shared[-1] != common[-1] and n_sites > 1:
+        raise ValueError(
+            "A penalty counts once on a common shape and once per site otherwise, so it would "
+            "decide the test. Fit both models with penalty=None."
+        )
+    return Nesting(matrix, offset, shared, int(df))
+
+
+def _check_alike(reduced: Any, full: Any) -> None:
+    small, large = reduced.layout, full.layout
+    if small.model.prior != large.model.prior:
+        raise ValueError(
+            f"reduced and full must have the same penalty; got {small.model.prior} and "
+            f"{large.model.prior}. PenalizedGEV(penalty=None) has none."
+        )
+    if not isinstance(small.family, type(large.family)):
+        raise not_nested(f"one is {small.family.name} and the other {large.family.name}")
+    if (small.model.unit[0] < 0) != (large.model.unit[0] < 0):
+        raise not_nested("only one of them is for minima")
+    if not large.family.constants().items() <= small.family.constants().items():
+        raise not_nested("full fixes the shape where reduced does not")
+    if reduced.sample.n_sites > 1 and not np.array_equal(reduced.sample.site, full.sample.site):
+        raise not_nested("reduced has sites that full has not")
+
+
+def _express(small: Array | None, large: Array | None, n_rows: int, name: str) -> Array:
+    """The coefficients on the large design that give each row of the small one."""
+    small, large = (np.ones((1, n_rows)) if X is None else X for X in (small, large))
+    mixing = np.linalg.lstsq(large.T, small.T, rcond=None)[0]
+    if np.abs(mixing.T @ large - small).max() > 1e-6:
+        raise not_nested(f"its {name} has a covariate that full's has not")
+    return mixing

@@ -1,0 +1,73 @@
+"""Cross-validation that keeps blocks whole."""
+
+from collections.abc import Hashable, Iterator
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+
+from ._checks import as_generator, check_count, check_flag, show
+from ._fitting.roles import role_position
+from ._fitting.table import Table
+from ._typing import Array, Seed, TableLike
+
+__all__ = ["BlockKFold"]
+
+
+class BlockKFold(BaseCrossValidator):
+    """K folds of whole blocks, whose labels are a column of X.
+
+    The distinct labels are sorted and dealt to the folds in turn, so that each fold spans the
+    record. Holding out whole years keeps a storm from being in both training and test data.
+
+    Parameters
+    ----------
+    column : label or position
+    n_splits : int, default=5
+    shuffle : bool, default=False
+        Shuffle the labels before dealing them.
+    random_state : int, Generator or None
+        Seed for the shuffle.
+
+    Examples
+    --------
+    >>> from skextremes.model_selection import BlockKFold
+    >>> X = [[1992], [1990], [1991], [1990]]
+    >>> [test.tolist() for _, test in BlockKFold(0, n_splits=2).split(X)]
+    [[0, 1, 3], [2]]
+    """
+
+    def __init__(
+        self, column: Hashable, n_splits: int = 5, shuffle: bool = False, random_state: Seed = None
+    ) -> None:
+        check_count("n_splits", n_splits, 2)
+        check_flag("shuffle", shuffle)
+        if random_state is not None and not shuffle:
+            raise ValueError(
+                f"random_state has no effect unless shuffle=True; got {show(random_state)}."
+            )
+        self.column = column
+        self.n_splits = n_splits
+        self.shuffle = shuffle
+        self.random_state = random_state
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of folds."""
+        return self.n_splits
+
+    def split(
+        self, X: TableLike, y: Any = None, groups: Any = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Yield the training and test rows of each fold. `y` and `groups` are not used."""
+        table = Table(X)
+        codes, labels = table.factorize(role_position(table, self.column, "column"))
+        if len(labels) < self.n_splits:
+            raise ValueError(
+                f"n_splits must not exceed the {len(labels)} distinct labels in column "
+                f"{show(self.column)}; got {self.n_splits}."
+            )
+        if self.shuffle:
+            codes = as_generator(self.random_state).permutation(len(labels))[codes]
+        fold = codes % self.n_splits
+        for number in range(self.n_splits):
+            yield np.flatnonzero(fold != number), np.flatnonzero(fold == number)

@@ -1,0 +1,52 @@
+"""Scorers and the splitter."""
+
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import integrate
+from sklearn.metrics import mean_pinball_loss
+
+from skextremes import GEVRegressor
+from skextremes.metrics import crps_scorer, log_likelihood_scorer, quantile_scorer
+from skextremes.model_selection import BlockKFold
+
+from .helpers import gev_quantile, trend_record
+
+
+@pytest.mark.parametrize("shape", [-0.3, 0.0, 0.6])
+@pytest.mark.parametrize("value", [-30.0, 0.4, 3.0, 60.0])
+def test_crps_matches_its_integral(shape, value):
+    y = gev_quantile(np.random.default_rng(0).uniform(size=200), 0, 1, shape)
+    model = GEVRegressor().fit(None, y)
+    frozen = model.predict_distribution(None).to_scipy()
+    edges = sorted({-40, -2, 0, 2, 5, 100, np.inf, value})
+    expected = sum(
+        integrate.quad(lambda t: (frozen.cdf(t)[0] - (t >= value)) ** 2, a, b)[0]
+        for a, b in pairwise(edges)
+    )
+    assert crps_scorer(model, None, [value]) == approx(-expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("minima", [False, True])
+def test_quantile_and_likelihood_scores(minima):
+    X, y = trend_record()
+    y = -y if minima else y
+    model, weight = GEVRegressor(minima=minima).fit(X, y), np.arange(80.0)
+    level = 0.05 if minima else 0.95
+    loss = mean_pinball_loss(y, model.predict(X, 20), alpha=level, sample_weight=weight)
+    assert quantile_scorer(20)(model, X, y, sample_weight=weight) == approx(-loss)
+    assert log_likelihood_scorer(model, X, y) == approx(model.log_likelihood_ / 80)
+
+
+def test_block_folds_deal_sorted_labels():
+    X = pd.DataFrame({"year": np.random.default_rng(0).integers(1990, 2010, 300)})
+    for number, (train, test) in enumerate(BlockKFold("year").split(X)):
+        assert list(test) == list(np.flatnonzero(X["year"] % 5 == number))
+        assert sorted([*train, *test]) == list(range(300))
+    for train, test in BlockKFold(0, shuffle=True, random_state=0).split(X):
+        assert not set(X["year"][train]) & set(X["year"][test])
+    with pytest.raises(ValueError, match="20 distinct labels"):
+        list(BlockKFold("year", 21).split(X))
