@@ -1,6 +1,7 @@
 """Extreme-value statistics as scikit-learn estimators."""
 
-from . import datasets, metrics, model_selection
+from . import datasets, diagnostics, metrics, model_selection
+from ._gev.grid import fit_gev
 from ._gev.penalized import PenalizedGEV
 from ._gev.pooled import PooledShapeGEV
 from ._gev.regressor import GEVRegressor
@@ -16,6 +17,8 @@ __all__ = [
     "PooledShapeGEV",
     "compare_models",
     "datasets",
+    "diagnostics",
+    "fit_gev",
     "likelihood_ratio_test",
     "metrics",
     "model_selection",

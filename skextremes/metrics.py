@@ -21,16 +21,12 @@ from sklearn.utils.metadata_routing import MetadataRequest
 
 from ._base.floor import cauchy_ppf
 from ._checks import check_number
+from ._families.quadrature import NODES, WEIGHTS
 from ._fitting.vectors import read_weights
 from ._inference.reach import unwrap
 from ._typing import Array, TableLike, VectorLike
 
 __all__ = ["crps_scorer", "log_likelihood_scorer", "quantile_scorer"]
-
-# Tanh-sinh quadrature on (0, 1), which copes with the quantile function's pole at the end.
-_GRID = np.linspace(-3.0, 3.0, 49)
-_NODES = 1 / (1 + np.exp(-np.pi * np.sinh(_GRID)))
-_WEIGHTS = (_GRID[1] - _GRID[0]) * np.pi * np.cosh(_GRID) * _NODES * _NODES[::-1]
 
 
 class _Scorer:
@@ -74,7 +70,7 @@ def _pinball(y: Array, quantile: Array, level: Array | float) -> Array:
 def _crps(y: Array, below: Array, ppf: Callable, isf: Callable) -> Array:
     """Twice the integral of the pinball loss over all levels, split where it has its corner."""
     total = np.zeros(y.shape)
-    for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+    for node, weight in zip(NODES, WEIGHTS, strict=True):
         for mass, quantile in ((below, ppf), (1 - below, isf)):
             tail = np.clip(mass * node, 1e-300, 1 - 1e-16)
             total += 2 * weight * mass * tail * np.abs(y - quantile(tail))

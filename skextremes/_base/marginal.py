@@ -160,7 +160,8 @@ class MarginalEstimator(ExtremeEstimator):
         method = intervals.request.method
         method = self._auto_method if method == "auto" else method
         self._warn_if_unconverged("its estimates are unreliable and have no intervals")
-        return {**intervals.table(method if self.converged_ else None), "method": method}
+        possible = self.converged_ and len(intervals.psi)
+        return {**intervals.table(method if possible else None), "method": method}
 
     def return_level(
         self,

@@ -9,8 +9,9 @@ from .._families.base import Family, hessian_rows
 from .._parallel import slices
 from .._typing import Array
 
-#: Observations evaluated at once, so that the temporaries stay in the processor's cache.
-CELLS = 12_000
+#: Observations evaluated at once: few enough for the temporaries to stay in the processor's
+#: cache, and enough for threads not to queue for the interpreter between operations.
+CELLS = 100_000
 
 
 class Panel(NamedTuple):
@@ -72,12 +73,35 @@ class Likelihood:
                         total[where] += part
         return totals
 
-    def _sums(self, panel: Panel, coef: Array) -> tuple[Array, Array, Array]:
-        predictors = [
+    def with_score_products(self, coef: Array) -> list[Array]:
+        """For every series of one panel: the usual three, and J with each row as a block."""
+        panel, parts = self.panels[0], []
+        for batch in slices(len(coef), CELLS // panel.y.shape[1]):
+            part = panel.part(batch)
+            predictors = self._predictors(part, coef[batch])
+            stack = self.family.derivatives(part.y, predictors)
+            scores = stack[1 : self.size + 1].transpose(1, 0, 2)
+            if not self._plain:
+                rows = zip(stack[1:, :, None], part.designs, strict=False)
+                scores = np.concatenate([row if X is None else row * X for row, X in rows], axis=1)
+            weighted = scores if part.weight is None else scores * part.weight[:, None]
+            products = np.einsum("bin,bjn->bij", weighted, scores)
+            parts.append((*self._reduce(part, predictors, stack), products))
+        return [np.concatenate(column) for column in zip(*parts, strict=True)]
+
+    def _predictors(self, panel: Panel, coef: Array) -> list[Array]:
+        return [
             coef[:, span] if X is None else (coef[:, None, span] @ X)[:, 0]
             for span, X in zip(self.spans, panel.designs, strict=True)
         ]
-        stack = self.family.derivatives(panel.y, predictors)
+
+    def _sums(self, panel: Panel, coef: Array) -> tuple[Array, Array, Array]:
+        predictors = self._predictors(panel, coef)
+        return self._reduce(panel, predictors, self.family.derivatives(panel.y, predictors))
+
+    def _reduce(
+        self, panel: Panel, predictors: list[Array], stack: Array
+    ) -> tuple[Array, Array, Array]:
         if self._plain:
             if panel.weight is None:
                 sums = np.einsum("kbn->bk", stack)

@@ -1,5 +1,6 @@
 """Sample L-moments, and the GEV that has them."""
 
+from functools import lru_cache
 from math import comb
 
 import numpy as np
@@ -16,13 +17,12 @@ _LEGENDRE = np.array(
 )
 
 
-def sample_lmoments(ordered: Array, weight: Array | None = None, count: int = 3) -> Array:
-    """Unbiased L-moments (count, ...) of values sorted along their last axis.
+def lmoment_weights(n: int, weight: Array | None = None, count: int = 3) -> Array:
+    """What each of n sorted values contributes to the unbiased L-moments, (count, ..., n).
 
-    Weights are frequencies, and may have more leading axes than the values. The L-moment of order
-    r means nothing for fewer than r values.
+    Weights are frequencies. The L-moment of order r means nothing for fewer than r values.
     """
-    ends = np.arange(1.0, ordered.shape[-1] + 1) if weight is None else np.cumsum(weight, axis=-1)
+    ends = np.arange(1.0, n + 1) if weight is None else np.cumsum(weight, axis=-1)
     # The largest of r values drawn without replacement lies among the first `ends` with the
     # chance comb(ends, r) / comb(total, r).
     chance = np.empty((count, *ends.shape))
@@ -32,9 +32,18 @@ def sample_lmoments(ordered: Array, weight: Array | None = None, count: int = 3)
         chance[r] = chance[r - 1] * (ends - r) / np.where(total > r, total - r, np.inf)
     chance[..., 1:] -= chance[..., :-1].copy()
     mixing = _LEGENDRE[:count, :count] / np.arange(1, count + 1)
-    if weight is None:
-        return np.einsum("rn,...n->r...", mixing @ chance, ordered)
-    return np.einsum("rk,k...->r...", mixing, np.einsum("k...n,...n->k...", chance, ordered))
+    return (mixing @ chance.reshape(count, -1)).reshape(chance.shape)
+
+
+_unweighted = lru_cache(maxsize=16)(lmoment_weights)
+
+
+def sample_lmoments(ordered: Array, weight: Array | None = None, count: int = 3) -> Array:
+    """L-moments (count, ...) of values sorted along their last axis; weights broadcast."""
+    n = ordered.shape[-1]
+    if weight is None and n <= 1000:
+        return np.einsum("rn,...n->r...", _unweighted(n, None, count), ordered)
+    return np.einsum("r...n,...n->r...", lmoment_weights(n, weight, count), ordered)
 
 
 def approximate_shape(skewness: Array) -> Array:
@@ -63,12 +72,14 @@ def location_and_scale(mean: Array, spread: Array, shape: Array) -> tuple[Array,
     return mean - scale * standard_mean(shape), scale
 
 
-def gev_from_lmoments(moments: Array, fixed_shape: float | None = None) -> Array:
+def gev_from_lmoments(
+    moments: Array, fixed_shape: float | None = None, exact: bool = True
+) -> Array:
     """Location, scale and shape along a last axis."""
     with np.errstate(all="ignore"):
         spread = np.where(moments[1] > 1e-12, moments[1], np.nan)
         if fixed_shape is None:
-            shape = exact_shape(moments[2] / spread)
+            shape = (exact_shape if exact else approximate_shape)(moments[2] / spread)
         else:
             shape = np.full(spread.shape, fixed_shape)
         return np.stack([*location_and_scale(moments[0], spread, shape), shape], axis=-1)

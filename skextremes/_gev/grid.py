@@ -1,0 +1,250 @@
+"""Fitting the GEV to every series of an array at once."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._checks import check_choice, check_count, check_flag, check_number, check_periods, show, warn
+from .._families.gev import GEV
+from .._fitting.design import linear_term
+from .._fitting.linalg import quadratic_form
+from .._fitting.penalties import check_prior
+from .._fitting.state import Model, Sample, Term
+from .._fitting.table import Table
+from .._fitting.vectors import as_floats, read_vector
+from .._parallel import map_threads, slices
+from .._typing import Array, Seed, VectorLike
+from .grid_chunk import STATUSES, ChunkFitter
+
+_CHUNK_CELLS = 500_000
+
+
+@dataclass(eq=False)
+class GEVGrid:
+    """The result of `fit_gev`. Every array has the shape of the input without its time axis.
+
+    Attributes
+    ----------
+    location, scale, shape : ndarray
+        NaN where there is no fit. With a covariate, `location` is its value at covariate 0.
+    slope : ndarray or None
+        Change in the location per unit of the covariate.
+    log_likelihood : ndarray
+        Without the penalty.
+    converged : ndarray of bool
+    n_values : ndarray of int
+        Values that are not missing.
+    param_names : tuple of str
+        The order of the last two axes of the covariances.
+    naive_cov, sandwich_cov : ndarray
+        As the estimators' ``naive_cov_`` and ``sandwich_cov_``; for L-moments, both by bootstrap.
+    minima : bool
+    """
+
+    location: Array
+    slope: Array | None
+    scale: Array
+    shape: Array
+    log_likelihood: Array
+    converged: Array
+    n_values: Array
+    param_names: tuple[str, ...]
+    naive_cov: Array = field(repr=False)
+    sandwich_cov: Array = field(repr=False)
+    minima: bool = False
+
+    def __repr__(self) -> str:
+        return f"<GEVGrid of shape {self.shape.shape}, {self.converged.sum():,} series fitted>"
+
+    @property
+    def standard_errors(self) -> dict[str, Array]:
+        """Each parameter's standard error, from ``naive_cov``."""
+        return {name: np.sqrt(self.naive_cov[..., j, j]) for j, name in enumerate(self.param_names)}
+
+    def return_level(self, periods: VectorLike, covariate: VectorLike = None) -> Array:
+        """Return levels, with a last axis of periods if `periods` is a sequence.
+
+        A fit with a covariate needs its value: a number, or an array over the cells.
+        """
+        return self._levels(periods, covariate, error=False)
+
+    def return_level_se(self, periods: VectorLike, covariate: VectorLike = None) -> Array:
+        """Delta-method standard errors of `return_level`.
+
+        The error of a long-period level is skewed, so two standard errors either way cover only
+        80-88% in records of 30 to 50 years. `PenalizedGEV` gives profile intervals.
+        """
+        return self._levels(periods, covariate, error=True)
+
+    def _levels(self, periods: VectorLike, covariate: VectorLike, error: bool) -> Array:
+        if (covariate is None) != (self.slope is None):
+            rule = "has no covariate" if self.slope is None else "needs the covariate's value"
+            raise ValueError(f"This fit {rule}; got covariate={show(covariate)}.")
+        exceedance = 1 / check_periods("periods", periods)
+        family, sign = GEV("identity"), -1.0 if self.minima else 1.0
+        at = np.broadcast_to(0.0 if covariate is None else covariate, self.shape.shape).ravel()
+        location = self.location.ravel() + (0 if self.slope is None else self.slope.ravel() * at)
+        params = sign * location, self.scale.ravel(), self.shape.ravel()
+        covariance = self.naive_cov.reshape(len(at), *self.naive_cov.shape[-2:])
+        result = np.empty((len(at), len(exceedance)))
+        for part in slices(len(at), _CHUNK_CELLS // 4 // len(exceedance)):
+            columns = [values[part, None] for values in params]
+            if not error:
+                result[part] = sign * family.isf(exceedance, columns)
+                continue
+            _, one, *rest = family.level(exceedance, columns)[:4]
+            trend = [] if self.slope is None else [sign * one * at[part, None]]
+            gradient = np.stack([sign * one, *trend, *rest], axis=-1)
+            result[part] = np.sqrt(quadratic_form(covariance[part, None], gradient))
+        return result.reshape(self.shape.shape + np.shape(periods))
+
+
+def fit_gev(
+    values: Any,
+    axis: int = -1,
+    *,
+    method: str = "mle",
+    penalty: str | None = None,
+    penalty_params: tuple[float, float] | None = None,
+    covariate: VectorLike = None,
+    minima: bool = False,
+    min_values: int = 5,
+    max_iter: int = 100,
+    tol: float = 1e-6,
+    n_jobs: int | None = None,
+    progress: bool = False,
+    random_state: Seed = None,
+) -> GEVGrid:
+    """Fit the GEV to each series along one axis of an array.
+
+    Parameters
+    ----------
+    values : array-like
+        NaN and masked values are missing.
+    axis : int, default=-1
+        The axis of time.
+    method : {"mle", "lmoments"}, default="mle"
+    penalty : {None, "coles-dixon", "martins-stedinger"}, default=None
+    penalty_params : pair of float, optional
+        As in `PenalizedGEV`.
+    covariate : array-like of shape (n_times,), optional
+        The location is linear in it. It is common to all series: the year, say.
+    minima : bool, default=False
+    min_values : int, default=5
+        Series with fewer values are not fitted.
+    max_iter : int, default=100
+    tol : float, default=1e-6
+        As in `GEVRegressor`.
+    n_jobs : int, optional
+        Threads.
+    progress : bool, default=False
+        Show a progress bar on standard error.
+    random_state : int, Generator or None
+        For the bootstrap covariance of L-moment fits.
+
+    Returns
+    -------
+    GEVGrid
+        Arrays ``location, scale, shape, log_likelihood, converged``, covariances, and
+        ``return_level(periods)``. A series that is empty, short, constant or without a maximum has
+        NaN and ``converged=False``; one warning counts them.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextremes import fit_gev
+    >>> maxima = np.random.default_rng(0).gumbel(30, 8, size=(60, 4, 5))
+    >>> fit_gev(maxima, axis=0).return_level([10, 100]).shape
+    (4, 5, 2)
+    """
+    check_choice("method", method, ("mle", "lmoments"))
+    check_flag("minima", minima)
+    check_count("min_values", min_values, 3)
+    prior = check_prior(penalty, penalty_params)
+    if method == "lmoments" and (prior is not None or covariate is not None):
+        raise ValueError("method='lmoments' takes neither a penalty nor a covariate.")
+    array = _series_last(values, axis)
+    cells, length = array.shape[:-1], array.shape[-1]
+    terms, columns = _covariate_terms(covariate, length)
+    limits = check_count("max_iter", max_iter), check_number("tol", tol, 0)
+    model = Model("gev", {}, [terms, [], []], np.zeros(1), np.ones(1), *limits, prior=prior)
+    fitter = ChunkFitter(model, columns, method, minima, min_values, random_state)
+    count, size = int(np.prod(cells)), 3 + len(terms)
+    params, log_likelihood = np.full((size, count), np.nan), np.full(count, np.nan)
+    covariances = np.full((2, count, size, size), np.nan)
+    n_values, status = np.zeros(count, dtype=int), np.zeros(count, dtype=np.int8)
+
+    def run(part: slice) -> None:
+        if array.ndim > 2:
+            chunk = array[np.unravel_index(np.arange(part.start, part.stop), cells)]
+        else:
+            chunk = array.reshape(count, length)[part]
+        outputs = params[:, part].T, covariances[:, part], log_likelihood[part]
+        n_values[part], status[part] = fitter.fit(as_floats(chunk, "values"), *outputs)
+
+    for _ in map_threads(run, slices(count, _CHUNK_CELLS // max(length, 1)), n_jobs, progress):
+        pass
+    _warn_once(status, params[-1], log_likelihood, method)
+    location, *slope, scale, shape = (values.reshape(cells) for values in params)
+    naive, sandwich = covariances.reshape(2, *cells, size, size)
+    return GEVGrid(
+        location,
+        slope[0] if slope else None,
+        scale,
+        shape,
+        log_likelihood.reshape(cells),
+        (status == 0).reshape(cells),
+        n_values.reshape(cells),
+        ("location", "slope", "scale", "shape") if slope else ("location", "scale", "shape"),
+        naive,
+        sandwich,
+        minima,
+    )
+
+
+def _series_last(values: Any, axis: int) -> Array:
+    array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    if not isinstance(axis, int | np.integer) or not -array.ndim <= axis < array.ndim:
+        raise ValueError(
+            f"axis must be an axis of values, which has shape {array.shape}; got {show(axis)}."
+        )
+    return np.moveaxis(array, axis, -1)
+
+
+def _covariate_terms(covariate: VectorLike, length: int) -> tuple[list[Term], dict[int, Array]]:
+    if covariate is None:
+        return [], {}
+    values = read_vector(covariate, "covariate")
+    if len(values) != length:
+        raise ValueError(
+            f"covariate must have one value for each of the {length} steps along axis; "
+            f"got {len(values)}."
+        )
+    sample = Sample(np.empty(length))
+    term = linear_term(Table({"covariate": values}), 0, sample)
+    if term.kind != "linear" or np.isinf(term.spread[0]):
+        raise ValueError(
+            f"covariate must be numbers or times that vary; got {show(values[0])}, ..."
+        )
+    return [term], sample.columns
+
+
+def _warn_once(status: Array, shape: Array, log_likelihood: Array, method: str) -> None:
+    counts = np.bincount(status, minlength=len(STATUSES))
+    notes = []
+    if failed := counts[1:].sum():
+        causes = ", ".join(
+            f"{n:,} {why}" for n, why in zip(counts[1:], STATUSES[1:], strict=True) if n
+        )
+        remedy = " penalty='martins-stedinger' fits more short records." * bool(counts[-1])
+        notes.append(
+            f"{failed:,} of {len(status):,} series have NaN and converged=False: {causes}.{remedy}"
+        )
+    if method == "mle" and (irregular := np.count_nonzero(shape < -0.5)):
+        notes.append(f"{irregular:,} series have a shape below -0.5, where errors are not valid.")
+    if impossible := np.count_nonzero(np.isinf(log_likelihood)):
+        notes.append(f"{impossible:,} L-moment fits put observed values outside their support.")
+    if notes:
+        warn(" ".join(notes), ConvergenceWarning if failed else UserWarning)
