@@ -8,13 +8,18 @@ from ._gev.regressor import GEVRegressor
 from ._inference.compare import compare_models
 from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
+from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BrownResnick",
     "GEVRegressor",
+    "GeometricGaussian",
+    "MaxStableSmith",
     "PenalizedGEV",
     "PooledShapeGEV",
+    "Schlather",
     "compare_models",
     "datasets",
     "diagnostics",

@@ -204,3 +204,9 @@ def test_sample_follows_the_fit():
     assert draws.shape == (3, 3000)
     u = model.predict_distribution(X[:3]).to_scipy().cdf(draws.T)
     assert stats.kstest(u.ravel(), "uniform").pvalue > 0.01
+
+
+@pytest.mark.parametrize("code", [-9999.0, 99999.0, 1e20])
+def test_a_missing_value_code_is_named(code):
+    with pytest.warns(UserWarning, match="far from all other values"):
+        GEVRegressor().fit(None, np.append(trend_record()[1], code))

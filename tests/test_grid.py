@@ -134,3 +134,11 @@ def test_search_on_a_cluster(client):
     assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > 0
     local = search.set_params(n_jobs=1).fit(X, y).cv_results_
     assert_allclose(remote["mean_test_score"], local["mean_test_score"])
+
+
+def test_masks_in_a_list_and_times_as_the_covariate():
+    masked, dates = np.ma.masked_greater(grid(3), 1025), pd.to_datetime(YEARS.astype(str))
+    by_date, by_year = fit_gev(list(masked), covariate=dates), fit_gev(masked, covariate=YEARS)
+    assert_allclose(
+        by_date.return_level(50, pd.Timestamp("2000")), by_year.return_level(50, 2000), 1e-6
+    )

@@ -108,3 +108,12 @@ def test_limits_that_do_not_exist_are_said():
     model = GEVRegressor().fit(None, [1.0, 1.3, 1.7, 2.4, 3.0, 5.5])
     with pytest.warns(UserWarning, match="infinite"):
         assert not np.isfinite(model.return_level(None, 100)["upper"][0])
+
+
+def test_fractional_weights_count_alike_in_every_method():
+    y = trend_record(n=400)[1]
+    model = GEVRegressor(random_state=0).fit(None, y, np.full(400, 0.25))
+    se = [
+        model.return_level(None, 10, method=m)["se"][0] for m in ("delta", "jackknife", "bootstrap")
+    ]
+    assert_allclose(se[1:], se[0], rtol=0.15)

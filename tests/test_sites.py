@@ -273,3 +273,33 @@ def test_a_large_model_displays_without_its_covariance():
     assert np.isfinite(model.summary(method="delta")["sandwich_se"]).all()
     with pytest.raises(MemoryError, match="summary"):
         _ = model.sandwich_cov_
+
+
+@pytest.mark.parametrize("kind", [PooledShapeGEV, PenalizedGEV])
+@pytest.mark.parametrize("value", [0.0, 1.0, 0.3])
+def test_a_covariate_constant_at_one_site_gets_no_slope_there(kind, value):
+    X, y = region()
+    X["dam"] = np.where(X["station"] == "S02", value, X["year"] > 1995)
+    with pytest.warns(UserWarning, match="does not vary there.*'S02'"):
+        assert list(kind("dam", **ROLES).fit(X, y).unfitted_sites_) == ["S02"]
+
+
+def test_a_shared_scale_finds_the_better_of_two_maxima():
+    X, y = (part[:235] for part in split("swiss_rainfall", "rain_mm"))
+    y = y.mask(y.index == 3, -99)
+    pooled = PooledShapeGEV(None, shared=["shape", "scale"], **ROLES).fit(X, y)
+    assert pooled.log_likelihood_ == approx(GEVRegressor(["station"]).fit(X, y).log_likelihood_)
+
+
+def test_with_blocks_a_constant_weight_changes_no_interval():
+    X, y = region()
+    fits = [PooledShapeGEV(**ROLES).fit(X, y, np.full(160, w)) for w in (1, 0.1, 1e4)]
+    tables = [fit.return_level(X[:1], 100)[LIMITS] for fit in fits]
+    assert_allclose(tables[1:], [tables[0]] * 2, rtol=1e-4)
+
+
+def test_a_regression_on_a_site_attribute_is_nested_in_sites():
+    X, y = region()
+    X["height"] = X["station"].str[1:].astype(int) ** 2
+    fits = GEVRegressor("height", block="year").fit(X, y), PooledShapeGEV(**ROLES).fit(X, y)
+    assert likelihood_ratio_test(*fits, "moment").df == 5

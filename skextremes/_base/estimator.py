@@ -118,6 +118,10 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         """Models compare by `log_likelihood_` only if this phrase is the same for both."""
         return "a likelihood of single rows"
 
+    def _why_untestable(self) -> str | None:
+        """The reason, if any, why `likelihood_ratio_test` does not apply."""
+        return "it does not maximise one likelihood"
+
     def _criterion(self, name: str) -> float:
         self._check_fitted()
         value = self._criteria[name]

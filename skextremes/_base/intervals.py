@@ -61,6 +61,8 @@ class Intervals:
     problem: Callable[[], Refittable]
     quantities: Quantities
     request: Request
+    #: The method that "auto" stands for.
+    auto: str
 
     def __post_init__(self) -> None:
         self.psi = self.quantities.values(self.estimate.coef[None])[0]
@@ -104,17 +106,19 @@ class Intervals:
         if shared is None or len(estimate.coef) == 1:
             return 1.0, estimate.naive, np.sqrt(ratio)
         # Dependence between sites costs information about what they share. Taking it from there,
-        # and not evenly, keeps the skew that an uncertain shape gives a return level. A few large
-        # events dominate the shape's scores, so its variance has few degrees of freedom.
+        # and not evenly, keeps the skew that an uncertain shape gives a return level.
         inflation = _dependence(*(np.diag(kind[0])[shared] for kind in kinds)).mean()
-        inflation = max(inflation * (special.stdtrit(max(freedom / 4, 2), tail) / normal) ** 2, 1.0)
+        inflation *= (_cautious_quantile(self.sample, tail) / normal) ** 2
+        weight = self.sample.weights()
+        typical = weight @ weight / weight.sum()
+        inflation = max(inflation / typical, 1.0)
         links = estimate.naive[:, shared]
         through = links.transpose(0, 2, 1) @ np.linalg.inv(links[0][:, shared]) @ links
         covariance = through + (estimate.naive - through) / inflation
         ratio *= naive / self.variance(covariance)
         # Only what is wholly shared may be more certain than that objective says.
         own = self.variance(estimate.naive - through) > 1e-9 * naive
-        least = inflation * normal**2 * (own | (shared.sum() == 1))
+        least = typical * inflation * normal**2 * (own | (shared.sum() == 1))
         return inflation, covariance, np.sqrt(np.maximum(ratio, least))
 
     def profile(self) -> tuple[Array, Array, Array]:
@@ -149,18 +153,21 @@ class Intervals:
     def _check_blocks(self) -> None:
         if count_blocks(self.sample) < 3:
             raise ValueError(
-                f"Resampling needs at least 3 blocks; got {count_blocks(self.sample):g}."
+                "Resampling needs at least 3 blocks, or rows counted by their weights; got "
+                f"{count_blocks(self.sample):g}."
             )
 
     def jackknife(self) -> tuple[Array, Array, Array]:
         self._check_blocks()
-        psi, copies = jackknife(self.sample, self._statistic(), self.request.n_jobs)
+        psi, copies, count = jackknife(self.sample, self._statistic(), self.request.n_jobs)
         weight = _usable(psi, "jackknife", 0.0) * copies[:, None]
         psi, total = np.nan_to_num(psi), weight.sum(axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
             deviation = psi - (weight * psi).sum(axis=0) / total
-            se = np.sqrt((copies.sum() - 1) / total * (weight * deviation**2).sum(axis=0))
-        return self.around(se, special.stdtrit(copies.sum() - 1, self.request.upper_tail))
+            se = np.sqrt(
+                (1 - 1 / count) * copies.sum() / total * (weight * deviation**2).sum(axis=0)
+            )
+        return self.around(se, special.stdtrit(count - 1, self.request.upper_tail))
 
     def bootstrap(self) -> tuple[Array, Array, Array]:
         self._check_blocks()
@@ -177,6 +184,40 @@ class Intervals:
             results[0, enough] = np.nanstd(psi[:, enough], axis=0, ddof=1)
             results[1:, enough] = np.nanquantile(psi[:, enough], tails, axis=0)
         return results[0], results[1], results[2]
+
+
+class SkewedIntervals(Intervals):
+    """For objectives too costly to profile: a delta method that keeps the quantity's skew.
+
+    The limits are the quantity's own values where the delta method would put the coefficients.
+    """
+
+    def delta(self) -> tuple[Array, Array, Array]:
+        estimate, se, tail = self.estimate, self.standard_error(), self.request.upper_tail
+        covariance, quantile = estimate.naive, special.ndtri(tail)
+        if estimate.rowwise is not None:
+            covariance, quantile = estimate.sandwich, _cautious_quantile(self.sample, tail)
+        _, lower, upper = self.around(se, quantile)
+        targets, function = np.arange(len(se)), self.quantities.function
+        for part in slices(len(se), 500_000 // estimate.coef.shape[1] ** 2):
+            sites = self.quantities.sites[part]
+            coef, own = (
+                estimate.coef[sites],
+                covariance if len(covariance) == 1 else covariance[sites],
+            )
+            with np.errstate(all="ignore"):
+                move = (own @ function(coef, targets[part], 1)[1][:, :, None])[:, :, 0]
+                move *= quantile / se[part, None]
+                low, high = (function(coef + sign * move, targets[part], 0)[0] for sign in (-1, 1))
+            # Where the quantity turns back along that line, the symmetric limit stands.
+            lower[part] = np.where(low < self.psi[part], low, lower[part])
+            upper[part] = np.where(high > self.psi[part], high, upper[part])
+        return se, lower, upper
+
+
+def _cautious_quantile(sample: Sample, tail: float) -> float:
+    """Student's, on a quarter of the blocks' freedom: a few large events dominate a sandwich."""
+    return float(special.stdtrit(max((count_blocks(sample) - 1) / 4, 2), tail))
 
 
 def _dependence(naive: Array, rowwise: Array, sandwich: Array) -> Array:

@@ -59,6 +59,11 @@ class MarginalEstimator(ExtremeEstimator):
         layout = layout or Layout(self._model)
         return Parameters(layout.names(), *layout.to_params(), self._model.shared)
 
+    def _why_untestable(self) -> str | None:
+        if self._model.quadratic is not None:
+            return "it is shrunk, by alpha, partial pooling or smoothing"
+        return reason if isinstance(reason := self._criteria["tic"], str) else None
+
     def _exceedance(self, name: str, periods: Any) -> Array:
         return 1 / check_periods(name, periods)
 
@@ -70,9 +75,12 @@ class MarginalEstimator(ExtremeEstimator):
     def _read_sites(self, table: Table) -> Array:
         if self._schema.site is None or self._sample.sites is None:
             return np.zeros(table.n_rows, dtype=np.intp)
-        site = table.codes(self._schema.site, self._sample.sites)
+        return self._find_sites(table, self._schema.site)
+
+    def _find_sites(self, table: Table, position: int) -> Array:
+        site = table.codes(position, self.sites_)
         if site.min() < 0:
-            labels = pd.unique(np.asarray(table.values(self._schema.site))[site < 0])
+            labels = pd.unique(np.asarray(table.values(position))[site < 0])
             warn(
                 f"No fit for site(s) {listing(labels)}: unseen in fit, or in unfitted_sites_. "
                 "Their rows predict NaN and score the floor."
@@ -154,11 +162,15 @@ class MarginalEstimator(ExtremeEstimator):
         return distribution.rvs(size, self.random_state if random_state is None else random_state).T
 
     def _intervals(self, quantities: Quantities, request: Request) -> Intervals:
-        return Intervals(self._sample, self._estimate, self._problem, quantities, request)
+        arguments = self._sample, self._estimate, self._problem, quantities, request
+        return Intervals(*arguments, self._auto_method)
+
+    def _level_intervals(self, quantities: Quantities, request: Request) -> Intervals:
+        return self._intervals(quantities, request)
 
     def _interval_columns(self, intervals: Intervals) -> dict[str, Any]:
         method = intervals.request.method
-        method = self._auto_method if method == "auto" else method
+        method = intervals.auto if method == "auto" else method
         self._warn_if_unconverged("its estimates are unreliable and have no intervals")
         possible = self.converged_ and len(intervals.psi)
         return {**intervals.table(method if possible else None), "method": method}
@@ -205,7 +217,7 @@ class MarginalEstimator(ExtremeEstimator):
         rows, layout = known[first], Layout(self._model)
         designs = layout.designs({position: values[rows] for position, values in columns.items()})
         quantities = level_quantities(layout, site[rows], designs, exceedance)
-        results = self._interval_columns(self._intervals(quantities, request))
+        results = self._interval_columns(self._level_intervals(quantities, request))
         source = np.full(table.n_rows, -1)
         source[known] = inverse.ravel()
         return level_table(table, periods, results, source)
@@ -234,7 +246,13 @@ class MarginalEstimator(ExtremeEstimator):
         if method == "auto" and self._auto_method == "profile" and work > _SUMMARY_PROFILE_WORK:
             request.method = "delta"
         intervals = self._intervals(self._parameters().quantities(), request)
-        return summary_table(self.param_names_, intervals, self._interval_columns(intervals))
+        table = summary_table(self.param_names_, intervals, self._interval_columns(intervals))
+        table.loc[self._without_error(), "naive_se":"upper"] = np.nan
+        return table
+
+    def _without_error(self) -> Array:
+        """Which parameters have no standard error."""
+        return np.zeros(len(self.params_), dtype=bool)
 
     def _covariance(self, kind: str) -> Array:
         self._check_covariance()
@@ -251,6 +269,7 @@ class MarginalEstimator(ExtremeEstimator):
         else:
             sandwich = self._problem().sandwich(coef)
             covariance = sandwich.full_sandwich(jacobian, parameters.index, self._sample.block)
+        covariance[self._without_error()] = np.nan
         return (covariance + covariance.T) / 2
 
     @property

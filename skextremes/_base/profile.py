@@ -15,7 +15,7 @@ from .quantities import Quantities
 
 _STIFFNESS = 6.0  # in units of the information about psi
 _MOST_MOVES = 60
-_TOLERANCE = 2e-3  # on the root of the deviance; the last correction squares it
+_TOLERANCE = 1e-3  # relative to the root of the deviance; the last correction squares it
 
 
 class _Tether:
@@ -77,7 +77,7 @@ def profile_limits(
             force = np.maximum(slope[a] + np.maximum(curvature[a], -stiffness / 2) * move[a], 0)
             tether.anchor[a] = psi[a] + move[a] + force / stiffness
             tether.force[a] = 1.3 * np.maximum(force, slope[a])
-            fit = maximize(tether, penalty, coef[a], max_iter=50, tol=1e-7)
+            fit = maximize(tether, penalty, coef[a], max_iter=50, tol=2e-8 * root[a].min() ** 2)
             # A search that went astray is undone, and tried again nearer.
             astray = a[~fit.converged]
             move[astray] /= 2
@@ -102,7 +102,7 @@ def profile_limits(
             bracketed = np.isinf(outside[a]) | ((goal > inside[a]) & (goal < outside[a]))
             move[a] = np.where(bracketed, goal, (inside[a] + outside[a]) / 2) - psi[a]
 
-            found = falling & (np.abs(reached - root[a]) < _TOLERANCE)
+            found = falling & (np.abs(reached - root[a]) < _TOLERANCE * root[a])
             blocked = within & (np.abs(psi[a] - before) < 1e-9 * stride)
             pinched = outside[a] - inside[a] < 1e-5 * stride
             limit[a] = np.select([found, blocked | pinched], [psi[a] + newton, inside[a]], np.nan)

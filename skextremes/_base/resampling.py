@@ -30,7 +30,7 @@ def bootstrap(
         part, stream = piece
         size = part.stop - part.start
         if sample.block is None:
-            draws = max(round(sample.total_weight), len(weight))
+            draws = max(round(sample.total_weight), 3)
             drawn = stream.multinomial(draws, weight / weight.sum(), size)
             return statistic(drawn * (sample.total_weight / draws))
         n_blocks = int(count_blocks(sample))
@@ -41,8 +41,10 @@ def bootstrap(
     return np.concatenate(list(map_threads(run, pieces, n_jobs)))
 
 
-def jackknife(sample: Sample, statistic: Statistic, n_jobs: int | None) -> tuple[Array, Array]:
-    """The statistic without each block in turn, and how many blocks each replicate stands for.
+def jackknife(
+    sample: Sample, statistic: Statistic, n_jobs: int | None
+) -> tuple[Array, Array, float]:
+    """The statistic without each block in turn, each one's part in the variance, and their count.
 
     Beyond 500 blocks, they are dealt into 500 groups that are left out in turn.
     """
@@ -50,15 +52,16 @@ def jackknife(sample: Sample, statistic: Statistic, n_jobs: int | None) -> tuple
     group = np.arange(len(weight)) if sample.block is None else sample.block
     count = int(group.max()) + 1
     removed, copies = weight, np.ones(min(count, _MOST_GROUPS))
+    n_blocks = count_blocks(sample)
     if count > _MOST_GROUPS:
-        group, count = group % _MOST_GROUPS, _MOST_GROUPS
+        group, count, n_blocks = group % _MOST_GROUPS, _MOST_GROUPS, _MOST_GROUPS
     elif sample.block is None:
         # A row of weight 3 is three blocks, each of which leaves the same replicate.
         removed = np.minimum(weight, 1.0)
-        copies = weight / removed
+        copies = weight / removed**2
 
     def run(part: slice) -> Array:
         return statistic(weight - removed * (group == np.arange(count)[part, None]))
 
     results = map_threads(run, slices(count, _CELLS // len(weight)), n_jobs)
-    return np.concatenate(list(results)), copies
+    return np.concatenate(list(results)), copies, n_blocks

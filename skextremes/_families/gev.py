@@ -119,6 +119,15 @@ class GEV(Family):
             terms = [location + z, 1.0, z, 0.0, 0.0, z]
         return self._relink(np.array(np.broadcast_arrays(*terms)), scale)
 
+    def gumbel_stack(self, y: Array, predictors: Sequence[Array]) -> Array:
+        """Stack of `to_gumbel` and its derivatives in all three predictors."""
+        location, eta, shape = predictors
+        scale = self._scale_and_log(eta)[0]
+        x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives((y - location) / scale, shape)
+        rate = x_z / scale
+        second = -shape * rate * rate, rate * x_z, rate * zx_z, zx_z * x_z, zx_z * zx_z, x_ss
+        return self._relink(np.array([x, -rate, -zx_z, x_s, *second]), scale)
+
     def to_gumbel(self, y: Array, params: Sequence[Array]) -> Array:
         location, scale, shape = self._unpack(params)
         return remove_shape((y - location) / scale, shape)

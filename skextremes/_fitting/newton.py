@@ -90,7 +90,12 @@ def maximize(
                     break
                 point = _Point(*(values[going] for values in point))
                 active, step, lower, upper = (a[going] for a in (active, step, lower, upper))
-            step /= np.abs(step / penalty.longest_step).max(axis=1, keepdims=True, initial=1.0)
+            # Shorten the whole step, to the longest allowed or to just past the first bound.
+            room = np.abs(np.where(step > 0, upper, lower) - point.coef) * (1 + 1e-9)
+            excess = np.abs(step) / np.minimum(
+                np.where(room > 0, room, np.inf), penalty.longest_step
+            )
+            step /= excess.max(axis=1, keepdims=True, initial=1.0)
             point, stalled = _line_search(evaluate, point, step, active, lower, upper)
     order = np.argsort(np.concatenate([problems for problems, _ in ended]))
     parts = zip(*(vars(solution).values() for _, solution in ended), strict=True)
@@ -122,6 +127,16 @@ def _direction(
     pinned = coef == np.where(gradient > 0, upper, lower)
     if fixed is not None:
         pinned |= fixed
+    step, definite = _solve(information, gradient, pinned)
+    # A coefficient on a bound may have an inward gradient and still be pulled outward by the rest.
+    pulled = (coef == np.where(step > 0, upper, lower)) & ~pinned
+    if np.count_nonzero(pulled):
+        pinned |= pulled
+        step, definite = _solve(information, gradient, pinned)
+    return step, pinned, definite
+
+
+def _solve(information: Array, gradient: Array, pinned: Array) -> tuple[Array, Array]:
     if np.count_nonzero(pinned):
         gradient, information = np.where(pinned, 0.0, gradient), without(information, pinned)
     solution, definite = solve_definite(information, gradient[:, :, None])
@@ -129,7 +144,7 @@ def _direction(
     if np.count_nonzero(definite) < len(definite):
         step[~definite] = solve_modified(information[~definite], gradient[~definite])
         step[pinned] = 0.0
-    return step, pinned, definite
+    return step, definite
 
 
 def _last_step(

@@ -10,7 +10,7 @@ from .._typing import Array
 from .covariance import Sandwich
 from .layout import Layout
 from .likelihood import CELLS, Likelihood, Panel, build_panels
-from .linalg import group_sum
+from .linalg import invert
 from .newton import Smooth, Solution, maximize
 from .penalties import Penalty
 from .sharing import SharedProfile, eliminate, maximize_shared, split_penalty
@@ -18,6 +18,8 @@ from .state import Estimate, Model, Sample
 
 # With more sites than this, a profile takes their total in the shared coefficients as quadratic.
 _EXACT_PROFILE_SITES = 30
+# A variance inflation factor beyond which a coefficient is not identified.
+_SINGULAR = 1e13
 
 
 @dataclass
@@ -49,9 +51,15 @@ class Series:
                 return None
             return self.layout.retreat(coef, ~good, fixed)
 
-        return maximize(
-            smooth, penalty, start, self.layout.model.max_iter, self.tol, fixed, retreat
-        )
+        layout = self.layout
+        fit = maximize(smooth, penalty, start, layout.model.max_iter, self.tol, fixed, retreat)
+        if layout.n_linear > len(layout.spans):
+            # A covariate that is constant within a series can leave a matrix definite by rounding.
+            inverse = invert(fit.information, fit.pinned)
+            with np.errstate(all="ignore"):
+                inflation = np.einsum("bii,bii->bi", inverse, fit.information)
+            fit.converged &= inflation.max(axis=1) < _SINGULAR
+        return fit
 
     def profile(
         self, penalty: Penalty, shared: Array, series: Array, owner: Array, start: Array
@@ -155,6 +163,8 @@ class Problem:
         rows = np.flatnonzero(~np.isnan(coef[:, 0]))
         with np.errstate(all="ignore"):
             heights[rows] = series.likelihood(coef[rows], rows)[0]
+            if model.quadratic is not None:
+                heights -= 0.5 * np.einsum("bi,bi->b", coef @ model.quadratic, coef)
             if self.penalty.prior is not None:
                 once = model.shared is not None and model.shared[self.penalty.shape]
                 log_prior = self.penalty.prior(coef[:, self.penalty.shape])[0]
@@ -218,11 +228,11 @@ class Problem:
         return estimate, log_likelihood
 
     def has_related_rows(self) -> bool:
-        """Whether some block holds several rows that bear on one coefficient."""
+        """Whether some block holds other than one row, weights counted, per coefficient."""
         sample = self.sample
         if sample.block is None:
             return False
-        if sample.weight is not None and sample.weight.max() > 1:
+        if sample.weight is not None and (sample.weight != 1).any():
             return True
         cell = sample.block
         if sample.site is not None and self.model.shared is None:
@@ -272,11 +282,3 @@ class Problem:
             return ((slope - pull / 2) * move).sum(axis=1), slope - pull, curvature[None]
 
         return quadratic
-
-
-def site_moments(sample: Sample) -> tuple[Array, Array]:
-    """The weighted mean and standard deviation of y at each site."""
-    site, weight = sample.site_codes(), sample.weights()
-    totals = np.bincount(site, weight)
-    mean = group_sum(sample.y * weight, site, sample.n_sites) / totals
-    return mean, np.sqrt(np.bincount(site, weight * (sample.y - mean[site]) ** 2) / totals)

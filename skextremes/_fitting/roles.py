@@ -42,6 +42,11 @@ def read_training(
         sample.block, sample.blocks = table.factorize(schema.block)
     if schema.site is not None and schema.site == schema.block:
         raise ValueError(f"site and block must be different columns; both are {show(site)}.")
+    if sample.total_weight < min(len(y), _FEWEST_BLOCKS):
+        warn(
+            f"sample_weight sums to {sample.total_weight:.3g}, and weights are frequencies: errors "
+            f"and penalties are those of that many observations. Scale them to sum to {len(y)}."
+        )
     if sample.blocks is not None and len(sample.blocks) < _FEWEST_BLOCKS < len(y):
         warn(
             f"block={show(block)} has only {len(sample.blocks)} distinct value(s), too few for "

@@ -109,6 +109,20 @@ class Model:
 
 
 @dataclass
+class Process:
+    """A max-stable dependence model, and the space that its lags are standardised in."""
+
+    name: str
+    options: dict[str, Any]
+    margins: str
+    coords: list[int]
+    metric: str
+    max_distance: float | None
+    center: Array
+    unit: float
+
+
+@dataclass
 class Estimate:
     """Coefficients, a row per site, with the covariance of each row."""
 
@@ -121,5 +135,5 @@ class Estimate:
     complexity: float
     #: Number of parameters, less what quadratic penalties take away.
     freedom: float
-    #: Coefficients held at a bound, which have no standard error.
+    #: Coefficients at a bound or not identified, which have no standard error.
     pinned: Array | None = None

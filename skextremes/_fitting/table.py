@@ -27,7 +27,7 @@ class Table:
         elif sparse.issparse(X):
             raise TypeError("X must be dense; got a sparse matrix. Convert it with X.toarray().")
         elif isinstance(X, dict):
-            X = pd.DataFrame(X)
+            X = pd.DataFrame(X, index=None if any(map(np.ndim, X.values())) else [0])
         if isinstance(X, pd.DataFrame):
             self.labels, self.index = X.columns.tolist(), X.index
         elif hasattr(X, "get_column"):

@@ -14,7 +14,7 @@ from .search import search
 
 
 class GEVEstimator(MarginalEstimator):
-    minima: bool
+    minima: bool = False
 
     def _start_fit(self) -> None:
         super()._start_fit()

@@ -1,5 +1,7 @@
 """Why a GEV fit did not reach a regular maximum, and what to do about it."""
 
+from typing import Any
+
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
@@ -14,14 +16,23 @@ REMEDY = (
 )
 
 
+def _stray_value(y: Array) -> float | None:
+    """The value furthest from the median, if it is over 100 times the bulk's range away."""
+    low, middle, high = np.quantile(y, [0.1, 0.5, 0.9], method="nearest")
+    furthest = y[np.abs(y - middle).argmax()]
+    return float(furthest) if abs(furthest - middle) > 100 * (high - low) > 0 else None
+
+
 def warn_no_maximum(problem: Problem, coef: Array, n_iter: int) -> None:
     """Explain a single site's failure from where the solver ended."""
     layout, sample = problem.layout, problem.sample
     predictors = layout.predictors(coef, sample.site, problem.designs)
     params = dict(zip(layout.family.parameters, layout.family.natural(predictors), strict=True))
     shape = params.get("shape", np.zeros(1))
-    ties = np.count_nonzero(problem.y == problem.y.min())
-    if len(sample.y) <= layout.n_linear > 3:
+    ties = np.count_nonzero(sample.y == sample.y[problem.y.argmin()])
+    if (stray := _stray_value(sample.y)) is not None:
+        cause = f"y holds {stray:g}, far from all other values. Is it a missing-value code?"
+    elif len(sample.y) <= layout.n_linear > 3:
         cause = (
             f"there are too few rows ({len(sample.y)}) for {layout.n_linear} parameters. Use "
             "fewer covariates or more data."
@@ -49,7 +60,7 @@ def warn_no_maximum(problem: Problem, coef: Array, n_iter: int) -> None:
     )
 
 
-def warn_irregular_shape(problem: Problem, coef: Array) -> None:
+def warn_irregular_shape(problem: Any, coef: Array) -> None:
     """Below a shape of -0.5 the estimate is not asymptotically normal."""
     layout, sample = problem.layout, problem.sample
     if "shape" not in layout.intercepts:
@@ -58,6 +69,8 @@ def warn_irregular_shape(problem: Problem, coef: Array) -> None:
         shape = coef[:, layout.intercepts["shape"]]
     else:
         shape = layout.predictors(coef, sample.site, problem.designs)[-1]
+    if shape.max() > 0.4 and sample.sites is None and (stray := _stray_value(sample.y)):
+        warn(f"y holds {stray:g}, far from all other values, and it makes the tail heavy.")
     if shape.min() >= -0.5:
         return
     where = ""

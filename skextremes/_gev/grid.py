@@ -78,13 +78,23 @@ class GEVGrid:
         """
         return self._levels(periods, covariate, error=True)
 
+    def _covariate_by_cell(self, covariate: VectorLike) -> Array:
+        values = Table({"covariate": np.ravel(covariate)}).numbers(0).reshape(np.shape(covariate))
+        try:
+            return np.broadcast_to(values, self.shape.shape).ravel()
+        except ValueError:
+            raise ValueError(
+                f"covariate must be one value, or one per cell {self.shape.shape}; got shape "
+                f"{values.shape}."
+            ) from None
+
     def _levels(self, periods: VectorLike, covariate: VectorLike, error: bool) -> Array:
         if (covariate is None) != (self.slope is None):
             rule = "has no covariate" if self.slope is None else "needs the covariate's value"
             raise ValueError(f"This fit {rule}; got covariate={show(covariate)}.")
         exceedance = 1 / check_periods("periods", periods)
         family, sign = GEV("identity"), -1.0 if self.minima else 1.0
-        at = np.broadcast_to(0.0 if covariate is None else covariate, self.shape.shape).ravel()
+        at = self._covariate_by_cell(0.0 if covariate is None else covariate)
         location = self.location.ravel() + (0 if self.slope is None else self.slope.ravel() * at)
         params = sign * location, self.scale.ravel(), self.shape.ravel()
         covariance = self.naive_cov.reshape(len(at), *self.naive_cov.shape[-2:])
@@ -205,7 +215,12 @@ def fit_gev(
 
 
 def _series_last(values: Any, axis: int) -> Array:
-    array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
+    listed = isinstance(values, list | tuple)
+    masked = any(map(np.ma.isMaskedArray, values if listed else [values]))
+    try:
+        array = np.ma.asanyarray(values) if masked else np.asarray(values)
+    except ValueError:
+        raise ValueError("values must be rectangular; pad shorter series with NaN.") from None
     if not isinstance(axis, int | np.integer) or not -array.ndim <= axis < array.ndim:
         raise ValueError(
             f"axis must be an axis of values, which has shape {array.shape}; got {show(axis)}."
@@ -238,7 +253,9 @@ def _warn_once(status: Array, shape: Array, log_likelihood: Array, method: str) 
         causes = ", ".join(
             f"{n:,} {why}" for n, why in zip(counts[1:], STATUSES[1:], strict=True) if n
         )
-        remedy = " penalty='martins-stedinger' fits more short records." * bool(counts[-1])
+        remedy = " Mask any missing-value codes; a penalty fits more short records." * bool(
+            counts[-1]
+        )
         notes.append(
             f"{failed:,} of {len(status):,} series have NaN and converged=False: {causes}.{remedy}"
         )

@@ -184,5 +184,7 @@ class GEVRegressor(GEVEstimator):
         return super()._problem()
 
     def _intervals(self, quantities: Quantities, request: Request) -> Intervals:
-        kind = MomentsIntervals if self._auto_method == "bootstrap" else Intervals
-        return kind(self._sample, self._estimate, self._problem, quantities, request)
+        if self._auto_method != "bootstrap":
+            return super()._intervals(quantities, request)
+        arguments = self._sample, self._estimate, self._problem, quantities, request
+        return MomentsIntervals(*arguments, "bootstrap")

@@ -13,7 +13,7 @@ from .._typing import Array
 from .lmoments import approximate_shape, location_and_scale, sample_lmoments
 
 # Shapes to start again from when the first search ends on a bound.
-_RESTARTS = (0.0, 0.35, -0.35)
+RESTARTS = (0.0, 0.35, -0.35)
 
 
 def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: bool) -> Array:
@@ -90,7 +90,7 @@ def search(series: Series, penalty: Penalty) -> tuple[Solution, Array]:
     doubtful = np.full(len(interior), penalty.prior is not None and penalty.prior.kink == -np.inf)
     if layout.size > len(layout.spans):
         doubtful |= series.totals < 8 * layout.size
-    for shape in _RESTARTS if "shape" in layout.intercepts else _RESTARTS[:1]:
+    for shape in RESTARTS if "shape" in layout.intercepts else RESTARTS[:1]:
         again = (doubtful | ~interior).nonzero()[0]
         if not len(again):
             break

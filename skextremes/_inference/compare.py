@@ -35,6 +35,10 @@ def compare_models(models: Mapping[Any, Any] | Iterable[Any]) -> pd.DataFrame:
     >>> compare_models(fits).index.tolist()
     ['trend', 'steady']
     """
+    if hasattr(models, "fit"):
+        raise TypeError(
+            f"models must be a list or a dict of models; got one {type(models).__name__}."
+        )
     if isinstance(models, Mapping):
         names, fits = list(models), [unwrap(model)[0] for model in models.values()]
     else:
@@ -75,7 +79,13 @@ def check_same_kind(first: Any, second: Any, first_name: str, second_name: str) 
 
 def _check_same_values(first: Any, second: Any, first_name: str, second_name: str) -> None:
     a, b = first._sample, second._sample
-    sums = [np.append(s.weights() @ np.abs(s.y), s.total_weight) for s in (a, b)]
+    sums = [
+        np.append(
+            s.weights() @ np.column_stack([np.maximum(s.y, 0), np.minimum(s.y, 0), s.y**2]),
+            s.total_weight,
+        )
+        for s in (a, b)
+    ]
     if sums[0].shape != sums[1].shape or not np.allclose(sums[0], sums[1], rtol=1e-10, atol=0):
         raise ValueError(
             f"The models must be fitted to the same values and weights, but those of {first_name} "

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.marginal import MarginalEstimator
 from .._checks import listing, warn
 from .._fitting.layout import Layout
+from .._fitting.linalg import group_sum
 from .._fitting.state import Estimate
-from .._gev.sites import restrict
+from .._gev.site_fit import restrict
 from .._typing import Array
 
 
@@ -30,14 +30,9 @@ class Fitted:
 
 
 def check_testable(model: Any, name: str) -> None:
-    if not isinstance(model, MarginalEstimator):
-        raise TypeError(f"{name} is a {type(model).__name__}, which has no likelihood-ratio test.")
-    if isinstance(reason := model._criteria["tic"], str):
-        raise ValueError(f"{name} has no likelihood-ratio test: {reason}.")
-    if model._model.quadratic is not None:
+    if reason := model._why_untestable():
         raise ValueError(
-            f"{name} is shrunk (by alpha, partial pooling or smoothing), so the likelihood ratio "
-            "has no known distribution. Use compare_models or cross-validation."
+            f"{name} has no likelihood-ratio test: {reason}. Compare cross-validated scores."
         )
 
 
@@ -58,7 +53,8 @@ def on_common_rows(reduced: Any, full: Any) -> tuple[Fitted, Fitted]:
     if not (np.array_equal(small.y, large.y) and np.array_equal(small.weights(), large.weights())):
         raise ValueError(
             "reduced and full must be fitted to the same rows, in the same order and with the "
-            f"same weights; their {len(small.y)} and {len(large.y)} values of y differ."
+            f"same weights; their {len(small.y)} and {len(large.y)} values of y differ. The rows "
+            "of unfitted_sites_ do not count."
         )
     if small.block is not None and not np.array_equal(small.block, large.block):
         raise ValueError("reduced has block set, so full must have the same block.")
@@ -108,12 +104,14 @@ def nest(reduced: Any, full: Any, coef: Array) -> Nesting:
             slope = value if logged else 1 / coef[0, j]
             matrix[0, span.start, j], offset[0, span.start] = slope, value - slope * coef[0, j]
             continue
-        mixing = _express(reduced.designs[k], full.designs[k], len(full.y), name)
-        matrix[:, span, small.spans[k]] = np.multiply.outer(own_factor / factor, mixing)
+        site = full.sample.site_codes() * ~shared_mask(large)[span.start]
+        mixing = _express(reduced.designs[k], full.designs[k], site, name)
+        matrix[:, span, small.spans[k]] = np.reshape(own_factor / factor, (-1, 1, 1)) * mixing
         offset[:, span.start] = (own_shift - shift) / factor
     if large.size > large.n_linear:
-        extra = np.s_[:, large.n_linear :]
-        matrix[extra][:, :, small.n_linear :], offset[extra] = full.nest_extras(reduced)
+        if (embedding := full.nest_extras(reduced)) is None:
+            raise not_nested("its dependence model is not one of full's")
+        matrix[:, large.n_linear :, small.n_linear :], offset[:, large.n_linear :] = embedding
     shared = shared_mask(small) | (reduced.sample.n_sites < n_sites)
     common = shared_mask(large)
     if np.abs(matrix[:, common][:, :, ~shared]).max(initial=0) > 1e-8:
@@ -146,10 +144,13 @@ def _check_alike(reduced: Any, full: Any) -> None:
         raise not_nested("reduced has sites that full has not")
 
 
-def _express(small: Array | None, large: Array | None, n_rows: int, name: str) -> Array:
-    """The coefficients on the large design that give each row of the small one."""
-    small, large = (np.ones((1, n_rows)) if X is None else X for X in (small, large))
-    mixing = np.linalg.lstsq(large.T, small.T, rcond=None)[0]
-    if np.abs(mixing.T @ large - small).max() > 1e-6:
+def _express(small: Array | None, large: Array | None, site: Array, name: str) -> Array:
+    """The coefficients on the large design, with an intercept per site, that give the small one."""
+    columns = [np.ones((len(site), 1)) if X is None else X.T for X in (small, large)]
+    means = [group_sum(X, site, site.max() + 1) / np.bincount(site)[:, None] for X in columns]
+    target, basis = (X - mean[site] for X, mean in zip(columns, means, strict=True))
+    slopes = np.linalg.lstsq(basis[:, 1:], target, rcond=None)[0]
+    if np.abs(basis[:, 1:] @ slopes - target).max() > 1e-6:
         raise not_nested(f"its {name} has a covariate that full's has not")
-    return mixing
+    intercepts = means[0] - means[1][:, 1:] @ slopes
+    return np.concatenate([intercepts[:, None], np.tile(slopes, (len(intercepts), 1, 1))], axis=1)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, special
 
+from .._checks import warn
 from .._fitting.covariance import Sandwich
 from .._fitting.problem import Problem
 from .._parallel import map_threads, slices
@@ -151,4 +152,9 @@ def bootstrap_pvalue(
     pieces = list(zip(parts, rng.spawn(len(parts)), strict=True))
     simulated = np.concatenate(list(map_threads(run, pieces, n_jobs)))
     simulated = simulated[~np.isnan(simulated)]
+    if len(simulated) < 0.95 * n_resamples:
+        warn(
+            f"{n_resamples - len(simulated)} of {n_resamples} simulated data sets had no maximum "
+            "and were left out of the p-value. The records are short for these models."
+        )
     return observed, (1 + np.count_nonzero(simulated >= observed)) / (1 + len(simulated))

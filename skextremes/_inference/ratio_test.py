@@ -115,7 +115,7 @@ def likelihood_ratio_test(
             raise ValueError("method='bootstrap' is not available for a pairwise likelihood.")
         rng = as_generator(random_state)
         statistic, pvalue = bootstrap_pvalue(small, large, nesting, n_resamples, rng, full.n_jobs)
-    elif method != "chi2":
+    elif method != "chi2" and ratio > 1e-6:
         statistic, pvalue = _adjust(method, ratio, n_blocks, *_flatten(small, large, nesting))
     by_site = _by_site(small, large, nesting)
     return LikelihoodRatioTest(float(statistic), float(pvalue), df, method, *unadjusted, by_site)

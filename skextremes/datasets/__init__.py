@@ -1,5 +1,6 @@
 """Small real records that ship with the package, and simulators."""
 
+from ._max_stable import make_max_stable
 from ._records import (
     load_colorado_rain,
     load_fox,
@@ -16,4 +17,5 @@ __all__ = [
     "load_port_pirie",
     "load_uccle",
     "load_venice",
+    "make_max_stable",
 ]

@@ -1,5 +1,6 @@
 """Checks on a fit, and on the data before one."""
 
+from ._madogram import f_madogram
 from ._regional import regional_heterogeneity
 
-__all__ = ["regional_heterogeneity"]
+__all__ = ["f_madogram", "regional_heterogeneity"]

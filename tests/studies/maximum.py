@@ -12,10 +12,10 @@ from .runner import repeat
 
 
 def loss(x, y):
-    t = 1 + x[2] * (y - x[0]) / np.exp(x[1])
-    if t.min() <= 0 or not -1 < x[2] < 3:
+    u = x[2] * (y - x[0]) / np.exp(x[1])
+    if u.min() <= -1 or x[2] == 0 or not -1 < x[2] < 3:
         return 1e10
-    log_t = np.log(t)
+    log_t = np.log1p(u)
     return len(y) * x[1] + (1 + 1 / x[2]) * log_t.sum() + np.exp(-log_t / x[2]).sum()
 
 

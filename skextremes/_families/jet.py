@@ -1,0 +1,110 @@
+"""Numbers that carry their first and second derivatives, for formulas off the hot paths."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._typing import Array
+
+
+def _outer(a: Array, b: Array) -> Array:
+    return a[:, None] * b[None, :]
+
+
+class Jet:
+    """A value (...), its gradient (n, ...) and its Hessian (n, n, ...), which broadcast."""
+
+    __array_ufunc__ = None
+
+    def __init__(self, value: Array, gradient: Array, hessian: Array) -> None:
+        self.value, self.gradient, self.hessian = value, gradient, hessian
+
+    @classmethod
+    def variables(cls, values: Sequence[Array]) -> list["Jet"]:
+        """Independent variables. Give them as many axes as the results will have."""
+        n, axes = len(values), (1,) * max(map(np.ndim, values), default=0)
+        units, zero = np.eye(n).reshape(n, n, *axes), np.zeros((n, n, *axes))
+        return [cls(value, unit, zero) for value, unit in zip(values, units, strict=True)]
+
+    def apply(self, value: Array, slope: Array, curvature: Array) -> "Jet":
+        """A function of this, given the function's value and two derivatives here."""
+        hessian = slope * self.hessian + _outer(curvature * self.gradient, self.gradient)
+        return Jet(value, slope * self.gradient, hessian)
+
+    def apply_with(self, other: "Jet", stack: Sequence[Array]) -> "Jet":
+        """A function of this and another, given its stack of derivatives in the two."""
+        value, a, b, aa, ab, bb = stack
+        first, second = self.apply(value, a, aa), other.apply(value, b, bb)
+        cross = _outer(ab * self.gradient, other.gradient)
+        hessian = first.hessian + second.hessian + cross + cross.swapaxes(0, 1)
+        return Jet(value, first.gradient + second.gradient, hessian)
+
+    def stack(self) -> Array:
+        """The value, gradient and upper triangle along one leading axis."""
+        upper = self.hessian[np.triu_indices(len(self.gradient))]
+        return np.array(np.broadcast_arrays(self.value, *self.gradient, *upper))
+
+    def __add__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value + other, self.gradient, self.hessian)
+        gradient, hessian = self.gradient + other.gradient, self.hessian + other.hessian
+        return Jet(self.value + other.value, gradient, hessian)
+
+    def __mul__(self, other: Any) -> "Jet":
+        if not isinstance(other, Jet):
+            return Jet(self.value * other, self.gradient * other, self.hessian * other)
+        cross = _outer(self.gradient, other.gradient)
+        return Jet(
+            self.value * other.value,
+            self.gradient * other.value + other.gradient * self.value,
+            self.hessian * other.value + other.hessian * self.value + cross + cross.swapaxes(0, 1),
+        )
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __neg__(self) -> "Jet":
+        return self * -1.0
+
+    def __sub__(self, other: Any) -> "Jet":
+        return self + -other
+
+    def __rsub__(self, other: Any) -> "Jet":
+        return -self + other
+
+    def __truediv__(self, other: Any) -> "Jet":
+        return self * other**-1.0
+
+    def __pow__(self, power: float) -> "Jet":
+        value = self.value**power
+        slope = power * value / self.value
+        return self.apply(value, slope, (power - 1) * slope / self.value)
+
+    def exp(self) -> "Jet":
+        value = np.exp(self.value)
+        return self.apply(value, value, value)
+
+    def expm1(self) -> "Jet":
+        slope = np.exp(self.value)
+        return self.apply(np.expm1(self.value), slope, slope)
+
+    def log(self) -> "Jet":
+        return self.apply(np.log(self.value), 1 / self.value, -1 / self.value**2)
+
+    def log1p(self) -> "Jet":
+        slope = 1 / (1 + self.value)
+        return self.apply(np.log1p(self.value), slope, -(slope**2))
+
+    def tanh(self) -> "Jet":
+        value, slope = np.tanh(self.value), np.cosh(self.value) ** -2.0
+        return self.apply(value, slope, -2 * value * slope)
+
+
+def differences(function: Any, x: Array, step: Array | float) -> tuple[Array, Array, Array]:
+    """A function's value and two derivatives by five-point differences.
+
+    For the order of a Bessel function and the like, whose derivatives have no closed form.
+    """
+    a, b, middle, c, d = (function(x + k * step) for k in range(-2, 3))
+    slope = (8 * (c - b) - (d - a)) / (12 * step)
+    return middle, slope, (16 * (b + c) - (a + d) - 30 * middle) / (12 * step**2)

@@ -1,0 +1,90 @@
+"""Coordinates: which columns hold them, and distances on the plane or the sphere."""
+
+from typing import Any
+
+import numpy as np
+
+from .._checks import check_choice, show
+from .._typing import Array
+from .roles import covariate_items, role_position
+from .state import Schema
+from .table import Table
+
+EARTH_RADIUS_KM = 6371.0088
+
+
+def coordinate_positions(table: Table, schema: Schema, coords: Any, metric: str) -> list[int]:
+    """The columns named, or else the first two that are neither the site nor the block."""
+    check_choice("metric", metric, ("euclidean", "haversine"))
+    items = None if coords is None else covariate_items(coords, "coords")
+    if items is None:
+        positions = [j for j in range(table.n_columns) if j not in (schema.site, schema.block)][:2]
+        for j in positions:
+            if table.kind(j) != "number":
+                raise ValueError(
+                    f"coords defaults to the first two columns, but {table.name(j)!r} does not "
+                    "hold numbers. Name the columns, as in coords=['lon', 'lat']."
+                )
+    else:
+        positions = [role_position(table, item, "coords") for item in items]
+    if metric == "haversine" and len(positions) != 2:
+        raise ValueError(
+            "metric='haversine' needs two coords, longitude then latitude; got "
+            f"{[table.name(j) for j in positions]}."
+        )
+    return positions
+
+
+def read_coordinates(table: Table, positions: list[int], metric: str) -> Array:
+    """(rows, dimensions). A table without coordinates is one place."""
+    if not positions:
+        return np.zeros((table.n_rows, 1))
+    coordinates = np.column_stack([table.numbers(j) for j in positions])
+    for j, values, most in zip(positions, coordinates.T, (360, 90), strict=False):
+        if metric == "haversine" and np.abs(values).max() > most:
+            raise ValueError(
+                f"metric='haversine' needs longitude then latitude in degrees, but column "
+                f"{table.name(j)!r} holds {show(values[np.abs(values).argmax()])}."
+            )
+    return coordinates
+
+
+def distinct_places(coordinates: Array) -> tuple[Array, Array]:
+    """The distinct rows in sorted order, and each row's number among them."""
+    order = np.lexsort(coordinates.T[::-1])
+    ordered = coordinates[order]
+    new = np.r_[True, (ordered[1:] != ordered[:-1]).any(axis=1)]
+    codes = np.empty(len(order), dtype=np.intp)
+    codes[order] = np.cumsum(new) - 1
+    return ordered[new], codes
+
+
+def embed(coordinates: Array, metric: str) -> Array:
+    """Points between which the straight line is the distance, or on the sphere the chord in km."""
+    if metric == "euclidean":
+        return coordinates
+    lon, lat = np.radians(coordinates).T
+    directions = np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)
+    return EARTH_RADIUS_KM * np.column_stack(directions)
+
+
+def to_chord(distance: Any, metric: str) -> Any:
+    if metric == "euclidean":
+        return distance
+    return 2 * EARTH_RADIUS_KM * np.sin(np.minimum(distance / (2 * EARTH_RADIUS_KM), np.pi / 2))
+
+
+def from_chord(chord: Array, metric: str) -> Array:
+    if metric == "euclidean":
+        return chord
+    return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / (2 * EARTH_RADIUS_KM), 1))
+
+
+def project(points: Array, center: Array) -> Array:
+    """Embedded points as (east, north) km in the azimuthal equidistant projection about center."""
+    up = center / np.linalg.norm(center)
+    lon = np.arctan2(up[1], up[0])
+    east = np.array([-np.sin(lon), np.cos(lon), 0.0])
+    flat = points @ np.column_stack([east, np.cross(up, east)])
+    angle = np.arctan2(np.hypot(*flat.T), points @ up)
+    return flat / np.sinc(angle / np.pi)[:, None]

@@ -1,0 +1,148 @@
+"""The two bivariate laws behind the models.
+
+Each gives the log copula density at standard Gumbel values (x1, x2) with one dependence variable
+t, as a stack of derivatives in (x1, x2, t); the extremal coefficient; and spectral functions.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+from scipy import special
+
+from .._families.base import empty_stack
+from .._families.jet import Jet
+from .._typing import Array
+
+#: (site number for each draw, generator) -> (draws, sites): storm profiles equal to 1 there.
+Spectral = Callable[[Array, np.random.Generator], Array]
+
+_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
+
+
+class Bivariate(Protocol):
+    def log_copula(self, x1: Array, x2: Array, t: Array) -> Array: ...
+
+    def extremal_coefficient(self, t: Array) -> Array: ...
+
+    def spectral(self, t: Array) -> Spectral:
+        """From t between all sites; its diagonal is ignored."""
+
+
+def _normal_parts(w: Array) -> tuple[Array, Array, Array, Array]:
+    """1 - Phi, log Phi, and the two derivatives of log Phi."""
+    cdf = special.ndtr(w)
+    log_cdf = np.log(cdf)
+    if w.min() < -30:
+        log_cdf[w < -30] = special.log_ndtr(w[w < -30])
+    ratio = w * w
+    ratio *= -0.5
+    ratio -= log_cdf
+    ratio -= _LOG_ROOT_2PI
+    np.exp(ratio, out=ratio)
+    return 1.0 - cdf, log_cdf, ratio, -ratio * (w + ratio)
+
+
+def _gaussian_factor(covariance: Array) -> Array:
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > 1e-12 * max(values[-1], 1e-300)
+    return (vectors[:, kept] * np.sqrt(values[kept])).T
+
+
+class HuslerReiss:
+    """The law of the Smith, Brown-Resnick and geometric Gaussian models; t is log a."""
+
+    def log_copula(self, x1: Array, x2: Array, t: Array) -> Array:
+        # With w, v = a/2 +- (x2 - x1)/a, this is U + log(A + B), where
+        #   U = (1 - Phi(w)) exp(-x1) + (1 - Phi(v)) exp(-x2),
+        #   A = Phi(w) Phi(v) and B = exp(x2) phi(w) / a.
+        # The last term is differentiated in m = (x1 + x2)/2, d = x2 - x1 and t.
+        a = np.exp(t)
+        inverse = 1 / a
+        shift = (x2 - x1) * inverse
+        w, v = a / 2 + shift, a / 2 - shift
+        above_w, log_w, slope_w, bend_w = _normal_parts(w)
+        above_v, log_v, slope_v, bend_v = _normal_parts(v)
+        ww, vv, wv = w * w, v * v, w * v
+        log_phi = -0.5 * ww - _LOG_ROOT_2PI
+        log_a, log_b = log_w + log_v, log_phi + x2 - t
+        top = np.maximum(log_a, log_b)
+        share_a, share_b = np.exp(log_a - top), np.exp(log_b - top)
+        total = share_a + share_b
+        share_a /= total
+        share_b /= total
+        both = share_a * share_b
+
+        a_d, b_d = (slope_w - slope_v) * inverse, shift * -inverse
+        b_t = -1.0 - wv
+        gap_d, gap_t = a_d - b_d, slope_w * v + slope_v * w - b_t
+        l_d = b_d + share_a * gap_d
+        l_md, l_mt = both * gap_d, both * gap_t  # both negated
+        l_dd = (share_a * (bend_w + bend_v) - share_b) * inverse**2 + l_md * gap_d
+        a_dt = (bend_w * v - bend_v * w) * inverse - a_d
+        l_dt = share_a * a_dt - 2 * share_b * b_d + l_md * gap_t
+        a_tt = bend_w * vv + bend_v * ww + slope_w * w + slope_v * v
+        l_tt = share_a * a_tt - share_b * (ww + vv) + l_mt * gap_t
+
+        u1, u2, c = above_w * np.exp(-x1), above_v * np.exp(-x2), np.exp(log_phi - x1)
+        ca = c * a
+        l_dd -= c * inverse
+        both *= 0.25
+        share_b *= 0.5
+        l_mt *= 0.5
+        stack = empty_stack(3, w.shape)
+        np.add(u1 + u2, top + np.log(total), out=stack[0])
+        np.subtract(share_b - u1, l_d, out=stack[1])
+        np.add(share_b - u2, l_d, out=stack[2])
+        np.subtract(b_t + share_a * gap_t, ca, out=stack[3])
+        diagonal = both + l_dd
+        np.add(diagonal + u1, l_md, out=stack[4])
+        np.subtract(both, l_dd, out=stack[5])
+        np.subtract(c * v - l_mt, l_dt, out=stack[6])
+        np.subtract(diagonal + u2, l_md, out=stack[7])
+        np.add(c * w - l_mt, l_dt, out=stack[8])
+        np.subtract(l_tt, ca * (1.0 - wv), out=stack[9])
+        return stack
+
+    def extremal_coefficient(self, t: Array) -> Array:
+        return 2 * special.ndtr(np.exp(t) / 2)
+
+    def spectral(self, t: Array) -> Spectral:
+        variogram = np.exp(2 * t)
+        np.fill_diagonal(variogram, 0.0)
+        factor = _gaussian_factor((variogram[0] + variogram[0][:, None] - variogram) / 2)
+
+        def draw(sites: Array, rng: np.random.Generator) -> Array:
+            field = rng.normal(size=(len(sites), len(factor))) @ factor
+            return np.exp(field - field[np.arange(len(sites)), sites, None] - variogram[sites] / 2)
+
+        return draw
+
+
+class ExtremalGaussian:
+    """Schlather's law; t is one minus the correlation."""
+
+    def log_copula(self, x1: Array, x2: Array, t: Array) -> Array:
+        first, second, gap = Jet.variables([x1, x2, t])
+        e1, e2 = (-first).exp(), (-second).exp()
+        difference, coupling = e1 - e2, gap * e1 * e2
+        square = difference * difference + 2 * coupling
+        inverse = square**-0.5
+        slopes = (1 + (difference + gap * e2) * inverse) * (1 + (gap * e1 - difference) * inverse)
+        density = 0.25 * slopes + (1 - 0.5 * gap) * coupling * square**-1.5
+        return (0.5 * (e1 + e2 - square**0.5) + density.log()).stack()
+
+    def extremal_coefficient(self, t: Array) -> Array:
+        return 1 + np.sqrt(t / 2)
+
+    def spectral(self, t: Array) -> Spectral:
+        correlation = 1 - t
+        np.fill_diagonal(correlation, 1.0)
+        factor = _gaussian_factor(correlation)
+
+        def draw(sites: Array, rng: np.random.Generator) -> Array:
+            field, mean = rng.normal(size=(len(sites), len(factor))) @ factor, correlation[sites]
+            residual = field - mean * field[np.arange(len(sites)), sites, None]
+            return np.maximum(mean + residual / rng.rayleigh(size=(len(sites), 1)), 0)
+
+        return draw

@@ -1,0 +1,249 @@
+"""The pairwise log-likelihood: each row's GEV density once per pair, plus the pairs' copulas."""
+
+import sys
+from copy import copy
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._checks import show
+from .._families.gev import GEV
+from .._fitting.layout import Layout
+from .._fitting.likelihood import chain
+from .._fitting.linalg import group_sum, invert, quadratic_form
+from .._fitting.newton import Smooth, Solution, maximize
+from .._fitting.penalties import Penalty
+from .._fitting.state import Estimate, Model, Process, Sample
+from .._typing import Array
+from .pairs import Pairs, PairSums
+from .space import make_dependence, training_pairs
+
+#: A vanishing pull toward zero that keeps the information definite where the likelihood is flat.
+RIDGE = 1e-7
+#: The coefficients of the unit Fréchet distribution.
+FRECHET = np.array([1.0, 0.0, 1.0])
+_FLAT = 1e-2
+_START_PAIRS = 200
+_START_CELLS = 8000
+
+
+def block_weights(sample: Sample) -> Array | None:
+    """The weight of each block, which must be that of all its rows."""
+    if sample.weight is None or sample.block is None or sample.blocks is None:
+        return None
+    weight = np.zeros(len(sample.blocks))
+    weight[sample.block] = sample.weight
+    if (uneven := np.flatnonzero(weight[sample.block] != sample.weight)).size:
+        block = sample.block[uneven[0]]
+        raise ValueError(
+            "sample_weight must be constant within a block, which it replicates; block "
+            f"{show(sample.blocks[block])} has {sample.weight[uneven[0]]:g} and {weight[block]:g}."
+        )
+    return weight
+
+
+def invert_near_flat(information: Array, n_extra: int, held: Array) -> Array:
+    """The inverse (1, size, size), under the lesser ridge on the dependence that allows one."""
+    dependence = np.diag(np.arange(len(information))[::-1] < n_extra)[None]
+    inverse = invert(information + RIDGE * dependence, held)
+    return invert(information + _FLAT * dependence, held) if np.isnan(inverse).any() else inverse
+
+
+class PairwiseProblem:
+    """Margins and dependence together; the dependence coefficients come last."""
+
+    def __init__(
+        self, model: Model, sample: Sample, process: Process, n_jobs: int | None = None
+    ) -> None:
+        assert sample.block is not None
+        self.model, self.sample, self.process, self.n_jobs = model, sample, process, n_jobs
+        self.progress = False
+        self.layout, self.dependence = Layout(model), make_dependence(process)
+        self.designs = self.layout.designs(sample.columns)
+        site = slice(None) if sample.site is None else sample.site
+        self.y = (sample.y - model.center[site]) / model.unit[site]
+        coordinates = np.column_stack([sample.columns[j] for j in process.coords])
+        self.pairs: Pairs = training_pairs(process, coordinates, sample.block)
+        self.weight = block_weights(sample)
+        self.extra = slice(self.layout.n_linear, None)
+        self.penalty = penalty = self.layout.penalty()
+        penalty.lower[self.extra] = [c.lower for c in self.dependence.free]
+        penalty.upper[self.extra] = [c.upper for c in self.dependence.free]
+        penalty.longest_step[self.extra] = [c.longest_step for c in self.dependence.free]
+        penalty.quadratic = np.diag(RIDGE * (np.arange(self.layout.size) >= self.layout.n_linear))
+        if process.margins == "frechet":
+            penalty.lower[:3] = penalty.upper[:3] = FRECHET
+        self._last: tuple[Any, ...] = ()
+
+    def _with(self, **changes: Any) -> Self:
+        other = copy(self)
+        vars(other).update(changes, progress=False)
+        return other
+
+    def _row_weights(self) -> Array:
+        return self.pairs.partners * (1.0 if self.weight is None else self.weight[self.pairs.block])
+
+    def margins(self, coef: Array) -> tuple[Array, Array, Array]:
+        """Per row: stacks of the log density and the Gumbel value, and the latter's gradient."""
+        family = self.layout.family
+        assert isinstance(family, GEV)
+        predictors = self.layout.predictors(coef, self.sample.site, self.designs)
+        density, x = family.derivatives(self.y, predictors), family.gumbel_stack(self.y, predictors)
+        if self.weight is not None:
+            # Blocks left out of a resample must not constrain the support.
+            left_out = self.weight[self.pairs.block] == 0
+            density[:, left_out] = x[:, left_out] = 0.0
+        return density, x, self.by_coefficient(x)
+
+    def by_coefficient(self, stack: Array) -> Array:
+        rows = zip(stack[1:4], self.designs, strict=True)
+        return np.concatenate([row[None] if X is None else row * X for row, X in rows])
+
+    def pair_sums(self, coef: Array, x: Array, jacobian: Array | None) -> PairSums:
+        arguments = self.dependence, coef, x, jacobian, self.weight, self.n_jobs, self.progress
+        return self.pairs.sums(*arguments)
+
+    def row_terms(self, density: Array, x: Array, sums: PairSums) -> tuple[Array, Array]:
+        """The objective's stack in each row's own predictors, and its mixed derivatives in the
+        row's Gumbel value and the dependence coefficients."""
+        own = sums.own[self.pairs.place, :, self.pairs.block].T
+        stack = density * self._row_weights()
+        stack[1:] += own[0] * x[1:]
+        left, right = np.triu_indices(3)
+        stack[4:] += own[1] * x[1 + left] * x[1 + right]
+        return stack, own[2:]
+
+    def evaluate(self, coef: Array) -> tuple[float, Array, Array]:
+        """The value, each block's weighted score, and the information at one vector."""
+        size, pairs, extra = len(coef), self.pairs, self.extra
+        density, x, jacobian = self.margins(coef[None])
+        if not np.isfinite(density[0]).all():
+            return np.nan, np.zeros((1, size)), np.eye(size)
+        sums = self.pair_sums(coef[extra], x[0], jacobian)
+        stack, mixed = self.row_terms(density, x, sums)
+        designs = [None if X is None else X[None] for X in self.designs]
+        value, _, (hessian,) = chain(stack[:, None], designs, self.layout.spans, size)
+        hessian[: extra.start, : extra.start] += sums.cross
+        hessian[extra, : extra.start] = mixed @ jacobian.T
+        hessian[: extra.start, extra] = hessian[extra, : extra.start].T
+        hessian[extra, extra] = sums.hessian
+        scores = group_sum(self.by_coefficient(stack).T, pairs.block, pairs.shape[1])
+        total = float(value[0] + sums.value)
+        if self.progress:
+            print(f"pairwise log-likelihood {total - self._log_unit():,.3f}", file=sys.stderr)
+        self._last = coef.copy(), total, np.hstack([scores, sums.block_scores]), -hessian
+        return self._last[1:]
+
+    def smooth(self, coef: Array, problems: Array) -> tuple[Array, Array, Array]:
+        values, scores, informations = zip(*map(self.evaluate, coef), strict=True)
+        return np.array(values), np.array([s.sum(axis=0) for s in scores]), np.array(informations)
+
+    def dependence_smooth(self, x: Array) -> Smooth:
+        """The objective in the dependence coefficients alone, at fixed Gumbel values."""
+
+        def smooth(coef: Array, problems: Array) -> tuple[Array, Array, Array]:
+            sums = [self.pair_sums(row, x, None) for row in coef]
+            gradients = np.array([s.block_scores.sum(axis=0) for s in sums])
+            return (
+                np.array([s.value for s in sums]),
+                gradients,
+                -np.array([s.hessian for s in sums]),
+            )
+
+        return smooth
+
+    def dependence_penalty(self) -> Penalty:
+        parts = self.penalty.lower, self.penalty.upper, self.penalty.longest_step
+        lower, upper, longest = (part[self.extra] for part in parts)
+        return Penalty(lower, upper, longest, RIDGE * np.eye(len(lower)))
+
+    def thinned(self) -> Self:
+        count = max(
+            _START_PAIRS, _START_CELLS // self.pairs.shape[1], self.pairs.ends.shape[1] // 60
+        )
+        return self._with(pairs=self.pairs.thinned(count), n_jobs=None)
+
+    def start_dependence(self, x: Array) -> Array:
+        """The range, from a grid, that best matches the madogram of these pairs."""
+        free, pairs = self.dependence.free, self.pairs
+        lags = pairs.lags()
+        log_lengths = np.log(np.linalg.norm(lags, axis=1))
+        step = 0.3 if self.process.options.get("correlation") == "bessel" else 1.0
+        ranges = np.arange(log_lengths.min() - 1, log_lengths.max() + 3, step)
+        powers = np.array([c.power * c.logged for c in free])
+        starts = np.array([c.start for c in free]) + ranges[:, None] * powers
+        madogram, counts = pairs.madogram(np.exp(-np.exp(-x)))
+        misfits = []
+        for start in starts:
+            theta = self.dependence.bivariate.extremal_coefficient(
+                self.dependence.at(lags, start).value
+            )
+            misfits.append(counts @ (0.5 * (theta - 1) / (theta + 1) - madogram) ** 2)
+        return starts[np.nanargmin(misfits)]
+
+    def maximize(self, start: Array, tol: float | None = None) -> Solution:
+        limits = self.model.max_iter, tol or self.model.tol
+        return self.accept_flat(maximize(self.smooth, self.penalty, start, *limits))
+
+    def accept_flat(self, fit: Solution) -> Solution:
+        """Near independence the likelihood is level in the dependence, without being concave.
+
+        Such a point is as good as any, if it is a maximum under a ridge that is still negligible.
+        """
+        if not fit.converged[0] and np.isfinite(fit.value[0]):
+            ridge = _FLAT * (np.arange(fit.coef.shape[1])[::-1] < self.model.n_extra)
+            inverse = invert(fit.information + np.diag(ridge), fit.pinned)
+            fit.converged = quadratic_form(inverse, fit.gradient) < 100 * self.model.tol
+        return fit
+
+    def fit(self, margins: Array) -> Solution:
+        """From the margins of an independence fit, by way of a fit to a few of the pairs."""
+        with np.errstate(all="ignore"):
+            few = self.thinned()
+            dependence = few.start_dependence(self.margins(margins)[1][0])
+            start = np.hstack([margins, dependence[None]])
+            if few.pairs is not self.pairs:
+                rough = few.maximize(start, 1e-1)
+                # A few pairs may show no dependence, and the flat there would hold the search.
+                if rough.converged[0] and np.abs(rough.coef - start).max() < 12:
+                    start = (
+                        rough.coef if np.isfinite(self.margins(rough.coef)[0][0]).all() else start
+                    )
+        return self.maximize(start)
+
+    def refit(self, coef: Array, weights: Array) -> Array:
+        """`weights` are those of whole blocks."""
+        fits = [self._with(weight=row, n_jobs=None).maximize(coef) for row in weights]
+        return np.array([np.where(fit.converged[0], fit.coef, np.nan) for fit in fits])
+
+    def site_objective(self, coef: Array, sites: Array, inflation: float) -> Smooth:
+        return self.smooth
+
+    def _log_unit(self) -> float:
+        return float(self._row_weights() @ np.log(self.model.unit[self.sample.site_codes()]))
+
+    def heights(self, coef: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.array([self.evaluate(coef[0])[0] - self._log_unit()])
+
+    def meat(self, scores: Array) -> Array:
+        """J from weighted block scores: a block of weight 2 is two blocks."""
+        return scores.T @ (scores if self.weight is None else scores / self.weight[:, None])
+
+    def estimate(self, solution: Solution) -> tuple[Estimate, float]:
+        coef = solution.coef
+        with np.errstate(all="ignore"):
+            # The solver's last step is far below a standard error, so its last evaluation serves.
+            near = self._last and np.abs(self._last[0] - coef[0]).max() < 1e-5
+            value, scores, information = self._last[1:] if near else self.evaluate(coef[0])
+        naive = invert_near_flat(information, self.model.n_extra, solution.pinned)
+        if not solution.converged[0]:
+            naive = np.full(naive.shape, np.nan)
+        half = naive @ self.meat(scores)
+        sandwich = half @ naive
+        estimate = Estimate(coef, naive, sandwich, naive, float(np.trace(half[0])), np.nan)
+        return replace(estimate, pinned=solution.pinned[0]), value - self._log_unit()
+
+    def nest_extras(self, reduced: "PairwiseProblem") -> tuple[Array, Array] | None:
+        return self.dependence.embedding(reduced.dependence)

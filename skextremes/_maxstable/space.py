@@ -1,0 +1,43 @@
+"""Where a fitted model's places lie, in the standardised space of its dependence model."""
+
+import numpy as np
+
+from .._fitting.geometry import distinct_places, embed, project, to_chord
+from .._fitting.state import Process
+from .._typing import Array
+from .dependence import Dependence
+from .models import MODELS
+from .pairs import Pairs, find_pairs
+
+
+def make_dependence(process: Process) -> Dependence:
+    return MODELS[process.name](**process.options)
+
+
+def is_directional(process: Process) -> bool:
+    return process.options.get("isotropic") is False
+
+
+def standard_points(process: Process, coordinates: Array) -> Array:
+    points = embed(coordinates, process.metric)
+    if process.metric == "haversine" and is_directional(process):
+        return project(points, process.center) / process.unit
+    return (points - process.center) / process.unit
+
+
+def training_pairs(process: Process, coordinates: Array, block: Array) -> Pairs:
+    places, place = distinct_places(coordinates)
+    reach = None if process.max_distance is None else to_chord(process.max_distance, process.metric)
+    ends = find_pairs(embed(places, process.metric), reach)
+    return Pairs(standard_points(process, places), place, block, ends)
+
+
+def between_all(dependence: Dependence, coef: Array, points: Array) -> Array:
+    """t for every two points."""
+    if len(points) > 10_000:
+        raise MemoryError(
+            f"Exact simulation at {len(points):,} places needs dense matrices of that size. "
+            "Simulate at 10,000 or fewer."
+        )
+    rows = [dependence.at(points - point, coef).value for point in points]
+    return np.array(rows)

@@ -1,0 +1,86 @@
+"""A simulated network of stations with max-stable annual maxima."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import as_generator, check_choice, check_count, check_number, listing
+from .._families.shape_transform import apply_shape
+from .._maxstable.correlation import CORRELATIONS
+from .._maxstable.models import MODELS
+from .._maxstable.simulate import simulate
+from .._maxstable.space import between_all
+from .._typing import Seed
+
+_DEFAULTS: dict[str, dict[str, float]] = {
+    "smith": {"cov11": 400.0, "cov12": 100.0, "cov22": 250.0},
+    "brown-resnick": {"range": 25.0, "smoothness": 1.0},
+    "geometric-gaussian": {"sigma2": 2.0, "range": 40.0, "smoothness": 1.0, "nugget": 0.0},
+    "schlather": {"range": 30.0, "smoothness": 1.0, "nugget": 0.0},
+}
+
+
+def make_max_stable(
+    n_sites: int = 20,
+    n_blocks: int = 50,
+    *,
+    model: str = "brown-resnick",
+    dependence: dict[str, float] | None = None,
+    correlation: str = "powered-exponential",
+    shape: float = 0.1,
+    random_state: Seed = None,
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Simulate annual maxima at stations scattered over a square of 100 km.
+
+    The margins are GEV, with location ``30 + 0.1 x_km - 0.05 y_km`` and scale 8.
+
+    Parameters
+    ----------
+    n_sites, n_blocks : int, default=20, 50
+    model : {"brown-resnick", "smith", "geometric-gaussian", "schlather"}
+    dependence : dict, optional
+        Parameters by the estimators' names, in place of the defaults. Brown-Resnick: range 25,
+        smoothness 1. Smith: cov11 400, cov12 100, cov22 250. Geometric Gaussian: sigma2 2, range
+        40, smoothness 1, nugget 0. Schlather: range 30, smoothness 1, nugget 0.
+    correlation : str, default="powered-exponential"
+        For the last two models.
+    shape : float, default=0.1
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    X : DataFrame
+        ``x_km, y_km, station, year``.
+    y : Series
+        ``rain_mm``.
+    """
+    check_choice("model", model, _DEFAULTS)
+    check_choice("correlation", correlation, CORRELATIONS)
+    check_number("shape", shape)
+    values = _DEFAULTS[model] | (dependence or {})
+    if len(values) > len(_DEFAULTS[model]):
+        raise ValueError(
+            f"dependence may hold {listing(_DEFAULTS[model])} for {model}; got {listing(values)}."
+        )
+    options: dict[str, Any] = {"correlation": correlation} if "nugget" in values else {}
+    process = MODELS[model](**({"isotropic": False} if model == "smith" else options))
+    for c in process.free:
+        if c.name != "cov12":
+            most = np.exp(c.upper) * (1 + 1e-12) if c.logged else 1
+            check_number(
+                f"dependence[{c.name!r}]", values[c.name], 0, most, "(]" if c.logged else "[)"
+            )
+    if model == "smith":
+        most = np.sqrt(values["cov11"] * values["cov22"])
+        check_number("dependence['cov12']", values["cov12"], -most, most)
+    coef = process.coefficients(values)
+    rng = as_generator(random_state)
+    points = rng.uniform(0, 100, (check_count("n_sites", n_sites), 2)).round(3)
+    spectral = process.bivariate.spectral(between_all(process, coef, points))
+    frechet = simulate(spectral, n_sites, check_count("n_blocks", n_blocks), rng).T.ravel()
+    site, year = np.divmod(np.arange(n_sites * n_blocks), n_blocks)
+    X = pd.DataFrame(points[site], columns=["x_km", "y_km"])
+    X["station"], X["year"] = [f"S{j + 1:0{len(str(n_sites))}}" for j in site], 1971 + year
+    y = 30 + 0.1 * X["x_km"] - 0.05 * X["y_km"] + 8 * apply_shape(np.log(frechet), shape)
+    return X, y.rename("rain_mm")
