@@ -1,6 +1,9 @@
 """Extreme-value statistics as scikit-learn estimators."""
 
-from . import datasets, diagnostics, metrics, model_selection
+from . import datasets, diagnostics, metrics, model_selection, preprocessing
+from ._copula.estimator import KernelWeightedCopula
+from ._gamlss.estimator import GAMLSSSpline
+from ._gamlss.terms import Linear, Smooth, Surface
 from ._gev.grid import fit_gev
 from ._gev.penalized import PenalizedGEV
 from ._gev.pooled import PooledShapeGEV
@@ -14,12 +17,17 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BrownResnick",
+    "GAMLSSSpline",
     "GEVRegressor",
     "GeometricGaussian",
+    "KernelWeightedCopula",
+    "Linear",
     "MaxStableSmith",
     "PenalizedGEV",
     "PooledShapeGEV",
     "Schlather",
+    "Smooth",
+    "Surface",
     "compare_models",
     "datasets",
     "diagnostics",
@@ -28,5 +36,6 @@ __all__ = [
     "metrics",
     "model_selection",
     "predict_distribution",
+    "preprocessing",
     "return_level",
 ]

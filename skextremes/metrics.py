@@ -2,6 +2,7 @@
 
 Each takes ``sample_weight``, works in a dict of scorers and reaches through a pipeline. A row that
 a model cannot predict is scored as if by the Cauchy distribution behind the floor of ``score``.
+Where y has several columns, their scores are summed.
 
 ``log_likelihood_scorer``
     The mean marginal log density, floored as in ``score``.
@@ -38,6 +39,7 @@ class _Scorer:
         self, estimator: Any, X: TableLike, y: VectorLike, sample_weight: VectorLike = None
     ) -> float:
         scores = self._rows(*unwrap(estimator, X), y)
+        scores = scores.reshape(len(scores), -1).sum(axis=1)
         return float(np.average(scores, weights=read_weights(sample_weight, len(scores))))
 
     def __repr__(self) -> str:
@@ -85,7 +87,7 @@ def _negative_crps(model: Any, X: TableLike, y: VectorLike) -> Array:
         loss[unknown] = width * (2 * z * np.arctan(z) + np.log(4 / (1 + z**2))) / np.pi
         return -loss
 
-    return model._sum_over_margins(X, y, rows)
+    return model._by_margin(X, y, rows)
 
 
 def _negative_pinball(return_period: float, model: Any, X: TableLike, y: VectorLike) -> Array:
@@ -96,7 +98,7 @@ def _negative_pinball(return_period: float, model: Any, X: TableLike, y: VectorL
         quantile = np.where(np.isnan(quantile), cauchy_ppf(level, center, width), quantile)
         return -_pinball(values, quantile, level)
 
-    return model._sum_over_margins(X, y, rows)
+    return model._by_margin(X, y, rows)
 
 
 log_likelihood_scorer = _Scorer("log_likelihood_scorer", _log_likelihoods)

@@ -1,17 +1,18 @@
-"""Cross-validation that keeps blocks whole."""
+"""Cross-validation that keeps blocks whole, and a rule for choosing from its results."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from ._checks import as_generator, check_count, check_flag, show
+from ._checks import as_generator, check_count, check_flag, check_number, listing, show
 from ._fitting.roles import role_position
 from ._fitting.table import Table
 from ._typing import Array, Seed, TableLike
 
-__all__ = ["BlockKFold"]
+__all__ = ["BlockKFold", "smallest_within"]
 
 
 class BlockKFold(BaseCrossValidator):
@@ -71,3 +72,46 @@ class BlockKFold(BaseCrossValidator):
         fold = codes % self.n_splits
         for number in range(self.n_splits):
             yield np.flatnonzero(fold != number), np.flatnonzero(fold == number)
+
+
+def smallest_within(
+    param: str, tolerance: float, metric: str = "score"
+) -> Callable[[dict[str, Any]], int]:
+    """A ``refit=`` rule: the smallest value of a parameter that scores nearly as well as the best.
+
+    It suits a score that levels off, as it does with the bandwidth of `KernelWeightedCopula`.
+
+    Parameters
+    ----------
+    param : str
+        As named in the grid.
+    tolerance : float
+        How far below the best mean test score is near enough, in the score's units.
+    metric : str, default="score"
+        The scorer's name, if ``scoring`` is a dict.
+
+    Examples
+    --------
+    >>> from skextremes.model_selection import smallest_within
+    >>> results = {"params": [{"h": 0}, {"h": 1}, {"h": 2}], "mean_test_score": [-9, -8.01, -8]}
+    >>> smallest_within("h", 0.02)(results)
+    1
+    """
+    return partial(
+        _smallest_within, param, check_number("tolerance", tolerance, 0, ends="[)"), metric
+    )
+
+
+def _smallest_within(param: str, tolerance: float, metric: str, results: dict[str, Any]) -> int:
+    metrics = [key.removeprefix("mean_test_") for key in results if key.startswith("mean_test_")]
+    if metric not in metrics:
+        raise ValueError(f"metric must be one of {listing(metrics)}; got {show(metric)}.")
+    if not all(param in candidate for candidate in results["params"]):
+        raise ValueError(
+            f"param must be set in every candidate, as {listing(results['params'][0])} are; "
+            f"got {show(param)}."
+        )
+    scores = np.asarray(results[f"mean_test_{metric}"], dtype=float)
+    values = np.array([candidate[param] for candidate in results["params"]], dtype=float)
+    near = np.flatnonzero(scores >= np.nanmax(scores) - tolerance)
+    return int(near[np.lexsort((-scores[near], values[near]))[0]])

@@ -30,7 +30,10 @@ def expected_failures(estimator):
     return {
         "check_estimators_empty_data_messages": (
             "a table without columns is the stationary model; see test_no_columns_and_no_rows"
-        )
+        ),
+        "check_regressor_multioutput": (
+            "it passes negative y to lognormal margins; see test_several_normal_margins"
+        ),
     }
 
 

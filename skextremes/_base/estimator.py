@@ -24,7 +24,7 @@ _LARGEST_COVARIANCE = 20_000
 
 
 class ExtremeEstimator(RegressorMixin, BaseEstimator):
-    """Subclasses set the attributes below in `fit`, and implement `_sum_over_margins`."""
+    """Subclasses set the attributes below in `fit`, and implement `_by_margin`."""
 
     max_iter: int
     tol: float
@@ -114,6 +114,23 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
             )
         self._warn_if_unconverged("its covariance is NaN")
 
+    def _covariance(self, kind: str) -> Array:
+        raise NotImplementedError
+
+    @property
+    def naive_cov_(self) -> Array:
+        """H^-1, the inverse observed information, in the order of ``params_``."""
+        return self._covariance("naive")
+
+    @property
+    def sandwich_cov_(self) -> Array:
+        """H^-1 J H^-1, with J summed over blocks, in the order of ``params_``."""
+        return self._covariance("sandwich")
+
+    def _fitted_sample(self) -> Sample:
+        """The rows that `log_likelihood_` sums over."""
+        return self._sample
+
     def _likelihood_kind(self) -> str:
         """Models compare by `log_likelihood_` only if this phrase is the same for both."""
         return "a likelihood of single rows"
@@ -152,15 +169,16 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         """Takeuchi's criterion, -2 l + 2 tr(H^-1 J), which allows for dependence within blocks."""
         return self._criterion("tic")
 
-    def _sum_over_margins(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
-        """Score each row by `rule`, summed over the columns of y."""
+    def _by_margin(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
+        """Apply `rule` to each column of y, giving an array shaped like y."""
         raise NotImplementedError
 
     def _marginal_scores(self, X: TableLike, y: VectorLike) -> Array:
         def rule(distribution: Distribution, values: Array, center: float, width: float) -> Array:
             return floored(distribution.logpdf(values), cauchy_logpdf(values, center, width))
 
-        return self._sum_over_margins(X, y, rule)
+        scores = self._by_margin(X, y, rule)
+        return scores.reshape(len(scores), -1).sum(axis=1)
 
     def _row_scores(self, X: TableLike, y: VectorLike, weight: Array | None) -> Array:
         return self._marginal_scores(X, y)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._checks import as_generator, check_choice, check_count, check_number, warn
-from .._fitting.layout import SHAPE_BOUNDS, Layout
+from .._fitting.layout import SHAPE_BOUNDS
 from .._fitting.newton import Smooth
 from .._fitting.penalties import Penalty
 from .._fitting.state import Estimate, Sample
@@ -24,8 +24,9 @@ METHODS = ("auto", "profile", "delta", "jackknife", "bootstrap")
 class Refittable(Protocol):
     """What the profile and the resampling methods need of an objective."""
 
-    layout: Layout
     penalty: Penalty
+    #: The coefficients common to all sites, if any.
+    shared: Array | None
 
     def refit(self, coef: Array, weights: Array) -> Array: ...
 
@@ -108,7 +109,7 @@ class Intervals:
         # Dependence between sites costs information about what they share. Taking it from there,
         # and not evenly, keeps the skew that an uncertain shape gives a return level.
         inflation = _dependence(*(np.diag(kind[0])[shared] for kind in kinds)).mean()
-        inflation *= (_cautious_quantile(self.sample, tail) / normal) ** 2
+        inflation *= (_cautious_quantile(self.sample, tail, 1 / 4) / normal) ** 2
         weight = self.sample.weights()
         typical = weight @ weight / weight.sum()
         inflation = max(inflation / typical, 1.0)
@@ -123,10 +124,8 @@ class Intervals:
 
     def profile(self) -> tuple[Array, Array, Array]:
         estimate, se, problem = self.estimate, self.standard_error(), self.problem()
-        inflation, covariance, root = self._calibrate(problem.layout.model.shared)
-        shape = problem.layout.intercepts.get("shape")
-        if shape is not None and problem.penalty.upper[shape] < SHAPE_BOUNDS[1]:
-            shape = None
+        inflation, covariance, root = self._calibrate(problem.shared)
+        runaway = problem.penalty.upper == SHAPE_BOUNDS[1]
 
         def run(part: slice) -> Array:
             targets = np.tile(np.arange(len(se))[part], 2)
@@ -134,7 +133,7 @@ class Intervals:
             smooth = problem.site_objective(estimate.coef, sites, inflation)
             starts = estimate.coef[sites], covariance[sites], root[targets]
             arguments = smooth, problem.penalty, self.quantities, targets, sign, *starts
-            return profile_limits(*arguments, shape).reshape(2, -1)
+            return profile_limits(*arguments, runaway).reshape(2, -1)
 
         parts = slices(len(se), min(2000, 1_000_000 // estimate.coef.shape[1] ** 2))
         limits = np.hstack(list(map_threads(run, parts, self.request.n_jobs)))
@@ -196,7 +195,7 @@ class SkewedIntervals(Intervals):
         estimate, se, tail = self.estimate, self.standard_error(), self.request.upper_tail
         covariance, quantile = estimate.naive, special.ndtri(tail)
         if estimate.rowwise is not None:
-            covariance, quantile = estimate.sandwich, _cautious_quantile(self.sample, tail)
+            covariance, quantile = estimate.sandwich, _cautious_quantile(self.sample, tail, 1 / 8)
         _, lower, upper = self.around(se, quantile)
         targets, function = np.arange(len(se)), self.quantities.function
         for part in slices(len(se), 500_000 // estimate.coef.shape[1] ** 2):
@@ -215,9 +214,12 @@ class SkewedIntervals(Intervals):
         return se, lower, upper
 
 
-def _cautious_quantile(sample: Sample, tail: float) -> float:
-    """Student's, on a quarter of the blocks' freedom: a few large events dominate a sandwich."""
-    return float(special.stdtrit(max((count_blocks(sample) - 1) / 4, 2), tail))
+def _cautious_quantile(sample: Sample, tail: float, share: float) -> float:
+    """Student's, on a share of the blocks' freedom: a few large events dominate a sandwich.
+
+    The shares in use are those with which the calibration studies cover.
+    """
+    return float(special.stdtrit(max((count_blocks(sample) - 1) * share, 2), tail))
 
 
 def _dependence(naive: Array, rowwise: Array, sandwich: Array) -> Array:

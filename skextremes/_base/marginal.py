@@ -119,7 +119,7 @@ class MarginalEstimator(ExtremeEstimator):
         check_length(values, "y", table.n_rows)
         return table, values
 
-    def _sum_over_margins(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
+    def _by_margin(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
         table, values = self._read_scored(X, y)
         return rule(self._distribution(*self._read_rows(table, strict=False)), values, *self._floor)
 
@@ -246,7 +246,9 @@ class MarginalEstimator(ExtremeEstimator):
         if method == "auto" and self._auto_method == "profile" and work > _SUMMARY_PROFILE_WORK:
             request.method = "delta"
         intervals = self._intervals(self._parameters().quantities(), request)
-        table = summary_table(self.param_names_, intervals, self._interval_columns(intervals))
+        table = summary_table(
+            self.param_names_, self._estimate, intervals, self._interval_columns(intervals)
+        )
         table.loc[self._without_error(), "naive_se":"upper"] = np.nan
         return table
 
@@ -271,13 +273,3 @@ class MarginalEstimator(ExtremeEstimator):
             covariance = sandwich.full_sandwich(jacobian, parameters.index, self._sample.block)
         covariance[self._without_error()] = np.nan
         return (covariance + covariance.T) / 2
-
-    @property
-    def naive_cov_(self) -> Array:
-        """H^-1, the inverse observed information, in the order of ``params_``."""
-        return self._covariance("naive")
-
-    @property
-    def sandwich_cov_(self) -> Array:
-        """H^-1 J H^-1, with J summed over blocks, in the order of ``params_``."""
-        return self._covariance("sandwich")

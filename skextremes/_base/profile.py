@@ -52,12 +52,12 @@ def profile_limits(
     coef: Array,
     covariance: Array,
     root: Array,
-    runaway: int | None,
+    runaway: Array,
 ) -> Array:
     """For each problem, the psi on the side `sign` where the deviance reaches root**2.
 
     `coef` and `covariance` are each problem's maximum and inverse information. The limit is
-    infinite if coefficient `runaway` meets its upper bound first, and NaN if it cannot be found.
+    infinite if a `runaway` coefficient meets its upper bound first, and NaN if it cannot be found.
     """
     tether = _Tether(smooth, quantities, targets, sign)
     active, coef = tether.active, coef.copy()
@@ -106,7 +106,6 @@ def profile_limits(
             blocked = within & (np.abs(psi[a] - before) < 1e-9 * stride)
             pinched = outside[a] - inside[a] < 1e-5 * stride
             limit[a] = np.select([found, blocked | pinched], [psi[a] + newton, inside[a]], np.nan)
-            if runaway is not None:
-                limit[a[within & (fit.coef[:, runaway] >= penalty.upper[runaway])]] = np.inf
+            limit[a[within & (runaway & (fit.coef >= penalty.upper)).any(axis=1)]] = np.inf
             active = np.union1d(a[np.isnan(limit[a]) & np.isfinite(move[a])], astray)
     return sign * limit

@@ -75,16 +75,21 @@ def linear_quantities(sites: Array, shift: Array, rows: Array, logged: Array) ->
 
 
 def level_quantities(
-    layout: Layout, sites: Array, designs: list[Array | None], exceedance: Array
+    layout: Layout, sites: Array, designs: list[Array | None], exceedance: Array, first: int = 0
 ) -> Quantities:
-    """The return level of each row at each exceedance probability, the latter varying fastest."""
+    """The return level of each row at each exceedance probability, the latter varying fastest.
+
+    The layout's coefficients begin at `first` in the whole vector.
+    """
     row, period = np.divmod(np.arange(len(sites) * len(exceedance)), len(exceedance))
     count = len(designs)
 
     def function(coef: Array, targets: Array, order: int) -> Sequence[Array]:
         jacobian = np.zeros((len(targets), count, coef.shape[1]))
         for k, (span, X) in enumerate(zip(layout.spans, designs, strict=True)):
-            jacobian[:, k, span] = 1.0 if X is None else X[:, row[targets]].T
+            jacobian[:, k, first + span.start : first + span.stop] = (
+                1.0 if X is None else X[:, row[targets]].T
+            )
         predictors = np.einsum("tki,ti->kt", jacobian, coef)
         stack = layout.family.level(exceedance[period[targets]], list(predictors))
         results = [stack[0], np.einsum("kt,tki->ti", stack[1 : count + 1], jacobian)]
@@ -95,4 +100,5 @@ def level_quantities(
 
     site, model = sites[row], layout.model
     logged = np.full(len(row), layout.family.positive)
-    return Quantities(site, function, model.center[site], model.unit[site], logged)
+    center, unit = (values.take(site, mode="clip") for values in (model.center, model.unit))
+    return Quantities(site, function, center, unit, logged)

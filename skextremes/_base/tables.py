@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._fitting.state import Estimate
 from .._fitting.table import Table
 from .._typing import Array, VectorLike
 from .intervals import Intervals
@@ -23,11 +24,13 @@ def level_table(
     return pd.DataFrame({**columns, "method": results["method"]}, index=index.repeat(len(periods)))
 
 
-def summary_table(names: Array, intervals: Intervals, results: dict[str, Any]) -> pd.DataFrame:
+def summary_table(
+    names: Array, estimate: Estimate, intervals: Intervals, results: dict[str, Any]
+) -> pd.DataFrame:
     slope = intervals.quantities.slope(intervals.psi)
     columns = {"estimate": results["estimate"]}
     for kind in ("naive", "sandwich"):
-        variance = intervals.variance(getattr(intervals.estimate, kind))
+        variance = intervals.variance(getattr(estimate, kind))
         columns[f"{kind}_se"] = slope * np.sqrt(variance)
     columns |= {name: results[name] for name in ("lower", "upper", "method")}
     return pd.DataFrame(columns, index=pd.Index(names, name="parameter"))

@@ -27,6 +27,19 @@ def empty_stack(n: int, shape: tuple[int, ...]) -> Array:
     return np.empty(((n + 1) * (n + 2) // 2, *shape))
 
 
+def stack_of(*terms: Array | float) -> Array:
+    """A stack from its terms in order, of which the first has the full shape."""
+    stack = np.empty((len(terms), *np.shape(terms[0])))
+    for row, term in enumerate(terms):
+        stack[row] = term
+    return stack
+
+
+def on_positive(y: Array, params: Sequence[Array], log_density: Array) -> Array:
+    """A log density made -inf where y is not positive, unless the parameters are NaN."""
+    return np.where((y <= 0) & ~np.isnan(params[0]), -np.inf, log_density)
+
+
 class Family(ABC):
     """A distribution, with derivatives in its predictors (its parameters on their link scales).
 
@@ -61,6 +74,10 @@ class Family(ABC):
     @abstractmethod
     def level(self, exceedance: Array, predictors: Sequence[Array]) -> Array:
         """Stack of the upper quantile and its derivatives."""
+
+    def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
+        """Stack of the standard normal quantile of the distribution function, for copulas."""
+        raise NotImplementedError
 
     @abstractmethod
     def logpdf(self, y: Array, params: Sequence[Array]) -> Array: ...

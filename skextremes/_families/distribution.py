@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from .._checks import as_generator, show
 from .._typing import Array, Seed, VectorLike
@@ -77,6 +78,11 @@ class Distribution:
         """The value exceeded with probability q: the inverse of ``sf``."""
         return self._at_probability(self._family.ppf if self.minima else self._family.isf, q)
 
+    def _normal_scores(self, y: Array) -> Array:
+        """The standard normal quantile of ``cdf``, accurate in both tails."""
+        below = self.cdf(y)
+        return np.where(below < 0.5, special.ndtri(below), -special.ndtri(self.sf(y)))
+
     def mean(self) -> Array:
         """Mean; infinite where the shape is 1 or more."""
         with np.errstate(all="ignore"):
@@ -84,13 +90,19 @@ class Distribution:
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
         """Independent draws. As in SciPy, `size` is the whole shape, with the rows last."""
+        uniform = as_generator(random_state).uniform(
+            np.finfo(float).tiny, 1, self._draw_shape(size)
+        )
+        return self.isf(uniform)
+
+    def _draw_shape(self, size: int | tuple[int, ...] | None) -> tuple[int, ...]:
         shape = (len(self),) if size is None else tuple(np.atleast_1d(size))
         if len(self) not in (1, *shape[-1:]):
             raise ValueError(
                 f"size must end with the number of rows, as in size=(100, {len(self)}); "
                 f"got {show(size)}."
             )
-        return self.isf(as_generator(random_state).uniform(np.finfo(float).tiny, 1, shape))
+        return shape
 
     def to_scipy(self) -> Any:
         """The same distributions as one frozen ``scipy.stats`` object."""

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array
-from .base import Family, empty_stack, hessian_rows
+from .base import Family, empty_stack, hessian_rows, stack_of
+from .normal import LOG_ROOT_2PI
 from .shape_transform import (
     apply_shape,
     apply_shape_derivatives,
@@ -117,16 +118,28 @@ class GEV(Family):
         terms = [location + z, 1.0, z, z_s, 0.0, 0.0, 0.0, z, z_s, z_ss]
         if self.fixed_shape is not None:
             terms = [location + z, 1.0, z, 0.0, 0.0, z]
-        return self._relink(np.array(np.broadcast_arrays(*terms)), scale)
+        return self._relink(stack_of(*terms), scale)
 
     def gumbel_stack(self, y: Array, predictors: Sequence[Array]) -> Array:
-        """Stack of `to_gumbel` and its derivatives in all three predictors."""
-        location, eta, shape = predictors
+        """Stack of `to_gumbel` and its derivatives."""
+        location, eta, shape = self._unpack(predictors)
         scale = self._scale_and_log(eta)[0]
         x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives((y - location) / scale, shape)
         rate = x_z / scale
         second = -shape * rate * rate, rate * x_z, rate * zx_z, zx_z * x_z, zx_z * zx_z, x_ss
-        return self._relink(np.array([x, -rate, -zx_z, x_s, *second]), scale)
+        stack = np.array([x, -rate, -zx_z, x_s, *second])
+        return self._relink(stack if self.fixed_shape is None else stack[[0, 1, 2, 4, 5, 7]], scale)
+
+    def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
+        stack, n = self.gumbel_stack(y, predictors), len(predictors)
+        tail = np.exp(-stack[0])
+        score = special.ndtri_exp(-tail)
+        slope = np.exp(score * score / 2 + LOG_ROOT_2PI - stack[0] - tail)
+        left, right = np.triu_indices(n)
+        stack[n + 1 :] += (score * slope + tail - 1) * stack[1 + left] * stack[1 + right]
+        stack[1:] *= slope
+        stack[0] = score
+        return stack
 
     def to_gumbel(self, y: Array, params: Sequence[Array]) -> Array:
         location, scale, shape = self._unpack(params)

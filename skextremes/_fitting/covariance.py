@@ -40,17 +40,20 @@ class Sandwich:
         self.common = invert(self.schur[None])[0]
         self.naive = self.inverse + self.lift @ self.common @ self.lift.transpose(0, 2, 1)
 
-    def cells(self, block: Array | None) -> tuple[Array, Array | None, Array]:
+    def cells(
+        self, block: Array | None, scores: Array | None = None
+    ) -> tuple[Array, Array | None, Array]:
         """The total score (size, cells), site and block of each site within each block."""
+        scores = self.scores if scores is None else scores
         if block is None:
-            scores = self.scores if self.weight is None else self.scores * np.sqrt(self.weight)
+            scores = scores if self.weight is None else scores * np.sqrt(self.weight)
             return scores, self.site, np.arange(scores.shape[1])
         cell, site, owner = block, None, np.arange(block.max() + 1)
         if self.site is not None:
             keys, cell = np.unique(block * self.n_sites + self.site, return_inverse=True)
             owner, site = np.divmod(keys, self.n_sites)
         weight = 1.0 if self.weight is None else self.weight
-        return np.array([np.bincount(cell, row * weight) for row in self.scores]), site, owner
+        return np.array([np.bincount(cell, row * weight) for row in scores]), site, owner
 
     def shared_influence(self, scores: Array, site: Array | None, block: Array) -> Array:
         """Each block's effect on the shared coefficients, (shared, blocks)."""
@@ -78,6 +81,12 @@ class Sandwich:
             covariance += cross + cross.transpose(0, 2, 1) + self.lift @ spread @ lift_t
             trace += np.sum(self.schur * spread)
         return covariance, float(trace)
+
+    def optimism(self, scores: Array, block: Array | None) -> float:
+        """What takes the place of that trace for a fit judged by a likelihood with other scores."""
+        (own, site, _), other = self.cells(block), self.cells(block, scores)[0]
+        inverse = self.inverse if site is None else self.inverse[site]
+        return float(np.sum(other.T[:, None] @ inverse @ own.T[:, :, None]))
 
     def _lifted(self, jacobian: Array, index: Array) -> Array:
         assert self.lift is not None

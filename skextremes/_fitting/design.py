@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from .._checks import listing, show, warn
+from .._families import CHOICES, make_family
+from .._families.base import Family
 from .._parallel import slices
 from .._typing import Array
 from .roles import all_covariates, check_not_numbers, covariate_items, role_position
+from .splines import spline_basis
 from .state import Sample, Schema, Term
 from .table import Table
 
@@ -77,6 +80,21 @@ def mean_and_spread(values: Array, weight: Array | None) -> tuple[float, float]:
     return float(mean), float(squares / total) ** 0.5
 
 
+def center_and_unit(
+    family: Family, y: Array, weight: Array | None, what: str
+) -> tuple[float, float]:
+    """How to standardise y; a positive one is only divided, by its geometric mean."""
+    if not family.positive:
+        return mean_and_spread(y, weight)
+    if outside := np.count_nonzero(y <= 0):
+        others = " or ".join(repr(name) for name in CHOICES if not make_family(name, {}).positive)
+        raise ValueError(
+            f"The {family.name} family needs positive values, but {what} is zero or negative in "
+            f"{outside} of {len(y)} rows (the least is {y.min():g}). Use {others}, or drop them."
+        )
+    return 0.0, float(np.exp(np.average(np.log(y), weights=weight)))
+
+
 def read_covariates(table: Table, terms: Sequence[Term], strict: bool) -> dict[int, Array]:
     """The columns that the terms use. An unseen level is an error, or else has the code -1."""
     columns: dict[int, Array] = {}
@@ -100,6 +118,10 @@ def read_covariates(table: Table, terms: Sequence[Term], strict: bool) -> dict[i
 
 def term_matrix(term: Term, columns: dict[int, Array]) -> Array:
     values = columns[term.columns[0]]
+    if term.kind == "spline":
+        return term.basis["transform"] @ spline_basis(
+            term.basis["axes"], [columns[j] for j in term.columns]
+        )
     if term.kind == "categorical":
         raw = np.where(values < 0, np.nan, values == term.kept[:, None])
     else:

@@ -74,7 +74,7 @@ class Problem:
     """The penalised likelihood of a sample whose rows enter independently."""
 
     def __init__(self, model: Model, sample: Sample) -> None:
-        self.model, self.sample = model, sample
+        self.model, self.sample, self.shared = model, sample, model.shared
         self.layout = Layout(model)
         self.penalty = self.layout.penalty()
         self.designs = self.layout.designs(sample.columns)

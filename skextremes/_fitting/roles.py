@@ -22,6 +22,7 @@ def read_training(
     sample_weight: VectorLike,
     site: Hashable | None,
     block: Hashable | None,
+    names: list[str] | None = None,
 ) -> tuple[Table, Schema, Sample]:
     """Read the data of `fit`, less the covariates. Rows of zero weight are left out of both."""
     table = Table(X, len(y))
@@ -33,7 +34,7 @@ def read_training(
         table.restrict(rows)
         y, weight = y[rows], weight[rows]
     schema = Schema(table.n_columns, table.labels)
-    sample = Sample(as_numbers(y, "y", rows), weight)
+    sample = Sample(as_numbers(y, "y", rows, names), weight)
     if site is not None:
         schema.site = role_position(table, site, "site")
         sample.site, sample.sites = table.factorize(schema.site)
@@ -66,7 +67,7 @@ def read_single_target(
     return table, schema, sample
 
 
-def check_enough(sample: Sample, least: int) -> None:
+def check_enough(sample: Sample, least: int, what: str = "y") -> None:
     """Refuse a record that no distribution with `least` parameters can be fitted to."""
     count = len(sample.y)
     if max(count, sample.total_weight) < least:
@@ -75,7 +76,7 @@ def check_enough(sample: Sample, least: int) -> None:
             f"{least} values; got {count} sample{'s' * (count > 1)}."
         )
     if sample.y.min() == sample.y.max():
-        raise ValueError(f"y must vary, but it is constant: every value is {sample.y[0]:g}.")
+        raise ValueError(f"{what} must vary, but it is constant: every value is {sample.y[0]:g}.")
 
 
 def role_position(table: Table, column: Any, argument: str) -> int:

@@ -71,7 +71,10 @@ class Sample:
 
 @dataclass
 class Term:
-    """Some columns of one design matrix: (raw - center) / spread for the raw columns kept."""
+    """Some columns of one design matrix: (raw - center) / spread for the raw columns kept.
+
+    The kind is "linear", "categorical" or "spline"; `label` names the effect they belong to.
+    """
 
     kind: str
     columns: tuple[int, ...]
@@ -120,6 +123,24 @@ class Process:
     max_distance: float | None
     center: Array
     unit: float
+
+
+@dataclass
+class Network:
+    """A kernel-weighted copula model, less its data. Each margin is a model of one site."""
+
+    margins: list[Model]
+    #: The names of the columns of y; None if it is one-dimensional.
+    names: list[str] | None
+    copula: str
+    #: Student's degrees of freedom if they are fixed.
+    df: float | None
+    kernel: str
+    bandwidth: float
+    coords: list[int]
+    metric: str
+    #: The coordinates of every station, fitted or not, in the order of the sample's sites.
+    places: Array
 
 
 @dataclass

@@ -155,6 +155,8 @@ def _from_polars(column: Any) -> Any:
     values = column.to_numpy()
     if str(column.dtype).startswith(("Categorical", "Enum")):
         return pd.Series(values, dtype="category")
+    if zone := getattr(column.dtype, "time_zone", None):
+        return pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(zone)
     return values
 
 

@@ -63,8 +63,15 @@ def as_floats(values: Any, what: str, rows: Array | None = None) -> Array:
         ) from None
 
 
-def as_numbers(values: Any, what: str, rows: Array | None = None) -> Array:
-    """A float copy in which every value is finite."""
+def as_numbers(
+    values: Any, what: str, rows: Array | None = None, names: list[str] | None = None
+) -> Array:
+    """A float copy in which every value is finite; `names` are those of its columns, if any."""
+    if names is not None:
+        columns = zip(values.T, names, strict=True)
+        return np.column_stack(
+            [as_numbers(c, f"Column {name!r} of {what}", rows) for c, name in columns]
+        )
     numbers = as_floats(values, what, rows)
     finite = np.isfinite(numbers)
     if np.count_nonzero(finite) < finite.size:

@@ -23,7 +23,7 @@ def _stray_value(y: Array) -> float | None:
     return float(furthest) if abs(furthest - middle) > 100 * (high - low) > 0 else None
 
 
-def warn_no_maximum(problem: Problem, coef: Array, n_iter: int) -> None:
+def warn_no_maximum(problem: Problem, coef: Array, n_iter: int, remedy: str = REMEDY) -> None:
     """Explain a single site's failure from where the solver ended."""
     layout, sample = problem.layout, problem.sample
     predictors = layout.predictors(coef, sample.site, problem.designs)
@@ -32,7 +32,7 @@ def warn_no_maximum(problem: Problem, coef: Array, n_iter: int) -> None:
     ties = np.count_nonzero(sample.y == sample.y[problem.y.argmin()])
     if (stray := _stray_value(sample.y)) is not None:
         cause = f"y holds {stray:g}, far from all other values. Is it a missing-value code?"
-    elif len(sample.y) <= layout.n_linear > 3:
+    elif len(sample.y) <= layout.n_linear > 3 and problem.model.quadratic is None:
         cause = (
             f"there are too few rows ({len(sample.y)}) for {layout.n_linear} parameters. Use "
             "fewer covariates or more data."
@@ -40,7 +40,7 @@ def warn_no_maximum(problem: Problem, coef: Array, n_iter: int) -> None:
     elif shape.min() <= SHAPE_BOUNDS[0] + 0.02:
         cause = (
             "the likelihood is highest on the boundary shape = -1, where the end of the support "
-            f"meets the most extreme value. Short or capped records do this. {REMEDY}"
+            f"meets the most extreme value. Short or capped records do this. {remedy}"
         )
     elif shape.max() > 2 or params["scale"].min() < 1e-6:
         reason = "The record is too short for the model, or the covariates fit some values exactly."
@@ -48,12 +48,12 @@ def warn_no_maximum(problem: Problem, coef: Array, n_iter: int) -> None:
             reason = f"{ties} values are tied at the end of the record's range."
         cause = (
             "the likelihood has no interior maximum, and grows without bound as the scale "
-            f"shrinks or the shape grows. {reason} {REMEDY}"
+            f"shrinks or the shape grows. {reason} {remedy}"
         )
     elif n_iter > problem.model.max_iter:
         cause = f"it stopped at max_iter={problem.model.max_iter}. Raise max_iter."
     else:
-        cause = f"the likelihood is flat or irregular where the search ended. {REMEDY}"
+        cause = f"the likelihood is flat or irregular where the search ended. {remedy}"
     warn(
         f"The fit did not converge, and its estimates should not be used: {cause}",
         ConvergenceWarning,

@@ -78,7 +78,7 @@ def check_same_kind(first: Any, second: Any, first_name: str, second_name: str) 
 
 
 def _check_same_values(first: Any, second: Any, first_name: str, second_name: str) -> None:
-    a, b = first._sample, second._sample
+    a, b = first._fitted_sample(), second._fitted_sample()
     sums = [
         np.append(
             s.weights() @ np.column_stack([np.maximum(s.y, 0), np.minimum(s.y, 0), s.y**2]),

@@ -134,7 +134,10 @@ def _check_alike(reduced: Any, full: Any) -> None:
             f"reduced and full must have the same penalty; got {small.model.prior} and "
             f"{large.model.prior}. PenalizedGEV(penalty=None) has none."
         )
-    if not isinstance(small.family, type(large.family)):
+    if small.family.name != large.family.name and (small.family.name, large.family.name) != (
+        "gumbel",
+        "gev",
+    ):
         raise not_nested(f"one is {small.family.name} and the other {large.family.name}")
     if (small.model.unit[0] < 0) != (large.model.unit[0] < 0):
         raise not_nested("only one of them is for minima")

@@ -11,13 +11,13 @@ from .._checks import as_generator, check_count, check_number, show
 from .._families.shape_transform import apply_shape, remove_shape
 from .._fitting.geometry import distinct_places, read_coordinates, to_chord
 from .._fitting.state import Process
+from .._fitting.stations import check_once_per_block, place_labels
 from .._fitting.table import Table
 from .._fitting.vectors import as_numbers
 from .._typing import Array, Seed, TableLike, VectorLike
 from .bivariate import Spectral
-from .checks import place_labels
 from .fitting import ProcessFitting
-from .pairs import Pairs, check_once_per_block, find_pairs
+from .pairs import Pairs, find_pairs
 from .scoring import pairwise_scores
 from .simulate import count_probability, simulate
 from .space import between_all, is_directional, make_dependence, standard_points

@@ -12,12 +12,11 @@ from scipy import special
 
 from .._families.base import empty_stack
 from .._families.jet import Jet
+from .._families.normal import LOG_ROOT_2PI
 from .._typing import Array
 
 #: (site number for each draw, generator) -> (draws, sites): storm profiles equal to 1 there.
 Spectral = Callable[[Array, np.random.Generator], Array]
-
-_LOG_ROOT_2PI = 0.5 * np.log(2 * np.pi)
 
 
 class Bivariate(Protocol):
@@ -38,7 +37,7 @@ def _normal_parts(w: Array) -> tuple[Array, Array, Array, Array]:
     ratio = w * w
     ratio *= -0.5
     ratio -= log_cdf
-    ratio -= _LOG_ROOT_2PI
+    ratio -= LOG_ROOT_2PI
     np.exp(ratio, out=ratio)
     return 1.0 - cdf, log_cdf, ratio, -ratio * (w + ratio)
 
@@ -64,7 +63,7 @@ class HuslerReiss:
         above_w, log_w, slope_w, bend_w = _normal_parts(w)
         above_v, log_v, slope_v, bend_v = _normal_parts(v)
         ww, vv, wv = w * w, v * v, w * v
-        log_phi = -0.5 * ww - _LOG_ROOT_2PI
+        log_phi = -0.5 * ww - LOG_ROOT_2PI
         log_a, log_b = log_w + log_v, log_phi + x2 - t
         top = np.maximum(log_a, log_b)
         share_a, share_b = np.exp(log_a - top), np.exp(log_b - top)

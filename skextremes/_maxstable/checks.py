@@ -1,44 +1,15 @@
-"""What can be wrong with the stations before a fit, and with the dependence after one."""
+"""What can be wrong with the pairs before a fit, and with the dependence after one."""
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import listing, show, warn
-from .._fitting.geometry import distinct_places
-from .._fitting.state import Estimate, Sample
-from .._typing import Array
+from .._fitting.state import Estimate
 from .models import LARGEST_SIGMA2
 from .objective import PairwiseProblem
-from .pairs import check_once_per_block
 
 # A coefficient (mostly a logarithm) with a larger standard error than this is not identified.
 _VAGUE = 3.0
-
-
-def place_labels(places: Array) -> Array:
-    labels = np.empty(len(places), dtype=object)
-    labels[:] = [tuple(place) for place in places.tolist()]
-    return labels
-
-
-def check_stations(sample: Sample, coordinates: Array) -> None:
-    """Each place must be one station, observed at most once in a block."""
-    places, place = distinct_places(coordinates)
-    site, sites = sample.site, sample.sites
-    if site is None or sites is None:
-        site, sites = place, place_labels(places)
-    witness = np.empty(len(places), dtype=np.intp)
-    witness[place] = site
-    if (clash := np.flatnonzero(witness[place] != site)).size:
-        where = place[clash[0]]
-        raise ValueError(
-            f"Stations {listing(sites[np.unique(site[place == where])])} are at one place, "
-            f"{tuple(places[where].tolist())}, where the model would make them equal. Drop one, "
-            "or correct its coords."
-        )
-    block, blocks = sample.block, sample.blocks
-    if block is not None and blocks is not None:
-        check_once_per_block(site, block, lambda row: (sites[site[row]], blocks[block[row]]))
 
 
 def check_partners(problem: PairwiseProblem) -> None:

@@ -14,21 +14,16 @@ from .._fitting.design import linear_terms
 from .._fitting.geometry import coordinate_positions, distinct_places, embed, read_coordinates
 from .._fitting.layout import Layout
 from .._fitting.problem import Problem
-from .._fitting.roles import check_enough, read_single_target, varies_within
+from .._fitting.roles import check_enough, read_single_target
 from .._fitting.state import Model, Process, Sample, Schema
+from .._fitting.stations import check_stations, label_stations, station_places
 from .._fitting.table import Table
 from .._gev.base import GEVEstimator
 from .._gev.causes import warn_irregular_shape
 from .._gev.search import search, starts
 from .._gev.site_fit import fit_sites
 from .._typing import Array, TableLike, VectorLike
-from .checks import (
-    check_partners,
-    check_stations,
-    place_labels,
-    review_dependence,
-    warn_unconverged,
-)
+from .checks import check_partners, review_dependence, warn_unconverged
 from .objective import FRECHET, PairwiseProblem, block_weights
 from .parameters import ProcessParameters
 from .space import is_directional, make_dependence
@@ -140,13 +135,9 @@ class ProcessFitting(GEVEstimator):
     ) -> tuple[Model, Sample, Array]:
         """The margins as if rows were independent: a start, unless they are site-wise."""
         if self.margins == "sitewise":
-            places, place = distinct_places(
-                np.column_stack([sample.columns[j] for j in process.coords])
-            )
-            if sample.site is None:
-                sample.site, sample.sites = place, place_labels(places)
-            elif varies_within(place, sample.site):
-                raise ValueError("margins='sitewise' needs each site to keep the same coords.")
+            coordinates = np.column_stack([sample.columns[j] for j in process.coords])
+            sample.site, sample.sites = label_stations(sample, coordinates)
+            station_places(sample.site, sample.sites, coordinates)
             fit = fit_sites(self._marginal_model(table, schema, sample), sample)
             self.unfitted_sites_ = fit.unfitted
             return fit.problem.model, fit.problem.sample, fit.coef

@@ -58,7 +58,7 @@ class PairwiseProblem:
     ) -> None:
         assert sample.block is not None
         self.model, self.sample, self.process, self.n_jobs = model, sample, process, n_jobs
-        self.progress = False
+        self.progress, self.shared = False, model.shared
         self.layout, self.dependence = Layout(model), make_dependence(process)
         self.designs = self.layout.designs(sample.columns)
         site = slice(None) if sample.site is None else sample.site

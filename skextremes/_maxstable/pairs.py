@@ -1,6 +1,5 @@
 """Pairs of places, and the sum of the log copula density over them with its derivatives."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse, spatial
 
-from .._checks import show
 from .._parallel import map_threads, slices
 from .._typing import Array
 from .dependence import Dependence
@@ -16,20 +14,6 @@ from .dependence import Dependence
 _CELLS = 20_000
 _MOST_PAIRS = 30_000_000
 _MOST_GRID_CELLS = 50_000_000
-
-
-def check_once_per_block(place: Array, block: Array, describe: Callable[[int], tuple]) -> None:
-    """`describe(row)` gives the row's station and its block, as the user labels them."""
-    cell = place * (block.max() + 1) + block
-    order = np.argsort(cell, kind="stable")
-    repeats = order[1:][np.diff(cell[order]) == 0]
-    if len(repeats):
-        station, label = describe(repeats.min())
-        raise ValueError(
-            f"A place may have one row per block, but station {show(station)} appears more than "
-            f"once in block {show(label)} ({len(repeats)} repeated row(s) in all). Keep each "
-            "block's maximum."
-        )
 
 
 def find_pairs(points: Array, reach: float | None) -> Array:

@@ -9,6 +9,7 @@ from ._records import (
     load_uccle,
     load_venice,
 )
+from ._storms import make_rain_series, make_storms
 
 __all__ = [
     "load_colorado_rain",
@@ -18,4 +19,6 @@ __all__ = [
     "load_uccle",
     "load_venice",
     "make_max_stable",
+    "make_rain_series",
+    "make_storms",
 ]

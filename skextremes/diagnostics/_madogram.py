@@ -15,7 +15,7 @@ from .._fitting.geometry import (
     read_coordinates,
 )
 from .._fitting.roles import read_single_target
-from .._maxstable.checks import check_stations
+from .._fitting.stations import check_stations
 from .._maxstable.pairs import Pairs, find_pairs
 from .._typing import TableLike, VectorLike
 

@@ -1,0 +1,1 @@
+"""Kernel-weighted copulas for the characteristics of storms."""

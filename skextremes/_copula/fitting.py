@@ -1,0 +1,187 @@
+"""Fitting the copula at the stations, and finding its coefficients anywhere else."""
+
+from collections.abc import Hashable
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+from .._base.estimator import ExtremeEstimator
+from .._base.floor import fit_cauchy
+from .._checks import check_choice, check_number, listing, show, warn
+from .._families import CHOICES, make_family
+from .._fitting.design import center_and_unit
+from .._fitting.geometry import coordinate_positions, distinct_places, read_coordinates
+from .._fitting.roles import check_enough, read_training
+from .._fitting.state import Estimate, Model, Network, Sample
+from .._fitting.stations import label_stations, place_labels, station_places
+from .._fitting.table import Table
+from .._fitting.vectors import read_vector
+from .._typing import Array, TableLike, VectorLike
+from .kernels import KERNELS, median_distance
+from .local_fit import LocalProblem
+from .structure import DF_BOUNDS, Structure
+
+_NO_FIT = "too little weight within reach of the kernel, or no maximum of the likelihood"
+
+
+def read_characteristics(y: Any) -> tuple[Array, list[str] | None]:
+    """y as (rows, columns), not yet converted, and the columns' names if it has two dimensions."""
+    values = None if y is None else np.asanyarray(y)
+    if values is None or values.ndim != 2:
+        return read_vector(y, "y")[:, None], None
+    names = [str(name) for name in getattr(y, "columns", [f"y{k}" for k in range(values.shape[1])])]
+    if not 0 < len(names) == len(set(names)):
+        raise ValueError(f"y must have columns with distinct names; got {names}.")
+    return values, names
+
+
+class CopulaFitting(ExtremeEstimator):
+    coords: Any
+    site: Hashable | None
+    block: Hashable | None
+    metric: str
+    bandwidth: float | None
+    kernel: str
+    margins: Any
+    copula: str
+    df: float | None
+
+    def fit(self, X: TableLike, y: Any, sample_weight: VectorLike = None) -> Self:
+        """Fit the model at every station.
+
+        Parameters
+        ----------
+        X : table
+            A row per storm, with its station's coordinates.
+        y : DataFrame or array of shape (n_rows, n_characteristics), or (n_rows,)
+        sample_weight : array-like of shape (n_rows,), optional
+            Frequencies.
+        """
+        self._start_fit()
+        check_choice("kernel", self.kernel, KERNELS)
+        check_choice("copula", self.copula, ("gaussian", "student", "independence"))
+        df = None if self.df is None else check_number("df", self.df, 0)
+        values, names = read_characteristics(y)
+        table, schema, sample = read_training(
+            X, values, sample_weight, self.site, self.block, names
+        )
+        schema.target = getattr(y, "name", None) if names is None else None
+        positions = coordinate_positions(table, schema, self.coords, self.metric)
+        coordinates = read_coordinates(table, positions, self.metric)
+        sample.site, sample.sites = label_stations(sample, coordinates)
+        places = station_places(sample.site, sample.sites, coordinates)
+        if self.bandwidth is None:
+            bandwidth = median_distance(places, self.metric)
+        else:
+            bandwidth = check_number("bandwidth", self.bandwidth, 0, np.inf, "[]")
+        margins = self._margin_models(sample, names)
+        self._network = Network(
+            margins, names, self.copula, df, self.kernel, bandwidth, positions, self.metric, places
+        )
+        self._keep_data(schema, sample)
+        self._floors = [fit_cauchy(column, sample.weight) for column in sample.y.T]
+        self.bandwidth_ = bandwidth
+        self._fit_stations(sample.site, sample.sites)
+        return self
+
+    def _margin_models(self, sample: Sample, names: list[str] | None) -> list[Model]:
+        columns, families = names or ["y"], self.margins
+        if isinstance(families, dict) and set(map(str, families)) == set(columns):
+            families = [{str(k): v for k, v in families.items()}[name] for name in columns]
+        elif isinstance(families, str):
+            families = [families] * len(columns)
+        if not isinstance(families, list | tuple) or len(families) != len(columns):
+            raise ValueError(
+                f"margins must be one family, or one for each column of y ({listing(columns)}); "
+                f"got {show(self.margins)}."
+            )
+        models = []
+        for name, choice, values in zip(columns, families, sample.y.T, strict=True):
+            check_choice("Each of margins", choice, CHOICES)
+            family, what = (
+                make_family(choice, {}),
+                "y" if names is None else f"column {name!r} of y",
+            )
+            check_enough(Sample(values, sample.weight), len(family.parameters), what)
+            center, unit = np.array(center_and_unit(family, values, sample.weight, what))[:, None]
+            terms: list[Any] = [[] for _ in family.parameters]
+            models.append(Model(choice, {}, terms, center, unit, self.max_iter, self.tol))
+        return models
+
+    def _problem(self, places: Array) -> LocalProblem:
+        return LocalProblem(self._network, self._sample, places, self.n_jobs)
+
+    def _fit_stations(self, site: Array, sites: Array) -> None:
+        network, pooled = self._network, np.isinf(self._network.bandwidth)
+        problem = self._problem(network.places[:1] if pooled else network.places)
+        estimate, log_likelihood = problem.estimate(problem.coefficients(), site * (not pooled))
+        parts = estimate.coef, estimate.naive, estimate.sandwich
+        coef, naive, sandwich = (np.repeat(part, len(sites) if pooled else 1, 0) for part in parts)
+        self._fitted = fitted = ~np.isnan(coef[:, 0])
+        self._estimate = Estimate(
+            coef[fitted], naive[fitted], sandwich[fitted], naive[fitted], np.nan, np.nan
+        )
+        self.sites_, self.unfitted_sites_ = sites[fitted], sites[~fitted]
+        self.converged_, self.n_iter_ = bool(fitted.any()), problem.n_iter
+        log_unit = sum(np.log(model.unit[0]) for model in network.margins)
+        self.log_likelihood_ = log_likelihood - float(
+            log_unit * self._sample.weights() @ fitted[site]
+        )
+        self._set_criteria(np.nan, estimate.complexity, "its likelihoods are weighted. Use tic_")
+        self.param_names_ = np.array(problem.structure.names(), dtype=object)
+        self.params_ = problem.structure.parameters(coef[fitted])[0]
+        self._warn_of_fit(problem.structure)
+
+    def _warn_of_fit(self, structure: Structure) -> None:
+        if len(self.unfitted_sites_):
+            warn(
+                f"{len(self.unfitted_sites_)} of {len(self._fitted)} stations could not be fitted, "
+                f"are listed in unfitted_sites_ and predict NaN: {listing(self.unfitted_sites_)}. "
+                f"They have {_NO_FIT}, as with a constant or duplicated characteristic. Try a "
+                "wider bandwidth.",
+                ConvergenceWarning,
+            )
+        if (bounded := self._without_error()[:, -1]).any():
+            warn(
+                f"df is on a bound {DF_BOUNDS} at {bounded.sum()} station(s), and has no standard "
+                "error there. At the upper bound the copula is as good as Gaussian."
+            )
+        shapes = self.params_[:, [name.endswith("shape") for name in structure.names()]]
+        if (irregular := (shapes < -0.5).any(axis=1)).any():
+            warn(f"A shape is below -0.5 at {listing(self.sites_[irregular])}: errors are invalid.")
+
+    def _without_error(self) -> Array:
+        return Structure(self._network).penalty().at_bound(self._estimate.coef)
+
+    def _locate(self, table: Table) -> tuple[Array, Array, Array]:
+        """The table's distinct places, their coefficients (NaN if none), and each row's place."""
+        network = self._network
+        places, place = distinct_places(read_coordinates(table, network.coords, network.metric))
+        if np.isinf(network.bandwidth):
+            places, place = network.places[:1], 0 * place
+        known = pd.Index(place_labels(network.places), tupleize_cols=False)
+        station = known.get_indexer(pd.Index(place_labels(places), tupleize_cols=False))
+        everywhere = np.full((len(known), self._estimate.coef.shape[1]), np.nan)
+        everywhere[self._fitted] = self._estimate.coef
+        coef = everywhere[station]
+        if (station < 0).any():
+            coef[station < 0] = self._problem(places[station < 0]).coefficients()
+        if (lacking := np.isnan(coef[:, 0])).any():
+            assert self._sample.sites is not None
+            labels = np.where(
+                station < 0, place_labels(places), self._sample.sites[station].astype(object)
+            )
+            warn(
+                f"No fit at {listing(labels[lacking])}, with {_NO_FIT}. Their rows predict NaN and "
+                "score the floor."
+            )
+        return places, coef, place
+
+    def _likelihood_kind(self) -> str:
+        single = self._sample.y.shape[1] == 1
+        return super()._likelihood_kind() if single else "a likelihood of several columns"
+
+    def _fitted_sample(self) -> Sample:
+        return self._sample.select(self._fitted[self._sample.site])

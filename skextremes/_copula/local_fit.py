@@ -1,0 +1,195 @@
+"""Maximising the weighted likelihood at each of many places."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._families.gev import GEV
+from .._fitting.covariance import Sandwich
+from .._fitting.likelihood import Panel, build_panels
+from .._fitting.newton import Smooth, Solution, maximize
+from .._fitting.state import Estimate, Network, Sample
+from .._gev.search import panel_starts
+from .._parallel import map_threads
+from .._typing import Array
+from .density import panel_terms
+from .kernels import Neighbours
+from .structure import Structure
+
+_CELLS = 15_000
+
+
+class Local(NamedTuple):
+    """Some places, with the rows that count at each laid out as (places, rows)."""
+
+    places: Array
+    y: Array  # (places, columns, rows)
+    rows: Array
+    kernel: Array
+    #: The kernel times the frequency, and zero in the padding.
+    weight: Array
+
+
+class LocalProblem:
+    """The weighted likelihoods at `places`, each of which is a site to the interval methods."""
+
+    shared: Array | None = None
+    n_iter = 1
+
+    def __init__(self, network: Network, sample: Sample, places: Array, n_jobs: int | None) -> None:
+        self.sample, self.places, self.n_jobs = sample, places, n_jobs
+        self.structure, self.neighbours = Structure(network), Neighbours(network)
+        self.penalty, self.y = self.structure.penalty(), self.structure.standardize(sample.y)
+        self.limits = network.margins[0].max_iter, network.margins[0].tol
+        self.order = np.argsort(sample.site_codes(), kind="stable")
+        self.lengths = np.bincount(sample.site_codes())
+
+    def _batches(self, which: Array) -> list[Array]:
+        """Runs of places whose rows fit in the cache together."""
+        cells = np.cumsum(self.neighbours.counts(self.places[which]) * self.lengths.mean())
+        return np.split(which, np.flatnonzero(np.diff(cells // _CELLS)) + 1)
+
+    def _locals(self, which: Array, frequency: Array) -> Iterator[Local]:
+        """The data of those places that have enough weight to fit."""
+        place, station, kernel = self.neighbours.weights(self.places[which])
+        lengths = self.lengths[station]
+        firsts = (np.cumsum(self.lengths) - self.lengths)[station] - (np.cumsum(lengths) - lengths)
+        rows = self.order[np.repeat(firsts, lengths) + np.arange(lengths.sum())]
+        place, kernel = np.repeat(place, lengths), np.repeat(kernel, lengths)
+        weight = kernel * frequency[rows]
+        total, square = (np.bincount(place, w, len(which)) for w in (weight, weight * kernel))
+        effective = np.divide(total**2, square, out=np.zeros(len(which)), where=square > 0)
+        least = max(self.structure.width + 1, *(layout.size for layout in self.structure.layouts))
+        kept = (effective > least + 0.5)[place] & (weight > 0)
+        counts = np.bincount(place[kept], minlength=len(which))
+        rows, kernel = rows[kept], kernel[kept]
+        panels, where = build_panels(np.arange(len(rows)), weight[kept], [self.y], rows, counts)
+        for number, (cells, padded, (y,)) in enumerate(panels):
+            members = which if where is None else which[where[0] == number]
+            assert y is not None and padded is not None
+            yield Local(members, y, rows[cells], kernel[cells], padded)
+
+    def _smooth(self, local: Local) -> Smooth:
+        # Far from any station all weights are tiny, and the tolerance must still mean something.
+        weights = local.weight / local.kernel.max(axis=1, keepdims=True)
+
+        def smooth(coef: Array, series: Array) -> tuple[Array, Array, Array]:
+            weight = weights[series]
+            value, gradient, information = panel_terms(
+                self.structure, coef, local.y[series], weight
+            )
+            return (
+                (value * weight).sum(axis=1),
+                (gradient @ weight[:, :, None])[:, :, 0],
+                information,
+            )
+
+        return smooth
+
+    def _starts(self, local: Local) -> Array:
+        """Moments for the margins, and the correlation of the values on their link scales."""
+        structure = self.structure
+        start, linked = np.zeros((len(local.y), structure.size)), local.y.copy()
+        share = local.weight / local.weight.sum(axis=1, keepdims=True)
+        for k, (span, layout) in enumerate(zip(structure.spans, structure.layouts, strict=True)):
+            values = np.log(local.y[:, k]) if layout.family.positive else local.y[:, k]
+            mean = (share * values).sum(axis=1)
+            spread = np.sqrt((share * (values - mean[:, None]) ** 2).sum(axis=1)) + 1e-12
+            linked[:, k] = (values - mean[:, None]) / spread[:, None]
+            if isinstance(layout.family, GEV):
+                start[:, span] = panel_starts(
+                    layout, Panel(values, local.weight, [None]), None, False
+                )
+            else:
+                start[:, span] = np.column_stack([mean, np.log(spread)])
+            if layout.family.name == "gamma":
+                start[:, span.start] = np.log((share * local.y[:, k]).sum(axis=1))
+        if structure.dependent:
+            a, b = np.triu_indices(structure.width, 1)
+            rho = np.einsum("bn,bpn->bp", share, linked[:, a] * linked[:, b])
+            start[:, structure.rho] = np.arctanh(0.98 * rho)
+        start[:, structure.rho.stop :] = np.log(10)
+        return start
+
+    def _maximize(self, local: Local, start: Array | None) -> tuple[Solution, Array]:
+        """The solution, and whether it is a maximum with nothing but the df on a bound."""
+        start = self._starts(local) if start is None else start[local.places]
+        fit = maximize(self._smooth(local), self.penalty, start, *self.limits)
+        stuck = self.penalty.at_bound(fit.coef)[:, : self.structure.rho.stop].any(axis=1)
+        return fit, fit.converged & ~stuck
+
+    def coefficients(self, frequency: Array | None = None, start: Array | None = None) -> Array:
+        """The estimate at each place; NaN with too little weight, or without a maximum."""
+        coef = np.full((len(self.places), self.structure.size), np.nan)
+        weights = self.sample.weights() if frequency is None else frequency
+
+        def run(which: Array) -> None:
+            for local in self._locals(which, weights):
+                fit, good = self._maximize(local, start)
+                coef[local.places[good]] = fit.coef[good]
+                self.n_iter = max(self.n_iter, int(fit.n_iter[good].max(initial=1)))
+
+        list(map_threads(run, self._batches(np.arange(len(coef))), self.n_jobs))
+        return coef
+
+    def refit(self, coef: Array, weights: Array) -> Array:
+        return np.array([self.coefficients(row, coef) for row in weights])
+
+    def site_objective(self, coef: Array, sites: Array, inflation: float) -> Smooth:
+        smooths = {}
+        for site in np.unique(sites):
+            local = next(self._locals(np.array([site]), self.sample.weights()))
+            smooths[site] = self._smooth(local._replace(kernel=np.ones((1, 1))))
+
+        def smooth(trial: Array, problems: Array) -> tuple[Array, Array, Array]:
+            parts = [
+                smooths[s](row[None], np.arange(1))
+                for row, s in zip(trial, sites[problems], strict=True)
+            ]
+            value, gradient, information = (
+                np.concatenate(part) for part in zip(*parts, strict=True)
+            )
+            return value, gradient, information
+
+        return smooth
+
+    def estimate(self, coef: Array, owner: Array | None = None) -> tuple[Estimate, float]:
+        """The covariances at each place; and the log-likelihood of standardised y, counting each
+        row at the place `owner` gives it."""
+        sample, frequency = self.sample, self.sample.weights()
+        naive, sandwich = np.full((2, *coef.shape, coef.shape[1]), np.nan)
+
+        def run(which: Array) -> Array:
+            totals = np.zeros(2)
+            for local in self._locals(which, frequency):
+                with np.errstate(all="ignore"):
+                    value, gradient, information = panel_terms(
+                        self.structure, coef[local.places], local.y, local.weight
+                    )
+                real = local.weight > 0
+                site, rows, scores = (
+                    np.nonzero(real)[0],
+                    local.rows[real],
+                    gradient.transpose(1, 0, 2)[:, real],
+                )
+                block = None if sample.block is None else sample.block[rows]
+                pinned = self.penalty.at_bound(coef[local.places])
+                weighted = Sandwich(
+                    information, scores * local.kernel[real], frequency[rows], site, None, pinned
+                )
+                naive[local.places], sandwich[local.places] = (
+                    weighted.naive,
+                    weighted.by_site(block)[0],
+                )
+                if owner is not None:
+                    own = owner[rows] == local.places[site]
+                    totals += (
+                        value[real] @ (frequency[rows] * own),
+                        weighted.optimism(scores * own, block),
+                    )
+            return totals
+
+        fitted = np.flatnonzero(~np.isnan(coef[:, 0]))
+        value, optimism = sum(map_threads(run, self._batches(fitted), self.n_jobs), np.zeros(2))
+        return Estimate(coef, naive, sandwich, naive, float(optimism), np.nan), float(value)

@@ -1,0 +1,1 @@
+"""Smooth location, scale and shape."""

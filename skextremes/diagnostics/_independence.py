@@ -1,0 +1,99 @@
+"""The test of mutual independence of Genest and Rémillard (2004)."""
+
+from dataclasses import dataclass, field
+from functools import reduce
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import as_generator, check_count
+from .._copula.fitting import read_characteristics
+from .._fitting.vectors import as_numbers
+from .._typing import Array, Seed
+
+_MOST_ROWS, _MOST_COLUMNS = 5000, 8
+
+
+@dataclass(frozen=True)
+class IndependenceTest:
+    """The result of `independence_test`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        Fisher's combination of the subsets' p-values, and its own p-value.
+    subsets : DataFrame
+        The ``statistic`` and ``pvalue`` of each set of two or more columns, which show where the
+        dependence lies.
+    """
+
+    statistic: float
+    pvalue: float
+    subsets: pd.DataFrame = field(repr=False, compare=False)
+
+
+def independence_test(
+    y: Any, n_resamples: int = 499, random_state: Seed = None
+) -> IndependenceTest:
+    """Test whether the columns of y are mutually independent, from their ranks.
+
+    Each set of columns has a Cramér-von Mises statistic, from the Möbius decomposition of the
+    empirical copula. Tied values share their mean rank and p-values come from permuting each
+    column, so the test is exact under ties. Rows must be independent of each other: storms that
+    several gauges share make it too eager. Time grows with the square of the rows.
+
+    Parameters
+    ----------
+    y : DataFrame or array of shape (n_rows, n_columns)
+    n_resamples : int, default=499
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    IndependenceTest
+        With ``statistic, pvalue, subsets``.
+    """
+    values, names = read_characteristics(y)
+    if names is None or not 2 <= len(names) <= _MOST_COLUMNS or len(values) < 3:
+        raise ValueError(
+            f"y must have 2 to {_MOST_COLUMNS} columns and 3 or more rows; got {values.shape}."
+        )
+    if len(values) > _MOST_ROWS:
+        raise MemoryError(f"y has {len(values):,} rows; test a sample of {_MOST_ROWS:,} or fewer.")
+    ranks = pd.DataFrame(as_numbers(values, "y", names=names)).rank().to_numpy() / len(values)
+    kernels, rng = [_centred_kernel(column) for column in ranks.T], as_generator(random_state)
+    subsets = [
+        s for size in range(2, len(names) + 1) for s in combinations(range(len(names)), size)
+    ]
+
+    def statistics(matrices: list[Array]) -> list[float]:
+        products = (reduce(np.multiply, [matrices[k] for k in s[1:]]) for s in subsets)
+        return [
+            float(np.vdot(matrices[s[0]], rest)) for s, rest in zip(subsets, products, strict=True)
+        ]
+
+    draws = [statistics(kernels)]
+    for _ in range(check_count("n_resamples", n_resamples, 19)):
+        orders = [rng.permutation(len(values)) for _ in kernels[1:]]
+        shuffled = [
+            matrix[order].take(order, axis=1)
+            for matrix, order in zip(kernels[1:], orders, strict=True)
+        ]
+        draws.append(statistics([kernels[0], *shuffled]))
+    table = np.array(draws) / len(values)
+    pvalues = pd.DataFrame(table.round(12)).rank(ascending=False, method="max").to_numpy() / len(
+        table
+    )
+    fisher = -2 * np.log(pvalues).sum(axis=1)
+    labels = pd.Index([", ".join(names[k] for k in subset) for subset in subsets], name="columns")
+    details = pd.DataFrame({"statistic": table[0], "pvalue": pvalues[0]}, labels)
+    return IndependenceTest(float(fisher[0]), float(np.mean(fisher >= fisher[0] - 1e-9)), details)
+
+
+def _centred_kernel(uniform: Array) -> Array:
+    """The integral of the product of two rows' centred indicator functions."""
+    kernel = -np.maximum(uniform, uniform[:, None])
+    means = kernel.mean(axis=0)
+    return kernel - means - means[:, None] + means.mean()

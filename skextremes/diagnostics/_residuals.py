@@ -1,0 +1,26 @@
+"""Normalised quantile residuals."""
+
+from typing import Any
+
+from .._inference.reach import unwrap
+from .._typing import Array, TableLike, VectorLike
+
+
+def quantile_residuals(model: Any, X: TableLike, y: VectorLike) -> Array:
+    """The standard normal quantile of each value's fitted probability.
+
+    If the model is right they are standard normal, whatever the family and the covariates.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+    X, y
+        The training data, or new data.
+
+    Returns
+    -------
+    ndarray shaped like y
+        Infinite outside the support, and NaN where the model predicts nothing.
+    """
+    estimator, X = unwrap(model, X)
+    return estimator._by_margin(X, y, lambda margin, values, *_: margin._normal_scores(values))

@@ -1,0 +1,248 @@
+"""Reading series as agencies publish them, into sorted records on a regular grid of steps."""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_choice, check_count, check_flag, listing, show, warn
+from .._fitting.roles import role_position
+from .._fitting.table import Table
+from .._fitting.vectors import as_floats
+from .._typing import Array
+from ._times import DAY, MONTH, Clock, MonthClock, as_duration, read_times
+
+_MOST_STEPS = 300_000_000
+
+
+@dataclass
+class Record:
+    """One station's series. Times are integers on its clock, and mark the starts of steps."""
+
+    site: Hashable | None
+    clock: Clock
+    step: int
+    #: The steps that have a value, in order.
+    starts: Array
+    values: Array
+    #: The first step of the record, and the end of its last.
+    span: tuple[int, int]
+    #: The starts and ends (2, n) of what was not observed within the span; disjoint and in order.
+    gaps: Array
+    #: How long after the start of its step the user's time stamp is.
+    stamp_offset: int
+
+    def observed(self, edges: Array) -> Array:
+        """The share that was observed of each interval between consecutive edges."""
+        corners = np.r_[self.span[0], self.gaps.T.ravel(), self.span[1]]
+        rises = np.diff(corners) * (np.arange(len(corners) - 1) % 2 == 0)
+        elapsed = np.interp(edges - corners[0], corners - corners[0], np.r_[0, np.cumsum(rises)])
+        return np.diff(elapsed) / np.diff(edges)
+
+    def every_step(self) -> Array:
+        """A value for each step of the span: NaN where missing, and zero where omitted as dry."""
+        count = (self.span[1] - self.span[0]) // self.step
+        if count > _MOST_STEPS:
+            raise MemoryError(
+                f"The series{self.where()} spans {count:,} steps of "
+                f"{pd.Timedelta(microseconds=self.step)}. Check its time stamps, or resample it."
+            )
+        edges = -(
+            (self.span[0] - np.r_[self.span[0], self.gaps.T.ravel(), self.span[1]]) // self.step
+        )
+        values = np.repeat(np.resize([0.0, np.nan], len(edges) - 1), np.diff(edges))
+        values[(self.starts - self.span[0]) // self.step] = self.values
+        return values
+
+    def steps_in(self, name: str, length: Any, least: int = 1) -> int:
+        """A number of steps, or a duration as one."""
+        if isinstance(length, int | np.integer) and not isinstance(length, np.timedelta64):
+            return check_count(name, length, least)
+        steps, rest = divmod(as_duration(name, length), self.step)
+        if rest:
+            raise ValueError(
+                f"{name} must be a whole number of steps of {pd.Timedelta(microseconds=self.step)}; "
+                f"got {show(length)}."
+            )
+        return steps
+
+    def where(self) -> str:
+        return "" if self.site is None else f" at site {show(self.site)}"
+
+
+@dataclass
+class Source:
+    """The arguments, common to every function here, that say how to read `data`."""
+
+    time: Hashable | None = None
+    value: Hashable | None = None
+    site: Hashable | None = None
+    step: Any = None
+    stamp: str = "start"
+    dry_omitted: bool = False
+    missing_values: Any = None
+    missing_spans: Any = None
+    #: Set by `records`: the names for the values and the sites (None for a single series).
+    value_name: Hashable = "value"
+    site_name: Hashable | None = None
+
+    def records(self, data: Any) -> Iterator[Record]:
+        check_choice("stamp", self.stamp, ("start", "end"))
+        check_flag("dry_omitted", self.dry_omitted)
+        spans, labels = self._spans(), set()
+        for label, times, values in self._columns(data):
+            labels.add(label)
+            own = spans[spans["site"] == label] if "site" in spans else spans
+            yield self._record(label, times, values, own)
+        if "site" in spans and (unknown := set(spans["site"]) - labels):
+            raise ValueError(f"missing_spans names sites that are not in data: {listing(unknown)}.")
+
+    def _spans(self) -> pd.DataFrame:
+        spans = pd.DataFrame([] if self.missing_spans is None else self.missing_spans)
+        if spans.empty:
+            return pd.DataFrame(columns=["start", "end"])
+        if spans.shape[1] not in (2, 3):
+            raise ValueError(
+                "missing_spans must have rows (start, end) or (site, start, end); got "
+                f"{spans.shape[1]} column(s)."
+            )
+        ends = ["start", "end"]
+        if set(ends) <= set(spans):
+            spans = spans[[*(column for column in spans if column not in ends), *ends]]
+        return spans.set_axis(["site", *ends][-spans.shape[1] :], axis=1)
+
+    def _columns(self, data: Any) -> Iterator[tuple[Any, Any, Array]]:
+        """Each station's label, times and values."""
+        if isinstance(data, pd.Series):
+            self.value_name = "value" if data.name is None else data.name
+            yield None, read_times(data.index, "The index of data"), as_floats(data, "data")
+            return
+        if not (isinstance(data, pd.DataFrame) or hasattr(data, "get_column")):
+            raise TypeError(f"data must be a Series or a DataFrame; got {type(data).__name__}.")
+        table, named = Table(data), {"time": self.time, "site": self.site, "value": self.value}
+        at = {
+            k: role_position(table, column, k) for k, column in named.items() if column is not None
+        }
+        if "time" in at:
+            times = read_times(table.values(at["time"]), f"Column {table.name(at['time'])!r}")
+        else:
+            times = read_times(table.index, "Without time=<column>, the index of data")
+        rest = (
+            [at["value"]]
+            if "value" in at
+            else [j for j in range(table.n_columns) if j not in at.values()]
+        )
+        if not rest or ("site" in at and len(rest) > 1):
+            raise ValueError(
+                f"value must name the column of values among {listing(map(table.name, rest))}."
+            )
+        labels = table.labels or []
+        if len(rest) > 1:
+            self.site_name = "site"
+            for j in rest:
+                yield labels[j], times, as_floats(table.values(j), f"Column {table.name(j)!r}")
+            return
+        self.value_name = labels[rest[0]]
+        values = as_floats(table.values(rest[0]), f"Column {table.name(rest[0])!r}")
+        if "site" not in at:
+            yield None, times, values
+            return
+        self.site_name, (codes, sites) = labels[at["site"]], table.factorize(at["site"])
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+        for label, rows in zip(sites.tolist(), groups, strict=True):
+            yield label, times[rows], values[rows]
+
+    def _record(self, label: Any, times: Any, values: Array, spans: pd.DataFrame) -> Record:
+        where = "" if label is None else f" at site {show(label)}"
+        if not times.is_monotonic_increasing:
+            order = np.argsort(times.asi8, kind="stable")
+            times, values = times[order], values[order]
+        clock, step = self._clock_and_step(times, where)
+        stamps, shift = clock.count(times), step * (self.stamp == "end")
+        if (off := np.flatnonzero(np.diff(stamps) % step)).size:
+            raise ValueError(
+                f"Time stamps must be whole steps of {pd.Timedelta(microseconds=step)} apart, but "
+                f"{times[off[0] + 1]}{where} is not. Pass step=, or resample the series."
+            )
+        if np.isinf(values).any():
+            raise ValueError(
+                f"Values must be finite; got infinity at {times[np.isinf(values).argmax()]}{where}."
+            )
+        starts, missing = stamps - shift, np.isnan(values)
+        for code in np.ravel(() if self.missing_values is None else self.missing_values):
+            missing |= np.isclose(values, code, rtol=1e-7, atol=0)
+        span = int(starts[0]), int(starts[-1]) + step
+        unseen = [np.array([starts[missing], starts[missing] + step])]
+        if not self.dry_omitted:
+            jumps = np.flatnonzero(np.diff(starts) > step)
+            unseen.append(np.array([starts[jumps] + step, starts[jumps + 1]]))
+        if len(spans):
+            first, last = (
+                clock.count(read_times(spans[end], "missing_spans")) for end in ("start", "end")
+            )
+            if (last < first).any():
+                raise ValueError(
+                    "missing_spans must not end before they start; got "
+                    f"{listing(spans[last < first].iloc[0])}."
+                )
+            unseen.append(np.clip(np.array([first, last + step]) - shift, *span))
+        gaps = _merge(np.hstack(unseen))
+        if len(spans):
+            missing |= np.searchsorted(gaps.T.ravel(), starts, side="right") % 2 == 1
+        if missing.any():
+            starts, values = starts[~missing], values[~missing]
+        record = Record(label, clock, step, starts, values, span, gaps, shift)
+        _warn_of_codes(record)
+        return record
+
+    def _clock_and_step(self, times: Any, where: str) -> tuple[Clock, int]:
+        """The step is the commonest spacing; or, with dry steps omitted, their greatest divisor."""
+        spacings = np.diff(times.asi8)
+        if (repeats := np.flatnonzero(spacings == 0)).size:
+            hint = " If the clocks went back then, give the times their zone." * (times.tz is None)
+            raise ValueError(
+                f"Time stamps must not repeat, but {times[repeats[0]]}{where} does ({len(repeats)} "
+                f"repeats in all). For several stations pass site=.{hint}"
+            )
+        clock = Clock(times.tz, wall=False)
+        if self.step is None and len(spacings) and 27 * DAY < spacings.min() < 32 * DAY:
+            day = times.day
+            if (day == day[0]).all() or times.is_month_end.all():
+                return MonthClock(times.tz, wall=True), MONTH
+        if times.tz is not None and len(spacings) and spacings.min() > DAY * 0.9:
+            # Days are 23 or 25 hours long where the clocks change.
+            wall = Clock(times.tz, wall=True)
+            if not (np.diff(wall.count(times)) % DAY).any():
+                clock, spacings = wall, np.diff(wall.count(times))
+        if self.step is not None:
+            return clock, as_duration("step", self.step)
+        if not len(spacings):
+            raise ValueError(f"The time step cannot be told from one value{where}. Pass step=.")
+        if self.dry_omitted:
+            return clock, int(np.gcd.reduce(spacings))
+        lengths, counts = np.unique(spacings[:: 1 + len(spacings) // 100_000], return_counts=True)
+        return clock, int(lengths[counts.argmax()])
+
+
+def _merge(intervals: Array) -> Array:
+    starts, ends = intervals[:, np.argsort(intervals[0], kind="stable")]
+    ends = np.maximum.accumulate(ends)
+    first = np.flatnonzero(np.r_[True, starts[1:] > ends[:-1]][: len(starts)])
+    merged = np.array([starts[first], ends[np.r_[first[1:] - 1, -1][: len(first)]]])
+    return merged[:, merged[1] > merged[0]]
+
+
+def _warn_of_codes(record: Record) -> None:
+    """A run of nines far outside the rest of the data is almost surely a missing-value code."""
+    values = record.values
+    for extreme in {values.min(initial=0), values.max(initial=0)}:
+        nines = abs(extreme) >= 99 and set(f"{abs(extreme):.7g}") <= set("9.")
+        if (nines or abs(extreme) >= 1e19) and abs(extreme) > 2 * np.abs(
+            values[values != extreme]
+        ).max(initial=0):
+            warn(
+                f"The value {extreme:g}{record.where()} looks like a missing-value code, and is "
+                f"being used as data. If it is one, pass missing_values=[{extreme:g}]."
+            )

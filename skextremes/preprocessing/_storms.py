@@ -1,0 +1,188 @@
+"""Storms in a rainfall series, and each year's most extreme one."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_number, warn
+from .._typing import Array
+from ._calendar import calendar_blocks, join_sites, warn_left_out
+from ._series import Record, Source
+from ._times import HOUR, as_duration
+
+
+def storm_events(
+    data: Any,
+    *,
+    time: Hashable | None = None,
+    value: Hashable | None = None,
+    site: Hashable | None = None,
+    min_dry: Any = "6h",
+    step: Any = None,
+    stamp: str = "start",
+    dry_omitted: bool = False,
+    missing_values: Any = None,
+    missing_spans: Any = None,
+) -> pd.DataFrame:
+    """Split rainfall into storms: runs of wet steps that end after `min_dry` without recorded rain.
+
+    Parameters
+    ----------
+    data : Series or DataFrame
+        A Series on a time index; a DataFrame with a column per gauge; or a long DataFrame described
+        by `time`, `value` and `site`. Rows may be in any order, and times may have a zone.
+    time : label, optional
+        The column of times; by default the index.
+    value : label, optional
+        The column of values, if there are other columns to ignore.
+    site : label, optional
+        The column that labels the gauges of a long table.
+    min_dry : duration, default="6h"
+    step : duration, optional
+        The length of a step, such as "15min". By default it is found from the time stamps.
+    stamp : {"start", "end"}, default="start"
+        Which end of its step a time stamp marks.
+    dry_omitted : bool, default=False
+        Whether a step without a row was dry. Otherwise it is missing, as NaN always is.
+    missing_values : number or sequence of numbers, optional
+        Codes that mean missing, such as -9999.
+    missing_spans : table of (start, end) or (site, start, end), optional
+        The steps stamped from start to end, both included, are missing, whatever their values.
+
+    Returns
+    -------
+    DataFrame
+        A row per storm: its site, if there are several; ``year`` and ``start`` of its first wet
+        step, and ``end`` of its last; ``volume``, in the data's units; ``duration`` in hours;
+        ``peak``, the greatest intensity of a step, per hour; and ``touches_gap``, whether anything
+        within `min_dry` of the storm was not observed.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skextremes.preprocessing import storm_events
+    >>> hours = pd.date_range("2020-06-01", periods=8, freq="h")
+    >>> rain = pd.Series([0, 2, 0, 5, 0, 0, 1, 0], hours)
+    >>> storm_events(rain, min_dry="2h")[["volume", "duration", "peak"]]
+       volume  duration  peak
+    0     7.0       3.0   5.0
+    1     1.0       1.0   1.0
+    """
+    source = Source(time, value, site, step, stamp, dry_omitted, missing_values, missing_spans)
+    dry = as_duration("min_dry", min_dry)
+    tables = {record.site: _storms(record, dry, dry_omitted) for record in source.records(data)}
+    return join_sites(tables, source.site_name)
+
+
+def annual_extreme_events(
+    data: Any,
+    *,
+    time: Hashable | None = None,
+    value: Hashable | None = None,
+    site: Hashable | None = None,
+    min_dry: Any = "6h",
+    min_completeness: float = 0.9,
+    step: Any = None,
+    stamp: str = "start",
+    dry_omitted: bool = False,
+    missing_values: Any = None,
+    missing_spans: Any = None,
+) -> pd.DataFrame:
+    """Each calendar year's storm with the highest joint probability of volume and peak.
+
+    That probability is the share of all the gauge's storms that are no greater in both. Ties go to
+    the larger volume, then to the earlier storm.
+
+    Parameters
+    ----------
+    data, time, value, site, min_dry, step, stamp, dry_omitted, missing_values, missing_spans
+        As in `storm_events`.
+    min_completeness : float, default=0.9
+        Years observed for less than this share of the time are left out, with a warning.
+
+    Returns
+    -------
+    DataFrame
+        The columns of `storm_events`, and the year's ``completeness``.
+    """
+    source = Source(time, value, site, step, stamp, dry_omitted, missing_values, missing_spans)
+    dry = as_duration("min_dry", min_dry)
+    check_number("min_completeness", min_completeness, 0, 1, "[]")
+    tables, left_out, total = {}, {}, 0
+    for record in source.records(data):
+        storms, years = _storms(record, dry, dry_omitted), calendar_blocks(record)
+        share = pd.Series(years.completeness, years.months // 12)
+        extreme = storms.iloc[
+            _most_extreme(*(storms[k].to_numpy() for k in ("year", "volume", "peak")))
+        ]
+        extreme = extreme.assign(completeness=share[extreme["year"]].to_numpy())
+        tables[record.site] = kept = extreme[extreme["completeness"] >= min_completeness]
+        left_out[record.site], total = (
+            share.index.difference(kept["year"]).tolist(),
+            total + len(share),
+        )
+    warn_left_out(left_out, total, min_completeness)
+    return join_sites(tables, source.site_name)
+
+
+def _storms(record: Record, min_dry: int, dry_omitted: bool) -> pd.DataFrame:
+    clock, step = record.clock, record.step
+    if (negative := np.flatnonzero(record.values < 0)).size:
+        stamp = clock.times(record.starts[negative[:1]] + record.stamp_offset)[0]
+        raise ValueError(
+            f"Rain must not be negative; got {record.values[negative[0]]:g} at {stamp}"
+            f"{record.where()}. If that is a code, list it in missing_values."
+        )
+    wet = np.flatnonzero(record.values > 0)
+    if (
+        not dry_omitted
+        and len(wet) > 0.5 * len(record.values)
+        and record.observed(np.array(record.span))[0] < 0.5
+    ):
+        warn(
+            f"Most steps{record.where()} have no row, and count as missing. If the series omits "
+            "dry steps, pass dry_omitted=True."
+        )
+    times, rain = record.starts[wet], record.values[wet]
+    first = np.flatnonzero(np.r_[True, np.diff(times) - step >= min_dry][: len(wet)])
+    starts, ends = times[first], times[np.r_[first[1:] - 1, -1][: len(first)]] + step
+    # A storm is clear if no gap, nor an end of the record, has an edge within reach of it.
+    edges = np.r_[record.span[0], record.gaps.T.ravel(), record.span[1]]
+    reach = (
+        np.searchsorted(edges, starts - min_dry, "right"),
+        np.searchsorted(edges, ends + min_dry),
+    )
+    local = clock.times(starts)
+    return pd.DataFrame(
+        {
+            "year": local.year.astype(int),
+            "start": local,
+            "end": clock.times(ends),
+            "volume": np.add.reduceat(rain, first),
+            "duration": (ends - starts) / HOUR,
+            "peak": np.maximum.reduceat(rain, first) * (HOUR / step),
+            "touches_gap": reach[0] != reach[1],
+        }
+    )
+
+
+def _ranks(values: Array) -> Array:
+    """Dense ranks, in which values that differ only by rounding are tied."""
+    distinct, codes = np.unique(values, return_inverse=True)
+    return np.cumsum(np.diff(distinct, prepend=0) > 5e-7 * distinct)[codes]
+
+
+def _most_extreme(year: Array, volume: Array, peak: Array) -> Array:
+    """The row of each year's extreme storm, among rows in order of time."""
+    if not len(year):
+        return np.empty(0, dtype=np.intp)
+    volume, peak = _ranks(volume).astype(np.int32), _ranks(peak).astype(np.int32)
+    # Only a storm that no other of its year matches in both can win, and there are few of those.
+    order = np.lexsort((-peak, -volume, year))
+    key = (year * (int(peak.max()) + 1) + peak)[order]
+    candidates = order[np.r_[True, key[1:] > np.maximum.accumulate(key)[:-1]]]
+    counts = [np.count_nonzero((volume <= volume[i]) & (peak <= peak[i])) for i in candidates]
+    best = candidates[np.lexsort((np.negative(counts), year[candidates]))]
+    return best[np.unique(year[best], return_index=True)[1]]

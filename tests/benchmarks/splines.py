@@ -1,0 +1,49 @@
+"""Smooth models, with the choice of smoothing included."""
+
+import numpy as np
+
+from skextremes import GAMLSSSpline, Surface
+
+from ..helpers import gev_quantile, read
+from .tools import measure, measure_r, report
+
+
+def colorado():
+    data = read("colorado_maxima")
+    model = GAMLSSSpline([Surface("lon", "lat"), "elev_m"], Surface("lon", "lat"))
+    formulas = "list(prcp_mm ~ s(lon, lat) + s(elev_m), ~ s(lon, lat), ~ 1)"
+    report(
+        "`GAMLSSSpline`, Colorado GEV",
+        measure("skextremes", lambda: model.fit(data, data["prcp_mm"]).log_likelihood_),
+        measure_r("mgcv", data, f"gam({formulas}, data = d, family = gevlss)", "logLik(fit)"),
+        measure_r("evgam", data, f'evgam({formulas}, d, family = "gev")', "logLik(fit)"),
+    )
+
+
+def fort_collins():
+    data = read("fort_collins_monthly")
+    model = GAMLSSSpline(["tmax_f", "tmin_f", "month"], "month", family="lognormal")
+    mgcv = """gam(list(log(prcp_mm) ~ s(tmax_f) + s(tmin_f) + s(month), ~ s(month)),
+        data = d, family = gaulss)"""
+    gamlss = """gamlss(prcp_mm ~ pb(tmax_f) + pb(tmin_f) + pb(month), ~ pb(month),
+        data = d, family = LOGNO, trace = FALSE)"""
+    report(
+        "`GAMLSSSpline`, Fort Collins lognormal",
+        measure("skextremes", lambda: model.fit(data, data["prcp_mm"]).log_likelihood_),
+        measure_r("mgcv", data, mgcv, "logLik(fit) - sum(log(d$prcp_mm))"),
+        measure_r("gamlss", data, gamlss, "logLik(fit)"),
+    )
+
+
+def many_rows():
+    rng, results = np.random.default_rng(0), []
+    for n in (20_000, 200_000):
+        X = rng.uniform(size=(n, 3))
+        y = gev_quantile(rng.uniform(size=n), np.sin(X * [3, 6, 9]).sum(axis=1), 1, 0.1)
+        results.append(
+            measure(f"{n:,} rows", lambda X=X, y=y: GAMLSSSpline().fit(X, y).log_likelihood_)
+        )
+    report("`GAMLSSSpline`, three smooths", *results)
+
+
+BENCHMARKS = [colorado, fort_collins, many_rows]
