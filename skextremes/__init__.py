@@ -1,6 +1,6 @@
 """Extreme-value statistics as scikit-learn estimators."""
 
-from . import datasets, diagnostics, metrics, model_selection, preprocessing
+from . import datasets, diagnostics, metrics, model_selection, plotting, preprocessing
 from ._copula.estimator import KernelWeightedCopula
 from ._gamlss.estimator import GAMLSSSpline
 from ._gamlss.terms import Linear, Smooth, Surface
@@ -8,7 +8,9 @@ from ._gev.grid import fit_gev
 from ._gev.penalized import PenalizedGEV
 from ._gev.pooled import PooledShapeGEV
 from ._gev.regressor import GEVRegressor
+from ._gpd.regressor import GPDRegressor
 from ._inference.compare import compare_models
+from ._inference.design_life import design_life_level
 from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
 from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
@@ -19,6 +21,7 @@ __all__ = [
     "BrownResnick",
     "GAMLSSSpline",
     "GEVRegressor",
+    "GPDRegressor",
     "GeometricGaussian",
     "KernelWeightedCopula",
     "Linear",
@@ -30,11 +33,13 @@ __all__ = [
     "Surface",
     "compare_models",
     "datasets",
+    "design_life_level",
     "diagnostics",
     "fit_gev",
     "likelihood_ratio_test",
     "metrics",
     "model_selection",
+    "plotting",
     "predict_distribution",
     "preprocessing",
     "return_level",

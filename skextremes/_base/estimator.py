@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from .._checks import check_count, check_number, warn
+from .._checks import check_count, check_number, check_periods, warn
 from .._families.distribution import Distribution
 from .._fitting.state import FORMAT_VERSION, Sample, Schema
 from .._fitting.table import Table
@@ -40,6 +40,8 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
     _sample: Sample
     #: Information criteria by name, or the reason why the model has none.
     _criteria: dict[str, float | str]
+    #: Rows per unit of return period, and the name of that unit.
+    _rate, _period_unit = 1.0, "years"
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -83,6 +85,9 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         self.n_features_in_ = schema.n_columns
         if schema.labels and all(isinstance(label, str) for label in schema.labels):
             self.feature_names_in_ = np.array(schema.labels, dtype=object)
+
+    def _exceedance(self, name: str, periods: Any) -> Array:
+        return 1 / (self._rate * check_periods(name, periods, 1 / self._rate))
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():

@@ -1,11 +1,13 @@
 """The public members of an estimator that gives each row of X one univariate distribution."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count, check_periods, listing, warn
+from .._checks import check_count, listing, warn
+from .._families.base import Family
 from .._families.distribution import Distribution
 from .._fitting.design import read_covariates
 from .._fitting.layout import Layout
@@ -64,8 +66,12 @@ class MarginalEstimator(ExtremeEstimator):
             return "it is shrunk, by alpha, partial pooling or smoothing"
         return reason if isinstance(reason := self._criteria["tic"], str) else None
 
-    def _exceedance(self, name: str, periods: Any) -> Array:
-        return 1 / check_periods(name, periods)
+    def _log_unexceeded(self, exceedance: Array) -> Array:
+        """The log probability that a year stays below a level which one row exceeds so often."""
+        return np.log1p(-exceedance)
+
+    def _wrap(self, family: Family, params: Sequence[Array]) -> Distribution:
+        return Distribution(family, params, minima=bool(self._model.unit[0] < 0))
 
     def _read_rows(self, table: Table, strict: bool = True) -> tuple[Array, dict[int, Array]]:
         """Each row's site (-1 if it has no fit) and the covariates."""
@@ -107,7 +113,7 @@ class MarginalEstimator(ExtremeEstimator):
                 "the floor: they lie too far beyond the data. scale_link='log' avoids this."
             )
             scale[invalid] = np.nan
-        return Distribution(layout.family, params, minima=bool(self._model.unit[0] < 0))
+        return self._wrap(layout.family, params)
 
     def _training_distribution(self) -> Distribution:
         return self._distribution(self._sample.site_codes(), self._sample.columns)

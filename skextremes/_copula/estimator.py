@@ -11,7 +11,7 @@ from .._base.floor import cauchy_logpdf, floored
 from .._base.intervals import Request, SkewedIntervals
 from .._base.quantities import Quantities, level_quantities
 from .._base.tables import level_table, summary_table
-from .._checks import check_choice, check_count, check_number, check_periods, listing, show
+from .._checks import check_choice, check_count, check_number, listing, show
 from .._fitting.state import Estimate
 from .._fitting.vectors import as_numbers, check_length
 from .._typing import Array, Seed, TableLike, VectorLike
@@ -270,7 +270,7 @@ class KernelWeightedCopula(CopulaFitting):
 
         If y has columns there is a row for each, named in a leading ``characteristic`` column.
         """
-        table, exceedance = self._table(X), 1 / check_periods("periods", periods)
+        table, exceedance = self._table(X), self._exceedance("periods", periods)
         request = self._request(confidence, method, n_resamples, random_state)
         places, coef, place = self._locate(table)
         known, structure = ~np.isnan(coef[:, 0]), Structure(self._network)

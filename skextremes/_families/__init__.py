@@ -5,6 +5,7 @@ from typing import Any
 from .base import Family
 from .gamma import Gamma
 from .gev import GEV
+from .gpd import GPD
 from .gumbel import Gumbel
 from .lognormal import Lognormal
 from .normal import Normal
@@ -13,7 +14,7 @@ from .weibull import Weibull
 #: The families that users choose among by name.
 CHOICES = ("gev", "gumbel", "lognormal", "gamma", "weibull", "normal")
 FAMILIES: dict[str, type[Family]] = {
-    family.name: family for family in (GEV, Gumbel, Lognormal, Gamma, Weibull, Normal)
+    family.name: family for family in (GEV, GPD, Gumbel, Lognormal, Gamma, Weibull, Normal)
 }
 
 

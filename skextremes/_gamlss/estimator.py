@@ -138,7 +138,7 @@ class GAMLSSSpline(MarginalEstimator):
         lost = 0.0 if quadratic is None else np.diag(self._estimate.naive[0]) * np.diag(quadratic)
         self.edf_ = term_freedom(problem.layout, np.ones(problem.layout.size) - lost)
         if self.converged_:
-            warn_irregular_shape(problem, solution.coef)
+            warn_irregular_shape(problem, solution.coef, _REMEDY)
         else:
             warn_no_maximum(problem, solution.coef, self.n_iter_, _REMEDY)
         return self

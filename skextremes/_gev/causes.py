@@ -60,7 +60,9 @@ def warn_no_maximum(problem: Problem, coef: Array, n_iter: int, remedy: str = RE
     )
 
 
-def warn_irregular_shape(problem: Any, coef: Array) -> None:
+def warn_irregular_shape(
+    problem: Any, coef: Array, remedy: str = "The 'martins-stedinger' penalty keeps it above -0.5."
+) -> None:
     """Below a shape of -0.5 the estimate is not asymptotically normal."""
     layout, sample = problem.layout, problem.sample
     if "shape" not in layout.intercepts:
@@ -78,5 +80,5 @@ def warn_irregular_shape(problem: Any, coef: Array) -> None:
         where = f" at site(s) {listing(sample.sites[shape < -0.5])}"
     warn(
         f"The shape is below -0.5{where} (down to {shape.min():.3g}), where standard errors, "
-        "intervals and tests are not valid. The 'martins-stedinger' penalty keeps it above -0.5."
+        f"intervals and tests are not valid. {remedy}"
     )

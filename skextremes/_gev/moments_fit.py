@@ -23,16 +23,22 @@ class MomentsProblem(Problem):
             params[:, 1] = np.log(params[:, 1])
         return params[:, None, : self.layout.size]
 
-    def refit(self, coef: Array, weights: Array) -> Array:
-        order = np.argsort(self.y)
-        weights = weights[:, order] * max(len(self.y) / self.sample.total_weight, 1)
+    def match(self, y: Array, weights: Array) -> Array:
+        """The coefficients for each row of weights, and of y unless it has only one."""
+        order = np.argsort(y)
+        weights = np.take_along_axis(weights, order, 1) * max(
+            len(self.y) / self.sample.total_weight, 1
+        )
         with np.errstate(all="ignore"):
-            moments = sample_lmoments(self.y[order], weights)
+            moments = sample_lmoments(np.take_along_axis(y, order, 1), weights)
         return self._coefficients(gev_from_lmoments(moments, self.model.options["fixed_shape"]))
+
+    def refit(self, coef: Array, weights: Array) -> Array:
+        return self.match(self.y[None], weights)
 
     def moments_estimate(self, random_state: Seed, n_jobs: int | None) -> Estimate:
         sample, rng = self.sample, as_generator(random_state)
-        coef = self.refit(np.empty(0), sample.weights()[None])[0]
+        coef = self.match(self.y[None], sample.weights()[None])[0]
         if np.isnan(coef).any():
             raise ValueError(
                 "method='lmoments' needs an L-skewness strictly between -1 and 1, but all values "

@@ -1,62 +1,13 @@
 """The null distribution of the likelihood ratio, by simulation from the reduced model."""
 
-from dataclasses import replace
-
 import numpy as np
-from scipy import sparse, special
 
-from .._checks import warn
 from .._fitting.covariance import Sandwich
 from .._fitting.problem import Problem
 from .._parallel import map_threads, slices
 from .._typing import Array
 from .nesting import Fitted, Nesting
-
-
-class Copula:
-    """Gaussian scores with the dependence that the residuals show within blocks.
-
-    Where sites label the rows of a block, two sites have the correlation of their residuals.
-    Otherwise all rows of a block have one correlation, the average.
-    """
-
-    def __init__(self, problem: Problem, residuals: Array) -> None:
-        self.sample = sample = problem.sample
-        self.loadings, self.correlation = None, 0.0
-        if sample.block is None:
-            return
-        block, site = sample.block, sample.site_codes()
-        residuals = residuals - (np.bincount(site, residuals) / np.bincount(site))[site]
-        if sample.site is None:
-            sizes = np.bincount(block)
-            products = np.sum(np.bincount(block, residuals) ** 2) - residuals @ residuals
-            mean = products / max(sizes @ (sizes - 1), 1) / np.mean(residuals**2)
-            self.correlation = float(np.clip(mean, 0, 1))
-            return
-        cells, self.cell = np.unique(block * sample.n_sites + site, return_inverse=True)
-        blocks, sites = np.divmod(cells, sample.n_sites)
-        counts = np.bincount(self.cell)
-        means = np.bincount(self.cell, residuals) / counts
-        total = np.bincount(site, residuals**2)
-        #: The share of each site's variance that lies between the rows of a repeated cell.
-        self.own = np.bincount(site, (residuals - means[self.cell]) ** 2) / total
-        norms = np.sqrt(np.bincount(sites, means**2))
-        self.loadings = sparse.csr_array(
-            (means / np.maximum(norms, 1e-300)[sites], (sites, blocks))
-        )
-
-    def draw(self, rng: np.random.Generator) -> Array:
-        sample = self.sample
-        noise = rng.normal(size=len(sample.y))
-        if sample.block is None:
-            return noise
-        n_blocks = sample.block.max() + 1
-        if self.loadings is None:
-            common, own = rng.normal(size=n_blocks)[sample.block], np.array(1 - self.correlation)
-        else:
-            mixed = self.loadings @ rng.normal(size=(n_blocks, n_blocks))
-            common, own = mixed[sample.site, sample.block], self.own[sample.site]
-        return np.sqrt(1 - own) * common + np.sqrt(own) * noise
+from .simulation import Copula, one_row_per_observation, row_parameters, warn_of_losses
 
 
 def expected_ratio(full: Problem, nesting: Nesting, information: Array, scores: Array) -> float:
@@ -75,22 +26,6 @@ def expected_ratio(full: Problem, nesting: Nesting, information: Array, scores: 
     return large - small
 
 
-def _one_row_per_observation(problem: Problem) -> Problem:
-    """Without blocks, a row of weight 2 is two independent observations."""
-    sample = problem.sample
-    if sample.weight is None or sample.block is not None:
-        return problem
-    if (sample.weight % 1).any():
-        raise ValueError("method='bootstrap' needs whole numbers in sample_weight, or block set.")
-    rows = np.repeat(np.arange(len(sample.y)), sample.weight.astype(int))
-    return Problem(problem.model, replace(sample.select(rows), weight=None))
-
-
-def _parameters(problem: Problem, coef: Array) -> list[Array]:
-    layout = problem.layout
-    return layout.family.natural(layout.predictors(coef, problem.sample.site, problem.designs))
-
-
 def bootstrap_pvalue(
     reduced: Fitted,
     full: Fitted,
@@ -104,12 +39,10 @@ def bootstrap_pvalue(
     Dividing each simulated ratio by its own estimate too makes the test insensitive to the
     copula, which leaves out the tail dependence that real storms have.
     """
-    small, large = (_one_row_per_observation(side.problem) for side in (reduced, full))
+    small, large = (one_row_per_observation(side.problem) for side in (reduced, full))
     family, weight = large.layout.family, large.sample.weights()
     n_sites, null = large.sample.n_sites, nesting.embed(reduced.estimate.coef)
-    with np.errstate(all="ignore"):
-        uniforms = family.cdf(large.y, _parameters(large, full.estimate.coef))
-    copula = Copula(large, special.ndtri(np.clip(uniforms, 1e-8, 1 - 1e-8)))
+    copula = Copula(large, full.estimate.coef)
     site = large.sample.site_codes()
 
     def inflation(coef: Array, y: Array, information: Array) -> float:
@@ -125,8 +58,7 @@ def bootstrap_pvalue(
 
     def run(piece: tuple[slice, np.random.Generator]) -> Array:
         count = piece[0].stop - piece[0].start
-        tails = special.ndtr([copula.draw(piece[1]) for _ in range(count)])
-        y = family.isf(tails, _parameters(large, null))
+        y = family.isf(copula.uniforms(count, piece[1]), row_parameters(large, null))
         raw = large.model.center[site] + large.model.unit[site] * y
         heights = []
         for problem, start in ((small, reduced.estimate.coef), (large, null)):
@@ -152,9 +84,5 @@ def bootstrap_pvalue(
     pieces = list(zip(parts, rng.spawn(len(parts)), strict=True))
     simulated = np.concatenate(list(map_threads(run, pieces, n_jobs)))
     simulated = simulated[~np.isnan(simulated)]
-    if len(simulated) < 0.95 * n_resamples:
-        warn(
-            f"{n_resamples - len(simulated)} of {n_resamples} simulated data sets had no maximum "
-            "and were left out of the p-value. The records are short for these models."
-        )
+    warn_of_losses(len(simulated), n_resamples)
     return observed, (1 + np.count_nonzero(simulated >= observed)) / (1 + len(simulated))

@@ -177,7 +177,7 @@ class ProcessFitting(GEVEstimator):
             problem, estimate, dict(zip(self.param_names_, self.params_, strict=True))
         )
         if self.margins == "joint":
-            warn_irregular_shape(problem, estimate.coef)
+            warn_irregular_shape(problem, estimate.coef, "Check the margins.")
 
     def _problem(self) -> Any:
         if self._process is None:

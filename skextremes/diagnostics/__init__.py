@@ -1,8 +1,18 @@
 """Checks on a fit, and on the data before one."""
 
+from ._goodness import goodness_of_fit
 from ._independence import independence_test
 from ._madogram import f_madogram
 from ._regional import regional_heterogeneity
 from ._residuals import quantile_residuals
+from ._threshold import mean_residual_life, threshold_stability
 
-__all__ = ["f_madogram", "independence_test", "quantile_residuals", "regional_heterogeneity"]
+__all__ = [
+    "f_madogram",
+    "goodness_of_fit",
+    "independence_test",
+    "mean_residual_life",
+    "quantile_residuals",
+    "regional_heterogeneity",
+    "threshold_stability",
+]

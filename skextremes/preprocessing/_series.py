@@ -63,7 +63,7 @@ class Record:
         steps, rest = divmod(as_duration(name, length), self.step)
         if rest:
             raise ValueError(
-                f"{name} must be a whole number of steps of {pd.Timedelta(microseconds=self.step)}; "
+                f"{name} must be whole steps of {pd.Timedelta(microseconds=self.step)}; "
                 f"got {show(length)}."
             )
         return steps

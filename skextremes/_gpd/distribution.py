@@ -1,0 +1,35 @@
+"""The distribution of values known to exceed a threshold."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._families.base import Family
+from .._families.distribution import Distribution
+from .._typing import Array, VectorLike
+
+
+class ExceedanceDistribution(Distribution):
+    """A distribution of excesses, moved up by the threshold."""
+
+    def __init__(self, family: Family, params: Sequence[Array], threshold: float) -> None:
+        super().__init__(family, params)
+        self._threshold = threshold
+
+    @property
+    def params(self) -> dict[str, Array]:
+        return {**super().params, "threshold": np.full(len(self), self._threshold)}
+
+    def _at_value(self, function: Any, y: VectorLike) -> Array:
+        return super()._at_value(function, np.asarray(y, dtype=float) - self._threshold)
+
+    def _at_probability(self, function: Any, q: VectorLike) -> Array:
+        return self._threshold + super()._at_probability(function, q)
+
+    def mean(self) -> Array:
+        return self._threshold + super().mean()
+
+    def to_scipy(self) -> Any:
+        frozen = super().to_scipy()
+        return frozen.dist(*frozen.args, loc=self._threshold, **frozen.kwds)

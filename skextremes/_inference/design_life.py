@@ -1,0 +1,134 @@
+"""The level that is exceeded with a given probability over a span of years."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.marginal import MarginalEstimator
+from .._base.quantities import Quantities
+from .._checks import check_number
+from .._fitting.layout import Layout
+from .._typing import Array, Seed, TableLike, VectorLike
+from .reach import unwrap
+
+_STEP = 1e-4
+
+
+def design_life_level(
+    model: Any,
+    X: TableLike,
+    probability: VectorLike = 0.05,
+    confidence: float = 0.95,
+    method: str = "auto",
+    *,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+) -> pd.DataFrame:
+    """The level exceeded at least once in a span of years with a given probability.
+
+    Under a trend the "100-year level" changes every year, and this takes its place. Years are
+    independent, and the model's covariate effects are carried over the whole span.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+        Of one characteristic. For minima the level is undercut.
+    X : table
+        A row for each year (each block) of the design life, all at one place.
+    probability : float or sequence of float, default=0.05
+    confidence, method, n_resamples, random_state
+        As in `GEVRegressor.return_level`.
+
+    Returns
+    -------
+    DataFrame
+        A row per probability: ``probability, estimate, se, lower, upper, method``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skextremes import GEVRegressor, design_life_level
+    >>> from skextremes.datasets import load_venice
+    >>> model = GEVRegressor().fit(*load_venice(return_X_y=True))
+    >>> life = pd.DataFrame({"year": range(1982, 2032)})
+    >>> design_life_level(model, life, 0.1)["estimate"].round(-1).item()
+    220.0
+    """
+    estimator, X = unwrap(model, X)
+    if not isinstance(estimator, MarginalEstimator):
+        raise TypeError(
+            f"model must describe one characteristic; got a {type(estimator).__name__}."
+        )
+    if getattr(estimator, "n_years", 0) is None:
+        raise ValueError("A GPDRegressor needs n_years to say what happens in a span of years.")
+    risks = np.array([check_number("probability", p, 0, 1) for p in np.ravel(probability)])
+    request = estimator._request(confidence, method, n_resamples, random_state)
+    site, columns = estimator._read_rows(estimator._table(X))
+    if site.min() < 0 or np.ptp(site):
+        raise ValueError("X must hold the years of one fitted site.")
+    layout = Layout(estimator._model)
+    levels = _Levels(estimator, layout, layout.designs(columns), len(site), risks)
+    sites = np.full(len(risks), site[0])
+    scaling = layout.model.center[sites], layout.model.unit[sites], np.zeros(len(risks), dtype=bool)
+    intervals = estimator._level_intervals(Quantities(sites, levels, *scaling), request)
+    return pd.DataFrame({"probability": risks, **estimator._interval_columns(intervals)})
+
+
+class _Levels:
+    """The standardised level for each risk, with its derivatives by central differences."""
+
+    def __init__(
+        self, estimator: MarginalEstimator, layout: Layout, designs: list, n_rows: int, risks: Array
+    ) -> None:
+        self.log_unexceeded, self.family = estimator._log_unexceeded, layout.family
+        self.layout, self.designs, self.n_rows = layout, designs, n_rows
+        self.goals = np.log1p(-risks)
+
+    def _params(self, coef: Array) -> list[Array]:
+        return self.family.natural(self.layout.predictors(coef[..., None, :], None, self.designs))
+
+    def _log_safe(self, level: Array, params: list[Array]) -> Array:
+        """The log probability that no year exceeds the level."""
+        return (
+            self.log_unexceeded(self.family.sf(level[..., None], params)).mean(axis=-1)
+            * self.n_rows
+        )
+
+    def _solve(self, coef: Array, goals: Array) -> Array:
+        params = self._params(coef)
+        low = self.family.isf(np.array(1 - 1e-12), params).min(axis=-1)
+        high = self.family.isf(np.array(1e-18), params).max(axis=-1)
+        low, high = np.arcsinh(low), np.arcsinh(high)
+        for _ in range(55):
+            middle = (low + high) / 2
+            safe = self._log_safe(np.sinh(middle), params) > goals
+            low, high = np.where(safe, low, middle), np.where(safe, middle, high)
+        return np.sinh(low)
+
+    def _gradient(self, coef: Array, level: Array) -> Array:
+        """By the implicit function theorem."""
+        moves, params = _STEP * np.eye(coef.shape[-1]), self._params(coef)
+        by_coef, by_level = 0.0, 0.0
+        for sign in (1, -1):
+            moved = self._params(coef[..., None, :] + sign * moves)
+            by_coef += sign * self._log_safe(level[..., None], moved)
+            by_level += sign * self._log_safe(level + sign * _STEP, params)
+        return -by_coef / np.expand_dims(by_level, -1)
+
+    def __call__(self, coef: Array, targets: Array, order: int) -> Sequence[Array]:
+        with np.errstate(all="ignore"):
+            level = self._solve(coef, self.goals[targets])
+            results = [level, self._gradient(coef, level)] if order else [level]
+            if order == 2:
+                moves = _STEP * np.eye(coef.shape[-1])
+                up, down = (
+                    self._gradient(
+                        coef[:, None] + s * moves, level[:, None] + s * _STEP * results[1]
+                    )
+                    for s in (1, -1)
+                )
+                hessian = (up - down) / (4 * _STEP)
+                results.append(hessian + hessian.swapaxes(1, 2))
+        return results

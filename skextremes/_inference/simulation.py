@@ -1,0 +1,87 @@
+"""Simulating from a fitted model, for tests whose null distribution is not known."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse, special
+
+from .._checks import warn
+from .._fitting.problem import Problem
+from .._typing import Array
+
+
+class Copula:
+    """Gaussian scores with the dependence that the residuals show within blocks.
+
+    Where sites label the rows of a block, two sites have the correlation of their residuals.
+    Otherwise all rows of a block have one correlation, the average.
+    """
+
+    def __init__(self, problem: Problem, coef: Array) -> None:
+        self.sample = sample = problem.sample
+        self.loadings, self.correlation = None, 0.0
+        if sample.block is None:
+            return
+        block, site = sample.block, sample.site_codes()
+        with np.errstate(all="ignore"):
+            uniform = problem.layout.family.cdf(problem.y, row_parameters(problem, coef))
+        residuals = special.ndtri(np.clip(uniform, 1e-8, 1 - 1e-8))
+        residuals = residuals - (np.bincount(site, residuals) / np.bincount(site))[site]
+        if sample.site is None:
+            sizes = np.bincount(block)
+            products = np.sum(np.bincount(block, residuals) ** 2) - residuals @ residuals
+            mean = products / max(sizes @ (sizes - 1), 1) / np.mean(residuals**2)
+            self.correlation = float(np.clip(mean, 0, 1))
+            return
+        cells, self.cell = np.unique(block * sample.n_sites + site, return_inverse=True)
+        blocks, sites = np.divmod(cells, sample.n_sites)
+        counts = np.bincount(self.cell)
+        means = np.bincount(self.cell, residuals) / counts
+        total = np.bincount(site, residuals**2)
+        #: The share of each site's variance that lies between the rows of a repeated cell.
+        self.own = np.bincount(site, (residuals - means[self.cell]) ** 2) / total
+        norms = np.sqrt(np.bincount(sites, means**2))
+        self.loadings = sparse.csr_array(
+            (means / np.maximum(norms, 1e-300)[sites], (sites, blocks))
+        )
+
+    def uniforms(self, count: int, rng: np.random.Generator) -> Array:
+        """(count, rows)."""
+        return special.ndtr([self._draw(rng) for _ in range(count)])
+
+    def _draw(self, rng: np.random.Generator) -> Array:
+        sample = self.sample
+        noise = rng.normal(size=len(sample.y))
+        if sample.block is None:
+            return noise
+        n_blocks = sample.block.max() + 1
+        if self.loadings is None:
+            common, own = rng.normal(size=n_blocks)[sample.block], np.array(1 - self.correlation)
+        else:
+            mixed = self.loadings @ rng.normal(size=(n_blocks, n_blocks))
+            common, own = mixed[sample.site, sample.block], self.own[sample.site]
+        return np.sqrt(1 - own) * common + np.sqrt(own) * noise
+
+
+def one_row_per_observation(problem: Problem) -> Problem:
+    """Without blocks, a row of weight 2 is two independent observations."""
+    sample = problem.sample
+    if sample.weight is None or sample.block is not None:
+        return problem
+    if (sample.weight % 1).any():
+        raise ValueError("A test by simulation needs whole numbers in sample_weight, or block set.")
+    rows = np.repeat(np.arange(len(sample.y)), sample.weight.astype(int))
+    return type(problem)(problem.model, replace(sample.select(rows), weight=None))
+
+
+def row_parameters(problem: Problem, coef: Array) -> list[Array]:
+    layout = problem.layout
+    return layout.family.natural(layout.predictors(coef, problem.sample.site, problem.designs))
+
+
+def warn_of_losses(usable: int, n_resamples: int) -> None:
+    if usable < 0.95 * n_resamples:
+        warn(
+            f"{n_resamples - usable} of {n_resamples} simulated data sets had no maximum and were "
+            "left out of the p-value. The records are short for the model."
+        )

@@ -1,0 +1,120 @@
+"""The Anderson-Darling test, with its null distribution by refitting simulated data."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._base.marginal import MarginalEstimator
+from .._checks import as_generator, check_count
+from .._fitting.problem import Problem
+from .._gev.moments_fit import MomentsProblem
+from .._inference.reach import unwrap
+from .._inference.simulation import Copula, one_row_per_observation, row_parameters, warn_of_losses
+from .._parallel import slices
+from .._typing import Array, Seed
+
+
+@dataclass(frozen=True)
+class GoodnessOfFit:
+    """The result of `goodness_of_fit`.
+
+    Attributes
+    ----------
+    statistic, pvalue : float
+        Of all rows together. A small p-value speaks against the model.
+    by_site : DataFrame or None
+        The same for each site, where the model has sites.
+    """
+
+    statistic: float
+    pvalue: float
+    by_site: pd.DataFrame | None = field(default=None, repr=False, compare=False)
+
+
+def goodness_of_fit(model: Any, n_resamples: int = 499, random_state: Seed = None) -> GoodnessOfFit:
+    """The Anderson-Darling test of a model's distribution, on the data it was fitted to.
+
+    The p-value allows for the estimated parameters: each data set simulated from the model is
+    fitted again (smooths at the same smoothing), with the dependence that blocks show. Coarse
+    rounding of y counts as misfit. Of a max-stable model it tests the marginal model alone.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+        Of one characteristic.
+    n_resamples : int, default=499
+    random_state : int, Generator or None
+
+    Returns
+    -------
+    GoodnessOfFit
+        With ``statistic, pvalue, by_site``.
+
+    Examples
+    --------
+    >>> from skextremes import GEVRegressor
+    >>> from skextremes.datasets import load_port_pirie
+    >>> from skextremes.diagnostics import goodness_of_fit
+    >>> model = GEVRegressor().fit(None, load_port_pirie().target)
+    >>> goodness_of_fit(model, random_state=0).pvalue > 0.5
+    True
+    """
+    check_count("n_resamples", n_resamples, 19)
+    estimator, rng = unwrap(model)[0], as_generator(random_state)
+    if not isinstance(estimator, MarginalEstimator):
+        raise TypeError(
+            f"model must describe one characteristic; got a {type(estimator).__name__}. Look at "
+            "its quantile_residuals."
+        )
+    if not estimator.converged_:
+        raise ValueError("model did not converge, so its fit cannot be tested.")
+    problem, coef = estimator._problem(), estimator._estimate.coef
+    if not isinstance(problem, Problem):
+        problem = Problem(replace(problem.model, n_extra=0, shared=None), problem.sample)
+        coef = problem.solve(problem.series, coef[None, :, : problem.layout.size]).coef[0]
+    problem = one_row_per_observation(problem)
+    family, params = problem.layout.family, row_parameters(problem, coef)
+    copula, draws = Copula(problem, coef), []
+    with np.errstate(all="ignore"):
+        observed = _statistics(problem, coef[None], problem.y[None])
+        for part in slices(n_resamples, 200_000 // len(problem.y)):
+            y = family.isf(copula.uniforms(part.stop - part.start, rng), params)
+            draws.append(_statistics(problem, _refit(problem, coef, y), y))
+    simulated = np.vstack(draws)
+    usable = np.count_nonzero(~np.isnan(simulated), axis=0)
+    warn_of_losses(int(usable[0]), n_resamples)
+    pvalues = (1 + np.count_nonzero(simulated >= observed, axis=0)) / (1 + usable)
+    by_site = None
+    if problem.sample.sites is not None:
+        index = pd.Index(problem.sample.sites, name="site", tupleize_cols=False)
+        by_site = pd.DataFrame({"statistic": observed[0, 1:], "pvalue": pvalues[1:]}, index)
+    return GoodnessOfFit(float(observed[0, 0]), float(pvalues[0]), by_site)
+
+
+def _refit(problem: Problem, coef: Array, y: Array) -> Array:
+    weights = np.tile(problem.sample.weights(), (len(y), 1))
+    if isinstance(problem, MomentsProblem):
+        return problem.match(y, weights)
+    return problem.solve(problem.replicates(weights, y), np.tile(coef, (len(y), 1, 1))).coef
+
+
+def _statistics(problem: Problem, coef: Array, y: Array) -> Array:
+    """For each replicate, the statistic of all rows and then that of each site."""
+    sample, weight = problem.sample, problem.sample.weights()
+    uniform = np.clip(problem.layout.family.cdf(y, row_parameters(problem, coef)), 1e-15, 1 - 1e-15)
+    groups = (
+        [] if sample.site is None else pd.Series(sample.site).groupby(sample.site).indices.values()
+    )
+    return np.column_stack(
+        [_anderson_darling(uniform[:, g], weight[g]) for g in (slice(None), *groups)]
+    )
+
+
+def _anderson_darling(uniform: Array, weight: Array) -> Array:
+    order = np.argsort(uniform, axis=1)
+    uniform, weights = np.take_along_axis(uniform, order, axis=1), weight[order]
+    twice_rank = (2 * np.cumsum(weights, axis=1) - weights) / weight.sum()
+    logs = twice_rank * np.log(uniform) + (2 - twice_rank) * np.log1p(-uniform)
+    return -weight.sum() - (weights * logs).sum(axis=1)

@@ -1,0 +1,124 @@
+"""The return-level curve."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._inference.reach import unwrap
+from .._typing import Array, TableLike, VectorLike
+from ..diagnostics import quantile_residuals
+from ._display import Display, draw_band, draw_points, pyplot
+from ._reading import (
+    characteristic_number,
+    column,
+    describe_row,
+    margin,
+    one_row,
+    place_columns,
+    value_label,
+)
+
+
+class ReturnLevelDisplay(Display):
+    """Return level against return period, with its interval and the observations."""
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: TableLike = None,
+        y: VectorLike = None,
+        *,
+        at: Any = -1,
+        max_period: float = 500,
+        confidence: float = 0.95,
+        method: str = "auto",
+        characteristic: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the curve for one place and set of covariates.
+
+        Parameters
+        ----------
+        model : fitted estimator, pipeline or search
+        X, y : optional
+            The observations. Those of the curve's site are drawn at Gringorten's positions; with
+            covariates, each is first moved to the value that is equally rare at `at`.
+        at : int or table of one row, default=-1
+            The row of X, by default the last, or other covariates.
+        max_period : float, default=500
+        confidence, method
+            As in `GEVRegressor.return_level`.
+        characteristic : str, optional
+            For a copula, the column of y; by default the first.
+        ax : Axes, optional
+        """
+        pyplot()
+        estimator, inner = unwrap(model, X)
+        row = one_row(inner, int(at)) if isinstance(at, int | np.integer) else unwrap(model, at)[1]
+        table, number = estimator._table(row), characteristic_number(estimator, characteristic)
+        if table.n_rows != 1:
+            raise ValueError(
+                f"at must be a row number or a table of one row; got {table.n_rows} rows."
+            )
+        rate, label, points, note = estimator._rate, value_label(estimator, number), None, ""
+        if y is not None:
+            points, note = _observations(estimator, inner, y, row, number)
+        shortest = max(1.02 if points is None else points["period"].min() * rate, 1.005) / rate
+        longest = max(max_period, 0 if points is None else 1.2 * points["period"].max())
+        periods = 1 / rate + np.geomspace(shortest - 1 / rate, longest, 45)
+        curve = estimator.return_level(row, periods, confidence, method)
+        curve = curve if number is None else curve[curve["characteristic"] == label]
+        xlabel = f"Return period ({estimator._period_unit})"
+        details = {"points": points, "note": note, "confidence": confidence}
+        return cls(curve, xlabel, label, describe_row(estimator, table), **details).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        from matplotlib import ticker
+
+        curve, points = self.data, self._details["points"]
+        draw_band(
+            ax, curve["period"], curve, "estimate", self._details["confidence"], "Return level"
+        )
+        if points is not None:
+            draw_points(
+                ax, points["period"], points["value"], label="Observed" + self._details["note"]
+            )
+        ax.set_xscale("log")
+        ax.set_xlim(0.95 * curve["period"].min(), curve["period"].max())
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=20))
+        ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+        ax.xaxis.set_minor_locator(ticker.NullLocator())
+        ax.legend(loc="best", frameon=False)
+
+
+def _observations(
+    estimator: Any, X: TableLike, y: Any, row: TableLike, number: int | None
+) -> tuple[Any, str]:
+    """The values at the row's place with their empirical periods; and a note if they were moved."""
+    scores = column(quantile_residuals(estimator, X, y), number)
+    values: Array = column(estimator._by_margin(X, y, lambda _, values, *__: values), number)
+    table, target = estimator._table(X, len(values)), estimator._table(row)
+    here = (
+        values > estimator._model.center[0]
+        if hasattr(estimator, "rate_")
+        else np.ones(len(values), bool)
+    )
+    for j in place_columns(estimator, target):
+        here &= table.codes(j, target.factorize(j)[1]) == 0
+    if not here.any():
+        return None, ""
+    distribution, values, scores = margin(estimator, row, number), values[here], scores[here]
+    tail = special.ndtr(-np.abs(scores))
+    moved = np.where(
+        np.isinf(scores),
+        values,
+        np.where(scores < 0, distribution.ppf(tail), distribution.isf(tail)),
+    )
+    unchanged = np.allclose(moved, values, rtol=0, atol=1e-6 * np.ptp(values))
+    ordered = np.sort(values if unchanged else moved)[:: 1 if distribution.minima else -1]
+    periods = (len(ordered) + 0.12) / (np.arange(1, len(ordered) + 1) - 0.44) / estimator._rate
+    note = "" if unchanged else ", adjusted to these covariates"
+    return pd.DataFrame({"period": periods, "value": ordered}), note

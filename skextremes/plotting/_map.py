@@ -1,0 +1,94 @@
+"""A map of return levels."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._fitting.geometry import distinct_places
+from .._fitting.roles import role_position
+from .._fitting.table import Table
+from .._inference.reach import unwrap
+from .._typing import TableLike
+from ._display import Display, draw_colorbar, pyplot
+from ._reading import characteristic_number, column, spatial_model, value_label
+
+
+class ReturnLevelMapDisplay(Display):
+    """The T-year level over an area, or at its stations."""
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: TableLike,
+        period: float = 100,
+        *,
+        coords: Any = None,
+        characteristic: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw filled contours if the rows of X form a grid, and coloured points otherwise.
+
+        Parameters
+        ----------
+        model : fitted estimator, pipeline or search
+        X : table
+            The places, with whatever else the model needs. Of several rows at a place, the last is
+            drawn. On a grid, dots mark the stations of a model that has `coords`.
+        period : float, default=100
+        coords : pair of labels or positions, optional
+            By default those of the model.
+        characteristic, ax
+            As in `ReturnLevelDisplay.from_estimator`.
+        """
+        pyplot()
+        estimator, inner = unwrap(model, X)
+        number, space = characteristic_number(estimator, characteristic), spatial_model(estimator)
+        if coords is None:
+            table, positions = estimator._table(inner), [] if space is None else space.coords
+        else:
+            table = Table(X)
+            positions = [role_position(table, name, "coords") for name in coords]
+        if len(positions) != 2:
+            raise ValueError(f"coords must name two columns, as in ['lon', 'lat']; got {coords!r}.")
+        places, place = distinct_places(np.column_stack([table.numbers(j) for j in positions]))
+        levels = np.empty(len(places))
+        levels[place] = column(estimator.predict(inner, return_period=period), number)
+        names, stations = [table.name(j) for j in positions], None
+        if space is not None and coords is None:
+            trained = estimator._sample.columns
+            stations = (
+                space.places
+                if not trained
+                else np.unique([trained[j] for j in positions], axis=1).T
+            )
+        degrees = getattr(space, "metric", "") == "haversine" or names[1].lower() in (
+            "lat",
+            "latitude",
+        )
+        details: dict[str, Any] = {
+            "label": f"{period:g}-year level of {value_label(estimator, number)}",
+            "aspect": 1 / np.cos(np.radians(places[:, 1].mean())) if degrees else 1.0,
+            "stations": stations,
+        }
+        data = pd.DataFrame(np.column_stack([places, levels]), columns=[*names, "level"])
+        return cls(data, names[0], names[1], **details).plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        x, y, level = self.data.to_numpy().T
+        shape = len(np.unique(x)), len(np.unique(y))
+        if min(shape) > 2 and shape[0] * shape[1] == len(x) and np.nanmax(level) > np.nanmin(level):
+            drawn = ax.contourf(
+                *(values.reshape(shape) for values in (x, y, level)), 12, cmap="viridis"
+            )
+            if (stations := self._details["stations"]) is not None:
+                limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+                ax.scatter(*stations.T, s=16, color="white", edgecolors="black", linewidths=0.6)
+                ax.set(**limits)
+            ax.grid(False)
+        else:
+            size = np.clip(6000 / len(x), 8, 70)
+            drawn = ax.scatter(x, y, size, level, cmap="viridis", edgecolors="0.2", linewidths=0.3)
+        ax.set_aspect(self._details["aspect"])
+        draw_colorbar(ax, drawn, self._details["label"])

@@ -1,0 +1,199 @@
+"""Checks of a fit against its data."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._checks import check_number, warn
+from .._fitting.roles import role_position
+from .._fitting.table import Table
+from .._inference.reach import unwrap
+from .._typing import Array, TableLike, VectorLike
+from ..diagnostics import quantile_residuals
+from ._display import GUIDE, LINE, Display, draw_points, pyplot
+from ._reading import characteristic_number, column, margin, one_row, value_label
+
+
+def _residuals(
+    estimator: Any, X: TableLike, y: VectorLike, number: int | None
+) -> tuple[Array, Array]:
+    """The residuals that can be drawn, and which rows they are."""
+    pyplot()
+    residuals = column(quantile_residuals(estimator, X, y), number)
+    finite = np.isfinite(residuals)
+    if not finite.all():
+        warn(f"{np.sum(~finite)} value(s) are outside the support or without a fit, and not drawn.")
+    return residuals[finite], finite
+
+
+def _order_statistics(count: int, confidence: float) -> dict[str, Array]:
+    """The median and limits of each sorted uniform value."""
+    tail, rank = (1 - check_number("confidence", confidence, 0, 1)) / 2, np.arange(1, count + 1)
+    levels = {"expected": 0.5, "lower": tail, "upper": 1 - tail}
+    return {name: special.betaincinv(rank, rank[::-1], level) for name, level in levels.items()}
+
+
+class _AgainstDiagonal(Display):
+    def _draw(self, ax: Any) -> None:
+        data = self.data
+        label = f"{100 * self._details['confidence']:g}% pointwise range"
+        ax.fill_between(
+            data["expected"],
+            data["lower"],
+            data["upper"],
+            color=LINE,
+            alpha=0.18,
+            linewidth=0,
+            label=label,
+        )
+        ax.plot(data["expected"], data["expected"], color=LINE, label="Perfect fit")
+        draw_points(ax, data["expected"], data["observed"], alpha=1)
+        ax.legend(loc="upper left", frameon=False)
+
+
+class QQDisplay(_AgainstDiagonal):
+    """Observed against fitted quantiles, which shows misfit in the tails."""
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: TableLike,
+        y: VectorLike,
+        *,
+        confidence: float = 0.95,
+        characteristic: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw in the units of y if all rows have one distribution, and else quantile residuals.
+
+        The range is that of independent rows from the fitted distribution, taken as known. The
+        parameters are those of `ReturnLevelDisplay.from_estimator`.
+        """
+        estimator, X = unwrap(model, X)
+        number = characteristic_number(estimator, characteristic)
+        (residuals, rows), name = (
+            _residuals(estimator, X, y, number),
+            value_label(estimator, number),
+        )
+        levels = _order_statistics(len(residuals), confidence)
+        if all(np.ptp(values) == 0 for values in margin(estimator, X, number).params.values()):
+            values = column(estimator._by_margin(X, y, lambda _, values, *__: values), number)[rows]
+            quantile, labels = (
+                margin(estimator, one_row(X, 0), number).ppf,
+                (f"Fitted {name}", f"Observed {name}"),
+            )
+        else:
+            values, quantile = residuals, special.ndtri
+            labels = "Standard normal quantile", f"Quantile residual of {name}"
+        data = pd.DataFrame(
+            {"observed": np.sort(values), **{k: quantile(p) for k, p in levels.items()}}
+        )
+        return cls(data, *labels, confidence=confidence).plot(ax)
+
+
+class PPDisplay(_AgainstDiagonal):
+    """Fitted against empirical probabilities, which shows misfit in the body."""
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: TableLike,
+        y: VectorLike,
+        *,
+        confidence: float = 0.95,
+        characteristic: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw it. The parameters are those of `QQDisplay.from_estimator`."""
+        estimator, X = unwrap(model, X)
+        number = characteristic_number(estimator, characteristic)
+        fitted = special.ndtr(np.sort(_residuals(estimator, X, y, number)[0]))
+        data = pd.DataFrame({"observed": fitted, **_order_statistics(len(fitted), confidence)})
+        labels = "Empirical probability", f"Fitted probability of {value_label(estimator, number)}"
+        return cls(data, *labels, confidence=confidence).plot(ax)
+
+
+class ResidualDisplay(Display):
+    """Quantile residuals against a covariate, which shows a trend or spread left unexplained."""
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: TableLike,
+        y: VectorLike,
+        *,
+        against: Any = None,
+        characteristic: str | None = None,
+        ax: Any = None,
+    ) -> Self:
+        """Draw the residuals, with the mean of each of a few groups.
+
+        Parameters
+        ----------
+        against : label or position, optional
+            A column of X, which the model need not use. By default the fitted median, or the row
+            number where that is constant.
+        model, X, y, characteristic, ax
+            As in `ReturnLevelDisplay.from_estimator`.
+        """
+        estimator, inner = unwrap(model, X)
+        number = characteristic_number(estimator, characteristic)
+        (residuals, rows), name = (
+            _residuals(estimator, inner, y, number),
+            value_label(estimator, number),
+        )
+        if against is None:
+            x, label = margin(estimator, inner, number).ppf(0.5), f"Fitted median of {name}"
+            if np.ptp(x) == 0:
+                x, label = np.arange(len(rows)), "Row"
+        else:
+            table = Table(X)
+            position = role_position(table, against, "against")
+            numeric = table.kind(position) in ("number", "time")
+            x = (
+                table.numbers(position)
+                if numeric
+                else np.asarray(table.values(position)).astype(str)
+            )
+            label = table.name(position)
+        data = pd.DataFrame({"x": x[rows], "residual": residuals})
+        return cls(data, label, f"Quantile residual of {name}").plot(ax)
+
+    def _draw(self, ax: Any) -> None:
+        data = self.data
+        draw_points(ax, data["x"], data["residual"], zorder=2)
+        ax.axhline(0, color=GUIDE, linewidth=1)
+        for level in (-1.96, 1.96):
+            ax.axhline(level, color=GUIDE, linewidth=0.8, linestyle=":")
+        if data["x"].dtype.kind in "fiu":
+            count = int(np.clip(len(data) // 12, 1, 12))
+            keys = (
+                data["x"]
+                if data["x"].nunique() <= count
+                else pd.qcut(data["x"], count, duplicates="drop")
+            )
+            groups = data.groupby(keys, observed=True)
+            x = groups["x"].mean()
+        else:
+            groups = data.groupby("x")
+            x = groups["x"].first()
+            ax.tick_params("x", labelrotation=90 * (len(x) > 6))
+        margins = 1.96 / np.sqrt(groups.size())
+        label = "Group mean, with its 95% range"
+        ax.errorbar(
+            x,
+            groups["residual"].mean(),
+            margins,
+            fmt="o",
+            color="C1",
+            markersize=4,
+            zorder=4,
+            label=label,
+        )
+        ax.set_ylim(top=ax.get_ylim()[1] + 0.7)
+        ax.legend(loc="upper left", frameon=False)

@@ -1,0 +1,87 @@
+"""The two plots that guide the choice of a threshold."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import pandas as pd
+
+from .._gpd.regressor import GPDRegressor
+from .._inference.reach import unwrap
+from .._typing import TableLike, VectorLike
+from ..diagnostics import mean_residual_life, threshold_stability
+from ._display import Display, draw_band, pyplot
+
+
+class _ThresholdDisplay(Display):
+    _compute: Callable[..., pd.DataFrame]
+
+    @classmethod
+    def _build(
+        cls, y: VectorLike, thresholds: VectorLike, confidence: float, chosen: float | None
+    ) -> Self:
+        pyplot()
+        data, name = cls._compute(y, thresholds, confidence), getattr(y, "name", None) or "y"
+        return cls(data, f"Threshold of {name}", confidence=confidence, chosen=chosen)
+
+    @classmethod
+    def from_data(
+        cls,
+        y: VectorLike,
+        *,
+        thresholds: VectorLike = None,
+        confidence: float = 0.95,
+        ax: Any = None,
+    ) -> Self:
+        """Draw it for the peaks y. The parameters are those of `mean_residual_life`."""
+        return cls._build(y, thresholds, confidence, None).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: Any,
+        X: TableLike,
+        y: VectorLike,
+        *,
+        thresholds: VectorLike = None,
+        confidence: float = 0.95,
+        ax: Any = None,
+    ) -> Self:
+        """As `from_data`, marking the threshold of a fitted `GPDRegressor`. X is not used."""
+        estimator = unwrap(model)[0]
+        if not isinstance(estimator, GPDRegressor):
+            raise TypeError(f"model must be a GPDRegressor; got a {type(estimator).__name__}.")
+        return cls._build(y, thresholds, confidence, estimator._model.center[0]).plot(ax)
+
+    def _draw_panel(self, ax: Any, data: pd.DataFrame, label: str) -> None:
+        draw_band(ax, data["threshold"], data, "estimate", self._details["confidence"])
+        if self._details["chosen"] is not None:
+            ax.axvline(
+                self._details["chosen"], color="C1", linestyle="--", label="Threshold in use"
+            )
+        ticks, top = data.iloc[:: max(len(data) // 5, 1)], ax.secondary_xaxis("top")
+        top.set_xticks(ticks["threshold"], ticks["n_peaks"])
+        top.set_xlabel("Peaks above it")
+        ax.set_ylabel(label)
+        ax.legend(loc="best", frameon=False)
+
+
+class MeanResidualLifeDisplay(_ThresholdDisplay):
+    """The mean excess against the threshold. Choose the lowest from which it is straight."""
+
+    _compute = staticmethod(mean_residual_life)
+
+    def _draw(self, ax: Any) -> None:
+        self._draw_panel(ax, self.data, "Mean excess")
+
+
+class ThresholdStabilityDisplay(_ThresholdDisplay):
+    """The GPD's parameters against the threshold. Choose the lowest from which they are level."""
+
+    _compute = staticmethod(threshold_stability)
+
+    def _panels(self) -> int:
+        return 2
+
+    def _draw(self, *axes: Any) -> None:
+        for ax, (name, data) in zip(axes, self.data.groupby("parameter", sort=False), strict=True):
+            self._draw_panel(ax, data, str(name).replace("_", " ").capitalize())
