@@ -113,5 +113,7 @@ def _smallest_within(param: str, tolerance: float, metric: str, results: dict[st
         )
     scores = np.asarray(results[f"mean_test_{metric}"], dtype=float)
     values = np.array([candidate[param] for candidate in results["params"]], dtype=float)
+    if np.isnan(values).any() or np.isnan(scores).all():
+        raise ValueError(f"Every value of {param!r} must be a number, and some score finite.")
     near = np.flatnonzero(scores >= np.nanmax(scores) - tolerance)
     return int(near[np.lexsort((-scores[near], values[near]))[0]])

@@ -249,3 +249,14 @@ def test_independence_test_finds_a_three_way_dependence_and_keeps_its_size_under
     centred = below - below.mean(axis=0)
     process = centred[:, 0].T @ centred[:, 1] / np.sqrt(40)
     assert independence_test(pair, 19).subsets["statistic"].item() == approx(np.mean(process**2))
+
+
+def test_labelled_values_are_matched_by_name():
+    model, storm = (
+        KernelWeightedCopula().fit(X, y),
+        pd.Series({"peak": 16, "volume": 90, "duration": 15}),
+    )
+    expected = model.joint_return_period(X[:1], [90, 15, 16])
+    for labelled in (storm, storm.to_dict(), storm.to_frame().T):
+        assert model.joint_return_period(X[:1], labelled) == expected
+        assert 1 / model.predict_distribution(X[:1]).sf(labelled) == expected

@@ -56,3 +56,13 @@ def test_distributions_match_scipy(name):
         for method, at in [("logpdf", y), ("cdf", y), ("sf", y), ("ppf", q), ("isf", q)]:
             assert_allclose(getattr(ours, method)(at), getattr(frozen, method)(at), atol=1e-14)
         assert_allclose(ours.mean(), frozen.mean())
+
+
+@pytest.mark.parametrize("name", SCIPY)
+def test_expected_information_is_the_mean_observed_one(name):
+    family = make_family(name, {})
+    eta = list(point(family)[:, None])
+    with np.errstate(all="ignore"):
+        stack = family.derivatives(SCIPY[name](*point(family)).ppf(np.arange(0.5, 4e5) / 4e5), eta)
+    expected = -stack[1 + len(eta) :].mean(axis=1)
+    assert_allclose([np.ravel(term)[0] for term in family.fisher(eta)], expected, 2e-3, 2e-3)

@@ -15,7 +15,7 @@ from skextremes import GAMLSSSpline, GEVRegressor, Linear, Smooth, Surface, like
 from skextremes._families import CHOICES
 from skextremes.diagnostics import quantile_residuals
 
-from .helpers import params, read, reference, trend_record
+from .helpers import params, quiet, read, reference, trend_record
 
 
 def curve(x):
@@ -124,7 +124,9 @@ def test_reml_maximises_the_restricted_likelihood_of_a_normal_fit():
 def test_fixed_degrees_of_freedom(smoothing):
     terms = [Smooth("x", df=6), "z"]
     model = GAMLSSSpline(terms, Smooth("z", df=2.5, period=1), smoothing=smoothing).fit(*wavy())
-    assert [model.edf_["location:s(x)"], model.edf_["scale:s(z)"]] == approx([6, 2.5], abs=0.01)
+    assert [model.edf_["location:s(x)"], model.edf_["scale:cyclic(z)"]] == approx(
+        [6, 2.5], abs=0.01
+    )
 
 
 def test_the_limits_of_smoothing():
@@ -218,3 +220,20 @@ def test_mistakes_are_named():
             model.fit(X, y)
     with pytest.raises(ValueError, match=r"term.*'location:s\(x\)'"):
         GAMLSSSpline("x").fit(X, y).term_effect("x")
+
+
+@pytest.mark.parametrize("station", [7003, 3003, 8003, 6003])
+def test_short_records_are_never_charged_less_than_a_line(station):
+    data = read("uk_floods").query("station == @station")
+    with quiet():
+        model = GAMLSSSpline("year", "year").fit(data, data["flow_m3s"])
+    assert not model.converged_ or min(model.edf_.values()) > 0.999
+
+
+def test_crowded_covariates_and_a_scale_that_collapses_on_ties_warn():
+    X, y = wavy()
+    with pytest.warns(UserWarning, match="'x' lie in under a thirtieth.*logarithm"):
+        GAMLSSSpline("x", family="gumbel").fit(np.exp(12 * X), y)
+    with pytest.warns(UserWarning) as caught:
+        model = GAMLSSSpline("x", "x", family="normal").fit(X, np.maximum(y, 11))
+    assert not model.converged_ and "tied at 11" in str(caught[-1].message)

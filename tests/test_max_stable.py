@@ -21,6 +21,7 @@ from skextremes import (
     PenalizedGEV,
     Schlather,
     compare_models,
+    design_life_level,
     likelihood_ratio_test,
 )
 from skextremes.datasets import make_max_stable
@@ -33,6 +34,7 @@ from .helpers import (
     gev_logpdf,
     numeric_covariances,
     params,
+    quiet,
     read,
     reference,
 )
@@ -284,5 +286,39 @@ def test_station_mistakes_are_named():
 def test_all_pairs_of_a_huge_network_are_refused():
     rng = np.random.default_rng(0)
     table = np.column_stack([rng.uniform(size=(100_000, 2)), np.arange(100_000) % 10])
-    with pytest.raises(MemoryError, match="max_distance"):
+    with quiet(), pytest.raises(MemoryError, match="max_distance"):
         BrownResnick(None, block=2).fit(table, rng.gumbel(size=100_000))
+
+
+def test_smith_and_bessel_find_the_higher_maximum():
+    data = read("dutch_wind")
+    few = data[data["station"].isin(data["station"].unique()[::3])]
+    values = []
+    for angle in (0, 0.8):
+        turned = (80 * few["lon"] + 111j * few["lat"]).to_numpy() * np.exp(1j * angle)
+        with quiet():
+            model = MaxStableSmith(block=2).fit(
+                np.c_[turned.real, turned.imag, few["year"]], few["gust"]
+            )
+        values.append(model.log_likelihood_)
+    assert values[0] == approx(values[1], abs=0.01)
+    place = ["lon", "lat"]
+    model = Schlather(place, coords=place, block="year", metric="haversine", correlation="bessel")
+    with quiet():
+        free, held = (
+            clone(model).set_params(smoothness=s).fit(data, data["gust"]) for s in (None, 1)
+        )
+    assert free.log_likelihood_ >= held.log_likelihood_
+
+
+def test_stations_that_distort_the_fit_and_likelihoods_of_other_pairs():
+    with pytest.warns(UserWarning, match="'S1' are constant"):
+        BrownResnick(**ROLES).fit(X, y.where(X["station"] != "S1", 30))
+    twin = X[:40].assign(station="T", x_km=X["x_km"] + 0.01)
+    with pytest.warns(UserWarning, match="'S1', 'T' are almost at one place"):
+        BrownResnick(**ROLES).fit(pd.concat([X, twin]), np.r_[y, y[:40] + np.resize([1, -1], 40)])
+    fits = [BrownResnick(max_distance=reach, **ROLES).fit(X, y) for reach in (None, 70)]
+    with pytest.raises(ValueError, match="1,120 pair terms"):
+        compare_models(fits)
+    with pytest.raises(ValueError, match="one fitted site or place"):
+        design_life_level(fits[0], X)

@@ -26,6 +26,11 @@ PUBLIC = [getattr(skextremes, name) for name in skextremes.__all__]
 ESTIMATORS = [kind() for kind in PUBLIC if hasattr(kind, "fit") and issubclass(kind, BaseEstimator)]
 
 
+def skewed():
+    """Values that every estimator's default family can describe."""
+    return trend_record()[0], np.random.default_rng(0).gamma(1.5, size=80)
+
+
 def expected_failures(estimator):
     return {
         "check_estimators_empty_data_messages": (
@@ -46,7 +51,7 @@ def test_checks(estimator, check):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 def test_no_columns_and_no_rows(estimator):
-    y = trend_record()[1]
+    y = skewed()[1]
     with quiet():
         fits = [clone(estimator).fit(X, y) for X in (np.empty((80, 0)), None)]
     assert fits[0].converged_
@@ -57,7 +62,7 @@ def test_no_columns_and_no_rows(estimator):
 
 @pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
 def test_display_and_persistence(estimator):
-    X, y = trend_record()
+    X, y = skewed()
     assert type(estimator).__name__ in estimator._repr_html_()
     with quiet():
         model = clone(estimator).fit(X, y)

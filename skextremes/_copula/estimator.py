@@ -17,7 +17,7 @@ from .._fitting.vectors import as_numbers, check_length
 from .._typing import Array, Seed, TableLike, VectorLike
 from . import elliptical
 from .fitting import CopulaFitting, read_characteristics
-from .joint import JointDistribution
+from .joint import JointDistribution, by_name
 from .structure import Structure
 
 _EVENTS = {
@@ -133,13 +133,11 @@ class KernelWeightedCopula(CopulaFitting):
     def _read_values(self, y: Any) -> Array:
         """y in the columns of `fit`: by name if it has them all, and else by position."""
         self._check_fitted()
-        (values, names), expected = read_characteristics(y), self._network.names
-        if names is not None and expected is not None and set(expected) <= set(names):
-            values = values[:, [names.index(name) for name in expected]]
-        elif values.shape[1] != len(self._floors) or set(names or ()) & set(expected or ()):
+        names = self._network.names
+        values = read_characteristics(y if names is None else by_name(y, names))[0]
+        if values.shape[1] != len(self._floors):
             raise ValueError(
-                f"y must have the columns of fit ({listing(expected or ['y'])}); "
-                f"got {listing(names or ['y'])}."
+                f"y must have the columns {listing(names or ['y'])}; got {values.shape[1]}."
             )
         return as_numbers(values, "y")
 
@@ -198,7 +196,8 @@ class KernelWeightedCopula(CopulaFitting):
         """
         check_choice("kind", kind, _EVENTS)
         self._check_fitted()
-        values = self._read_values(y if np.ndim(y) == 2 or len(self._floors) == 1 else [y])
+        names = self._network.names or []
+        values = self._read_values(np.atleast_2d(by_name(y, names)) if len(names) > 1 else y)
         joint, (event, sign) = self._joint(X), _EVENTS[kind]
         if 1 not in (len(values), len(joint)):
             check_length(values, "y", len(joint))
@@ -232,7 +231,8 @@ class KernelWeightedCopula(CopulaFitting):
                 return int(key)
             raise ValueError(f"{argument} must be among {listing(names)}; got {show(key)}.")
 
-        keys, wanted = getattr(given, "columns", given), number(target, "target")
+        keys = given.keys() if hasattr(given, "keys") else given.columns
+        wanted = number(target, "target")
         known = {
             number(k, "given"): as_numbers(np.atleast_1d(given[k]), f"given[{k!r}]") for k in keys
         }

@@ -4,17 +4,28 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_generator
+from .._checks import as_generator, listing
 from .._typing import Array, Seed, VectorLike
 from . import elliptical
 from .structure import Structure
 
 
+def by_name(y: Any, names: list[str]) -> Any:
+    """Labelled values (a frame, Series or dict) as an array in the order of `names`."""
+    keys = y.keys() if hasattr(y, "keys") else getattr(y, "columns", ())
+    labels = {str(key): key for key in keys}
+    if not set(labels) & set(names):
+        return y
+    if not set(names) <= set(labels):
+        raise ValueError(f"y must hold {listing(names)}; got {listing(labels)}.")
+    return np.stack(np.broadcast_arrays(*(np.asarray(y[labels[name]]) for name in names)), axis=-1)
+
+
 class JointDistribution:
     """One multivariate distribution per row, as returned by ``predict_distribution``.
 
-    Values have the characteristics on their last axis, in the order of `margins`. ``logpdf``,
-    ``cdf`` and ``sf`` are joint; ``ppf``, ``isf`` and ``mean`` are those of each margin.
+    Values have the characteristics by name, or on their last axis in the order of `margins`.
+    ``logpdf``, ``cdf`` and ``sf`` are joint; ``ppf``, ``isf`` and ``mean`` are each margin's.
 
     Attributes
     ----------
@@ -41,7 +52,7 @@ class JointDistribution:
         return f"<joint distribution of {', '.join(self.margins)}, {len(self)} rows>"
 
     def _each(self, method: str, y: VectorLike) -> Array:
-        y = np.asarray(y, dtype=float)
+        y = np.asarray(by_name(y, list(self.margins)), dtype=float)
         if y.shape[-1:] != (len(self.margins),):
             raise ValueError(
                 f"y must have the {len(self.margins)} characteristics ({', '.join(self.margins)}) "

@@ -75,6 +75,10 @@ class Family(ABC):
     def level(self, exceedance: Array, predictors: Sequence[Array]) -> Array:
         """Stack of the upper quantile and its derivatives."""
 
+    def fisher(self, predictors: Sequence[Array]) -> list[Array | float]:
+        """The upper triangle of the expected information of one row, for smoothing."""
+        raise NotImplementedError
+
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
         """Stack of the standard normal quantile of the distribution function, for copulas."""
         raise NotImplementedError

@@ -46,6 +46,10 @@ class Gamma(Family):
         value, slope, bend = differences(log_ratio, predictors[1], 3e-3)
         return stack_of(predictors[0] + value, 1.0, slope, 0.0, 0.0, bend)
 
+    def fisher(self, predictors: Sequence[Array]) -> list[Array | float]:
+        order = np.exp(-2 * predictors[1])
+        return [order, 0.0, 4 * order * (order * special.zeta(2, order) - 1)]
+
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
         # The incomplete gamma function has no closed derivative in its order.
         ratio, (value, by_location, by_scale, *_) = (

@@ -1,6 +1,7 @@
 """The generalised extreme-value distribution, exp(-(1 + shape z)^(-1/shape))."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,19 @@ def standard_mean(shape: Array) -> Array:
 def gumbel_level(exceedance: Array) -> Array:
     """The standard Gumbel value with this probability of being exceeded."""
     return -np.log(-np.log1p(-exceedance))
+
+
+_SHAPES = np.arange(-40, 151) / 100
+
+
+@cache
+def _fisher_table() -> Array:
+    """The mean outer product of the standard GEV's scores at each of `_SHAPES`."""
+    shape, x = _SHAPES[:, None], np.arange(-3.2, 40, 0.1)
+    with np.errstate(all="ignore"):
+        scores = GEV().derivatives(apply_shape(x, shape), [np.zeros(1), np.zeros(1), shape])[1:4]
+    left, right = np.triu_indices(3)
+    return (scores[left] * scores[right]) @ (0.1 * np.exp(-x - np.exp(-x)))
 
 
 class GEV(Family):
@@ -129,6 +143,16 @@ class GEV(Family):
         second = -shape * rate * rate, rate * x_z, rate * zx_z, zx_z * x_z, zx_z * zx_z, x_ss
         stack = np.array([x, -rate, -zx_z, x_s, *second])
         return self._relink(stack if self.fixed_shape is None else stack[[0, 1, 2, 4, 5, 7]], scale)
+
+    def fisher(self, predictors: Sequence[Array]) -> list[Array | float]:
+        """For the log link. It is infinite from a shape of -0.5, and is held still near there."""
+        _, log_scale, shape = self._unpack(predictors)
+        rate, terms = (
+            np.exp(-log_scale),
+            [np.interp(shape, _SHAPES, row) for row in _fisher_table()],
+        )
+        terms[:3] = terms[0] * rate * rate, terms[1] * rate, terms[2] * rate
+        return terms if self.fixed_shape is None else [terms[0], terms[1], terms[3]]
 
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
         stack, n = self.gumbel_stack(y, predictors), len(predictors)

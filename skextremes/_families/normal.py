@@ -29,6 +29,9 @@ class Normal(Family):
         excess = -np.exp(predictors[1]) * special.ndtri(exceedance)
         return stack_of(predictors[0] + excess, 1.0, excess, 0.0, 0.0, excess)
 
+    def fisher(self, predictors: Sequence[Array]) -> list[Array | float]:
+        return [np.exp(-2 * predictors[1]), 0.0, 2.0]
+
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
         rate = np.exp(-predictors[1])
         z = (y - predictors[0]) * rate

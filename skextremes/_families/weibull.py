@@ -34,6 +34,10 @@ class Weibull(Family):
         excess = np.exp(predictors[1]) * np.log(-np.log(exceedance))
         return stack_of(predictors[0] + excess, 1.0, excess, 0.0, 0.0, excess)
 
+    def fisher(self, predictors: Sequence[Array]) -> list[Array | float]:
+        location, mixed, scale = Gumbel().fisher(predictors)
+        return [location, -mixed, scale]
+
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
         return -_mirror(Gumbel().normal_scores(-np.log(y), [-predictors[0], predictors[1]]))
 

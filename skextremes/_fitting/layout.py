@@ -12,6 +12,8 @@ from .state import Model
 #: limit or the scale vanishes. A fit that ends on one of these bounds has not converged.
 SHAPE_BOUNDS = (-0.999, 5.0)
 SMALLEST_SCALE = 1e-11
+#: Shapes to start again from when a search ends on a bound.
+RESTARTS = (0.0, 0.35, -0.35)
 
 
 class Layout:

@@ -34,6 +34,10 @@ class Solution:
     converged: Array
     n_iter: Array
 
+    def interior(self, penalty: Penalty) -> Array:
+        """Whether each is a maximum with no coefficient on a bound."""
+        return self.converged & ~penalty.at_bound(self.coef).any(axis=1)
+
     def take(self, rows: Array) -> "Solution":
         return Solution(*(values[rows] for values in vars(self).values()))
 

@@ -5,21 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
+from .._families.base import stack_of
 from .._parallel import slices
 from .._typing import Array
 from .covariance import Sandwich
 from .layout import Layout
-from .likelihood import CELLS, Likelihood, Panel, build_panels
-from .linalg import invert
-from .newton import Smooth, Solution, maximize
-from .penalties import Penalty
-from .sharing import SharedProfile, eliminate, maximize_shared, split_penalty
+from .likelihood import CELLS, Likelihood, Panel, build_panels, chain
+from .newton import Smooth
+from .series import Series
+from .sharing import maximize_shared, split_penalty
+from .site_objective import site_objective
 from .state import Estimate, Model, Sample
-
-# With more sites than this, a profile takes their total in the shared coefficients as quadratic.
-_EXACT_PROFILE_SITES = 30
-# A variance inflation factor beyond which a coefficient is not identified.
-_SINGULAR = 1e13
 
 
 @dataclass
@@ -30,44 +26,6 @@ class Fit:
     #: Whether each replicate's shared coefficients reached an interior maximum.
     converged: Array
     n_iter: int
-
-
-class Series:
-    """Independent series with their likelihood, ready to be maximised."""
-
-    def __init__(self, layout: Layout, likelihood: Likelihood, totals: Array, tol: float) -> None:
-        self.layout, self.likelihood, self.totals, self.tol = layout, likelihood, totals, tol
-
-    def solve(
-        self, penalty: Penalty, start: Array, series: Array, fixed: Array | None = None
-    ) -> Solution:
-        def smooth(coef: Array, problems: Array) -> tuple[Array, Array, Array]:
-            return self.likelihood(coef, series[problems])
-
-        def retreat(coef: Array, value: Array, problems: Array) -> Array | None:
-            # Newton's method crawls from just inside the support, so such starts retreat too.
-            good = value > -25.0 * self.totals[series[problems]] - 1e3
-            if np.count_nonzero(good) == len(good):
-                return None
-            return self.layout.retreat(coef, ~good, fixed)
-
-        layout = self.layout
-        fit = maximize(smooth, penalty, start, layout.model.max_iter, self.tol, fixed, retreat)
-        if layout.n_linear > len(layout.spans):
-            # A covariate that is constant within a series can leave a matrix definite by rounding.
-            inverse = invert(fit.information, fit.pinned)
-            with np.errstate(all="ignore"):
-                inflation = np.einsum("bii,bii->bi", inverse, fit.information)
-            fit.converged &= inflation.max(axis=1) < _SINGULAR
-        return fit
-
-    def profile(
-        self, penalty: Penalty, shared: Array, series: Array, owner: Array, start: Array
-    ) -> SharedProfile:
-        def solve(coef: Array, members: Array) -> Solution:
-            return self.solve(penalty, coef, members, shared)
-
-        return SharedProfile(solve, penalty, shared, series, owner, start)
 
 
 class Problem:
@@ -142,7 +100,7 @@ class Problem:
             common = start[:, 0, shared]
             solution = maximize_shared(profile, outer, common, self.model.max_iter, self.tol)
             coef[present[~profile.lost]] = profile.coef[~profile.lost]
-            converged = solution.converged & ~outer.at_bound(solution.coef).any(axis=1)
+            converged = solution.interior(outer)
         return Fit(coef.reshape(start.shape), converged, int(solution.n_iter.max()))
 
     def refit(self, coef: Array, weights: Array) -> Array:
@@ -155,6 +113,20 @@ class Problem:
         """Each site's log-likelihood of standardised y, its gradient and its information."""
         with np.errstate(all="ignore"):
             return self.series.likelihood(coef, np.arange(len(coef)))
+
+    def expected_information(self, coef: Array) -> Array:
+        """Of one site. Unlike the observed information, it is never indefinite."""
+        layout, weight = self.layout, self.sample.weights()
+        total = np.zeros((layout.size, layout.size))
+        for part in slices(len(weight), CELLS):
+            designs = [None if X is None else X[:, part] for X in self.designs]
+            terms = layout.family.fisher(layout.predictors(coef, None, designs))
+            stack = (
+                stack_of(*[np.zeros(len(weight[part]))] * (1 + len(designs)), *terms) * weight[part]
+            )
+            panel = [None if X is None else X[None] for X in designs]
+            total += chain(stack[:, None], panel, layout.spans, layout.size)[2][0]
+        return total
 
     def heights(self, coef: Array, series: Series | None = None) -> Array:
         """Each series' part of the objective, for y in the user's units; NaN without a fit."""
@@ -239,46 +211,8 @@ class Problem:
             cell = cell * sample.n_sites + sample.site
         return len(np.unique(cell)) < len(cell)
 
-    def site_objective(self, coef: Array, sites: Array, inflation: float = 1.0) -> Smooth:
-        """For each entry of `sites`, the likelihood in that site's coefficients alone.
-
-        It is the profile of all sites in the shared coefficients, plus the site's shortfall from
-        its own maximum given them. `inflation` multiplies the shortfall, which leaves the shared
-        coefficients that much less certain relative to the site's own.
-        """
-        shared, series = self.model.shared, self.series
-        if shared is None or len(coef) == 1:
-            return lambda trial, problems: series.likelihood(trial, sites[problems])
-        inner, index = split_penalty(self.penalty, shared)[0], np.flatnonzero(shared)
-        own = series.profile(inner, shared, sites, np.arange(len(sites)), coef[sites])
-        everyone = self._shared_profile(coef, len(sites), inner, shared)
-
-        def smooth(trial: Array, problems: Array) -> tuple[Array, Array, Array]:
-            plain = series.likelihood(trial, sites[problems])
-            penalized = inner.add(trial, *(part.copy() for part in plain))
-            value, gradient, information = (
-                a + (inflation - 1) * b for a, b in zip(plain, penalized, strict=True)
-            )
-            for factor, profile in ((1.0, everyone), (-inflation, own)):
-                extra = profile(trial[:, shared], problems)
-                value += factor * extra[0]
-                gradient[:, shared] += factor * extra[1]
-                information[:, index[:, None], index] += factor * extra[2]
-            return value, gradient, information
-
-        return smooth
-
-    def _shared_profile(self, coef: Array, count: int, inner: Penalty, shared: Array) -> Smooth:
-        if len(coef) <= _EXACT_PROFILE_SITES:
-            owner, sites = np.divmod(np.arange(count * len(coef)), len(coef))
-            return self.series.profile(inner, shared, sites, owner, coef[sites])
-        _, gradient, information = inner.add(coef, *self.evaluate(coef))
-        slope = gradient[:, shared].sum(axis=0)
-        curvature = eliminate(information, shared, shared)[2].sum(axis=0)
-
-        def quadratic(common: Array, problems: Array) -> tuple[Array, Array, Array]:
-            move = common - coef[0, shared]
-            pull = move @ curvature
-            return ((slope - pull / 2) * move).sum(axis=1), slope - pull, curvature[None]
-
-        return quadratic
+    def site_objective(self, coef: Array, sites: Array, inflation: float) -> Smooth:
+        """For each entry of `sites`, the likelihood in that site's coefficients alone."""
+        if self.shared is None or len(coef) == 1:
+            return lambda trial, problems: self.series.likelihood(trial, sites[problems])
+        return site_objective(self.series, self.penalty, self.shared, coef, sites, inflation)

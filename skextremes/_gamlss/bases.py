@@ -16,9 +16,10 @@ from .._fitting.roles import all_covariates, covariate_items, role_position
 from .._fitting.splines import Axis, roughness_spectrum, spline_basis
 from .._fitting.state import Sample, Schema, Term
 from .._fitting.table import Table
+from .._typing import Array
 from .terms import Linear, Smooth, Surface
 
-_KNOTS = 31
+_KNOTS = 41
 _FEWEST_KNOTS = 4
 
 
@@ -88,6 +89,8 @@ def _spline(
         else (float(c.min()), float(c.max()), n_knots - 1, False)
         for c in columns
     ]
+    for part, column in zip(parts, columns if period is None else (), strict=False):
+        _warn_if_crowded(part.label, column)
     spectra = [roughness_spectrum(axis) for axis in axes]
     vectors = reduce(np.kron, [vectors for _, vectors in spectra])
     roughness = np.array(np.meshgrid(*(values for values, _ in spectra), indexing="ij"))
@@ -105,9 +108,22 @@ def _spline(
     gram = vectors.T @ ((basis * sample.weights()) @ basis.T) @ vectors
     overlap = np.linalg.lstsq(gram[~rough][:, ~rough], gram[~rough][:, rough], rcond=1e-12)[0]
     transform = (vectors[:, rough] - vectors[:, ~rough] @ overlap).T
-    label, size = f"s({', '.join(part.label for part in parts)})", len(transform)
+    label = f"{'cyclic' if period else 's'}({', '.join(part.label for part in parts)})"
+    size = len(transform)
     options = {"axes": axes, "transform": transform, "roughness": roughness[:, rough], "df": df}
     names = [f"{label}.{k + 1}" for k in range(size)]
     return Term(
         "spline", positions, label, names, np.arange(size), np.zeros(size), np.ones(size), options
     )
+
+
+def _warn_if_crowded(name: str, column: Array) -> None:
+    """Evenly spaced knots cannot follow a curve where most values crowd between two of them."""
+    values = np.unique(column)
+    half = len(values) // 2
+    if half >= 10 and (values[half:] - values[:-half]).min() < np.ptp(values) / 30:
+        warn(
+            f"Half the values of {name!r} lie in under a thirtieth of its range ({values[0]:g} to "
+            f"{values[-1]:g}), where a smooth cannot follow them. Use its logarithm, or remove "
+            "its outliers."
+        )

@@ -34,6 +34,9 @@ def effect_grid(term: Term, sample: Sample) -> dict[int, Array]:
     """Values that span the term's columns."""
     if term.kind == "categorical":
         return {term.columns[0]: np.arange(len(term.basis["levels"]))}
+    for low, high, _, cyclic in term.basis.get("axes", ()):
+        if cyclic and np.ptp(values := sample.columns[term.columns[0]]) > high:
+            return {term.columns[0]: values.max() - np.linspace(high, low, 200)}
     count = 200 if len(term.columns) == 1 else 40
     lines = [
         np.linspace(sample.columns[j].min(), sample.columns[j].max(), count) for j in term.columns

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
+from .._base.causes import collapsed_tie, warn_irregular_shape, warn_no_maximum
 from .._base.intervals import Intervals, Request, SkewedIntervals
 from .._base.marginal import MarginalEstimator
 from .._base.quantities import Quantities
@@ -21,9 +22,8 @@ from .._fitting.newton import Solution
 from .._fitting.problem import Problem
 from .._fitting.roles import check_enough, covariate_items, read_single_target
 from .._fitting.state import Estimate, Model
-from .._gev.causes import warn_irregular_shape, warn_no_maximum
-from .._gev.search import is_interior, starts
-from .._typing import Seed, TableLike, VectorLike
+from .._gev.search import starts
+from .._typing import Array, Seed, TableLike, VectorLike
 from .bases import build_terms
 from .effects import effect_grid, effect_table, named_terms, term_freedom
 from .linear import fit_linear
@@ -64,8 +64,9 @@ class GAMLSSSpline(MarginalEstimator):
     Attributes
     ----------
     edf_ : dict
-        Effective degrees of freedom by term, such as ``"location:s(year)"``; a line has 1. With the
-        intercepts they sum to the count that ``aic_`` and ``bic_`` use.
+        Effective degrees of freedom by term, such as ``"location:s(year)"`` or
+        ``"scale:cyclic(month)"``; a line has 1. With the intercepts they sum to the count that
+        ``aic_`` and ``bic_`` use.
     smoothing_ : dict
         The smoothing of each smooth term, as an array with one value per column.
     deviance_ : float
@@ -129,18 +130,24 @@ class GAMLSSSpline(MarginalEstimator):
         scaling = np.array([center]), np.array([unit])
         problem = Problem(Model(self.family, {}, terms, *scaling, self.max_iter, self.tol), sample)
         self._keep_training(schema, sample)
-        solution = self._maximize(problem, smoothing)
-        self.converged_ = bool(is_interior(solution, problem.penalty)[0])
+        solution, freedom = self._maximize(problem, smoothing)
+        tie = collapsed_tie(problem, solution.coef)
+        self.converged_ = bool(solution.interior(problem.penalty)[0]) and tie is None
         self.n_iter_ = int(solution.n_iter[0])
-        self._keep_fit(problem, *problem.estimate(solution.coef, self.converged_))
-        self.deviance_ = -2 * self.log_likelihood_
-        quadratic = problem.model.quadratic
-        lost = 0.0 if quadratic is None else np.diag(self._estimate.naive[0]) * np.diag(quadratic)
-        self.edf_ = term_freedom(problem.layout, np.ones(problem.layout.size) - lost)
+        estimate, log_likelihood = problem.estimate(solution.coef, self.converged_)
+        self._keep_fit(problem, replace(estimate, freedom=float(freedom.sum())), log_likelihood)
+        self.deviance_, self.edf_ = -2 * log_likelihood, term_freedom(problem.layout, freedom)
         if self.converged_:
             warn_irregular_shape(problem, solution.coef, _REMEDY)
-        else:
+        elif tie is None:
             warn_no_maximum(problem, solution.coef, self.n_iter_, _REMEDY)
+        else:
+            warn(
+                "The fit did not converge, and its estimates should not be used: the scale "
+                f"collapses onto values tied at {tie:g}. Use a constant scale, or data that are "
+                "not so coarsely rounded or floored.",
+                ConvergenceWarning,
+            )
         return self
 
     def _check_arguments(self) -> float | None:
@@ -155,15 +162,15 @@ class GAMLSSSpline(MarginalEstimator):
             return None
         return check_number("smoothing", self.smoothing, 0, np.inf, "[]")
 
-    def _maximize(self, problem: Problem, smoothing: float | None) -> Solution:
-        """Fit the straight parts, and let the smooths grow from there."""
+    def _maximize(self, problem: Problem, smoothing: float | None) -> tuple[Solution, Array]:
+        """The fit, grown from that of the straight parts; and each coefficient's freedom."""
         model, named = problem.model, list(named_terms(problem.layout))
         splines = [(name, term, span) for name, _, term, span in named if term.kind == "spline"]
         self.smoothing_: dict[str, Any] = {}
         self._automatic = smoothing is None
         self._auto_method = "delta" if splines else "profile"
         if not splines:
-            return fit_linear(problem)[0]
+            return fit_linear(problem)[0], np.ones(problem.layout.size)
         straight = [[term for term in terms if term.kind != "spline"] for terms in model.terms]
         linear = Problem(replace(model, terms=straight), problem.sample)
         solution, interior = fit_linear(linear)
@@ -173,17 +180,17 @@ class GAMLSSSpline(MarginalEstimator):
         start[0, np.delete(np.arange(start.size), np.r_[tuple(s for *_, s in splines)])] = (
             solution.coef[0]
         )
-        solution, rho, settled = SmoothingSearch(problem, start, smoothing).run()
+        (solution, rho, settled), freedom = SmoothingSearch(problem, start, smoothing).run()
         multipliers = np.exp(rho)
         for name, term, _ in splines:
             self.smoothing_[name], multipliers = np.split(multipliers, [len(term.columns)])
-        if not settled and is_interior(solution, problem.penalty)[0]:
+        if not settled and solution.interior(problem.penalty)[0]:
             warn(
-                "The smoothing parameters did not settle. The fit is a maximum for those in "
-                "smoothing_; give smoothing a number, or the terms their df, to fix them.",
+                "The smoothing did not settle, or a term's df cannot be reached. The fit is a "
+                "maximum for the values in smoothing_, and edf_ says what they come to.",
                 ConvergenceWarning,
             )
-        return solution
+        return solution, freedom
 
     def _interval_estimate(self) -> Estimate:
         """Covariances that allow for smoothing bias, its estimation, and the rows used up."""

@@ -6,7 +6,7 @@ from .._families.gev import GEV
 from .._fitting.design import mean_and_spread
 from .._fitting.newton import Solution
 from .._fitting.problem import Problem
-from .._gev.search import is_interior, search
+from .._gev.search import search
 from .._typing import Array
 
 
@@ -23,4 +23,4 @@ def fit_linear(problem: Problem) -> tuple[Solution, Array]:
     ]
     start[0, len(X)] = np.log(max(mean_and_spread(y - slopes @ X, weight)[1], 1e-9))
     solution = problem.series.solve(problem.penalty, start, np.arange(1))
-    return solution, is_interior(solution, problem.penalty)
+    return solution, solution.interior(problem.penalty)

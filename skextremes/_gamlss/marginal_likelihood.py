@@ -83,11 +83,13 @@ class Quadratic:
             added += total / max(2 * mass, 1e-300)
         return added
 
-    def step(self, rho: Array, lower: Array, upper: Array, targets: Array, free: Array) -> Array:
-        """The rho within bounds that is best where `free`, and meets the df of `targets`."""
-        if free.any():
-            box = Penalty(lower, upper, np.full(len(rho), 3.0))
-            rho = maximize(self, box, rho[None], 20, 2e-4, fixed=~free).coef[0]
+    def best(self, rho: Array, lower: Array, upper: Array, free: Array) -> Array:
+        """The rho within bounds with the highest marginal likelihood, moving only what is free."""
+        box = Penalty(lower, upper, np.full(len(rho), 3.0))
+        return maximize(self, box, rho[None], 20, 2e-4, fixed=~free).coef[0]
+
+    def meet(self, rho: Array, lower: Array, upper: Array, targets: Array) -> Array:
+        """Move each rho that has a target, within bounds, to give those degrees of freedom."""
         rho = rho.copy()
         for j in np.flatnonzero(~np.isnan(targets)).tolist():
 

@@ -7,7 +7,6 @@ import numpy as np
 from .._fitting.layout import Layout
 from .._fitting.newton import Solution
 from .._fitting.problem import Problem
-from .._gev.search import is_interior
 from .._typing import Array
 from .marginal_likelihood import Quadratic
 
@@ -48,7 +47,7 @@ class SmoothingSearch:
         self.rows, self.targets = penalty_rows(problem.layout)
         self.free = np.isnan(self.targets) & (smoothing is None)
         # About here each penalty halves its gentlest curves, which leaves a term 3 df or so.
-        diagonal = np.abs(np.diag(problem.evaluate(start)[2][0]))
+        diagonal = np.diag(problem.expected_information(start))
         gentlest = [np.sort(diagonal[row > 0] / row[row > 0])[-2:].mean() for row in self.rows]
         self.middle = np.log(np.maximum(gentlest, 1e-200)) - 2
         self.bounds = self.middle + np.array([[-_RANGE], [_RANGE]])
@@ -56,8 +55,8 @@ class SmoothingSearch:
             given = np.clip(np.log(smoothing + 1e-300), *self.bounds)
             self.bounds = np.where(np.isnan(self.targets), given, self.bounds)
 
-    def run(self) -> Smoothed:
-        """The best fit; the problem is left with its penalty."""
+    def run(self) -> tuple[Smoothed, Array]:
+        """The best fit, and each coefficient's freedom. The problem is left with its penalty."""
         rho = np.clip(self.middle, *self.bounds)
         fit = self._solve(rho, self.start)
         for _ in range(4 * self.free.any()):
@@ -65,15 +64,19 @@ class SmoothingSearch:
                 rho = np.minimum(rho + 5, self.bounds[1])
                 fit = self._solve(rho, self.start)
         best = self._climb(rho, fit)
-        if self.free.any() and self.problem.sample.total_weight <= _FEW_ROWS:
+        location = self.free & self.rows[:, self.problem.layout.spans[0]].any(axis=1)
+        if location.any() and self.problem.sample.total_weight <= _FEW_ROWS:
             # A few rows can pass a narrow feature off as noise, at a second maximum.
-            rho = rho - 8 * self.free
+            rho = rho - 8 * location
             other = self._climb(rho, self._solve(rho, fit.coef))
             if other.settled and self._evidence(other) > self._evidence(best) + 0.01:
                 best = other
         fit = self._solve(best.rho, best.fit.coef, self.problem.tol)
         fit.n_iter[:] = self.n_iter
-        return best._replace(fit=fit)
+        with np.errstate(all="ignore"):
+            freedom = self._expected(fit).freedom(best.rho)
+        missed = (np.abs((self.rows > 0) @ freedom - self.targets) > 0.05).any()
+        return Smoothed(fit, best.rho, best.settled and not missed), freedom
 
     def _solve(self, rho: Array, coef: Array, tol: float = 1e-3) -> Solution:
         problem = self.problem
@@ -84,15 +87,21 @@ class SmoothingSearch:
         return fit
 
     def _interior(self, fit: Solution) -> bool:
-        return bool(is_interior(fit, self.problem.penalty)[0])
+        return bool(fit.interior(self.problem.penalty)[0])
 
     def _evidence(self, result: Smoothed) -> float:
         """The Laplace approximation to the log marginal likelihood."""
         if not self._interior(result.fit):
             return -np.inf
         shrinkage = np.exp(result.rho) @ self.rows
-        log_det = np.linalg.slogdet(result.fit.information[0])[1]
+        log_det = self._expected(result.fit).inverse(result.rho)[1]
         return result.fit.value[0] + (np.log(shrinkage[shrinkage > 0]).sum() - log_det) / 2
+
+    def _expected(self, fit: Solution) -> Quadratic:
+        """For counting parameters. The observed information can be indefinite in a short record,
+        and would then give a wild fit negative degrees of freedom."""
+        information = self.problem.expected_information(fit.coef)
+        return Quadratic(information, information @ fit.coef[0], self.rows)
 
     def _climb(self, rho: Array, fit: Solution) -> Smoothed:
         trust, last = np.full(len(rho), _LONGEST_MOVE), np.zeros(len(rho))
@@ -105,7 +114,9 @@ class SmoothingSearch:
             quadratic.share = residual_share(freedom[location].sum(), n_rows)
             box = np.maximum(rho - trust, self.bounds[0]), np.minimum(rho + trust, self.bounds[1])
             with np.errstate(all="ignore"):
-                goal = quadratic.step(rho, *box, self.targets, self.free)
+                goal = quadratic.best(rho, *box, self.free) if self.free.any() else rho
+                if not np.isnan(self.targets).all():
+                    goal = self._expected(fit).meet(goal, *box, self.targets)
             change = np.abs(quadratic.freedom(goal) - freedom).sum()
             if not change > (_SETTLED if self.free.any() else _SETTLED / 50):
                 return Smoothed(fit, rho, True)

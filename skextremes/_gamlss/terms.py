@@ -36,7 +36,7 @@ class Smooth:
     ----------
     col : label or position
     n_knots : int, optional
-        Evenly spaced knots, the ends included; at least 4. By default 31, or fewer where rows or
+        Evenly spaced knots, the ends included; at least 4. By default 41, or fewer where rows or
         distinct values are few. They only limit how wiggly the curve can be.
     df : float, optional
         Fix the term's effective degrees of freedom, in place of the estimator's `smoothing`. The

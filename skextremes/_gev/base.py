@@ -4,26 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from .._base.causes import warn_irregular_shape, warn_no_maximum
 from .._base.marginal import MarginalEstimator
 from .._checks import check_flag
 from .._fitting.design import mean_and_spread
 from .._fitting.problem import Problem
 from .._fitting.state import Model, Sample, Term
-from .causes import warn_irregular_shape, warn_no_maximum
 from .search import search
 
 
 class GEVEstimator(MarginalEstimator):
-    minima: bool = False
-
-    def _start_fit(self) -> None:
-        super()._start_fit()
-        check_flag("minima", self.minima)
-
     def _single_model(self, sample: Sample, terms: list[list[Term]], **options: Any) -> Model:
         """The model of one site. A negative unit turns minima into maxima."""
+        check_flag("minima", minima := getattr(self, "minima", False))
         center, spread = mean_and_spread(sample.y, sample.weight)
-        unit = np.array([-spread if self.minima else spread])
+        unit = np.array([-spread if minima else spread])
         return Model("gev", options, terms, np.array([center]), unit, self.max_iter, self.tol)
 
     def _fit_single(self, model: Model, sample: Sample) -> None:

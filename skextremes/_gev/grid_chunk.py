@@ -9,7 +9,7 @@ from .._checks import as_generator
 from .._fitting.layout import Layout
 from .._fitting.likelihood import Likelihood, Panel
 from .._fitting.linalg import invert
-from .._fitting.problem import Series
+from .._fitting.series import Series
 from .._fitting.state import Model
 from .._typing import Array, Seed
 from .lmoments import gev_from_lmoments, lmoment_weights, sample_lmoments

@@ -28,7 +28,8 @@ class PenalizedGEV(SiteEstimator):
     penalty : {"coles-dixon", "martins-stedinger", None}, default="coles-dixon"
         Coles-Dixon: P is 1 up to a shape of 0, ``exp(-lambda (shape / (1 - shape)) ** alpha)`` up
         to 1, and then 0. The estimate often lies exactly on its kink at 0. Martins-Stedinger:
-        ``(0.5 + shape) ** (a - 1) (0.5 - shape) ** (b - 1)``, with a mean shape of 0.1.
+        ``(0.5 + shape) ** (a - 1) (0.5 - shape) ** (b - 1)``, with a mean shape of 0.1; it suits
+        floods and rain, and its intervals miss more often where the true shape is negative.
     penalty_params : pair of float, optional
         (alpha, lambda), by default (1, 1); or (a, b), by default (9, 6).
     minima, max_iter, tol, n_jobs, random_state

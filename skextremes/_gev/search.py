@@ -3,17 +3,14 @@
 import numpy as np
 
 from .._families.gev import GEV
-from .._fitting.layout import Layout
+from .._fitting.layout import RESTARTS, Layout
 from .._fitting.likelihood import Panel
 from .._fitting.linalg import solve_definite
 from .._fitting.newton import Solution
 from .._fitting.penalties import Penalty
-from .._fitting.problem import Series
+from .._fitting.series import Series
 from .._typing import Array
 from .lmoments import approximate_shape, location_and_scale, sample_lmoments
-
-# Shapes to start again from when the first search ends on a bound.
-RESTARTS = (0.0, 0.35, -0.35)
 
 
 def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: bool) -> Array:
@@ -73,10 +70,6 @@ def starts(series: Series, which: Array, shape: float | None = None, regress: bo
     return start
 
 
-def is_interior(solution: Solution, penalty: Penalty) -> Array:
-    return solution.converged & ~penalty.at_bound(solution.coef).any(axis=1)
-
-
 def search(series: Series, penalty: Penalty) -> tuple[Solution, Array]:
     """Each series' maximum, and whether it is an interior one.
 
@@ -86,7 +79,7 @@ def search(series: Series, penalty: Penalty) -> tuple[Solution, Array]:
     """
     layout, everything = series.layout, np.arange(len(series.totals))
     solution = series.solve(penalty, starts(series, everything), everything)
-    interior = is_interior(solution, penalty)
+    interior = solution.interior(penalty)
     doubtful = np.full(len(interior), penalty.prior is not None and penalty.prior.kink == -np.inf)
     if layout.size > len(layout.spans):
         doubtful |= series.totals < 8 * layout.size
@@ -96,7 +89,7 @@ def search(series: Series, penalty: Penalty) -> tuple[Solution, Array]:
             break
         other = series.solve(penalty, starts(series, again, shape, regress=shape != 0), again)
         higher = other.value > solution.value[again] + 1e-6
-        better = is_interior(other, penalty) & (higher | ~interior[again])
+        better = other.interior(penalty) & (higher | ~interior[again])
         solution.put(again[better], other.take(better))
         interior[again[better]] = True
     return solution, interior

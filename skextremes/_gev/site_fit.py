@@ -1,32 +1,24 @@
 """Fitting the GEV at many sites, setting aside those that cannot be fitted."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._base.causes import warn_irregular_shape
 from .._checks import listing, warn
-from .._fitting.layout import Layout
+from .._fitting.layout import RESTARTS, Layout
 from .._fitting.problem import Fit, Problem
 from .._fitting.state import Model, Sample
+from .._fitting.stations import restrict
 from .._typing import Array
-from .causes import warn_irregular_shape
-from .search import RESTARTS, search, starts
+from .search import search, starts
 
 _NO_MAXIMUM = (
     "no interior maximum (a short or tied record, a missing-value code, or a covariate that does "
     "not vary there; the "
     "'martins-stedinger' penalty fits more short records)"
 )
-
-
-def restrict(model: Model, sample: Sample, keep: Array) -> tuple[Model, Sample]:
-    """The model and sample of the sites marked in `keep`."""
-    if keep.all():
-        return model, sample
-    kept = replace(model, center=model.center[keep], unit=model.unit[keep])
-    return kept, sample.select(keep[sample.site])
 
 
 def _fit_independent(problem: Problem) -> Fit:

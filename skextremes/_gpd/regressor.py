@@ -5,18 +5,18 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._base.causes import warn_irregular_shape, warn_no_maximum
 from .._base.marginal import MarginalEstimator
 from .._checks import check_number, warn
 from .._families.base import Family
 from .._families.distribution import Distribution
 from .._fitting.design import linear_terms
+from .._fitting.layout import RESTARTS
 from .._fitting.newton import Solution
 from .._fitting.problem import Problem
 from .._fitting.roles import check_enough, read_single_target
 from .._fitting.state import Model
 from .._fitting.vectors import as_floats, read_vector, read_weights
-from .._gev.causes import warn_irregular_shape, warn_no_maximum
-from .._gev.search import RESTARTS, is_interior
 from .._typing import Array, Seed, TableLike, VectorLike
 from .distribution import ExceedanceDistribution
 
@@ -89,6 +89,8 @@ class GPDRegressor(MarginalEstimator):
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.target_tags.positive_only = True
+        # Columns that no parameter depends on are never read, and may hold anything.
+        tags.input_tags.allow_nan = tags.input_tags.string = self.scale is self.shape is None
         return tags
 
     def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
@@ -108,7 +110,7 @@ class GPDRegressor(MarginalEstimator):
         self.rate_ = self._rate = 1.0 if n_years is None else sample.total_weight / n_years
         self._period_unit = "exceedances" if n_years is None else "years"
         solution = _search(problem)
-        self.converged_ = bool(is_interior(solution, problem.penalty)[0])
+        self.converged_ = bool(solution.interior(problem.penalty)[0])
         self.n_iter_ = int(solution.n_iter[0])
         self._keep_fit(problem, *problem.estimate(solution.coef, self.converged_))
         if self.converged_:
@@ -165,6 +167,6 @@ def _search(problem: Problem) -> Solution:
         start = np.zeros((1, problem.layout.size))
         start[0, [0, problem.layout.intercepts["shape"]]] = np.log(1 - shape), shape
         fits.append(problem.series.solve(problem.penalty, start, np.arange(1)))
-        if is_interior(fits[-1], problem.penalty)[0]:
+        if fits[-1].interior(problem.penalty)[0]:
             return fits[-1]
     return fits[0]

@@ -54,7 +54,7 @@ def design_life_level(
     >>> model = GEVRegressor().fit(*load_venice(return_X_y=True))
     >>> life = pd.DataFrame({"year": range(1982, 2032)})
     >>> design_life_level(model, life, 0.1)["estimate"].round(-1).item()
-    220.0
+    230.0
     """
     estimator, X = unwrap(model, X)
     if not isinstance(estimator, MarginalEstimator):
@@ -65,9 +65,22 @@ def design_life_level(
         raise ValueError("A GPDRegressor needs n_years to say what happens in a span of years.")
     risks = np.array([check_number("probability", p, 0, 1) for p in np.ravel(probability)])
     request = estimator._request(confidence, method, n_resamples, random_state)
-    site, columns = estimator._read_rows(estimator._table(X))
-    if site.min() < 0 or np.ptp(site):
-        raise ValueError("X must hold the years of one fitted site.")
+    table = estimator._table(X)
+    site, columns = estimator._read_rows(table)
+    process, block = getattr(estimator, "_process", None), estimator._schema.block
+    moves = any(
+        np.ptp(table.numbers(j)) for j in (process.coords if process else ()) if table.has(j)
+    )
+    repeats = block is not None and table.has(block) and len(table.factorize(block)[1]) < len(site)
+    if site.min() < 0 or np.ptp(site) or moves or repeats:
+        raise ValueError("X must hold the years of one fitted site or place, each once.")
+    with np.errstate(divide="ignore"):
+        most = -np.expm1(len(site) * estimator._log_unexceeded(np.array(1.0)))
+    if risks.max() >= most:
+        raise ValueError(
+            f"probability must be below {most:.3g}, the chance that the threshold itself is "
+            f"exceeded in {len(site)} year(s); got {risks.max():g}."
+        )
     layout = Layout(estimator._model)
     levels = _Levels(estimator, layout, layout.designs(columns), len(site), risks)
     sites = np.full(len(risks), site[0])

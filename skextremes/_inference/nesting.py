@@ -9,7 +9,7 @@ from .._checks import listing, warn
 from .._fitting.layout import Layout
 from .._fitting.linalg import group_sum
 from .._fitting.state import Estimate
-from .._gev.site_fit import restrict
+from .._fitting.stations import restrict
 from .._typing import Array
 
 

@@ -69,7 +69,8 @@ def likelihood_ratio_test(
         under dependence within blocks, and "chandler-bate" rescales it by the ratio of robust to
         naive Wald statistics; both need many blocks. "bootstrap" simulates from `reduced`, keeping
         the dependence. "auto" is "chi2" unless blocks hold several rows; then it is "moment" given
-        50 blocks per constraint or a pairwise likelihood, and otherwise "bootstrap".
+        50 blocks per constraint or a pairwise likelihood, and otherwise "bootstrap". With under
+        about 40 independent rows "chi2" rejects too often, and "bootstrap" is better.
     n_resamples : int, default=499
     random_state : int, Generator or None
         For the bootstrap.
@@ -116,6 +117,9 @@ def likelihood_ratio_test(
         rng = as_generator(random_state)
         statistic, pvalue = bootstrap_pvalue(small, large, nesting, n_resamples, rng, full.n_jobs)
     elif method != "chi2" and ratio > 1e-6:
+        if pairwise and method == "moment":
+            # A few large events dominate the scores of a pairwise likelihood.
+            n_blocks = 1 + max((n_blocks - 1) / 4, 2)
         statistic, pvalue = _adjust(method, ratio, n_blocks, *_flatten(small, large, nesting))
     by_site = _by_site(small, large, nesting)
     return LikelihoodRatioTest(float(statistic), float(pvalue), df, method, *unadjusted, by_site)

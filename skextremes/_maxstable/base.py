@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from .._base.floor import cauchy_logpdf
 from .._checks import as_generator, check_count, check_number, show
@@ -82,6 +81,8 @@ class MaxStableEstimator(ProcessFitting):
         self._check_fitted()
         lags, process = as_numbers(np.atleast_1d(lags), "lags"), self._process
         directional = process is not None and is_directional(process)
+        if not lags.size or lags.ndim > 2 or (lags.ndim == 2 and lags.shape[1] > 2):
+            raise ValueError(f"lags must have shape (n,) or (n, 2); got shape {lags.shape}.")
         if directional and lags.shape[-1] != 2:
             raise ValueError(
                 "lags must be vectors of shape (n, 2), since this model depends on direction; got "
@@ -146,12 +147,10 @@ class MaxStableEstimator(ProcessFitting):
         exceedance = 1 / check_number("return_period", return_period, 1)
         check_count("n_samples", n_samples)
         if process is None:
-            n = table.n_rows
-            tail = special.bdtrc(np.arange(n), n, exceedance)
-        else:
-            spectral, place = self._spectral(table, process)
-            rng = as_generator(self.random_state if random_state is None else random_state)
-            tail = count_probability(spectral, place.max() + 1, exceedance, n_samples, rng)
+            raise ValueError("This model was fitted without block, and so has no dependence.")
+        spectral, place = self._spectral(table, process)
+        rng = as_generator(self.random_state if random_state is None else random_state)
+        tail = count_probability(spectral, place.max() + 1, exceedance, n_samples, rng)
         counts = np.asarray(at_least)
         if counts.dtype.kind not in "iu" or counts.min() < 1 or counts.max() > len(tail):
             raise ValueError(

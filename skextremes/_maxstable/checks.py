@@ -1,15 +1,37 @@
 """What can be wrong with the pairs before a fit, and with the dependence after one."""
 
 import numpy as np
+import pandas as pd
+from scipy import spatial
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import listing, show, warn
-from .._fitting.state import Estimate
+from .._fitting.geometry import embed
+from .._fitting.state import Estimate, Sample
+from .._fitting.stations import label_stations
+from .._typing import Array
 from .models import LARGEST_SIGMA2
 from .objective import PairwiseProblem
 
 # A coefficient (mostly a logarithm) with a larger standard error than this is not identified.
 _VAGUE = 3.0
+
+
+def check_records(sample: Sample, coordinates: Array, metric: str) -> None:
+    """Warn of stations that would distort the dependence: constant ones, and near twins."""
+    site, sites = label_stations(sample, coordinates)
+    spread = pd.Series(sample.y).groupby(site).agg(["min", "max", "size"]).to_numpy().T
+    if (constant := (spread[0] == spread[1]) & (spread[2] > 4)).any():
+        warn(f"Station(s) {listing(sites[constant])} are constant, and distort the fit. Drop them.")
+    points = np.empty((len(sites), coordinates.shape[1]))
+    points[site] = coordinates
+    points = embed(points, metric)
+    nearest = spatial.KDTree(points).query(points, k=2)[0][:, 1]
+    if (twins := nearest < np.median(nearest) / 100).any():
+        warn(
+            f"Stations {listing(sites[twins])} are almost at one place, where the model makes "
+            "them almost equal. Their small differences can decide the fit; keep one of each pair."
+        )
 
 
 def check_partners(problem: PairwiseProblem) -> None:
@@ -48,16 +70,16 @@ def review_dependence(
     if len(bounded):
         ends = ", ".join(f"{name} = {values[name]:.3g}" for name in bounded)
         warn(f"The estimate is on the bound {ends}, which therefore has no standard error.")
-    if (n_pairs := problem.pairs.ends.shape[1]) <= 2 * len(names):
+    pairs, coef = problem.pairs, estimate.coef[0, problem.extra]
+    t = problem.dependence.at(pairs.thinned(10_000).lags(), coef).value
+    theta = problem.dependence.bivariate.extremal_coefficient(t)
+    if (n_dependent := np.count_nonzero(theta < 1.97)) <= 2 * len(names):
         warn(
-            f"How dependence falls with distance cannot be identified from {n_pairs} pair(s) of "
-            f"places: {listing(names)} merely reproduce those pairs. Do not rely on extremal "
-            "coefficients at other lags."
+            f"How dependence falls with distance cannot be identified from {n_dependent} dependent "
+            f"pair(s) of places: {listing(names)} merely reproduce those pairs. Do not rely on "
+            "extremal coefficients at other lags."
         )
     if vague.any():
-        pairs, coef = problem.pairs, estimate.coef[0, problem.extra]
-        t = problem.dependence.at(pairs.thinned(10_000).lags(), coef).value
-        theta = problem.dependence.bivariate.extremal_coefficient(t)
         warn(
             f"{listing(names[vague])} cannot be identified from these {pairs.shape[0]} places, "
             f"whose fitted extremal coefficients run from {theta.min():.2f} to {theta.max():.2f} "

@@ -67,6 +67,10 @@ class Dependence(ABC):
         with np.errstate(all="ignore"):
             return self.formula(lags, self.variables(coef[:, None]))
 
+    def variations(self) -> list[dict[str, float]]:
+        """Other starts, as changes to the coefficients, for a likelihood with several maxima."""
+        return []
+
     def reported(self, coef: Array) -> list[Jet]:
         """Each free parameter before its unit and its exponential, from (free, many)."""
         return Jet.variables(list(coef))

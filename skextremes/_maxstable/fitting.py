@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._base.causes import warn_irregular_shape
 from .._base.intervals import Intervals, Request, SkewedIntervals
 from .._base.parameters import Parameters
 from .._base.quantities import Quantities
@@ -19,11 +20,10 @@ from .._fitting.state import Model, Process, Sample, Schema
 from .._fitting.stations import check_stations, label_stations, station_places
 from .._fitting.table import Table
 from .._gev.base import GEVEstimator
-from .._gev.causes import warn_irregular_shape
 from .._gev.search import search, starts
 from .._gev.site_fit import fit_sites
 from .._typing import Array, TableLike, VectorLike
-from .checks import check_partners, review_dependence, warn_unconverged
+from .checks import check_partners, check_records, review_dependence, warn_unconverged
 from .objective import FRECHET, PairwiseProblem, block_weights
 from .parameters import ProcessParameters
 from .space import is_directional, make_dependence
@@ -119,6 +119,7 @@ class ProcessFitting(GEVEstimator):
         if len(points) < 2:
             names = listing(map(table.name, positions))
             raise ValueError(f"coords ({names}) must hold at least two places; got one.")
+        check_records(sample, coordinates, self.metric)
         spread = float(np.sqrt(points.var(axis=0).sum()))
         reach = None if self.max_distance in (None, np.inf) else self.max_distance
         process = Process(
@@ -163,6 +164,7 @@ class ProcessFitting(GEVEstimator):
 
     def _fit_dependence(self, problem: PairwiseProblem, margins: Array) -> None:
         check_partners(problem)
+        self._n_terms = int(problem.pairs.partners.sum()) // 2
         problem.progress = self.progress
         solution = problem.fit(margins)
         if self.margins == "joint":
@@ -199,8 +201,7 @@ class ProcessFitting(GEVEstimator):
     def _likelihood_kind(self) -> str:
         if self._process is None:
             return super()._likelihood_kind()
-        reach = self._process.max_distance
-        return "a likelihood of all pairs" if reach is None else f"one of pairs within {reach:g}"
+        return f"a likelihood of {self._n_terms:,} pair terms"
 
     def _why_untestable(self) -> str | None:
         sitewise = self._process is not None and self._process.margins == "sitewise"

@@ -39,6 +39,10 @@ class Smith(Dependence):
             (east * east - 2 * r * east * north + north * north).log() - (1 - r * r).log()
         )
 
+    def variations(self) -> list[dict[str, float]]:
+        elongated = [{"cov12": 1.5}, {"cov12": -1.5}, {"cov11": 2.5}, {"cov22": 2.5}]
+        return [] if self.isotropic else elongated
+
     def reported(self, coef: Array) -> list[Jet]:
         jets = super().reported(coef)
         if not self.isotropic:
@@ -85,6 +89,11 @@ class Correlated(Dependence):
     def formula(self, lags: Array, coef: dict[str, Jet]) -> Jet:
         gap = self.gap(log_distance(lags) - coef["range"], coef["smoothness"].exp())
         return gap if self.fixed.get("nugget") == 0 else gap + coef["nugget"] * (1 - gap)
+
+    def variations(self) -> list[dict[str, float]]:
+        if self.kind != "bessel":
+            return []
+        return [{"smoothness": -1.5}, {"smoothness": 2.0}, {"range": -0.7}, {"range": 0.7}]
 
 
 class Geometric(Correlated):

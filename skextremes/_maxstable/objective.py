@@ -53,6 +53,8 @@ def invert_near_flat(information: Array, n_extra: int, held: Array) -> Array:
 class PairwiseProblem:
     """Margins and dependence together; the dependence coefficients come last."""
 
+    is_thinned = False
+
     def __init__(
         self, model: Model, sample: Sample, process: Process, n_jobs: int | None = None
     ) -> None:
@@ -162,17 +164,32 @@ class PairwiseProblem:
         count = max(
             _START_PAIRS, _START_CELLS // self.pairs.shape[1], self.pairs.ends.shape[1] // 60
         )
-        return self._with(pairs=self.pairs.thinned(count), n_jobs=None)
+        pairs = self.pairs.thinned(count) if self.pairs.ends.shape[1] > 4 * count else self.pairs
+        return self._with(pairs=pairs, is_thinned=pairs is not self.pairs, n_jobs=None)
 
     def start_dependence(self, x: Array) -> Array:
-        """The range, from a grid, that best matches the madogram of these pairs."""
+        """A start from these pairs; where they are all there are, the best of several maxima."""
+        start = self._match_madogram(x, {})
+        variations = self.dependence.variations()
+        if not variations or (self.is_thinned and self.process.name == "smith"):
+            return start
+        starts = np.array([start, *(self._match_madogram(x, change) for change in variations)])
+        fits = maximize(self.dependence_smooth(x), self.dependence_penalty(), starts, 30, 1e-2)
+        return fits.coef[
+            np.argmax(np.nan_to_num(fits.value, nan=-np.inf) + 0.01 * (starts == start).all(axis=1))
+        ]
+
+    def _match_madogram(self, x: Array, change: dict[str, float]) -> Array:
+        """The range, from a grid, that best matches the madogram, given the other changes."""
         free, pairs = self.dependence.free, self.pairs
         lags = pairs.lags()
         log_lengths = np.log(np.linalg.norm(lags, axis=1))
         step = 0.3 if self.process.options.get("correlation") == "bessel" else 1.0
         ranges = np.arange(log_lengths.min() - 1, log_lengths.max() + 3, step)
         powers = np.array([c.power * c.logged for c in free])
-        starts = np.array([c.start for c in free]) + ranges[:, None] * powers
+        starts = (
+            np.array([c.start + change.get(c.name, 0.0) for c in free]) + ranges[:, None] * powers
+        )
         madogram, counts = pairs.madogram(np.exp(-np.exp(-x)))
         misfits = []
         for start in starts:
@@ -180,7 +197,7 @@ class PairwiseProblem:
                 self.dependence.at(lags, start).value
             )
             misfits.append(counts @ (0.5 * (theta - 1) / (theta + 1) - madogram) ** 2)
-        return starts[np.nanargmin(misfits)]
+        return starts[np.nanargmin(misfits)] + change.get("range", 0.0) * powers
 
     def maximize(self, start: Array, tol: float | None = None) -> Solution:
         limits = self.model.max_iter, tol or self.model.tol
@@ -203,7 +220,7 @@ class PairwiseProblem:
             few = self.thinned()
             dependence = few.start_dependence(self.margins(margins)[1][0])
             start = np.hstack([margins, dependence[None]])
-            if few.pairs is not self.pairs:
+            if few.is_thinned:
                 rough = few.maximize(start, 1e-1)
                 # A few pairs may show no dependence, and the flat there would hold the search.
                 if rough.converged[0] and np.abs(rough.coef - start).max() < 12:

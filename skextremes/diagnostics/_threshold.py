@@ -11,7 +11,7 @@ from .._fitting.vectors import as_numbers, read_vector
 from .._gpd.regressor import GPDRegressor
 from .._typing import Array, VectorLike
 
-_FEWEST_PEAKS = 15
+_FEWEST_PEAKS = 20
 
 
 def _read(y: VectorLike, thresholds: VectorLike, confidence: float) -> tuple[Array, Array, float]:
@@ -36,7 +36,7 @@ def mean_residual_life(
     y : array-like
         Independent peaks, as from `peaks_over_threshold` with a low threshold.
     thresholds : sequence of float, optional
-        By default up to 30, from the least value to one that leaves about 15 peaks.
+        By default up to 30, from the least value to one that leaves about 20 peaks.
     confidence : float, default=0.95
 
     Returns

@@ -90,7 +90,7 @@ def draw_points(ax: Any, x: Any, y: Any, **options: Any) -> None:
     crowd = max(len(x) / 150, 1.0)
     style = {
         "s": max(14 / crowd**0.4, 3),
-        "alpha": max(crowd**-0.4, 0.15),
+        "alpha": max(crowd**-0.25, 0.15),
         "rasterized": len(x) > 5000,
     }
     ax.scatter(x, y, **{"color": POINTS, "linewidths": 0, "zorder": 3, **style, **options})

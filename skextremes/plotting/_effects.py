@@ -68,11 +68,9 @@ class TermEffectDisplay(Display):
             if seen.shape[1] == 2:
                 grids = table.iloc[:, :3].to_numpy().T.reshape(3, -1, x.nunique())
                 most = max(np.abs(grids[2]).max(), 1e-12)
-                draw_colorbar(
-                    ax, ax.contourf(*grids, 14, cmap="RdBu_r", vmin=-most, vmax=most), label
-                )
+                draw_colorbar(ax, ax.contourf(*grids, 14, cmap="RdBu_r", vmin=-most, vmax=most), "")
                 ax.scatter(*seen[:: 1 + len(seen) // 1000].T, s=4, color=POINTS, linewidths=0)
-                ax.set_ylabel(str(table.columns[1]))
+                ax.set(ylabel=str(table.columns[1]), title=f"{title}\n{label}")
                 continue
             ax.axhline(0, color=GUIDE, linewidth=0.8)
             if kind == "categorical":
@@ -86,6 +84,7 @@ class TermEffectDisplay(Display):
                 continue
             draw_band(ax, x, table, "effect", self._details["confidence"])
             ticks = seen[:: 1 + len(seen) // 300, 0]
+            ticks = ticks[ticks >= x.min()]
             ax.vlines(
                 ticks, 0, 0.025, transform=ax.get_xaxis_transform(), color=POINTS, linewidth=0.4
             )

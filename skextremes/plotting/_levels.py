@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._checks import check_number
+from .._fitting.table import Table
 from .._inference.reach import unwrap
 from .._typing import Array, TableLike, VectorLike
 from ..diagnostics import quantile_residuals
@@ -13,6 +15,7 @@ from ._display import Display, draw_band, draw_points, pyplot
 from ._reading import (
     characteristic_number,
     column,
+    describe_columns,
     describe_row,
     margin,
     one_row,
@@ -57,7 +60,12 @@ class ReturnLevelDisplay(Display):
         """
         pyplot()
         estimator, inner = unwrap(model, X)
-        row = one_row(inner, int(at)) if isinstance(at, int | np.integer) else unwrap(model, at)[1]
+        if isinstance(at, pd.Series):
+            at = at.to_dict()
+        elif isinstance(at, int | np.integer) and X is not None:
+            check_number("at, a row number,", at, -len(X), len(X), "[)")
+        outer = one_row(X, int(at)) if isinstance(at, int | np.integer) else at
+        row = unwrap(model, outer)[1]
         table, number = estimator._table(row), characteristic_number(estimator, characteristic)
         if table.n_rows != 1:
             raise ValueError(
@@ -73,7 +81,8 @@ class ReturnLevelDisplay(Display):
         curve = curve if number is None else curve[curve["characteristic"] == label]
         xlabel = f"Return period ({estimator._period_unit})"
         details = {"points": points, "note": note, "confidence": confidence}
-        return cls(curve, xlabel, label, describe_row(estimator, table), **details).plot(ax)
+        title = describe_row(estimator, table) if row is outer else describe_columns(Table(outer))
+        return cls(curve, xlabel, label, title, **details).plot(ax)
 
     def _draw(self, ax: Any) -> None:
         from matplotlib import ticker
@@ -84,7 +93,12 @@ class ReturnLevelDisplay(Display):
         )
         if points is not None:
             draw_points(
-                ax, points["period"], points["value"], label="Observed" + self._details["note"]
+                ax,
+                points["period"],
+                points["value"],
+                s=14,
+                alpha=1,
+                label="Observed" + self._details["note"],
             )
         ax.set_xscale("log")
         ax.set_xlim(0.95 * curve["period"].min(), curve["period"].max())

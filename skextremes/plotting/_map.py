@@ -45,6 +45,10 @@ class ReturnLevelMapDisplay(Display):
         pyplot()
         estimator, inner = unwrap(model, X)
         number, space = characteristic_number(estimator, characteristic), spatial_model(estimator)
+        if coords is None and space is not None and inner is not X:
+            # The pipeline may have rescaled them, so draw the user's own columns.
+            labels = estimator._schema.labels
+            coords = space.coords if labels is None else [labels[j] for j in space.coords]
         if coords is None:
             table, positions = estimator._table(inner), [] if space is None else space.coords
         else:
@@ -67,8 +71,9 @@ class ReturnLevelMapDisplay(Display):
             "lat",
             "latitude",
         )
+        unit = estimator._period_unit.removesuffix("s")
         details: dict[str, Any] = {
-            "label": f"{period:g}-year level of {value_label(estimator, number)}",
+            "label": f"{period:g}-{unit} level of {value_label(estimator, number)}",
             "aspect": 1 / np.cos(np.radians(places[:, 1].mean())) if degrees else 1.0,
             "stations": stations,
         }

@@ -53,6 +53,12 @@ def describe_row(estimator: Any, table: Table) -> str:
     used = dict.fromkeys(
         [*place_columns(estimator, table), *(j for term in terms for j in term.columns)]
     )
+    return describe_columns(table, list(used))
+
+
+def describe_columns(table: Table, used: list[int] | None = None) -> str:
+    """The first row's values in these columns, or in all."""
+    used = list(range(table.n_columns)) if used is None else used
     values = [np.asarray(table.values(j), dtype=object)[0] for j in used]
     texts = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in values]
     return ", ".join([f"{table.name(j)} = {text}" for j, text in zip(used, texts, strict=True)][:4])

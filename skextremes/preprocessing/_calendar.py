@@ -55,6 +55,6 @@ def warn_left_out(left_out: dict[Hashable, list], total: int, threshold: float) 
     if names:
         hint = " If the series omits dry steps, pass dry_omitted=True." * (len(names) == total)
         warn(
-            f"{len(names)} of {total} blocks are empty or less than {100 * threshold:g}% complete, "
-            f"and are left out: {listing(names)}.{hint}"
+            f"{len(names)} of {total} blocks are less than {100 * threshold:g}% complete or have "
+            f"no extreme, and are left out: {listing(names)}.{hint}"
         )

@@ -24,8 +24,8 @@ def to_long(
     values : DataFrame or array of shape (n_years, n_stations)
         Its index, or a column called `block_name`, labels the years, and its columns the stations.
     coords : DataFrame or array of shape (n_stations, n_columns), optional
-        Coordinates and other attributes. Rows are matched by label if they have labels (the index,
-        or a column called `site_name`), and otherwise by order.
+        Coordinates and other attributes. Rows are matched by the stations' labels, if the index or
+        a column holds them, and otherwise by order.
     site_name, block_name, value_name : str
         Names for the new columns.
 
@@ -51,16 +51,14 @@ def to_long(
             )
     matrix = np.array([as_floats(wide[label], f"Column {label!r} of values") for label in wide])
     site, block = np.nonzero(~np.isnan(matrix))
-    table = pd.DataFrame(index=range(len(site)))
+    table, stations = pd.DataFrame(index=range(len(site))), wide.columns
     if coords is not None:
-        table = (
-            _align(_frame(coords, "coords", site_name), wide.columns)
-            .iloc[site]
-            .reset_index(drop=True)
-        )
+        aligned = _align(_frame(coords, "coords", site_name), stations)
+        stations = aligned.index if _unlabelled(stations) else stations
+        table = aligned.iloc[site].reset_index(drop=True)
         table = table.rename(columns=lambda name: f"x{name}" if isinstance(name, int) else name)
     columns = {
-        site_name: wide.columns[site],
+        site_name: stations[site],
         block_name: wide.index[block],
         value_name: matrix[site, block],
     }
@@ -71,20 +69,31 @@ def _frame(table: Any, argument: str, index: str) -> pd.DataFrame:
     if np.ndim(table) != 2:
         raise ValueError(f"{argument} must have two dimensions; got {np.ndim(table)}.")
     frame = pd.DataFrame(table.to_dict(as_series=False) if hasattr(table, "get_column") else table)
-    return frame.set_index(index) if index in frame.columns else frame
+    named = [column for column in frame if str(column).lower() == index.lower()]
+    return frame.set_index(named[0]) if named else frame
+
+
+def _unlabelled(axis: pd.Index) -> bool:
+    return axis.name is None and axis.equals(pd.RangeIndex(len(axis)))
 
 
 def _align(coords: pd.DataFrame, stations: pd.Index) -> pd.DataFrame:
     """The rows of `coords` in the order of the stations."""
-    names, wanted = coords.index.astype(str), stations.astype(str)
-    unlabelled = any(axis.equals(pd.RangeIndex(len(axis))) for axis in (coords.index, stations))
-    if names.is_unique and wanted.isin(names).all():
-        return coords.set_axis(names).loc[wanted]
-    if not unlabelled:
-        lacking = wanted.difference(names.drop_duplicates(keep=False))
-        raise ValueError(
-            f"coords must have one row per station; it has not for {listing(lacking)}."
+    if not _unlabelled(stations):
+        wanted = stations.astype(str)
+        keys = (
+            [coords[column] for column in coords] if _unlabelled(coords.index) else [coords.index]
         )
+        for names in (pd.Index(key.astype(str)) for key in keys):
+            lacking = wanted.difference(names.drop_duplicates(keep=False))
+            if lacking.empty:
+                return coords.set_axis(names).loc[wanted]
+            if not _unlabelled(coords.index) or (
+                len(lacking) < len(wanted) and not wanted.str.isdigit().all()
+            ):
+                raise ValueError(
+                    f"coords must have one row per station; it has not for {listing(lacking)}."
+                )
     if len(coords) != len(stations):
         raise ValueError(
             f"coords must have a row for each of the {len(stations)} columns of values; got "

@@ -50,7 +50,7 @@ def block_maxima(
         With ``block="year"``, use only these consecutive months: ``[12, 1, 2]`` for each winter.
     duration : duration or int, optional
         Take running totals over this time ("3D") or this many steps. A total needs all its steps,
-        and belongs to the block of the last.
+        and belongs to the block of the last. Completeness is then the share of totals that exist.
     minima : bool, default=False
         Take the smallest value.
     min_completeness : float, default=0.9
@@ -70,8 +70,8 @@ def block_maxima(
     --------
     >>> import pandas as pd
     >>> from skextremes.preprocessing import block_maxima
-    >>> days = pd.date_range("2020", "2021-12-31")
-    >>> block_maxima(pd.Series(days.dayofyear, days, name="flow"))
+    >>> days = pd.date_range("2020-01-01", "2021-12-31")
+    >>> block_maxima(pd.Series(days.day_of_year, days, name="flow"))
        year   flow
     0  2020  366.0
     1  2021  365.0
@@ -86,6 +86,12 @@ def block_maxima(
         ends = np.clip(
             -((record.span[0] - np.array([blocks.starts, blocks.ends])) // record.step), 0, None
         )
+        share = blocks.completeness
+        if duration is not None:
+            usable = np.r_[0, np.cumsum(~np.isnan(values))][np.minimum(ends, len(values))]
+            share = np.minimum(
+                share, np.diff(usable, axis=0)[0] / np.maximum(np.diff(ends, axis=0)[0], 1)
+            )
         filled = np.nan_to_num(-values if minima else values, nan=-np.inf)
         at = np.array(
             [a + filled[a:b].argmax() if a < min(b, len(filled)) else -1 for a, b in ends.T], int
@@ -104,8 +110,8 @@ def block_maxima(
         table[source.value_name] = values[at]
         if details:
             table["time"] = record.clock.times(record.span[0] + record.step * at)
-            table["completeness"] = blocks.completeness
-        kept = (at >= 0) & ~np.isnan(values[at]) & (blocks.completeness >= min_completeness)
+            table["completeness"] = share
+        kept = (at >= 0) & ~np.isnan(values[at]) & (share >= min_completeness)
         tables[record.site], total = table[kept], total + len(kept)
         left_out[record.site] = [label for label, k in zip(labels, kept, strict=True) if not k]
     warn_left_out(left_out, total, min_completeness)

@@ -72,6 +72,12 @@ def peaks_over_threshold(
         n_years[record.site] = float(
             (np.ptp(record.span) - np.diff(record.gaps, axis=0).sum()) / YEAR
         )
+        if n_years[record.site] < 0.8 * np.ptp(record.span) / YEAR:
+            warn(
+                f"Only {n_years[record.site]:.3g} of {np.ptp(record.span) / YEAR:.3g} years were "
+                f"observed{record.where()}. That is the right n_years if the gaps are like the "
+                "rest; if they are a quiet season, use the number of seasons instead."
+            )
     table = join_sites(tables, source.site_name)
     table.attrs["n_years"] = n_years[None] if source.site_name is None else n_years
     return table

@@ -1,13 +1,14 @@
 """Reading series as agencies publish them, into sorted records on a regular grid of steps."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, check_count, check_flag, listing, show, warn
+from .._checks import check_choice, check_count, check_flag, check_number, listing, show, warn
 from .._fitting.roles import role_position
 from .._fitting.table import Table
 from .._fitting.vectors import as_floats
@@ -15,6 +16,7 @@ from .._typing import Array
 from ._times import DAY, MONTH, Clock, MonthClock, as_duration, read_times
 
 _MOST_STEPS = 300_000_000
+_RESERVED = ("year", "month", "season", "time", "completeness")
 
 
 @dataclass
@@ -92,12 +94,21 @@ class Source:
         check_choice("stamp", self.stamp, ("start", "end"))
         check_flag("dry_omitted", self.dry_omitted)
         spans, labels = self._spans(), set()
-        for label, times, values in self._columns(data):
+        columns = list(self._columns(data))
+        self._longest = max((times for _, times, _ in columns), key=len)
+        if self.value_name in _RESERVED:
+            raise ValueError(f"The values must not be named {self.value_name!r}, as a result is.")
+        for label, times, values in columns:
             labels.add(label)
             own = spans[spans["site"] == label] if "site" in spans else spans
             yield self._record(label, times, values, own)
         if "site" in spans and (unknown := set(spans["site"]) - labels):
             raise ValueError(f"missing_spans names sites that are not in data: {listing(unknown)}.")
+
+    def _codes(self) -> list[float]:
+        codes = () if self.missing_values is None else self.missing_values
+        listed = codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
+        return [check_number("Each of missing_values", code) for code in listed if code == code]
 
     def _spans(self) -> pd.DataFrame:
         spans = pd.DataFrame([] if self.missing_spans is None else self.missing_spans)
@@ -116,6 +127,8 @@ class Source:
     def _columns(self, data: Any) -> Iterator[tuple[Any, Any, Array]]:
         """Each station's label, times and values."""
         if isinstance(data, pd.Series):
+            if (self.time, self.value, self.site) != (None, None, None):
+                raise ValueError("time, value and site name columns, but data is a Series.")
             self.value_name = "value" if data.name is None else data.name
             yield None, read_times(data.index, "The index of data"), as_floats(data, "data")
             return
@@ -159,35 +172,45 @@ class Source:
         if not times.is_monotonic_increasing:
             order = np.argsort(times.asi8, kind="stable")
             times, values = times[order], values[order]
-        clock, step = self._clock_and_step(times, where)
+        clock, step = self._clock_and_step(
+            times if len(times) > 1 else self._longest.sort_values(), where
+        )
         stamps, shift = clock.count(times), step * (self.stamp == "end")
+        if isinstance(clock, MonthClock) and times.is_month_end.all():
+            shift = 0
         if (off := np.flatnonzero(np.diff(stamps) % step)).size:
             raise ValueError(
                 f"Time stamps must be whole steps of {pd.Timedelta(microseconds=step)} apart, but "
-                f"{times[off[0] + 1]}{where} is not. Pass step=, or resample the series."
+                f"{times[off[0] + 1]}{where} is not. If the local clock changed, convert the times "
+                "to UTC; otherwise pass step=, or resample the series."
             )
         if np.isinf(values).any():
             raise ValueError(
                 f"Values must be finite; got infinity at {times[np.isinf(values).argmax()]}{where}."
             )
         starts, missing = stamps - shift, np.isnan(values)
-        for code in np.ravel(() if self.missing_values is None else self.missing_values):
+        for code in self._codes():
             missing |= np.isclose(values, code, rtol=1e-7, atol=0)
         span = int(starts[0]), int(starts[-1]) + step
         unseen = [np.array([starts[missing], starts[missing] + step])]
-        if not self.dry_omitted:
-            jumps = np.flatnonzero(np.diff(starts) > step)
-            unseen.append(np.array([starts[jumps] + step, starts[jumps + 1]]))
-        if len(spans):
-            first, last = (
-                clock.count(read_times(spans[end], "missing_spans")) for end in ("start", "end")
+        jumps = np.flatnonzero(
+            np.diff(starts) > (max(365 * DAY, step) if self.dry_omitted else step)
+        )
+        unseen.append(np.array([starts[jumps] + step, starts[jumps + 1]]))
+        if self.dry_omitted and len(jumps):
+            warn(
+                f"A year or more without any row after {times[jumps[0]]}{where} counts as missing."
             )
-            if (last < first).any():
-                raise ValueError(
-                    "missing_spans must not end before they start; got "
-                    f"{listing(spans[last < first].iloc[0])}."
-                )
-            unseen.append(np.clip(np.array([first, last + step]) - shift, *span))
+        elif len(jumps) > max(0.15 * len(starts), 10):
+            warn(
+                f"{len(jumps)} of {len(starts)} rows{where} are followed by absent steps, which "
+                "count as missing. If dry steps are omitted, pass dry_omitted=True; if the step "
+                "changes, split the series."
+            )
+        if len(spans):
+            first, last = _span_ends(spans, clock) - shift - span[0]
+            cells = np.array([-(-first // step), last // step + 1])
+            unseen.append(np.clip(span[0] + step * cells, *span))
         gaps = _merge(np.hstack(unseen))
         if len(spans):
             missing |= np.searchsorted(gaps.T.ravel(), starts, side="right") % 2 == 1
@@ -198,7 +221,7 @@ class Source:
         return record
 
     def _clock_and_step(self, times: Any, where: str) -> tuple[Clock, int]:
-        """The step is the commonest spacing; or, with dry steps omitted, their greatest divisor."""
+        """Unless it is given, the step is the commonest spacing, or the least between wet steps."""
         spacings = np.diff(times.asi8)
         if (repeats := np.flatnonzero(spacings == 0)).size:
             hint = " If the clocks went back then, give the times their zone." * (times.tz is None)
@@ -207,7 +230,11 @@ class Source:
                 f"repeats in all). For several stations pass site=.{hint}"
             )
         clock = Clock(times.tz, wall=False)
-        if self.step is None and len(spacings) and 27 * DAY < spacings.min() < 32 * DAY:
+        if (
+            self.step in (None, "MS", "ME")
+            and len(spacings)
+            and 27 * DAY < spacings.min() < 32 * DAY
+        ):
             day = times.day
             if (day == day[0]).all() or times.is_month_end.all():
                 return MonthClock(times.tz, wall=True), MONTH
@@ -220,10 +247,31 @@ class Source:
             return clock, as_duration("step", self.step)
         if not len(spacings):
             raise ValueError(f"The time step cannot be told from one value{where}. Pass step=.")
-        if self.dry_omitted:
-            return clock, int(np.gcd.reduce(spacings))
         lengths, counts = np.unique(spacings[:: 1 + len(spacings) // 100_000], return_counts=True)
-        return clock, int(lengths[counts.argmax()])
+        step = int(lengths[counts.argmax()])
+        if self.dry_omitted:
+            # Only steps that are wet in a row show its length, and one stray stamp must not.
+            step = int(spacings.min())
+        if self.dry_omitted and (np.count_nonzero(spacings == step) < 3 or (spacings % step).any()):
+            raise ValueError(
+                f"With dry steps omitted, the time step{where} is unclear. Pass step=."
+            )
+        return clock, step
+
+
+def _span_ends(spans: pd.DataFrame, clock: Clock) -> Array:
+    """The first and last instants of each span. An end given as a bare date takes in that day."""
+    first, last = (read_times(spans[end], "missing_spans") for end in ("start", "end"))
+    if clock.zone is None and (first.tz or last.tz):
+        raise ValueError("missing_spans has a time zone, and data has none.")
+    dated = [type(end) is date or (isinstance(end, str) and len(end) == 10) for end in spans["end"]]
+    last = last + pd.to_timedelta(np.array(dated) * (DAY - 1), unit="us")
+    ends = np.array([clock.count(first), clock.count(last)])
+    if (backward := ends[1] < ends[0]).any():
+        raise ValueError(
+            f"missing_spans must not end before they start; got {listing(spans[backward].iloc[0])}."
+        )
+    return ends
 
 
 def _merge(intervals: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_number, warn
+from .._checks import check_number
 from .._typing import Array
 from ._calendar import calendar_blocks, join_sites, warn_left_out
 from ._series import Record, Source
@@ -45,11 +45,13 @@ def storm_events(
     stamp : {"start", "end"}, default="start"
         Which end of its step a time stamp marks.
     dry_omitted : bool, default=False
-        Whether a step without a row was dry. Otherwise it is missing, as NaN always is.
+        Whether a step without a row was dry. Otherwise it is missing, as NaN always is, and as is
+        a year or more without any row.
     missing_values : number or sequence of numbers, optional
         Codes that mean missing, such as -9999.
     missing_spans : table of (start, end) or (site, start, end), optional
-        The steps stamped from start to end, both included, are missing, whatever their values.
+        The steps stamped from start to end, both included, are missing, whatever their values. An
+        end such as "2001-06-10" includes that whole day.
 
     Returns
     -------
@@ -72,7 +74,7 @@ def storm_events(
     """
     source = Source(time, value, site, step, stamp, dry_omitted, missing_values, missing_spans)
     dry = as_duration("min_dry", min_dry)
-    tables = {record.site: _storms(record, dry, dry_omitted) for record in source.records(data)}
+    tables = {record.site: _storms(record, dry) for record in source.records(data)}
     return join_sites(tables, source.site_name)
 
 
@@ -112,7 +114,7 @@ def annual_extreme_events(
     check_number("min_completeness", min_completeness, 0, 1, "[]")
     tables, left_out, total = {}, {}, 0
     for record in source.records(data):
-        storms, years = _storms(record, dry, dry_omitted), calendar_blocks(record)
+        storms, years = _storms(record, dry), calendar_blocks(record)
         share = pd.Series(years.completeness, years.months // 12)
         extreme = storms.iloc[
             _most_extreme(*(storms[k].to_numpy() for k in ("year", "volume", "peak")))
@@ -127,7 +129,7 @@ def annual_extreme_events(
     return join_sites(tables, source.site_name)
 
 
-def _storms(record: Record, min_dry: int, dry_omitted: bool) -> pd.DataFrame:
+def _storms(record: Record, min_dry: int) -> pd.DataFrame:
     clock, step = record.clock, record.step
     if (negative := np.flatnonzero(record.values < 0)).size:
         stamp = clock.times(record.starts[negative[:1]] + record.stamp_offset)[0]
@@ -136,15 +138,6 @@ def _storms(record: Record, min_dry: int, dry_omitted: bool) -> pd.DataFrame:
             f"{record.where()}. If that is a code, list it in missing_values."
         )
     wet = np.flatnonzero(record.values > 0)
-    if (
-        not dry_omitted
-        and len(wet) > 0.5 * len(record.values)
-        and record.observed(np.array(record.span))[0] < 0.5
-    ):
-        warn(
-            f"Most steps{record.where()} have no row, and count as missing. If the series omits "
-            "dry steps, pass dry_omitted=True."
-        )
     times, rain = record.starts[wet], record.values[wet]
     first = np.flatnonzero(np.r_[True, np.diff(times) - step >= min_dry][: len(wet)])
     starts, ends = times[first], times[np.r_[first[1:] - 1, -1][: len(first)]] + step

@@ -1,4 +1,4 @@
-"""Why a GEV fit did not reach a regular maximum, and what to do about it."""
+"""Why a fit did not reach a regular maximum, and what to do about it."""
 
 from typing import Any
 
@@ -21,6 +21,18 @@ def _stray_value(y: Array) -> float | None:
     low, middle, high = np.quantile(y, [0.1, 0.5, 0.9], method="nearest")
     furthest = y[np.abs(y - middle).argmax()]
     return float(furthest) if abs(furthest - middle) > 100 * (high - low) > 0 else None
+
+
+def collapsed_tie(problem: Problem, coef: Array) -> float | None:
+    """The value, if any, that most rows with a far smaller scale than is typical are tied at."""
+    k = problem.layout.family.parameters.index("scale")
+    if problem.designs[k] is None:
+        return None
+    log_scale = problem.layout.predictors(coef, None, problem.designs)[k]
+    narrow = problem.sample.y[log_scale < np.quantile(log_scale, 0.75) - np.log(30)]
+    values, counts = np.unique(narrow, return_counts=True)
+    ties = counts[counts >= 3]
+    return float(values[counts.argmax()]) if ties.sum() > len(narrow) / 2 else None
 
 
 def warn_no_maximum(problem: Problem, coef: Array, n_iter: int, remedy: str = REMEDY) -> None:

@@ -1,0 +1,55 @@
+"""The code of the README, the manual, the examples and the notebook runs."""
+
+import json
+import re
+import runpy
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+plt.switch_backend("Agg")
+ROOT = Path(__file__).parents[1]
+PAGES = [
+    p
+    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    if "```python" in p.read_text("utf-8")
+]
+
+
+@pytest.fixture(autouse=True)
+def scratch(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_pages(page):
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        exec(block, names)
+    assert len(names) > 1
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
+def test_examples(script, capsys, tmp_path):
+    runpy.run_path(str(script))
+    output = capsys.readouterr().out
+    assert output and "nan" not in output.lower()
+    assert {path.name for path in tmp_path.iterdir()} == set(re.findall(r"\w+\.png", output))
+
+
+def test_notebook():
+    names = {}
+    for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    assert names["gpd"].converged_
+
+
+def test_the_reference_lists_every_public_name():
+    import skextremes
+
+    page = (ROOT / "docs" / "api.md").read_text("utf-8")
+    assert [name for name in skextremes.__all__ if f"::: skextremes.{name}\n" not in page] == []
