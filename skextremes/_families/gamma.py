@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from .._typing import Array
@@ -51,6 +52,17 @@ class Gamma(Family):
         return [order, 0.0, 4 * order * (order * special.zeta(2, order) - 1)]
 
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
+        if y.ndim == 2 and predictors[0].shape[-1] == 1:
+            # Gauge records repeat a few values, and the incomplete gamma function is slow.
+            codes, values = pd.factorize(y.ravel(), use_na_sentinel=False)
+            if 2 * len(values) < y.shape[1]:
+                stack = self._normal_scores(values, predictors).reshape(6, -1)
+                return stack.take(
+                    codes.reshape(y.shape) + len(values) * np.arange(len(y))[:, None], 1
+                )
+        return self._normal_scores(y, predictors)
+
+    def _normal_scores(self, y: Array, predictors: Sequence[Array]) -> Array:
         # The incomplete gamma function has no closed derivative in its order.
         ratio, (value, by_location, by_scale, *_) = (
             y * np.exp(-predictors[0]),
