@@ -11,7 +11,8 @@ from .._parallel import map_threads, slices
 from .._typing import Array
 from .dependence import Dependence
 
-_CELLS = 20_000
+# Pair terms evaluated at once. The larger pieces keep threads from queueing for the interpreter.
+_CELLS, _MANY_CELLS = 20_000, 60_000
 _MOST_PAIRS = 30_000_000
 _MOST_GRID_CELLS = 50_000_000
 
@@ -64,7 +65,8 @@ class Pairs:
             )
         self.present = self.to_grid(np.ones(len(self.place)))
         self.complete = bool(self.present.all())
-        self.parts = slices(self.ends.shape[1], _CELLS // self.shape[1])
+        cells = _MANY_CELLS if self.ends.shape[1] * self.shape[1] > 500_000 else _CELLS
+        self.parts = slices(self.ends.shape[1], cells // self.shape[1])
 
     def to_grid(self, values: Array) -> Array:
         """(..., rows) to (..., places, blocks), with zero where nothing was observed."""

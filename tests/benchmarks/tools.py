@@ -22,7 +22,7 @@ class Result:
     value: float = np.nan
 
 
-def seconds(function, budget=1.5):
+def seconds(function, budget=2.5):
     """The best time of as many calls as fit in the budget, and the last result."""
     times, start = [], time.perf_counter()
     while not times or time.perf_counter() - start < budget:
@@ -64,7 +64,7 @@ def measure_r(package, frame, call, value, setup="", per=1):
         script = f"""
             suppressMessages(library({package})); d <- read.csv("{path.as_posix()}"); {setup}
             before <- sum(gc(reset = TRUE)[, 2]); times <- c(); peak <- NA
-            while (sum(times) < 1.5) {{
+            while (sum(times) < 2.5) {{
                 start <- Sys.time(); fit <- suppressWarnings({call})
                 times <- c(times, as.numeric(Sys.time() - start, units = "secs"))
                 if (is.na(peak)) {{ g <- gc(); peak <- sum(g[, ncol(g)]) - before }}
