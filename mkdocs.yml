@@ -19,17 +19,6 @@ nav:
   - performance.md
   - architecture.md
   - api.md
-plugins:
-  - search
-  - mkdocstrings:
-      handlers:
-        python:
-          options:
-            docstring_style: numpy
-            docstring_options: {warnings: false}
-            filters: ["!^_"]
-            heading_level: 3
-            separate_signature: true
-            show_bases: false
-            show_root_full_path: false
-            show_source: false
+hooks: [docs/api_hook.py]
+exclude_docs: "*.py\n__pycache__/"
+markdown_extensions: [def_list]

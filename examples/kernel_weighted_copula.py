@@ -28,15 +28,17 @@ search = GridSearchCV(
 ).fit(X, y)
 BandwidthDisplay.from_estimator(search).figure_.savefig("bandwidth.png")
 model = search.best_estimator_
-print(f"\nBandwidth {model.bandwidth_}; the first gauge:")
+print(f"\nBandwidth {model.bandwidth_}; the first gauge (lognormal parameters are of log y):")
 print(model.summary().loc["G01"].round(3).to_string())
 
 ungauged = {"lon": -72.7, "lat": 41.5}
 volume = model.predict(ungauged, return_period=100)[0, 0]
 duration = model.conditional_quantile(ungauged, "duration", {"volume": volume})[0]
 peak = model.conditional_quantile(ungauged, "peak", {"volume": volume, "duration": duration})[0]
-print(f"\nUngauged 100-year storm: {volume:.0f} mm in {duration:.0f} h, peaking at {peak:.0f} mm/h")
+print(f"\nAt an ungauged place the 100-year volume is {volume:.0f} mm.")
+print(f"Such a storm typically lasts {duration:.0f} h and peaks at {peak:.0f} mm/h.")
+print("Years between storms greater in all three, in any one, or in joint probability:")
 for kind in ("all", "any", "kendall"):
     period = model.joint_return_period(ungauged, [volume, duration, peak], kind)[0]
-    print(f"  joint return period ({kind}): {period:.1f} years")
+    print(f"  {kind}: {period:.1f}")
 print("Saved ranks.png and bandwidth.png")

@@ -26,11 +26,12 @@ scores = pd.Series(search.cv_results_["mean_test_score"], index=list(candidates)
 print("Held-out log-likelihood per year (higher is better)")
 print(scores.round(3).to_string())
 print(f"Chosen: {scores.idxmax()}")
+print("(Unpenalised fits lose heavily in the fold that holds out the flood of 1966.)")
 
 test = likelihood_ratio_test(candidates["stationary"].fit(X, y), candidates["trend"].fit(X, y))
 print(f"\nTrend: likelihood ratio {test.statistic:.1f}, p = {test.pvalue:.2g}")
 
-print("\nParameters, with 95% intervals")
+print("\nParameters, with 95% intervals (the intercept is the location in year 0)")
 print(search.best_estimator_["model"].summary().round(3).to_string())
 
 print("\nReturn levels in 1981 (cm), with 95% intervals")

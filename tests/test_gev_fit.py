@@ -210,3 +210,9 @@ def test_sample_follows_the_fit():
 def test_a_missing_value_code_is_named(code):
     with pytest.warns(UserWarning, match="far from all other values"):
         GEVRegressor().fit(None, np.append(trend_record()[1], code))
+
+
+def test_y_among_the_covariates_is_named():
+    X, y = trend_record()
+    with pytest.warns(ConvergenceWarning, match="'flow' is y itself"):
+        GEVRegressor().fit(X.assign(flow=y), y)

@@ -8,6 +8,9 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import pytest
 
+import skextremes
+from docs import api_hook
+
 plt.switch_backend("Agg")
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -49,7 +52,9 @@ def test_notebook():
 
 
 def test_the_reference_lists_every_public_name():
-    import skextremes
-
-    page = (ROOT / "docs" / "api.md").read_text("utf-8")
-    assert [name for name in skextremes.__all__ if f"::: skextremes.{name}\n" not in page] == []
+    page = "\n".join(api_hook.reference())
+    names = [name for name in skextremes.__all__ if name != name.lower() or "_" in name]
+    assert [
+        name for name in names if not re.search(rf"^#+ (skextremes\.)?{name}$", page, re.M)
+    ] == []
+    assert "#### GEVRegressor.return_level" in page and not re.search(r"^#.*\._", page, re.M)

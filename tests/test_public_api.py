@@ -9,26 +9,12 @@ import inspect
 from pathlib import Path
 
 import skextremes
-from skextremes._copula.joint import JointDistribution
-from skextremes._families.distribution import Distribution
-from skextremes._gev.grid import GEVGrid
-from skextremes._inference.ratio_test import LikelihoodRatioTest
-from skextremes.diagnostics._goodness import GoodnessOfFit
-from skextremes.diagnostics._independence import IndependenceTest
-from skextremes.diagnostics._regional import RegionalHeterogeneity
+from docs.api_hook import RESULTS, signature
 
 LIST, PACKAGE = Path(__file__).with_name("public_api.txt"), Path(skextremes.__file__).parent
-RESULTS = [Distribution, JointDistribution, GEVGrid, LikelihoodRatioTest]
-RESULTS += [GoodnessOfFit, IndependenceTest, RegionalHeterogeneity]
 ESTIMATORS = ["_gev", "_gpd", "_gamlss", "_maxstable", "_copula"]
 LAYERS = {"_typing": 0, "_checks": 0, "_parallel": 0, "_families": 1, "_fitting": 2, "_base": 3}
 LAYERS |= dict.fromkeys(ESTIMATORS, 4) | {"_gev": 3.5}
-
-
-def signature(function):
-    parameters = inspect.signature(function).parameters.values()
-    plain = [p.replace(annotation=p.empty) for p in parameters if p.name != "self"]
-    return str(inspect.Signature(plain))
 
 
 def members(path, kind):

@@ -42,7 +42,11 @@ def warn_no_maximum(problem: Problem, coef: Array, n_iter: int, remedy: str = RE
     params = dict(zip(layout.family.parameters, layout.family.natural(predictors), strict=True))
     shape = params.get("shape", np.zeros(1))
     ties = np.count_nonzero(sample.y == sample.y[problem.y.argmin()])
-    if (stray := _stray_value(sample.y)) is not None:
+    used = [term for terms in problem.model.terms for term in terms]
+    leaks = [t.label for t in used if np.array_equal(sample.columns[t.columns[0]], sample.y)]
+    if leaks:
+        cause = f"the covariate {leaks[0]!r} is y itself. Drop it from X, or pass location=None."
+    elif (stray := _stray_value(sample.y)) is not None:
         cause = f"y holds {stray:g}, far from all other values. Is it a missing-value code?"
     elif len(sample.y) <= layout.n_linear > 3 and problem.model.quadratic is None:
         cause = (

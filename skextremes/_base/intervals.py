@@ -185,17 +185,24 @@ class Intervals:
         return results[0], results[1], results[2]
 
 
+@dataclass
 class SkewedIntervals(Intervals):
     """For objectives too costly to profile: a delta method that keeps the quantity's skew.
 
     The limits are the quantity's own values where the delta method would put the coefficients.
     """
 
+    #: See `_cautious_quantile`.
+    share: float = 1 / 4
+
     def delta(self) -> tuple[Array, Array, Array]:
         estimate, se, tail = self.estimate, self.standard_error(), self.request.upper_tail
         covariance, quantile = estimate.naive, special.ndtri(tail)
         if estimate.rowwise is not None:
-            covariance, quantile = estimate.sandwich, _cautious_quantile(self.sample, tail, 1 / 8)
+            covariance, quantile = (
+                estimate.sandwich,
+                _cautious_quantile(self.sample, tail, self.share),
+            )
         _, lower, upper = self.around(se, quantile)
         targets, function = np.arange(len(se)), self.quantities.function
         for part in slices(len(se), 500_000 // estimate.coef.shape[1] ** 2):

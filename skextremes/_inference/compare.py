@@ -90,5 +90,5 @@ def _check_same_values(first: Any, second: Any, first_name: str, second_name: st
         raise ValueError(
             f"The models must be fitted to the same values and weights, but those of {first_name} "
             f"({len(a.y)} rows) and {second_name} ({len(b.y)} rows) differ. The rows of "
-            "unfitted_sites_ do not count."
+            "unfitted_sites_ do not count; drop those sites and fit both again."
         )

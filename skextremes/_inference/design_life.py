@@ -56,6 +56,11 @@ def design_life_level(
     >>> design_life_level(model, life, 0.1)["estimate"].round(-1).item()
     230.0
     """
+    if X is None:
+        raise ValueError(
+            "X must have a row for each year of the design life; got None. Without covariates, "
+            "pass numpy.empty((n_years, 0))."
+        )
     estimator, X = unwrap(model, X)
     if not isinstance(estimator, MarginalEstimator):
         raise TypeError(

@@ -212,7 +212,8 @@ class ProcessFitting(GEVEstimator):
             return super()._intervals(quantities, request)
         # Resampling sees each block as one row, whose weight is its frequency.
         blocks = Sample(np.zeros(len(self._sample.blocks)), block_weights(self._sample))
-        return SkewedIntervals(blocks, self._estimate, self._problem, quantities, request, "delta")
+        arguments = blocks, self._estimate, self._problem, quantities, request
+        return SkewedIntervals(*arguments, "delta", share=1 / 8)
 
     def _level_intervals(self, quantities: Quantities, request: Request) -> Intervals:
         if self._process is None or self._process.margins != "sitewise":

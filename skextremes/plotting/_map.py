@@ -55,7 +55,9 @@ class ReturnLevelMapDisplay(Display):
             table = Table(X)
             positions = [role_position(table, name, "coords") for name in coords]
         if len(positions) != 2:
-            raise ValueError(f"coords must name two columns, as in ['lon', 'lat']; got {coords!r}.")
+            raise ValueError(
+                f"Pass coords=[x, y] to from_estimator, naming two columns; got {coords!r}."
+            )
         places, place = distinct_places(np.column_stack([table.numbers(j) for j in positions]))
         levels = np.empty(len(places))
         levels[place] = column(estimator.predict(inner, return_period=period), number)

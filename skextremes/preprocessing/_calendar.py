@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._checks import listing, warn
 from .._typing import Array
-from ._series import Record
+from ._record import Record
 
 
 class Blocks(NamedTuple):

@@ -9,7 +9,8 @@ import pandas as pd
 from .._checks import check_choice, check_count, check_flag, check_number, show
 from .._typing import Array
 from ._calendar import calendar_blocks, join_sites, warn_left_out
-from ._series import Record, Source
+from ._record import Record
+from ._series import Source
 
 #: The month in which the first block starts, and the months in each.
 _BLOCKS = {"year": (1, 12), "water-year": (10, 12), "season": (12, 3), "month": (1, 1)}

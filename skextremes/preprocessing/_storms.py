@@ -9,7 +9,8 @@ import pandas as pd
 from .._checks import check_number
 from .._typing import Array
 from ._calendar import calendar_blocks, join_sites, warn_left_out
-from ._series import Record, Source
+from ._record import Record
+from ._series import Source
 from ._times import HOUR, as_duration
 
 
