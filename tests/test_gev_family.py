@@ -75,7 +75,9 @@ def test_distribution_matches_scipy(minima):
     assert_allclose(ours.cdf(y), theirs.sf(-y) if minima else theirs.cdf(y))
     for method, at in [("logpdf", y), ("cdf", y), ("sf", y), ("ppf", q), ("isf", q)]:
         assert_allclose(getattr(ours, method)(at), getattr(frozen, method)(at))
-    assert_allclose(ours.mean(), sign * theirs.mean())
+    with np.errstate(invalid="ignore"):  # SciPy 1.13 divides 0 by 0 for the Gumbel's variance
+        mean = theirs.mean()
+    assert_allclose(ours.mean(), sign * mean)
     assert_allclose(ours.params["location"], 5.0)
     draws = ours.rvs((4000, 3), random_state=0)
     assert stats.kstest(frozen.cdf(draws).ravel(), "uniform").pvalue > 0.01
