@@ -119,7 +119,8 @@ class GeometricGaussian(MaxStableEstimator):
 
     The extremal coefficient is ``2 Phi(a / 2)``, with ``a**2 = 2 sigma2 (1 - rho(h))``. On real
     data the likelihood often rises without end as `sigma2` and the range grow together toward
-    `BrownResnick`. The fit then stops at ``sigma2 = 100``, and says so.
+    `BrownResnick`. The fit then stops at ``sigma2 = 100``, and says so. With as few as 20 blocks
+    the interval for the range covers only about 84%.
 
     Parameters
     ----------
