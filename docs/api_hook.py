@@ -49,7 +49,9 @@ def describe(name, item, seen):
     """An entry, and those of the members that no earlier estimator has described."""
     if not (inspect.isclass(item) or inspect.isfunction(item)):
         return
-    yield entry(name, item, 3, call=item not in RESULTS and not name.endswith("Display"))
+    yield entry(
+        name, item, 3, call=item not in RESULTS and not name.endswith(("Display", "Warning"))
+    )
     ours = [
         base for base in getattr(item, "__mro__", ()) if base.__module__.startswith("skextremes")
     ]

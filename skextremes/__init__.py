@@ -1,6 +1,6 @@
 """Extreme-value statistics as scikit-learn estimators."""
 
-from . import datasets, diagnostics, metrics, model_selection, plotting, preprocessing
+from . import datasets, diagnostics, exceptions, metrics, model_selection, plotting, preprocessing
 from ._copula.estimator import KernelWeightedCopula
 from ._gamlss.estimator import GAMLSSSpline
 from ._gamlss.terms import Linear, Smooth, Surface
@@ -35,6 +35,7 @@ __all__ = [
     "datasets",
     "design_life_level",
     "diagnostics",
+    "exceptions",
     "fit_gev",
     "likelihood_ratio_test",
     "metrics",

@@ -1,27 +1,12 @@
-"""Argument checks and warnings that name the argument, the rule and the value."""
+"""Argument checks, with errors that name the argument, the rule and the value."""
 
-import os
-import sys
-import warnings
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
-from types import FrameType
 from typing import Any
 
 import numpy as np
 
 from ._typing import Array, Seed
-
-_PACKAGE = os.path.dirname(__file__) + os.sep
-
-
-def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn at the line that called into the package."""
-    frame: FrameType | None = sys._getframe()
-    level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def show(value: Any) -> str:

@@ -38,6 +38,14 @@ def quiet():
         yield
 
 
+@contextmanager
+def heard():
+    """Collect every warning in a list."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield caught
+
+
 def params(model):
     return pd.Series(model.params_, model.param_names_)
 

@@ -13,7 +13,8 @@ from docs.api_hook import RESULTS, signature
 
 LIST, PACKAGE = Path(__file__).with_name("public_api.txt"), Path(skextremes.__file__).parent
 ESTIMATORS = ["_gev", "_gpd", "_gamlss", "_maxstable", "_copula"]
-LAYERS = {"_typing": 0, "_checks": 0, "_parallel": 0, "_families": 1, "_fitting": 2, "_base": 3}
+LAYERS = {"_typing": 0, "_checks": 0, "_parallel": 0, "_warnings": 0, "exceptions": 0}
+LAYERS |= {"_families": 1, "_fitting": 2, "_review": 2.5, "_base": 3}
 LAYERS |= dict.fromkeys(ESTIMATORS, 4) | {"_gev": 3.5}
 
 
@@ -33,7 +34,7 @@ def describe(module):
         if inspect.ismodule(item):
             yield from describe(item)
             continue
-        yield path + ("" if name.endswith("Display") else signature(item))
+        yield path + ("" if name.endswith(("Display", "Warning")) else signature(item))
         if inspect.isclass(item):
             yield from members(path, item)
 

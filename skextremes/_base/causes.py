@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import listing, warn
+from .._checks import listing
 from .._fitting.layout import SHAPE_BOUNDS
 from .._fitting.problem import Problem
 from .._typing import Array
+from .._warnings import warn
 
 REMEDY = (
     "Use PenalizedGEV(penalty='martins-stedinger'), GEVRegressor(method='lmoments') or "

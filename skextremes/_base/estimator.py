@@ -7,12 +7,13 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
-from .._checks import check_count, check_number, check_periods, warn
+from .._checks import check_count, check_number, check_periods
 from .._families.distribution import Distribution
 from .._fitting.state import FORMAT_VERSION, Sample, Schema
 from .._fitting.table import Table
 from .._fitting.vectors import read_weights
 from .._typing import Array, Seed, TableLike, VectorLike
+from .._warnings import warn
 from .floor import cauchy_logpdf, floored
 from .intervals import Request
 

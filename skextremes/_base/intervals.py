@@ -7,13 +7,14 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from .._checks import as_generator, check_choice, check_count, check_number, warn
+from .._checks import as_generator, check_choice, check_count, check_number
 from .._fitting.layout import SHAPE_BOUNDS
 from .._fitting.newton import Smooth
 from .._fitting.penalties import Penalty
 from .._fitting.state import Estimate, Sample
 from .._parallel import map_threads, slices
 from .._typing import Array, Seed
+from .._warnings import warn
 from .profile import profile_limits
 from .quantities import Quantities
 from .resampling import bootstrap, count_blocks, jackknife

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_count, listing, warn
+from .._checks import check_count, listing
 from .._families.base import Family
 from .._families.distribution import Distribution
 from .._fitting.design import read_covariates
@@ -16,6 +16,7 @@ from .._fitting.state import Estimate, Model, Sample, Schema
 from .._fitting.table import Table
 from .._fitting.vectors import as_numbers, check_length, read_vector
 from .._typing import Array, Seed, TableLike, VectorLike
+from .._warnings import warn
 from .estimator import ExtremeEstimator, MarginRule
 from .floor import fit_cauchy
 from .intervals import Intervals, Request

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._base.estimator import ExtremeEstimator
 from .._base.floor import fit_cauchy
-from .._checks import check_choice, check_number, listing, show, warn
+from .._checks import check_choice, check_number, listing, show
 from .._families import CHOICES, make_family
 from .._fitting.design import center_and_unit
 from .._fitting.geometry import coordinate_positions, distinct_places, read_coordinates
@@ -19,6 +19,7 @@ from .._fitting.stations import label_stations, place_labels, station_places
 from .._fitting.table import Table
 from .._fitting.vectors import read_vector
 from .._typing import Array, TableLike, VectorLike
+from .._warnings import warn
 from .kernels import KERNELS, median_distance
 from .local_fit import LocalProblem
 from .structure import DF_BOUNDS, Structure

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listing, show, warn
+from .._checks import listing, show
 from .._families import CHOICES, make_family
 from .._families.base import Family
 from .._parallel import slices
 from .._typing import Array
+from .._warnings import warn
 from .roles import all_covariates, check_not_numbers, covariate_items, role_position
 from .splines import spline_basis
 from .state import Sample, Schema, Term

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
 
-from .._checks import show, warn
+from .._checks import show
 from .._typing import Array, VectorLike
+from .._warnings import warn
 
 DAYS_PER_YEAR = 365.2425
 _TIMES = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}

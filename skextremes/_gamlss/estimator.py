@@ -14,7 +14,7 @@ from .._base.intervals import Intervals, Request, SkewedIntervals
 from .._base.marginal import MarginalEstimator
 from .._base.quantities import Quantities
 from .._base.resampling import count_blocks
-from .._checks import check_choice, check_number, warn
+from .._checks import check_choice, check_number
 from .._families import CHOICES, make_family
 from .._fitting.design import center_and_unit, read_covariates
 from .._fitting.layout import Layout
@@ -24,6 +24,7 @@ from .._fitting.roles import check_enough, covariate_items, read_single_target
 from .._fitting.state import Estimate, Model
 from .._gev.search import starts
 from .._typing import Array, Seed, TableLike, VectorLike
+from .._warnings import warn
 from .bases import build_terms
 from .effects import effect_grid, effect_table, named_terms, term_freedom
 from .linear import fit_linear

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import check_choice, check_count, check_flag, check_number, check_periods, show, warn
+from .._checks import check_choice, check_count, check_flag, check_number, check_periods, show
 from .._families.gev import GEV
 from .._fitting.design import linear_term
 from .._fitting.linalg import quadratic_form
@@ -16,6 +16,7 @@ from .._fitting.table import Table
 from .._fitting.vectors import as_floats, read_vector
 from .._parallel import map_threads, slices
 from .._typing import Array, Seed, VectorLike
+from .._warnings import warn
 from .grid_chunk import STATUSES, ChunkFitter
 
 _CHUNK_CELLS = 500_000

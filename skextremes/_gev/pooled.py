@@ -5,10 +5,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._checks import check_choice, check_number, show, warn
+from .._checks import check_choice, check_number, show
 from .._fitting.layout import Layout
 from .._fitting.state import Model
 from .._typing import Seed, TableLike, VectorLike
+from .._warnings import warn
 from .sites import SiteEstimator
 
 # Beyond this the shapes agree to rounding, which then swamps the Schur complement.

@@ -7,12 +7,13 @@ import numpy as np
 
 from .._base.intervals import Intervals, Request
 from .._base.quantities import Quantities
-from .._checks import check_choice, check_number, listing, warn
+from .._checks import check_choice, check_number, listing
 from .._fitting.design import linear_terms
 from .._fitting.layout import Layout
 from .._fitting.roles import check_enough, covariate_items, read_single_target
 from .._fitting.state import Model, Sample
 from .._typing import Seed, TableLike, VectorLike
+from .._warnings import warn
 from .base import GEVEstimator
 from .moments_fit import MomentsIntervals, MomentsProblem
 

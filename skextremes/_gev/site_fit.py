@@ -6,12 +6,13 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._base.causes import warn_irregular_shape
-from .._checks import listing, warn
+from .._checks import listing
 from .._fitting.layout import RESTARTS, Layout
 from .._fitting.problem import Fit, Problem
 from .._fitting.state import Model, Sample
 from .._fitting.stations import restrict
 from .._typing import Array
+from .._warnings import warn
 from .search import search, starts
 
 _NO_MAXIMUM = (

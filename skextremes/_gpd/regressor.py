@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.causes import warn_irregular_shape, warn_no_maximum
 from .._base.marginal import MarginalEstimator
-from .._checks import check_number, warn
+from .._checks import check_number
 from .._families.base import Family
 from .._families.distribution import Distribution
 from .._fitting.design import linear_terms
@@ -18,6 +18,7 @@ from .._fitting.roles import check_enough, read_single_target
 from .._fitting.state import Model
 from .._fitting.vectors import as_floats, read_vector, read_weights
 from .._typing import Array, Seed, TableLike, VectorLike
+from .._warnings import warn
 from .distribution import ExceedanceDistribution
 
 

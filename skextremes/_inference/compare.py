@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, show, warn
+from .._checks import listing, show
+from .._warnings import warn
 from .reach import unwrap
 
 

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import listing, warn
+from .._checks import listing
 from .._fitting.layout import Layout
 from .._fitting.linalg import group_sum
 from .._fitting.state import Estimate
 from .._fitting.stations import restrict
 from .._typing import Array
+from .._warnings import warn
 
 
 def not_nested(reason: str) -> ValueError:

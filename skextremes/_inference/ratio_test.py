@@ -10,9 +10,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._base.parameters import places
 from .._base.resampling import count_blocks
-from .._checks import as_generator, check_choice, check_count, warn
+from .._checks import as_generator, check_choice, check_count
 from .._fitting.problem import Problem
 from .._typing import Array, Seed
+from .._warnings import warn
 from .compare import check_same_kind
 from .nesting import Fitted, Nesting, check_testable, nest, on_common_rows
 from .null_bootstrap import bootstrap_pvalue

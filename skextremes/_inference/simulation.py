@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse, special
 
-from .._checks import warn
 from .._fitting.problem import Problem
 from .._typing import Array
+from .._warnings import warn
 
 
 class Copula:

@@ -5,11 +5,12 @@ import pandas as pd
 from scipy import spatial
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import listing, show, warn
+from .._checks import listing, show
 from .._fitting.geometry import embed
 from .._fitting.state import Estimate, Sample
 from .._fitting.stations import label_stations
 from .._typing import Array
+from .._warnings import warn
 from .models import LARGEST_SIGMA2
 from .objective import PairwiseProblem
 

@@ -10,7 +10,7 @@ from .._base.causes import warn_irregular_shape
 from .._base.intervals import Intervals, Request, SkewedIntervals
 from .._base.parameters import Parameters
 from .._base.quantities import Quantities
-from .._checks import check_choice, check_flag, check_number, listing, warn
+from .._checks import check_choice, check_flag, check_number, listing
 from .._fitting.design import linear_terms
 from .._fitting.geometry import coordinate_positions, distinct_places, embed, read_coordinates
 from .._fitting.layout import Layout
@@ -23,6 +23,7 @@ from .._gev.base import GEVEstimator
 from .._gev.search import search, starts
 from .._gev.site_fit import fit_sites
 from .._typing import Array, TableLike, VectorLike
+from .._warnings import warn
 from .checks import check_partners, check_records, review_dependence, warn_unconverged
 from .objective import FRECHET, PairwiseProblem, block_weights
 from .parameters import ProcessParameters

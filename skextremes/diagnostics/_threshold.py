@@ -1,15 +1,14 @@
 """Two guides to the choice of a threshold."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import check_number, listing, warn
+from .._checks import check_number, listing
 from .._fitting.vectors import as_numbers, read_vector
 from .._gpd.regressor import GPDRegressor
 from .._typing import Array, VectorLike
+from .._warnings import muted, warn
 
 _FEWEST_PEAKS = 20
 
@@ -71,8 +70,7 @@ def threshold_stability(
     rows, failed = [], []
     for level in levels:
         peaks, results = values[values > level], np.full((2, 2), np.nan)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with muted():
             model = GPDRegressor(threshold=level).fit(None, peaks) if len(set(peaks)) > 2 else None
         if model is not None and model.converged_ and model.params_[1] > -0.5:
             contrasts = np.array([[0, 1], [1, -level]])

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import check_number, warn
+from .._checks import check_number
 from .._fitting.roles import role_position
 from .._fitting.table import Table
 from .._inference.reach import unwrap
 from .._typing import Array, TableLike, VectorLike
+from .._warnings import warn
 from ..diagnostics import quantile_residuals
 from ._display import GUIDE, LINE, Display, draw_points, pyplot
 from ._reading import characteristic_number, column, margin, one_row, value_label

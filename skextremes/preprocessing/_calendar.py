@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, warn
+from .._checks import listing
 from .._typing import Array
+from .._warnings import warn
 from ._record import Record
 
 

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import check_number, show, warn
+from .._checks import check_number, show
+from .._warnings import warn
 from ._calendar import join_sites
 from ._series import Source
 from ._times import YEAR

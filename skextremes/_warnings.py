@@ -1,0 +1,87 @@
+"""Giving warnings: at the user's line, once per search, and never by changing the filters."""
+
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+from weakref import WeakKeyDictionary
+
+from joblib import Parallel
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+_FOLD_NOTE = " (From a cross-validation fold. Warnings like it from other folds are not shown.)"
+
+_muted = ContextVar("muted", default=False)
+#: For each cross-validation under way, the warnings that its folds have given.
+_given: WeakKeyDictionary[object, set[tuple[str, int, type[Warning]]]] = WeakKeyDictionary()
+
+
+@contextmanager
+def muted() -> Iterator[None]:
+    """Drop the package's warnings in this thread, for fits that the user did not ask for.
+
+    `warnings.catch_warnings` would change the filters of the whole process, and in threads it
+    can leave them changed.
+    """
+    token = _muted.set(True)
+    try:
+        yield
+    finally:
+        _muted.reset(token)
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line that called into the package.
+
+    In the folds of a cross-validation, each call site warns once per category. A search's final
+    refit is no fold, and always warns.
+    """
+    if _muted.get():
+        return
+    caller = sys._getframe(1)
+    frames = list(_outward(caller))
+    inside = (frame.f_code.co_filename.startswith(_PACKAGE) for frame in frames)
+    level = 2 + next((depth for depth, ours in enumerate(inside) if not ours), 0)
+    run = _cross_validation(frames)
+    if run is None:
+        warnings.warn(message, category, stacklevel=level)
+        return
+    given, key = (
+        _given.setdefault(run, set()),
+        (caller.f_code.co_filename, caller.f_lineno, category),
+    )
+    if key not in given:
+        # Where warnings are errors this raises, and so every fold fails alike.
+        warnings.warn(message + _FOLD_NOTE, category, stacklevel=level)
+        given.add(key)
+
+
+def _outward(frame: FrameType | None) -> Iterator[FrameType]:
+    while frame is not None:
+        yield frame
+        frame = frame.f_back
+
+
+def _cross_validation(frames: list[FrameType]) -> object | None:
+    """An object that lives as long as the cross-validation that called us; None outside a fold.
+
+    scikit-learn tells an estimator nothing of its caller, so this reads the stack. The object is
+    the `Parallel` that deals out the folds or, in a worker, the worker's thread.
+    """
+    folds = [
+        depth
+        for depth, frame in enumerate(frames)
+        if frame.f_code.co_name in ("_fit_and_score", "_fit_and_predict")
+        and frame.f_globals.get("__name__", "").startswith("sklearn.")
+    ]
+    if not folds:
+        return None
+    for frame in frames[folds[-1] :]:
+        in_joblib = frame.f_globals.get("__name__") == Parallel.__module__
+        if in_joblib and isinstance(dealer := frame.f_locals.get("self"), Parallel):
+            return dealer
+    return threading.current_thread()

@@ -1,0 +1,54 @@
+"""Where warnings point, how few a search gives, and that the filters are left alone."""
+
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from sklearn.model_selection import GridSearchCV, cross_val_score
+
+import skextremes
+from skextremes import GEVRegressor
+from skextremes.diagnostics import threshold_stability
+
+from .helpers import heard, trend_record
+
+
+def aliased_record():
+    X, y = trend_record()
+    return X.assign(twice=2 * X["soi"]), y
+
+
+def test_a_warning_points_at_the_users_line():
+    with heard() as caught:
+        GEVRegressor().fit(*aliased_record())
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_the_folds_of_each_search_warn_once_and_the_refit_always():
+    for _ in range(2):
+        with heard() as caught:
+            GridSearchCV(GEVRegressor(), {"alpha": [0, 1, 10]}).fit(*aliased_record())
+        assert ["fold" in str(warning.message) for warning in caught] == [True, False]
+    with heard() as caught:
+        cross_val_score(GEVRegressor(), *aliased_record())
+    assert len(caught) == 1
+
+
+def test_every_fold_fails_where_warnings_are_errors():
+    with pytest.raises(ValueError, match="All the 5 fits failed"):
+        cross_val_score(GEVRegressor(), *aliased_record())
+
+
+def test_threads_leave_the_filters_alone():
+    peaks, before = 20 + np.random.default_rng(0).exponential(5, 300), list(warnings.filters)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(threshold_stability, [peaks] * 8, [[20, 22, 24]] * 8))
+    assert warnings.filters == before
+
+
+def test_no_source_file_touches_the_filters():
+    for path in Path(skextremes.__file__).parent.rglob("*.py"):
+        for call in ("catch_warnings(", "simplefilter(", "filterwarnings("):
+            assert call not in path.read_text("utf-8"), path
