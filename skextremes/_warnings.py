@@ -34,13 +34,17 @@ def muted() -> Iterator[None]:
         _muted.reset(token)
 
 
+def is_muted() -> bool:
+    return _muted.get()
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package.
 
     In the folds of a cross-validation, each call site warns once per category. A search's final
     refit is no fold, and always warns.
     """
-    if _muted.get():
+    if is_muted():
         return
     caller = sys._getframe(1)
     frames = list(_outward(caller))

@@ -2,7 +2,9 @@
 
 Each takes ``sample_weight``, works in a dict of scorers and reaches through a pipeline. A row that
 a model cannot predict is scored as if by the Cauchy distribution behind the floor of ``score``.
-Where y has several columns, their scores are summed.
+A fit that did not converge scores the floor, and has a million times that distribution's losses.
+Where y has several columns, their scores are summed. Rows that ``score`` leaves out, those at or
+below a threshold, are left out here too.
 
 ``log_likelihood_scorer``
     The mean marginal log density, floored as in ``score``.
@@ -20,10 +22,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from ._base.floor import cauchy_ppf
+from ._base.floor import LOG_SHARE, cauchy_ppf
 from ._checks import check_number
 from ._families.quadrature import NODES, WEIGHTS
-from ._fitting.vectors import read_weights
 from ._inference.reach import unwrap
 from ._typing import Array, TableLike, VectorLike
 
@@ -38,9 +39,10 @@ class _Scorer:
     def __call__(
         self, estimator: Any, X: TableLike, y: VectorLike, sample_weight: VectorLike = None
     ) -> float:
-        scores = self._rows(*unwrap(estimator, X), y)
+        model, X = unwrap(estimator, X)
+        scores = self._rows(model, X, y)
         scores = scores.reshape(len(scores), -1).sum(axis=1)
-        return float(np.average(scores, weights=read_weights(sample_weight, len(scores))))
+        return float(np.average(scores, weights=model._scored_weights(y, sample_weight)))
 
     def __repr__(self) -> str:
         return self._name
@@ -65,6 +67,11 @@ def _log_likelihoods(model: Any, X: TableLike, y: VectorLike) -> Array:
     return model._marginal_scores(X, y)
 
 
+def _as_score(model: Any, loss: Array) -> Array:
+    """The Cauchy's own loss could beat a poor fit that converged, and so win a search."""
+    return -loss if model.converged_ else -loss * np.exp(-LOG_SHARE)
+
+
 def _pinball(y: Array, quantile: Array, level: Array | float) -> Array:
     return (y - quantile) * (level - (y < quantile))
 
@@ -82,10 +89,10 @@ def _crps(y: Array, below: Array, ppf: Callable, isf: Callable) -> Array:
 def _negative_crps(model: Any, X: TableLike, y: VectorLike) -> Array:
     def rows(distribution: Any, values: Array, center: float, width: float) -> Array:
         loss = _crps(values, distribution.cdf(values), distribution.ppf, distribution.isf)
-        unknown = np.isnan(loss)
+        unknown = np.isnan(loss) | (not model.converged_)
         z = (values[unknown] - center) / width
         loss[unknown] = width * (2 * z * np.arctan(z) + np.log(4 / (1 + z**2))) / np.pi
-        return -loss
+        return _as_score(model, loss)
 
     return model._by_margin(X, y, rows)
 
@@ -95,8 +102,10 @@ def _negative_pinball(return_period: float, model: Any, X: TableLike, y: VectorL
         exceedance = model._exceedance("return_period", return_period)
         level = exceedance if distribution.minima else 1 - exceedance
         quantile = distribution.ppf(level)
-        quantile = np.where(np.isnan(quantile), cauchy_ppf(level, center, width), quantile)
-        return -_pinball(values, quantile, level)
+        quantile = np.where(
+            np.isnan(quantile) | (not model.converged_), cauchy_ppf(level, center, width), quantile
+        )
+        return _as_score(model, _pinball(values, quantile, level))
 
     return model._by_margin(X, y, rows)
 

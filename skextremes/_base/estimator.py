@@ -1,21 +1,26 @@
 """The root of every estimator: scikit-learn's protocol, persistence and information criteria."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import BaseEstimator, RegressorMixin, clone
 from sklearn.exceptions import ConvergenceWarning, NotFittedError
 
 from .._checks import check_count, check_number, check_periods
 from .._families.distribution import Distribution
+from .._fitting.geometry import named_latitude_first
+from .._fitting.longitudes import unbroken_longitudes
 from .._fitting.state import FORMAT_VERSION, Sample, Schema
 from .._fitting.table import Table
 from .._fitting.vectors import read_weights
+from .._review.doubt import Doubt, Kind, as_warning
+from .._review.remedies import Change, find_remedies
 from .._typing import Array, Seed, TableLike, VectorLike
-from .._warnings import warn
+from .._warnings import is_muted, muted, warn
 from .floor import cauchy_logpdf, floored
 from .intervals import Request
+from .trials import Trials
 
 #: (distribution, y, centre and width of the floor's Cauchy) -> a score per row. The distribution
 #: is NaN in rows that cannot be predicted.
@@ -25,7 +30,7 @@ _LARGEST_COVARIANCE = 20_000
 
 
 class ExtremeEstimator(RegressorMixin, BaseEstimator):
-    """Subclasses set the attributes below in `fit`, and implement `_by_margin`."""
+    """Subclasses set the attributes below in `_fit`, and implement `_by_margin`."""
 
     max_iter: int
     tol: float
@@ -37,12 +42,17 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
     log_likelihood_: float
     converged_: bool
     n_iter_: int
+    doubts_: tuple[str, ...]
     _schema: Schema
     _sample: Sample
     #: Information criteria by name, or the reason why the model has none.
     _criteria: dict[str, float | str]
     #: Rows per unit of return period, and the name of that unit.
     _rate, _period_unit = 1.0, "years"
+    #: Remedies are not tried on more rows than this, since each trial costs a fit.
+    _most_trial_rows: float = 20_000
+    #: The advice where none of `_changes` works.
+    _last_resort = "Do not rely on its rare levels."
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -64,6 +74,29 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
                 f"formats up to {FORMAT_VERSION}. Upgrade skextremes."
             )
         super().__setstate__(state)
+        if version < 2 and self.__sklearn_is_fitted__():
+            self._migrate_from_format_1()
+
+    def _migrate_from_format_1(self) -> None:
+        """Format 1 has no doubts. It holds the rows to review, but not the X to try remedies on."""
+        with muted():
+            doubts = self._review_saved()
+        if not self.converged_:
+            doubts.insert(0, Doubt(Kind.NO_MAXIMUM, "the fit did not converge"))
+        for doubt in doubts:
+            doubt.remedy = doubt.remedy or "Fit it again to learn which remedy works."
+        self.doubts_ = tuple(map(str, doubts))
+
+    def _migrate_longitudes(self, coords: list[int], longitudes: Array) -> None:
+        """Format 1 took longitudes as written, and the first of `coords` as the longitude."""
+        self._schema.longitudes = coords[0], np.unique(longitudes)
+        labels = self._schema.labels
+        if labels is not None and named_latitude_first(*(str(labels[j]) for j in coords)):
+            self.doubts_ += ("Its latitudes were read as longitudes. Fit it again.",)
+        elif np.ptp(longitudes) > np.ptp(unbroken_longitudes(longitudes)) + 1:
+            self.doubts_ += (
+                "Its longitudes jump by 360, which spoils any trend in them. Fit it again.",
+            )
 
     def __dir__(self) -> list[str]:
         # The notebook display evaluates whatever dir() lists.
@@ -73,6 +106,55 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         if not (fitted and self.converged_ and self.params_.size <= 300):
             hidden |= {"sandwich_cov_", "naive_cov_"}
         return [name for name in object.__dir__(self) if name not in hidden]
+
+    def _fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> list[Doubt]:
+        """Set the fitted attributes, and return the reasons to distrust them."""
+        raise NotImplementedError
+
+    def _review_saved(self) -> list[Doubt]:
+        """Those of the reasons that can be found from the fitted state alone."""
+        raise NotImplementedError
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        """What might mend these doubts, the most promising first."""
+        return []
+
+    def _separates_sites(self, arguments: dict[str, Any]) -> bool:
+        """Whether, with these arguments changed, no site's fit depends on another's rows."""
+        return False
+
+    def _fit_and_review(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> Self:
+        """The body of every `fit`."""
+        self._start_fit()
+        doubts = self._fit(X, y, sample_weight)
+        if not is_muted() and any(doubt.remedy is None for doubt in doubts):
+            trials = Trials(X, y, sample_weight, self._schema, self._refit, self._separates_sites)
+            self._find_remedies(doubts, trials)
+        self.doubts_ = tuple(map(str, doubts))
+        if doubts:
+            warn(*as_warning(doubts))
+        return self
+
+    def _refit(
+        self, arguments: dict[str, Any], X: TableLike, y: VectorLike, sample_weight: VectorLike
+    ) -> list[Doubt]:
+        other = clone(self).set_params(**arguments)
+        if hasattr(other, "progress"):
+            other.progress = False
+        return other._fit(X, y, sample_weight)
+
+    def _find_remedies(self, doubts: list[Doubt], trials: Trials) -> None:
+        changes, current = self._changes(doubts), self.get_params(deep=False)
+        if any(doubt.kind is Kind.ITERATIONS for doubt in doubts):
+            changes.insert(0, Change({"max_iter": max(10 * self.max_iter, 1000)}))
+        changes = [change for change in changes if change.logs or change.differs_from(current)]
+        if len(self._sample.y) <= self._most_trial_rows:
+            fallback = f"No setting that was tried mends this. {self._last_resort}"
+            find_remedies(doubts, changes, trials, trials.has_zeros(), fallback)
+        else:
+            untried = "; or ".join(map(str, changes)) or "check the data"
+            fallback = f"No remedy was tried on so many rows. You might {untried}."
+            find_remedies(doubts, changes, lambda *_: None, False, fallback)
 
     def _start_fit(self) -> None:
         """Forget any earlier fit, so that a failed one leaves no stale numbers."""
@@ -90,6 +172,9 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
     def _exceedance(self, name: str, periods: Any) -> Array:
         return 1 / (self._rate * check_periods(name, periods, 1 / self._rate))
 
+    def _check_periods(self, name: str, periods: Any) -> Array:
+        return check_periods(name, periods, 1 / self._rate)
+
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
@@ -106,7 +191,7 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         if not self.converged_:
             warn(
                 f"This {type(self).__name__} did not reach a maximum, so {consequence}. The "
-                "warning from fit gives the cause.",
+                "cause is in doubts_.",
                 ConvergenceWarning,
             )
 
@@ -179,9 +264,19 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         """Apply `rule` to each column of y, giving an array shaped like y."""
         raise NotImplementedError
 
+    def _scored_weights(self, y: VectorLike, sample_weight: VectorLike) -> Array | None:
+        """The weight of each row in every score; zero for rows that the model does not describe."""
+        return None if sample_weight is None else read_weights(sample_weight, len(np.asarray(y)))
+
+    def _floored(self, log_density: Array, log_reference: Array) -> Array:
+        """A fit without a maximum can put a spike on tied values, so it gets the floor alone."""
+        return floored(
+            log_density if self.converged_ else np.full_like(log_density, np.nan), log_reference
+        )
+
     def _marginal_scores(self, X: TableLike, y: VectorLike) -> Array:
         def rule(distribution: Distribution, values: Array, center: float, width: float) -> Array:
-            return floored(distribution.logpdf(values), cauchy_logpdf(values, center, width))
+            return self._floored(distribution.logpdf(values), cauchy_logpdf(values, center, width))
 
         scores = self._by_margin(X, y, rule)
         return scores.reshape(len(scores), -1).sum(axis=1)
@@ -193,7 +288,8 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         """Mean predictive log-likelihood per row, in the units of y. Higher is better.
 
         It is always finite: a row scores at least ``log(1e-6) + log g(y)``, where g is a Cauchy
-        density on the median and half the interquartile range of the training values.
+        density on the median and half the interquartile range of the training values. A fit that
+        did not converge scores that floor in every row.
 
         Parameters
         ----------
@@ -202,5 +298,6 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         sample_weight : array-like of shape (n_rows,), optional
             Frequencies.
         """
-        weight = None if sample_weight is None else read_weights(sample_weight, len(np.asarray(y)))
+        self._check_fitted()
+        weight = self._scored_weights(y, sample_weight)
         return float(np.average(self._row_scores(X, y, weight), weights=weight))

@@ -15,8 +15,12 @@ from .._fitting.problem import Problem
 from .._fitting.state import Estimate, Model, Sample, Schema
 from .._fitting.table import Table
 from .._fitting.vectors import as_numbers, check_length, read_vector
+from .._review.doubt import Doubt
+from .._review.margin import Margin, review_margin
+from .._review.stations import Surface, infer_stations, review_stations
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._warnings import warn
+from ..exceptions import DoubtfulFitWarning
 from .estimator import ExtremeEstimator, MarginRule
 from .floor import fit_cauchy
 from .intervals import Intervals, Request
@@ -29,7 +33,7 @@ _SUMMARY_PROFILE_WORK = 1_000_000
 
 
 class MarginalEstimator(ExtremeEstimator):
-    """`fit` ends with `_keep_fit`; the rest follows from the model and its estimate."""
+    """`_fit` ends with `_keep_fit` and `_review`; the rest follows from the model and estimate."""
 
     _model: Model
     _estimate: Estimate
@@ -55,6 +59,74 @@ class MarginalEstimator(ExtremeEstimator):
         self.param_names_ = parameters.names(self._sample.sites)
         self.params_ = parameters.values(estimate.coef)
 
+    def _margin(self, problem: Any, **options: Any) -> Margin:
+        """The fit, as the review sees it."""
+        layout, estimate = problem.layout, self._estimate
+        if self._model.prior is not None:
+            shape = layout.intercepts["shape"]
+            options["shape_variance"] = estimate.naive[:, shape, shape]
+        coef, unit = estimate.coef if self.converged_ else None, self._period_unit.removesuffix("s")
+        return Margin(
+            self._sample, layout, coef, problem.designs, rate=self._rate, unit=unit, **options
+        )
+
+    def _review(self, problem: Any) -> list[Doubt]:
+        """The doubts about the data and, if it converged, about the fit to them."""
+        margin = self._margin(problem)
+        doubts = review_margin(margin)
+        return doubts + self._review_stations(margin) if self.converged_ else doubts
+
+    def _review_saved(self) -> list[Doubt]:
+        return self._review(self._problem())
+
+    def _review_stations(self, margin: Margin) -> list[Doubt]:
+        """For a model without `site`, whose covariates may be those of places."""
+        if not margin.by_row or self._sample.site is not None:
+            return []
+        remedy = (
+            "For levels at the gauges, make the station's label a categorical covariate of what "
+            "differs, in place of the surface. Between them, allow for that much more error."
+        )
+        if self._sample.block is None:
+            remedy += " If such rows are one year rather than one place, set block."
+        for station, columns in infer_stations(margin):
+            if doubts := review_stations(margin, station, self._surface(margin, remedy), columns):
+                return doubts
+        return []
+
+    def _surface(self, margin: Margin, remedy: str) -> Surface:
+        layout = margin.layout
+
+        def level_error(rows: Array) -> Array:
+            designs = layout.designs(
+                {j: values[rows] for j, values in self._sample.columns.items()}
+            )
+            site = self._sample.site_codes()[rows]
+            quantities = level_quantities(layout, site, designs, np.array([0.1]))
+            return self._intervals(quantities, self._request(0.95, "delta", 999, 0)).table("delta")[
+                "se"
+            ]
+
+        freedom = self._freedom(layout, "location"), self._freedom(layout, "scale")
+        return Surface(freedom, level_error, remedy)
+
+    def _freedom(self, layout: Layout, parameter: str) -> float:
+        """The degrees of freedom that one parameter can spend on following the stations."""
+        names = layout.family.parameters
+        # The GPD's scale does the work of a location too.
+        span = layout.spans[names.index(parameter) if parameter in names else 0]
+        return span.stop - span.start
+
+    def _warn_of_negative_levels(self, levels: Array) -> None:
+        """New covariates and longer periods reach further than the review of the fit did."""
+        if (negative := levels < 0).any() and self.converged_ and self._sample.y.min() >= 0:
+            warn(
+                f"{negative.sum()} of {levels.size} levels are negative (down to "
+                f"{levels[negative].min():.3g}), though y never was. If y cannot be negative, read "
+                "them as 0, or fit log(y).",
+                DoubtfulFitWarning,
+            )
+
     def _problem(self) -> Any:
         return Problem(self._model, self._sample)
 
@@ -67,9 +139,13 @@ class MarginalEstimator(ExtremeEstimator):
             return "it is shrunk, by alpha, partial pooling or smoothing"
         return reason if isinstance(reason := self._criteria["tic"], str) else None
 
-    def _log_unexceeded(self, exceedance: Array) -> Array:
-        """The log probability that a year stays below a level which one row exceeds so often."""
-        return np.log1p(-exceedance)
+    def _read_groups(self, table: Table) -> Array:
+        """Each row's group among those with a rate of their own; -1 if it has none."""
+        return np.zeros(table.n_rows, dtype=np.intp)
+
+    def _row_exceedance(self, table: Table, name: str, period: float) -> Array:
+        """The probability with which each row exceeds the level of this period."""
+        return self._exceedance(name, period)
 
     def _wrap(self, family: Family, params: Sequence[Array]) -> Distribution:
         return Distribution(family, params, minima=bool(self._model.unit[0] < 0))
@@ -149,13 +225,17 @@ class MarginalEstimator(ExtremeEstimator):
         return_period : float, default=2
             The level is exceeded (for minima, undercut) with probability ``1 / return_period``.
         """
-        distribution = self.predict_distribution(X)
+        table = self._table(X)
+        distribution = self._distribution(*self._read_rows(table))
         if np.ndim(return_period):
             raise ValueError(
                 f"return_period must be one number; got {return_period!r}. return_level takes many."
             )
-        probability = self._exceedance("return_period", return_period)
-        return (distribution.ppf if distribution.minima else distribution.isf)(probability)
+        probability = self._row_exceedance(table, "return_period", return_period)
+        levels = (distribution.ppf if distribution.minima else distribution.isf)(probability)
+        if return_period >= 2:
+            self._warn_of_negative_levels(levels)
+        return levels
 
     def log_density(self, X: TableLike, y: VectorLike) -> Array:
         """The exact log density of each row; ``-inf`` outside the support."""
@@ -174,6 +254,19 @@ class MarginalEstimator(ExtremeEstimator):
 
     def _level_intervals(self, quantities: Quantities, request: Request) -> Intervals:
         return self._intervals(quantities, request)
+
+    def _level_columns(
+        self,
+        site: Array,
+        group: Array,
+        designs: list[Array | None],
+        periods: Array,
+        request: Request,
+    ) -> dict[str, Any]:
+        """The levels of distinct rows with their intervals, the period varying fastest."""
+        exceedance = self._exceedance("periods", periods)
+        quantities = level_quantities(Layout(self._model), site, designs, exceedance)
+        return self._interval_columns(self._level_intervals(quantities, request))
 
     def _interval_columns(self, intervals: Intervals) -> dict[str, Any]:
         method = intervals.request.method
@@ -215,16 +308,18 @@ class MarginalEstimator(ExtremeEstimator):
             se, lower, upper, method``.
         """
         table = self._table(X)
-        exceedance = self._exceedance("periods", periods)
+        checked = self._check_periods("periods", periods)
         request = self._request(confidence, method, n_resamples, random_state)
-        site, columns = self._read_rows(table)
+        (site, columns), group = self._read_rows(table), self._read_groups(table)
         known = np.flatnonzero(~np.isnan(self._distribution(site, columns).params["scale"]))
-        keys = np.column_stack([site, *columns.values()])[known]
+        keys = np.column_stack([site, group, *columns.values()])[known]
         _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         rows, layout = known[first], Layout(self._model)
         designs = layout.designs({position: values[rows] for position, values in columns.items()})
-        quantities = level_quantities(layout, site[rows], designs, exceedance)
-        results = self._interval_columns(self._level_intervals(quantities, request))
+        results = self._level_columns(site[rows], group[rows], designs, checked, request)
+        self._warn_of_negative_levels(
+            results["estimate"].reshape(-1, len(checked))[:, checked >= 2]
+        )
         source = np.full(table.n_rows, -1)
         source[known] = inverse.ravel()
         return level_table(table, periods, results, source)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.estimator import MarginRule
-from .._base.floor import cauchy_logpdf, floored
+from .._base.floor import cauchy_logpdf
 from .._base.intervals import Request, SkewedIntervals
 from .._base.quantities import Quantities, level_quantities
 from .._base.tables import level_table, summary_table
@@ -36,6 +36,10 @@ class KernelWeightedCopula(CopulaFitting):
 
     where h is the density of the margins joined by the copula, and K(0) = 1. The same is done on
     demand at an ungauged place.
+
+    The model knows no physical limit that joins the characteristics. Fitted to volume, duration
+    and peak, it can draw impossible storms, whose volume is above peak times duration or below one
+    step at the peak. The manual's page on design storms shows characteristics that cannot.
 
     Parameters
     ----------
@@ -70,7 +74,7 @@ class KernelWeightedCopula(CopulaFitting):
     bandwidth_ : float
     log_likelihood_ : float
         Of each row under its own station's fit.
-    tic_, converged_, n_iter_
+    tic_, converged_, n_iter_, doubts_
         As in `GEVRegressor`, for the stations fitted. There is no AIC or BIC.
 
     Examples
@@ -155,7 +159,7 @@ class KernelWeightedCopula(CopulaFitting):
     def _row_scores(self, X: TableLike, y: VectorLike, weight: Array | None) -> Array:
         joint, values = self._read_scored(X, y)
         reference = cauchy_logpdf(values, *np.transpose(self._floors)).sum(axis=1)
-        return floored(joint.logpdf(values), reference)
+        return self._floored(joint.logpdf(values), reference)
 
     def log_density(self, X: TableLike, y: Any) -> Array:
         """The exact joint log density of each row; ``-inf`` outside the support."""

@@ -5,21 +5,28 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
-from sklearn.exceptions import ConvergenceWarning
 
 from .._base.estimator import ExtremeEstimator
 from .._base.floor import fit_cauchy
 from .._checks import check_choice, check_number, listing, show
 from .._families import CHOICES, make_family
 from .._fitting.design import center_and_unit
-from .._fitting.geometry import coordinate_positions, distinct_places, read_coordinates
+from .._fitting.geometry import (
+    coordinate_positions,
+    distinct_places,
+    fix_longitudes,
+    read_coordinates,
+)
 from .._fitting.roles import check_enough, read_training
 from .._fitting.state import Estimate, Model, Network, Sample
 from .._fitting.stations import label_stations, place_labels, station_places
 from .._fitting.table import Table
 from .._fitting.vectors import read_vector
+from .._review.doubt import Doubt, Kind
+from .._review.remedies import Change
 from .._typing import Array, TableLike, VectorLike
 from .._warnings import warn
+from .doubts import review_margins
 from .kernels import KERNELS, median_distance
 from .local_fit import LocalProblem
 from .structure import DF_BOUNDS, Structure
@@ -49,6 +56,8 @@ class CopulaFitting(ExtremeEstimator):
     copula: str
     df: float | None
 
+    _last_resort = "Do not rely on the rare levels there."
+
     def fit(self, X: TableLike, y: Any, sample_weight: VectorLike = None) -> Self:
         """Fit the model at every station.
 
@@ -60,7 +69,9 @@ class CopulaFitting(ExtremeEstimator):
         sample_weight : array-like of shape (n_rows,), optional
             Frequencies.
         """
-        self._start_fit()
+        return self._fit_and_review(X, y, sample_weight)
+
+    def _fit(self, X: TableLike, y: Any, sample_weight: VectorLike) -> list[Doubt]:
         check_choice("kernel", self.kernel, KERNELS)
         check_choice("copula", self.copula, ("gaussian", "student", "independence"))
         df = None if self.df is None else check_number("df", self.df, 0)
@@ -70,6 +81,7 @@ class CopulaFitting(ExtremeEstimator):
         )
         schema.target = getattr(y, "name", None) if names is None else None
         positions = coordinate_positions(table, schema, self.coords, self.metric)
+        fix_longitudes(table, schema, positions, self.metric)
         coordinates = read_coordinates(table, positions, self.metric)
         sample.site, sample.sites = label_stations(sample, coordinates)
         places = station_places(sample.site, sample.sites, coordinates)
@@ -84,8 +96,7 @@ class CopulaFitting(ExtremeEstimator):
         self._keep_data(schema, sample)
         self._floors = [fit_cauchy(column, sample.weight) for column in sample.y.T]
         self.bandwidth_ = bandwidth
-        self._fit_stations(sample.site, sample.sites)
-        return self
+        return self._fit_stations(sample.site, sample.sites) + self._review_saved()
 
     def _margin_models(self, sample: Sample, names: list[str] | None) -> list[Model]:
         columns, families = names or ["y"], self.margins
@@ -114,7 +125,7 @@ class CopulaFitting(ExtremeEstimator):
     def _problem(self, places: Array) -> LocalProblem:
         return LocalProblem(self._network, self._sample, places, self.n_jobs)
 
-    def _fit_stations(self, site: Array, sites: Array) -> None:
+    def _fit_stations(self, site: Array, sites: Array) -> list[Doubt]:
         network, pooled = self._network, np.isinf(self._network.bandwidth)
         problem = self._problem(network.places[:1] if pooled else network.places)
         estimate, log_likelihood = problem.estimate(problem.coefficients(), site * (not pooled))
@@ -133,25 +144,51 @@ class CopulaFitting(ExtremeEstimator):
         self._set_criteria(np.nan, estimate.complexity, "its likelihoods are weighted. Use tic_")
         self.param_names_ = np.array(problem.structure.names(), dtype=object)
         self.params_ = problem.structure.parameters(coef[fitted])[0]
-        self._warn_of_fit(problem.structure)
-
-    def _warn_of_fit(self, structure: Structure) -> None:
-        if len(self.unfitted_sites_):
-            warn(
-                f"{len(self.unfitted_sites_)} of {len(self._fitted)} stations could not be fitted, "
-                f"are listed in unfitted_sites_ and predict NaN: {listing(self.unfitted_sites_)}. "
-                f"They have {_NO_FIT}, as with a constant or duplicated characteristic. Try a "
-                "wider bandwidth.",
-                ConvergenceWarning,
-            )
         if (bounded := self._without_error()[:, -1]).any():
             warn(
                 f"df is on a bound {DF_BOUNDS} at {bounded.sum()} station(s), and has no standard "
                 "error there. At the upper bound the copula is as good as Gaussian."
             )
-        shapes = self.params_[:, [name.endswith("shape") for name in structure.names()]]
-        if (irregular := (shapes < -0.5).any(axis=1)).any():
-            warn(f"A shape is below -0.5 at {listing(self.sites_[irregular])}: errors are invalid.")
+        if fitted.all():
+            return []
+        kind, why = (
+            Kind.NO_MAXIMUM,
+            f"They have {_NO_FIT}, as with a constant or repeated column of y",
+        )
+        if problem.exhausted.any():
+            kind, why = (
+                Kind.ITERATIONS,
+                f"The search ran out of iterations at max_iter={self.max_iter}",
+            )
+        cause = (
+            f"{len(self.unfitted_sites_)} of {len(fitted)} stations could not be fitted, are "
+            f"listed in unfitted_sites_ and predict NaN: {listing(self.unfitted_sites_)}. {why}"
+        )
+        return [Doubt(kind, cause, None, self.unfitted_sites_, names_sites=True)]
+
+    def _review_saved(self) -> list[Doubt]:
+        return review_margins(self._network, self._sample, self._fitted, self._estimate.coef)
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        """Other families for the columns in doubt, and then other bandwidths."""
+        network, changes = self._network, []
+        columns = {doubt.column for doubt in doubts if doubt.remedy is None}
+        in_doubt = [name in columns for name in network.names or []] or [True]
+        families = [model.family for model in network.margins]
+        for family in ("lognormal", "gamma", "gev"):
+            margins = [
+                family if swap else old for swap, old in zip(in_doubt, families, strict=True)
+            ]
+            if margins != families:
+                changes.append(Change({"margins": margins}))
+        usual = median_distance(network.places, network.metric)
+        widths = [usual, np.inf, 0] if network.bandwidth < usual else [0, np.inf]
+        return changes + [Change({"bandwidth": float(f"{width:.3g}")}) for width in widths]
+
+    def _migrate_from_format_1(self) -> None:
+        super()._migrate_from_format_1()
+        if self._network.metric == "haversine":
+            self._migrate_longitudes(self._network.coords, self._network.places[:, 0])
 
     def _without_error(self) -> Array:
         return Structure(self._network).penalty().at_bound(self._estimate.coef)

@@ -44,6 +44,8 @@ class LocalProblem:
         self.limits = network.margins[0].max_iter, network.margins[0].tol
         self.order = np.argsort(sample.site_codes(), kind="stable")
         self.lengths = np.bincount(sample.site_codes())
+        #: The places whose search ran out of iterations.
+        self.exhausted = np.zeros(len(places), dtype=bool)
 
     def _batches(self, which: Array) -> list[Array]:
         """Runs of places whose rows fit in the cache together."""
@@ -128,6 +130,7 @@ class LocalProblem:
             for local in self._locals(which, weights):
                 fit, good = self._maximize(local, start)
                 coef[local.places[good]] = fit.coef[good]
+                self.exhausted[local.places] = fit.exhausted
                 self.n_iter = max(self.n_iter, int(fit.n_iter[good].max(initial=1)))
 
         list(map_threads(run, self._batches(np.arange(len(coef))), self.n_jobs))

@@ -27,6 +27,12 @@ class Jet:
         units, zero = np.eye(n).reshape(n, n, *axes), np.zeros((n, n, *axes))
         return [cls(value, unit, zero) for value, unit in zip(values, units, strict=True)]
 
+    @classmethod
+    def constant(cls, value: Array) -> "Jet":
+        """A jet in no variables, which lets a formula give its value alone, cheaply."""
+        axes = (1,) * np.ndim(value)
+        return cls(value, np.empty((0, *axes)), np.empty((0, 0, *axes)))
+
     def apply(self, value: Array, slope: Array, curvature: Array) -> "Jet":
         """A function of this, given the function's value and two derivatives here."""
         hessian = slope * self.hessian + _outer(curvature * self.gradient, self.gradient)
@@ -94,6 +100,14 @@ class Jet:
     def log1p(self) -> "Jet":
         slope = 1 / (1 + self.value)
         return self.apply(np.log1p(self.value), slope, -(slope**2))
+
+    def cosh(self) -> "Jet":
+        value = np.cosh(self.value)
+        return self.apply(value, np.sinh(self.value), value)
+
+    def sinh(self) -> "Jet":
+        value = np.sinh(self.value)
+        return self.apply(value, np.cosh(self.value), value)
 
     def tanh(self) -> "Jet":
         value, slope = np.tanh(self.value), np.cosh(self.value) ** -2.0

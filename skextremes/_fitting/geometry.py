@@ -1,20 +1,27 @@
 """Coordinates: which columns hold them, and distances on the plane or the sphere."""
 
+import re
 from typing import Any
 
 import numpy as np
 
-from .._checks import check_choice, show
+from .._checks import check_choice
 from .._typing import Array
+from .longitudes import unbroken_longitudes
 from .roles import covariate_items, role_position
 from .state import Schema
 from .table import Table
 
 EARTH_RADIUS_KM = 6371.0088
+_LATITUDE = {"lat", "lats", "latitude", "latitudes"}
+_LONGITUDE = {"lon", "lons", "long", "lng", "longitude", "longitudes"}
 
 
 def coordinate_positions(table: Table, schema: Schema, coords: Any, metric: str) -> list[int]:
-    """The columns named, or else the first two that are neither the site nor the block."""
+    """The columns named, or else the first two that are neither the site nor the block.
+
+    On the sphere the longitude comes first, unless their names say otherwise.
+    """
     check_choice("metric", metric, ("euclidean", "haversine"))
     items = None if coords is None else covariate_items(coords, "coords")
     if items is None:
@@ -32,7 +39,27 @@ def coordinate_positions(table: Table, schema: Schema, coords: Any, metric: str)
             "metric='haversine' needs two coords, longitude then latitude; got "
             f"{[table.name(j) for j in positions]}."
         )
+    if metric == "haversine" and named_latitude_first(*map(table.name, positions)):
+        return positions[::-1]
     return positions
+
+
+def named_latitude_first(first: str, second: str) -> bool:
+    """Whether two names, such as "LAT_DD" and "decimalLongitude", put the latitude first."""
+
+    def northness(name: str) -> int:
+        words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+        return bool(words & _LATITUDE) - bool(words & _LONGITUDE)
+
+    return northness(first) > northness(second)
+
+
+def fix_longitudes(table: Table, schema: Schema, positions: list[int], metric: str) -> None:
+    """From now on, this table and every later one give each meridian one longitude."""
+    if metric == "haversine":
+        longitudes = table.numbers(positions[0])
+        table.check_degrees(positions[0], longitudes, 360)
+        schema.longitudes = table.longitudes = positions[0], unbroken_longitudes(longitudes)
 
 
 def read_coordinates(table: Table, positions: list[int], metric: str) -> Array:
@@ -40,12 +67,8 @@ def read_coordinates(table: Table, positions: list[int], metric: str) -> Array:
     if not positions:
         return np.zeros((table.n_rows, 1))
     coordinates = np.column_stack([table.numbers(j) for j in positions])
-    for j, values, most in zip(positions, coordinates.T, (360, 90), strict=False):
-        if metric == "haversine" and np.abs(values).max() > most:
-            raise ValueError(
-                f"metric='haversine' needs longitude then latitude in degrees, but column "
-                f"{table.name(j)!r} holds {show(values[np.abs(values).argmax()])}."
-            )
+    if metric == "haversine":
+        table.check_degrees(positions[1], coordinates[:, 1], 90)
     return coordinates
 
 

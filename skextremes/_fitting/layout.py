@@ -5,7 +5,7 @@ import numpy as np
 from .._families import make_family
 from .._typing import Array
 from .design import design_matrix, width
-from .penalties import PRIORS, Penalty
+from .penalties import PRIORS, ColesDixon, MartinsStedinger, Penalty
 from .state import Model
 
 #: The likelihood is unbounded at a shape of -1 or less, and again as the shape grows without
@@ -52,6 +52,13 @@ class Layout:
                 predictors.append(np.einsum("...np,pn->...n", part, X))
         return predictors
 
+    def prior(self) -> ColesDixon | MartinsStedinger | None:
+        """The penalty on the shape."""
+        if self.model.prior is None:
+            return None
+        name, *params = self.model.prior
+        return PRIORS[name](*params)
+
     def penalty(self) -> Penalty:
         lower, upper, longest = np.array([[-np.inf], [np.inf], [np.inf]]).repeat(self.size, axis=1)
         penalty = Penalty(lower, upper, longest, self.model.quadratic)
@@ -64,9 +71,9 @@ class Layout:
                 longest[span] = 2.0
             if name == "scale":
                 lower[span.start] = np.log(SMALLEST_SCALE) if link == "log" else SMALLEST_SCALE
-        if self.model.prior is not None:
-            name, *params = self.model.prior
-            penalty.prior, penalty.shape = PRIORS[name](*params), self.intercepts["shape"]
+        penalty.prior = self.prior()
+        if penalty.prior is not None:
+            penalty.shape = self.intercepts["shape"]
             lower[penalty.shape] = max(SHAPE_BOUNDS[0], penalty.prior.support[0])
             upper[penalty.shape] = penalty.prior.support[1]
         return penalty

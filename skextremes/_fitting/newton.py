@@ -33,6 +33,8 @@ class Solution:
     #: Whether this is a local maximum, given the bounds.
     converged: Array
     n_iter: Array
+    #: Whether it was still climbing when it reached `max_iter`.
+    exhausted: Array
 
     def interior(self, penalty: Penalty) -> Array:
         """Whether each is a maximum with no coefficient on a bound."""
@@ -81,12 +83,15 @@ def maximize(
             lower, upper = penalty.bounds(point.coef, point.gradient)
             step, pinned, definite = _direction(point, lower, upper, fixed)
             decrement = (point.gradient * step).sum(axis=1)
-            going = (decrement > tol) & (point.value > -np.inf) & (iteration < max_iter)
+            climbing = (decrement > tol) & (point.value > -np.inf)
             if stalled is not None:
-                going &= ~stalled
+                climbing &= ~stalled
+            going = climbing & (iteration < max_iter)
             if (n_going := np.count_nonzero(going)) < len(going):
                 converged = definite & (decrement <= tol) & (point.value > -np.inf)
-                last = _last_step(point, step, pinned, converged, iteration, lower, upper)
+                arrived = _last_step(point, step, converged, lower, upper)
+                n_iter = np.full(len(step), iteration + 1)
+                last = Solution(*arrived, pinned, converged, n_iter, climbing)
                 if not n_going and not ended:
                     return last
                 ended.append((active[~going], last.take(~going)))
@@ -151,25 +156,14 @@ def _solve(information: Array, gradient: Array, pinned: Array) -> tuple[Array, A
     return step, definite
 
 
-def _last_step(
-    point: _Point,
-    step: Array,
-    pinned: Array,
-    converged: Array,
-    iteration: int,
-    lower: Array,
-    upper: Array,
-) -> Solution:
+def _last_step(point: _Point, step: Array, converged: Array, lower: Array, upper: Array) -> _Point:
     step = np.where(converged[:, None], step, 0.0)
     change = np.einsum("bij,bj->bi", point.information, step)
-    return Solution(
+    return _Point(
         np.minimum(np.maximum(point.coef + step, lower), upper),
         point.value + 0.5 * np.einsum("bi,bi->b", change, step),
         point.gradient - change,
         point.information,
-        pinned,
-        converged,
-        np.full(len(step), iteration + 1),
     )
 
 

@@ -26,6 +26,9 @@ class Fit:
     #: Whether each replicate's shared coefficients reached an interior maximum.
     converged: Array
     n_iter: int
+    #: (replicates, sites): whether the site's search, or that of what it shares, ran out of
+    #: iterations.
+    exhausted: Array
 
 
 class Problem:
@@ -83,6 +86,7 @@ class Problem:
         present = np.flatnonzero(series.totals)
         begin = start.reshape(-1, size)[present]
         coef = np.full((n_replicates * n_sites, size), np.nan)
+        exhausted = np.zeros(len(coef), dtype=bool)
         shared = self.model.shared
         if shared is None:
             solution = series.solve(self.penalty, begin, present)
@@ -94,6 +98,7 @@ class Problem:
             good = solution.converged & ~runaway.any(axis=1)
             coef[present[good]] = solution.coef[good]
             converged = np.ones(n_replicates, dtype=bool)
+            exhausted[present] = solution.exhausted
         else:
             inner, outer = split_penalty(self.penalty, shared)
             profile = series.profile(inner, shared, present, present // n_sites, begin)
@@ -101,7 +106,9 @@ class Problem:
             solution = maximize_shared(profile, outer, common, self.model.max_iter, self.tol)
             coef[present[~profile.lost]] = profile.coef[~profile.lost]
             converged = solution.interior(outer)
-        return Fit(coef.reshape(start.shape), converged, int(solution.n_iter.max()))
+            exhausted[present] = profile.exhausted | solution.exhausted[present // n_sites]
+        n_iter = int(solution.n_iter.max())
+        return Fit(coef.reshape(start.shape), converged, n_iter, exhausted.reshape(-1, n_sites))
 
     def refit(self, coef: Array, weights: Array) -> Array:
         """The coefficients under each row of `weights`, from the estimate; NaN on failure."""
@@ -177,10 +184,12 @@ class Problem:
             scores -= share.T if sample.site is None else share.T[:, sample.site]
         return Sandwich(information, scores, sample.weight, sample.site, shared)
 
-    def estimate(self, coef: Array, converged: bool) -> tuple[Estimate, float]:
+    def estimate(
+        self, coef: Array, converged: bool, evaluation: tuple[Array, Array, Array] | None = None
+    ) -> tuple[Estimate, float]:
         """The estimate with its covariances (NaN off a maximum), and the log-likelihood."""
         sample, model = self.sample, self.model
-        evaluation = self.evaluate(coef)
+        evaluation = evaluation or self.evaluate(coef)
         log_likelihood = float(
             evaluation[0].sum() - self.series.totals @ np.log(np.abs(model.unit))
         )

@@ -1,6 +1,7 @@
 """Which columns play which role, and the training sample that results."""
 
 from collections.abc import Hashable
+from dataclasses import is_dataclass
 from numbers import Number
 from typing import Any
 
@@ -85,6 +86,11 @@ def role_position(table: Table, column: Any, argument: str) -> int:
         raise ValueError(
             f"{argument} must be the label or position of one column of X; "
             f"got a {type(column).__name__}."
+        )
+    if is_dataclass(column):
+        raise ValueError(
+            f"{argument} takes the labels or positions of columns, and is linear in them; got "
+            f"{column!r}. Only GAMLSSSpline takes such terms."
         )
     return table.position(column, argument)
 

@@ -60,6 +60,8 @@ class SharedProfile:
         self.coef = start.copy()
         self.value = np.zeros(len(series))
         self.lost = np.zeros(len(series), dtype=bool)
+        #: Which members were lost because they ran out of iterations.
+        self.exhausted = np.zeros(len(series), dtype=bool)
         self._lift = np.zeros((*start.shape, shared.sum()))
 
     def __call__(self, common: Array, problems: Array) -> tuple[Array, Array, Array]:
@@ -79,6 +81,7 @@ class SharedProfile:
             infeasible[group[members[~feasible]]] = True
             good = fit.converged & ~(self.penalty.at_bound(fit.coef) & ~self.shared).any(axis=1)
             self.lost[members[feasible & ~good]] = True
+            self.exhausted[members] = fit.exhausted
             members = members[good]
             _, lift, remaining = eliminate(fit.information[good], self.shared, fit.pinned[good])
             self.coef[members], self.value[members] = fit.coef[good], fit.value[good]

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._typing import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
@@ -23,6 +23,8 @@ class Schema:
     site: int | None = None
     block: int | None = None
     target: str | None = None
+    #: Under metric="haversine", the column of longitudes and its `unbroken_longitudes`.
+    longitudes: tuple[int, Array] | None = None
 
 
 @dataclass
@@ -141,6 +143,19 @@ class Network:
     metric: str
     #: The coordinates of every station, fitted or not, in the order of the sample's sites.
     places: Array
+
+
+@dataclass
+class Rates:
+    """Peaks per year, for each group of rows that agree in some columns of labels."""
+
+    columns: list[int]
+    levels: list[Array]
+    #: Each group's codes into `levels`, combined into one number; sorted.
+    keys: Array
+    per_year: Array
+    #: Of the logarithm of `per_year`.
+    variance: Array
 
 
 @dataclass

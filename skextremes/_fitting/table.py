@@ -10,6 +10,7 @@ from scipy import sparse
 
 from .._checks import listing, show
 from .._typing import Array, TableLike
+from .longitudes import wrap_longitudes
 from .state import Schema
 from .vectors import as_numbers, as_years, kind_of
 
@@ -20,6 +21,8 @@ class Table:
     def __init__(self, X: TableLike, n_rows: int = 1) -> None:
         self.labels: list[Any] | None = None
         self.index: Any = None
+        #: As in `Schema`; that column is read in the network's own run of longitudes.
+        self.longitudes: tuple[int, Array] | None = None
         self._rows: Array | None = None
         self._schema: Schema | None = None
         if X is None:
@@ -42,6 +45,7 @@ class Table:
 
     def following(self, schema: Schema, owner: str) -> "Table":
         """Address columns as at `fit`: by label if both tables have labels, else by position."""
+        self.longitudes = schema.longitudes
         if self.labels is not None and schema.labels is not None:
             self._schema = schema
         elif self.n_columns not in (0, schema.n_columns) and schema.n_columns:
@@ -118,7 +122,18 @@ class Table:
         values = self.values(position)
         if kind_of(values) == "time":
             values = as_years(values)
-        return as_numbers(values, f"Column {self.name(position)!r} of X", self._rows)
+        numbers = as_numbers(values, f"Column {self.name(position)!r} of X", self._rows)
+        if self.longitudes is None or self.longitudes[0] != position:
+            return numbers
+        self.check_degrees(position, numbers, 360)
+        return wrap_longitudes(numbers, self.longitudes[1])
+
+    def check_degrees(self, position: int, values: Array, most: float) -> None:
+        if np.abs(values).max() > most:
+            raise ValueError(
+                f"metric='haversine' needs longitude then latitude in degrees, but column "
+                f"{self.name(position)!r} holds {show(values[np.abs(values).argmax()])}."
+            )
 
     def _labels(self, position: int) -> Any:
         values = self.values(position)

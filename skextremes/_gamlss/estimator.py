@@ -9,7 +9,6 @@ import pandas as pd
 from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
-from .._base.causes import collapsed_tie, warn_irregular_shape, warn_no_maximum
 from .._base.intervals import Intervals, Request, SkewedIntervals
 from .._base.marginal import MarginalEstimator
 from .._base.quantities import Quantities
@@ -23,14 +22,15 @@ from .._fitting.problem import Problem
 from .._fitting.roles import check_enough, covariate_items, read_single_target
 from .._fitting.state import Estimate, Model
 from .._gev.search import starts
+from .._review.convergence import collapsed_tie, explain_failure, no_maximum
+from .._review.doubt import Doubt
+from .._review.remedies import Change
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._warnings import warn
 from .bases import build_terms
 from .effects import effect_grid, effect_table, named_terms, term_freedom
 from .linear import fit_linear
 from .smoothing import SmoothingSearch, residual_share, smoothing_uncertainty
-
-_REMEDY = "Use fewer or stiffer terms, or a family of two parameters such as 'gumbel'."
 
 
 class GAMLSSSpline(MarginalEstimator):
@@ -77,7 +77,7 @@ class GAMLSSSpline(MarginalEstimator):
     naive_cov_, sandwich_cov_ : ndarray
         Of the penalised fit. The first is also the posterior covariance, which allows for
         smoothing bias.
-    log_likelihood_, aic_, bic_, tic_, converged_, n_iter_
+    log_likelihood_, aic_, bic_, tic_, converged_, n_iter_, doubts_
         As in `GEVRegressor`.
 
     Examples
@@ -88,6 +88,8 @@ class GAMLSSSpline(MarginalEstimator):
     >>> list(model.edf_)
     ['location:intercept', 'location:s(year)', 'scale:intercept']
     """
+
+    _last_resort = "Do not rely on its rare levels. Fewer or stiffer terms may help."
 
     def __init__(
         self,
@@ -121,7 +123,9 @@ class GAMLSSSpline(MarginalEstimator):
 
     def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
         """Fit the model. The arguments are those of `GEVRegressor.fit`."""
-        self._start_fit()
+        return self._fit_and_review(X, y, sample_weight)
+
+    def _fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> list[Doubt]:
         smoothing = self._check_arguments()
         family = make_family(self.family, {})
         table, schema, sample = read_single_target(X, y, sample_weight, None, self.block)
@@ -138,18 +142,27 @@ class GAMLSSSpline(MarginalEstimator):
         estimate, log_likelihood = problem.estimate(solution.coef, self.converged_)
         self._keep_fit(problem, replace(estimate, freedom=float(freedom.sum())), log_likelihood)
         self.deviance_, self.edf_ = -2 * log_likelihood, term_freedom(problem.layout, freedom)
-        if self.converged_:
-            warn_irregular_shape(problem, solution.coef, _REMEDY)
-        elif tie is None:
-            warn_no_maximum(problem, solution.coef, self.n_iter_, _REMEDY)
-        else:
-            warn(
-                "The fit did not converge, and its estimates should not be used: the scale "
-                f"collapses onto values tied at {tie:g}. Use a constant scale, or data that are "
-                "not so coarsely rounded or floored.",
-                ConvergenceWarning,
-            )
-        return self
+        doubts = self._review(problem)
+        if tie is not None:
+            doubts.insert(0, no_maximum(f"the scale collapses onto values tied at {tie:g}"))
+        elif not self.converged_:
+            doubts.insert(0, explain_failure(problem, solution.coef, solution.exhausted[0]))
+        return doubts
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        named = zip(("scale", "shape"), self._model.terms[1:], strict=False)
+        simpler = [Change({name: None}) for name, terms in named if terms][::-1]
+        shapeless = {} if self.shape is None else {"shape": None}
+        return [
+            *simpler,
+            Change({"family": "lognormal"} | shapeless),
+            Change({"family": "gev"}),
+            Change({"family": "gamma"} | shapeless),
+            Change({"family": "gumbel"} | shapeless, light_tail=True),
+        ]
+
+    def _freedom(self, layout: Layout, parameter: str) -> float:
+        return sum(value for name, value in self.edf_.items() if name.startswith(f"{parameter}:"))
 
     def _check_arguments(self) -> float | None:
         check_choice("family", self.family, CHOICES)
@@ -198,8 +211,9 @@ class GAMLSSSpline(MarginalEstimator):
         estimate, quadratic = self._estimate, self._model.quadratic
         if quadratic is None:
             return estimate
-        used = sum(value for name, value in self.edf_.items() if name.startswith("location:"))
-        share = residual_share(used, self._sample.total_weight)
+        share = residual_share(
+            self._freedom(Layout(self._model), "location"), self._sample.total_weight
+        )
         doubt = np.zeros(quadratic.shape)
         if self._automatic and self.converged_:
             multipliers = np.concatenate(list(self.smoothing_.values()))

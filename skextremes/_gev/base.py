@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._base.causes import warn_irregular_shape, warn_no_maximum
 from .._base.marginal import MarginalEstimator
 from .._checks import check_flag
 from .._fitting.design import mean_and_spread
 from .._fitting.problem import Problem
 from .._fitting.state import Model, Sample, Term
+from .._review.convergence import explain_failure
+from .._review.doubt import Doubt
 from .search import search
 
 
@@ -21,12 +22,14 @@ class GEVEstimator(MarginalEstimator):
         unit = np.array([-spread if minima else spread])
         return Model("gev", options, terms, np.array([center]), unit, self.max_iter, self.tol)
 
-    def _fit_single(self, model: Model, sample: Sample) -> None:
+    def _fit_single(self, model: Model, sample: Sample) -> list[Doubt]:
         problem = Problem(model, sample)
         solution, interior = search(problem.series, problem.penalty)
         self.converged_, self.n_iter_ = bool(interior[0]), int(solution.n_iter[0])
         self._keep_fit(problem, *problem.estimate(solution.coef, self.converged_))
         if self.converged_:
-            warn_irregular_shape(problem, solution.coef)
-        else:
-            warn_no_maximum(problem, solution.coef, self.n_iter_)
+            return self._review(problem)
+        return [
+            explain_failure(problem, solution.coef, solution.exhausted[0]),
+            *self._review(problem),
+        ]

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_choice, check_count, check_flag, check_number, check_periods, show
 from .._families.gev import GEV
@@ -15,9 +14,10 @@ from .._fitting.state import Model, Sample, Term
 from .._fitting.table import Table
 from .._fitting.vectors import as_floats, read_vector
 from .._parallel import map_threads, slices
+from .._review.doubt import Kind
 from .._typing import Array, Seed, VectorLike
-from .._warnings import warn
-from .grid_chunk import STATUSES, ChunkFitter
+from .grid_chunk import FITTED, NO_MAXIMUM, ChunkFitter
+from .grid_warning import warn_of_grid
 
 _CHUNK_CELLS = 500_000
 
@@ -42,6 +42,9 @@ class GEVGrid:
     naive_cov, sandwich_cov : ndarray
         As the estimators' ``naive_cov_`` and ``sandwich_cov_``; for L-moments, both by bootstrap.
     minima : bool
+    doubtful : ndarray of bool
+        Where an estimator fitted to that series alone would have ``doubts_``, as it does without
+        a maximum. Series that are empty, short or constant are not fitted, and are False.
     """
 
     location: Array
@@ -55,6 +58,14 @@ class GEVGrid:
     naive_cov: Array = field(repr=False)
     sandwich_cov: Array = field(repr=False)
     minima: bool = False
+    doubtful: Array = field(default_factory=lambda: np.zeros(0, dtype=bool), repr=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "doubtful" not in state:
+            # Saved in format 1, without its values, so only the estimates can be reviewed.
+            absurd = (self.shape < -0.5) | (self.shape >= 1) | np.isinf(self.log_likelihood)
+            self.doubtful = absurd | (~self.converged & (self.n_values > 0))
 
     def __repr__(self) -> str:
         return f"<GEVGrid of shape {self.shape.shape}, {self.converged.sum():,} series fitted>"
@@ -158,9 +169,9 @@ def fit_gev(
     Returns
     -------
     GEVGrid
-        Arrays ``location, scale, shape, log_likelihood, converged``, covariances, and
+        Arrays ``location, scale, shape, log_likelihood, converged, doubtful``, covariances, and
         ``return_level(periods)``. A series that is empty, short, constant or without a maximum has
-        NaN and ``converged=False``; one warning counts them.
+        NaN and ``converged=False``. One warning counts those, and the doubtful ones by cause.
 
     Examples
     --------
@@ -187,17 +198,22 @@ def fit_gev(
     covariances = np.full((2, count, size, size), np.nan)
     n_values, status = np.zeros(count, dtype=int), np.zeros(count, dtype=np.int8)
 
-    def run(part: slice) -> None:
+    faults = np.zeros(count, dtype=np.int32)
+
+    def run(part: slice) -> dict[Kind, float]:
         if array.ndim > 2:
             chunk = array[np.unravel_index(np.arange(part.start, part.stop), cells)]
         else:
             chunk = array.reshape(count, length)[part]
         outputs = params[:, part].T, covariances[:, part], log_likelihood[part]
-        n_values[part], status[part] = fitter.fit(as_floats(chunk, "values"), *outputs)
+        n_values[part], status[part], review = fitter.fit(as_floats(chunk, "values"), *outputs)
+        faults[part] = review.faults
+        return review.examples
 
-    for _ in map_threads(run, slices(count, _CHUNK_CELLS // max(length, 1)), n_jobs, progress):
-        pass
-    _warn_once(status, params[-1], log_likelihood, method)
+    examples: dict[Kind, float] = {}
+    for found in map_threads(run, slices(count, _CHUNK_CELLS // max(length, 1)), n_jobs, progress):
+        examples = found | examples
+    warn_of_grid(status, faults, examples, max_iter)
     location, *slope, scale, shape = (values.reshape(cells) for values in params)
     naive, sandwich = covariances.reshape(2, *cells, size, size)
     return GEVGrid(
@@ -206,12 +222,13 @@ def fit_gev(
         scale,
         shape,
         log_likelihood.reshape(cells),
-        (status == 0).reshape(cells),
+        (status == FITTED).reshape(cells),
         n_values.reshape(cells),
         ("location", "slope", "scale", "shape") if slope else ("location", "scale", "shape"),
         naive,
         sandwich,
         minima,
+        ((faults != 0) | (status >= NO_MAXIMUM)).reshape(cells),
     )
 
 
@@ -245,24 +262,3 @@ def _covariate_terms(covariate: VectorLike, length: int) -> tuple[list[Term], di
             f"covariate must be numbers or times that vary; got {show(values[0])}, ..."
         )
     return [term], sample.columns
-
-
-def _warn_once(status: Array, shape: Array, log_likelihood: Array, method: str) -> None:
-    counts = np.bincount(status, minlength=len(STATUSES))
-    notes = []
-    if failed := counts[1:].sum():
-        causes = ", ".join(
-            f"{n:,} {why}" for n, why in zip(counts[1:], STATUSES[1:], strict=True) if n
-        )
-        remedy = " Mask any missing-value codes; a penalty fits more short records." * bool(
-            counts[-1]
-        )
-        notes.append(
-            f"{failed:,} of {len(status):,} series have NaN and converged=False: {causes}.{remedy}"
-        )
-    if method == "mle" and (irregular := np.count_nonzero(shape < -0.5)):
-        notes.append(f"{irregular:,} series have a shape below -0.5, where errors are not valid.")
-    if impossible := np.count_nonzero(np.isinf(log_likelihood)):
-        notes.append(f"{impossible:,} L-moment fits put observed values outside their support.")
-    if notes:
-        warn(" ".join(notes), ConvergenceWarning if failed else UserWarning)

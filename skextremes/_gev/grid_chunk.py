@@ -12,10 +12,19 @@ from .._fitting.linalg import invert
 from .._fitting.series import Series
 from .._fitting.state import Model
 from .._typing import Array, Seed
+from .grid_review import ChunkReview, review_chunk
 from .lmoments import gev_from_lmoments, lmoment_weights, sample_lmoments
 from .search import search
 
-STATUSES = ("fitted", "empty", "too short", "constant", "with no interior maximum")
+STATUSES = (
+    "fitted",
+    "empty",
+    "too short",
+    "constant",
+    "with no interior maximum",
+    "that ran out of iterations at max_iter",
+)
+FITTED, EMPTY, SHORT, CONSTANT, NO_MAXIMUM, EXHAUSTED = range(len(STATUSES))
 _RESAMPLES = 200
 
 
@@ -36,18 +45,18 @@ class ChunkFitter:
 
     def fit(
         self, y: Array, params: Array, covariances: Array, log_likelihood: Array
-    ) -> tuple[Array, Array]:
-        """Fill the three outputs, and return each series' count of values and its status."""
+    ) -> tuple[Array, Array, ChunkReview]:
+        """Fill the three outputs, and return each series' count of values, status and faults."""
         if np.isinf(y).any():
             raise ValueError("values must be finite, or NaN or masked where missing; got infinity.")
         present = ~np.isnan(y)
         counts = present.sum(axis=1)
-        status = np.select([counts == 0, counts < self.min_values], [1, 2], 0)
-        rows = np.flatnonzero(status == 0)
+        status = np.select([counts == 0, counts < self.min_values], [EMPTY, SHORT], FITTED)
+        rows = np.flatnonzero(status == FITTED)
         if len(rows):
             panel, center, unit = self._panel(y[rows], present[rows], counts[rows])
             varies = np.isfinite(unit)
-            status[rows[~varies]] = 3
+            status[rows[~varies]] = CONSTANT
             if not varies.all():
                 rows, panel, center, unit = (
                     rows[varies],
@@ -56,10 +65,10 @@ class ChunkFitter:
                     unit[varies],
                 )
         if not len(rows):
-            return counts, status
+            return counts, status, ChunkReview(np.zeros(len(y), dtype=np.int32), {})
         estimate = self._maximize if self.method == "mle" else self._match_moments
         with np.errstate(all="ignore"):
-            coef, value, *spreads = estimate(panel, counts[rows])
+            coef, value, exhausted, *spreads = estimate(panel, counts[rows])
             layout = Layout(replace(self.layout.model, center=center, unit=unit))
             parameters = Parameters([], *layout.to_params(), None)
             params[rows] = parameters.values(coef).reshape(coef.shape)
@@ -69,9 +78,12 @@ class ChunkFitter:
                 output[rows] = jacobian @ spread @ transposed
         failed = np.isnan(coef[:, 0])
         log_likelihood[rows] = np.where(failed, np.nan, value - counts[rows] * np.log(np.abs(unit)))
-        status[rows[failed]] = 4
+        status[rows[failed]] = np.where(exhausted[failed], EXHAUSTED, NO_MAXIMUM)
         covariances[:, rows[failed]] = np.nan
-        return counts, status
+        variance = covariances[0, :, -1, -1]
+        by_moments = self.method != "mle"
+        review = review_chunk(y, rows, counts, layout, coef, self.design, variance, by_moments)
+        return counts, status, review
 
     def _panel(self, y: Array, present: Array, counts: Array) -> tuple[Panel, Array, Array]:
         """Standardise, and fill each gap with the series' first value at zero weight."""
@@ -90,7 +102,7 @@ class ChunkFitter:
         y *= 1 / unit[:, None]
         return Panel(y, weight, [X, None, None]), origin + mean, unit
 
-    def _maximize(self, panel: Panel, counts: Array) -> tuple[Array, Array, Array, Array]:
+    def _maximize(self, panel: Panel, counts: Array) -> tuple[Array, ...]:
         layout, penalty = self.layout, self.layout.penalty()
         likelihood = Likelihood(layout.family, layout.spans, layout.size, [panel])
         solution, interior = search(Series(layout, likelihood, counts, layout.model.tol), penalty)
@@ -99,9 +111,10 @@ class ChunkFitter:
         # Centring the scores gives each row its share of the penalty's gradient.
         products -= gradient[:, :, None] * (gradient / counts[:, None])[:, None, :]
         naive = invert(penalty.add(coef, value.copy(), gradient, information)[2])
-        return np.where(interior[:, None], coef, np.nan), value, naive, naive @ products @ naive
+        coef = np.where(interior[:, None], coef, np.nan)
+        return coef, value, solution.exhausted, naive, naive @ products @ naive
 
-    def _match_moments(self, panel: Panel, counts: Array) -> tuple[Array, Array, Array, Array]:
+    def _match_moments(self, panel: Panel, counts: Array) -> tuple[Array, ...]:
         """Series of one length share their resamples, so the bootstrap is one matrix product."""
         y = np.sort(
             panel.y if panel.weight is None else np.where(panel.weight > 0, panel.y, np.inf)
@@ -124,4 +137,4 @@ class ChunkFitter:
             draws = np.where(usable, draws, 0.0)
             draws = (draws - draws.sum(axis=1, keepdims=True) / total) * usable
             coef[rows], spread[rows] = fit, draws.transpose(0, 2, 1) @ draws / (total - 1)
-        return coef, value, spread, spread
+        return coef, value, np.zeros(len(y), dtype=bool), spread, spread

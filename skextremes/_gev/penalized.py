@@ -43,7 +43,7 @@ class PenalizedGEV(SiteEstimator):
         The sites fitted, if `site` is set.
     unfitted_sites_ : ndarray
         Sites that are too short, constant or without a maximum. They predict NaN.
-    sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_, converged_, n_iter_
+    sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_, converged_, n_iter_, doubts_
         As in `GEVRegressor`, for the sites fitted.
 
     Examples
@@ -84,6 +84,4 @@ class PenalizedGEV(SiteEstimator):
 
     def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
         """Fit each site. The arguments are those of `GEVRegressor.fit`."""
-        self._start_fit()
-        self._fit_sites(X, y, sample_weight)
-        return self
+        return self._fit_and_review(X, y, sample_weight)

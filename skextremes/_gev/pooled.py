@@ -1,6 +1,7 @@
 """The GEV at many sites that borrow strength from each other."""
 
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from .._checks import check_choice, check_number, show
 from .._fitting.layout import Layout
 from .._fitting.state import Model
+from .._review.doubt import Doubt
+from .._review.remedies import Change
 from .._typing import Seed, TableLike, VectorLike
 from .._warnings import warn
 from .sites import SiteEstimator
@@ -54,7 +57,7 @@ class PooledShapeGEV(SiteEstimator):
         Each site's own parameters (``location[CH01]``), then the shared ones (``shape``).
     sites_, unfitted_sites_ : ndarray
         As in `PenalizedGEV`.
-    sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_, converged_, n_iter_
+    sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_, converged_, n_iter_, doubts_
         As in `GEVRegressor`, for the sites fitted.
 
     Examples
@@ -99,7 +102,9 @@ class PooledShapeGEV(SiteEstimator):
 
     def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
         """Fit all sites together. The arguments are those of `GEVRegressor.fit`."""
-        self._start_fit()
+        return self._fit_and_review(X, y, sample_weight)
+
+    def _fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> list[Doubt]:
         check_number("pooling", self.pooling, 0, np.inf, "[]")
         if "shape" not in self._shares():
             raise ValueError(
@@ -108,8 +113,23 @@ class PooledShapeGEV(SiteEstimator):
             )
         if self.site is None:
             warn("site is not set, so all rows are fitted as one record. Pass site=<column>.")
-        self._fit_sites(X, y, sample_weight)
-        return self
+        return super()._fit(X, y, sample_weight)
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        """For some sites, first sharing less; for the whole fit, first a penalty."""
+        own = super()._changes(doubts)
+        if self.site is None or self._separates_sites({}):
+            return own
+        less = {} if self._shares() == {"shape"} else {"shared": ("shape",)}
+        apart = less | {"pooling": 0}
+        freer = [Change(less), Change(apart)]
+        freer += [replace(change, arguments=apart | change.arguments) for change in own]
+        by_site = all(doubt.sites is not None for doubt in doubts if doubt.remedy is None)
+        return freer + own if by_site else own + freer
+
+    def _separates_sites(self, arguments: dict[str, Any]) -> bool:
+        only_shape = "shared" in arguments or self._shares() == {"shape"}
+        return self.site is not None and only_shape and arguments.get("pooling", self.pooling) == 0
 
     def _shares(self) -> set[str]:
         listed = isinstance(self.shared, Collection) and not isinstance(self.shared, str)

@@ -12,8 +12,10 @@ from .._fitting.design import linear_terms
 from .._fitting.layout import Layout
 from .._fitting.roles import check_enough, covariate_items, read_single_target
 from .._fitting.state import Model, Sample
+from .._review.doubt import Doubt
+from .._review.margin import Margin
+from .._review.remedies import Change
 from .._typing import Seed, TableLike, VectorLike
-from .._warnings import warn
 from .base import GEVEstimator
 from .moments_fit import MomentsIntervals, MomentsProblem
 
@@ -67,8 +69,11 @@ class GEVRegressor(GEVEstimator):
         At the estimate, without the penalty.
     aic_, bic_, tic_ : float
     converged_ : bool
-        Whether the estimate is an interior maximum. If not, `fit` has warned with the cause.
+        Whether the estimate is an interior maximum. If not, ``doubts_`` has the cause.
     n_iter_ : int
+    doubts_ : tuple of str
+        Each reason to distrust the fit, with a remedy; empty when all is well. `fit` gives them
+        as one `exceptions.DoubtfulFitWarning`.
 
     Examples
     --------
@@ -79,6 +84,10 @@ class GEVRegressor(GEVEstimator):
        period  estimate    se  lower  upper   method
     0     100      4.69  0.16   4.49   5.26  profile
     """
+
+    _last_resort = (
+        "Do not rely on its rare levels; GPDRegressor can fit the larger values on their own."
+    )
 
     def __init__(
         self,
@@ -123,7 +132,9 @@ class GEVRegressor(GEVEstimator):
         sample_weight : array-like of shape (n_rows,), optional
             Frequencies: a weight of 2 equals the row twice.
         """
-        self._start_fit()
+        return self._fit_and_review(X, y, sample_weight)
+
+    def _fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> list[Doubt]:
         fixed_shape = self._check_arguments()
         table, schema, sample = read_single_target(X, y, sample_weight, None, self.block)
         names = ("location", "scale", "shape")[: 3 if fixed_shape is None else 2]
@@ -135,15 +146,27 @@ class GEVRegressor(GEVEstimator):
         self._keep_training(schema, sample)
         self._auto_method = "bootstrap" if self.method == "lmoments" else "profile"
         if self.method == "lmoments":
-            self._fit_moments(model, sample)
-            return self
+            return self._fit_moments(model, sample)
         if self.alpha and any(terms):
             layout = Layout(model)
             ridge = np.full(layout.size, float(self.alpha))
             ridge[list(layout.intercepts.values())] = 0.0
             model.quadratic = np.diag(ridge)
-        self._fit_single(model, sample)
-        return self
+        return self._fit_single(model, sample)
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        freed = [] if self.fixed_shape is None else [Change({"fixed_shape": None})]
+        gumbel = Change({"fixed_shape": 0}, light_tail=True)
+        if self.method == "lmoments":
+            return [*freed, Change({"method": "mle"}), Change(logs=True), gumbel]
+        named = zip(("scale", "shape"), self._model.terms[1:], strict=False)
+        simpler = [Change({name: None}) for name, terms in named if terms][::-1]
+        by_moments = {"method": "lmoments"} | ({"fixed_shape": None} if freed else {})
+        moments = [] if any(self._model.terms) else [Change(by_moments)]
+        return [*freed, *moments, *simpler, Change(logs=True), gumbel]
+
+    def _margin(self, problem: Any, **options: Any) -> Margin:
+        return super()._margin(problem, by_moments=isinstance(problem, MomentsProblem), **options)
 
     def _check_arguments(self) -> float | None:
         check_choice("scale_link", self.scale_link, ("log", "identity"))
@@ -159,7 +182,7 @@ class GEVRegressor(GEVEstimator):
         most = 1 if self.method == "lmoments" else np.inf
         return check_number("fixed_shape", self.fixed_shape, -1, most)
 
-    def _fit_moments(self, model: Model, sample: Sample) -> None:
+    def _fit_moments(self, model: Model, sample: Sample) -> list[Doubt]:
         if any(model.terms):
             labels = listing(term.label for terms in model.terms for term in terms)
             raise ValueError(
@@ -173,11 +196,7 @@ class GEVRegressor(GEVEstimator):
         log_density = self._training_distribution().logpdf(sample.y)
         self.log_likelihood_ = float(log_density @ sample.weights())
         self._criteria = dict.fromkeys(self._criteria, "L-moments do not maximise a likelihood")
-        if (outside := np.isinf(log_density)).any():
-            warn(
-                f"The L-moment fit puts {outside.sum()} observed value(s) outside its support "
-                f"({listing(sample.y[outside])}), and so calls them impossible. Use method='mle'."
-            )
+        return self._review(problem)
 
     def _problem(self) -> Any:
         if self._auto_method == "bootstrap":

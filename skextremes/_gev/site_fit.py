@@ -3,29 +3,28 @@
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
-from .._base.causes import warn_irregular_shape
 from .._checks import listing
 from .._fitting.layout import RESTARTS, Layout
 from .._fitting.problem import Fit, Problem
 from .._fitting.state import Model, Sample
 from .._fitting.stations import restrict
+from .._review.convergence import no_maximum, out_of_iterations
+from .._review.doubt import Doubt, Kind
+from .._review.margin import Margin, review_margin
 from .._typing import Array
-from .._warnings import warn
 from .search import search, starts
 
 _NO_MAXIMUM = (
-    "no interior maximum (a short or tied record, a missing-value code, or a covariate that does "
-    "not vary there; the "
-    "'martins-stedinger' penalty fits more short records)"
+    "no interior maximum (a short or tied record, or a covariate that does not vary there)"
 )
 
 
 def _fit_independent(problem: Problem) -> Fit:
     solution, interior = search(problem.series, problem.penalty)
     coef = np.where(interior[:, None], solution.coef, np.nan)
-    return Fit(coef[None], np.array([True]), int(solution.n_iter[interior].max(initial=1)))
+    n_iter = int(solution.n_iter[interior].max(initial=1))
+    return Fit(coef[None], np.array([True]), n_iter, solution.exhausted[None])
 
 
 def _fit_shared(problem: Problem, shared: Array) -> Fit:
@@ -59,45 +58,64 @@ class SitesFit(NamedTuple):
     converged: bool
     n_iter: int
     unfitted: Array
+    #: Why some sites, or what all share, could not be fitted.
+    doubts: list[Doubt]
 
 
 def fit_sites(model: Model, sample: Sample) -> SitesFit:
-    """Fit every site that can be, and warn of the rest. `model` is standardised as one record."""
+    """Fit every site that can be, and explain the rest. `model` is standardised as one record."""
     everyone = sample.sites
     assert everyone is not None
     short, constant = _standardize(model, sample)
-    reasons = {"too few values": everyone[short], "constant values": everyone[constant & ~short]}
-    fitted = ~(short | constant)
-    if fitted.any():
-        problem = Problem(*restrict(model, sample, fitted))
+    tried = ~(short | constant)
+    fitted, exhausted = tried.copy(), tried.copy()
+    if tried.any():
+        problem = Problem(*restrict(model, sample, tried))
         shared = model.shared
         fit = _fit_independent(problem) if shared is None else _fit_shared(problem, shared)
-        reached = ~np.isnan(fit.coef[0, :, 0])
-        reasons[_NO_MAXIMUM] = everyone[fitted][~reached]
-        fitted[fitted] = reached
-    report = "; ".join(f"{why}: {listing(who, 20)}" for why, who in reasons.items() if len(who))
-    if not fitted.any():
-        raise ValueError(f"No site could be fitted. With {report}.")
-    if not reached.all():
-        problem = Problem(*restrict(model, sample, fitted))
-    coef = fit.coef[0, reached]
+        fitted[tried], exhausted[tried] = ~np.isnan(fit.coef[0, :, 0]), fit.exhausted[0]
+    lost = tried & ~fitted
+    reasons = {
+        "too few values": short,
+        "constant values": constant & ~short,
+        _NO_MAXIMUM: lost & ~exhausted,
+        f"a search that ran out of iterations at max_iter={model.max_iter}": lost & exhausted,
+    }
+    report = "; ".join(
+        f"{why}: {listing(everyone[who], 20)}" for why, who in reasons.items() if who.any()
+    )
+    doubts = []
     if report:
-        warn(
-            f"{np.sum(~fitted)} of {len(everyone)} sites could not be fitted, are listed in "
-            f"unfitted_sites_ and predict NaN. With {report}.",
-            UserWarning if reached.all() else ConvergenceWarning,
+        set_aside, rows = restrict(model, sample, ~fitted)
+        doubts = review_margin(Margin(rows, Layout(set_aside)))
+    if not fitted.any():
+        faults = (str(doubt) for doubt in doubts if doubt.kind in (Kind.CODE, Kind.STRAY))
+        raise ValueError(" ".join([f"No site could be fitted. With {report}.", *faults]))
+    if report:
+        doubts.insert(0, _unfitted_doubt(everyone, fitted, lost, exhausted, report))
+    if lost.any():
+        problem = Problem(*restrict(model, sample, fitted))
+    coef = fit.coef[0, fitted[tried]]
+    if not fit.converged[0]:
+        shape = coef[0, problem.layout.intercepts["shape"]]
+        cause = f"the shared parameters have no interior maximum (the shape ended at {shape:.3g})"
+        doubts.insert(
+            0, out_of_iterations(model.max_iter) if exhausted.any() else no_maximum(cause)
         )
-    if fit.converged[0]:
-        warn_irregular_shape(problem, coef)
-    else:
-        warn(
-            "The fit did not converge, and its estimates should not be used: the shared "
-            "parameters have no interior maximum (the shape ended at "
-            f"{coef[0, problem.layout.intercepts['shape']]:.3g}) or max_iter={model.max_iter} "
-            "is too low. Try penalty='martins-stedinger'.",
-            ConvergenceWarning,
-        )
-    return SitesFit(problem, coef, bool(fit.converged[0]), fit.n_iter, everyone[~fitted])
+    return SitesFit(problem, coef, bool(fit.converged[0]), fit.n_iter, everyone[~fitted], doubts)
+
+
+def _unfitted_doubt(
+    sites: Array, fitted: Array, lost: Array, exhausted: Array, report: str
+) -> Doubt:
+    cause = (
+        f"{np.sum(~fitted)} of {len(sites)} sites could not be fitted, are listed in "
+        f"unfitted_sites_ and predict NaN. With {report}"
+    )
+    if not lost.any():
+        return Doubt(Kind.STATIONS, cause, "Drop them, or add to their records.")
+    kind = Kind.ITERATIONS if (lost & exhausted).any() else Kind.NO_MAXIMUM
+    return Doubt(kind, cause, None, sites[lost], names_sites=True)
 
 
 def _standardize(model: Model, sample: Sample) -> tuple[Array, Array]:

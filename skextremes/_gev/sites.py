@@ -7,9 +7,15 @@ from typing import Any
 import numpy as np
 
 from .._fitting.design import linear_terms
+from .._fitting.layout import Layout
 from .._fitting.penalties import check_prior
 from .._fitting.roles import check_enough, read_single_target
 from .._fitting.state import Model
+from .._review.doubt import Doubt
+from .._review.margin import Margin
+from .._review.pooling import review_sharing
+from .._review.remedies import Change
+from .._review.stations import review_stations
 from .._typing import TableLike, VectorLike
 from .base import GEVEstimator
 from .site_fit import fit_sites
@@ -23,6 +29,12 @@ class SiteEstimator(GEVEstimator):
     penalty: str | None
     penalty_params: Any
 
+    # Most trials are of the sites in doubt alone, and a fit is linear in the rows.
+    _most_trial_rows = np.inf
+    _last_resort = (
+        "Do not rely on those rare levels; GEVRegressor has other remedies for one record."
+    )
+
     def _shares(self) -> set[str]:
         """What the sites have in common."""
         return set()
@@ -30,7 +42,7 @@ class SiteEstimator(GEVEstimator):
     def _share(self, model: Model) -> None:
         """Mark the shared coefficients of a model of several sites."""
 
-    def _fit_sites(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> None:
+    def _fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> list[Doubt]:
         prior = check_prior(self.penalty, self.penalty_params)
         table, schema, sample = read_single_target(X, y, sample_weight, self.site, self.block)
         check_enough(sample, 3)
@@ -45,9 +57,47 @@ class SiteEstimator(GEVEstimator):
         self._keep_training(schema, sample)
         if sample.sites is None:
             self.unfitted_sites_ = np.empty(0, dtype=object)
-            self._fit_single(model, sample)
-        else:
-            self._share(model)
-            fit = fit_sites(model, sample)
-            self.converged_, self.n_iter_, self.unfitted_sites_ = fit[2:]
-            self._keep_fit(fit.problem, *fit.problem.estimate(fit.coef, fit.converged))
+            return self._fit_single(model, sample)
+        self._share(model)
+        fit = fit_sites(model, sample)
+        self.converged_, self.n_iter_, self.unfitted_sites_ = (
+            fit.converged,
+            fit.n_iter,
+            fit.unfitted,
+        )
+        evaluation = fit.problem.evaluate(fit.coef)
+        self._keep_fit(fit.problem, *fit.problem.estimate(fit.coef, fit.converged, evaluation))
+        doubts = fit.doubts + self._review(fit.problem)
+        return (
+            doubts + review_sharing(fit.problem, fit.coef, evaluation) if fit.converged else doubts
+        )
+
+    def _shares_margins(self) -> bool:
+        return self._sample.site is not None and bool(self._shares() & {"location", "scale"})
+
+    def _margin(self, problem: Any, **options: Any) -> Margin:
+        return super()._margin(problem, alone=not self._shares_margins(), **options)
+
+    def _review_stations(self, margin: Margin) -> list[Doubt]:
+        if self._sample.site is None:
+            return super()._review_stations(margin)
+        if not self._shares_margins():
+            return []
+        remedy = "Take 'location' and 'scale' out of shared, so that each site has its own."
+        return review_stations(margin, self._sample.site, self._surface(margin, remedy))
+
+    def _freedom(self, layout: Layout, parameter: str) -> float:
+        own = self._sample.site is not None and parameter not in self._shares()
+        return self._sample.n_sites if own else super()._freedom(layout, parameter)
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        defaults = {} if self.penalty_params is None else {"penalty_params": None}
+        return [
+            Change({"penalty": "coles-dixon"} | defaults),
+            Change({"penalty": None}),
+            Change({"penalty": "martins-stedinger"} | defaults, light_tail=True),
+            Change(logs=True),
+        ]
+
+    def _separates_sites(self, arguments: dict[str, Any]) -> bool:
+        return self.site is not None

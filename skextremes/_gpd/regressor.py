@@ -1,25 +1,35 @@
 """Generalised Pareto regression."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
-from .._base.causes import warn_irregular_shape, warn_no_maximum
+from .._base.intervals import Intervals, Request
 from .._base.marginal import MarginalEstimator
-from .._checks import check_number
+from .._base.quantities import Quantities
+from .._checks import check_number, check_periods, listing
 from .._families.base import Family
 from .._families.distribution import Distribution
 from .._fitting.design import linear_terms
-from .._fitting.layout import RESTARTS
+from .._fitting.layout import RESTARTS, Layout
 from .._fitting.newton import Solution
 from .._fitting.problem import Problem
 from .._fitting.roles import check_enough, read_single_target
-from .._fitting.state import Model
+from .._fitting.state import Model, Rates, Sample, Schema, Term
+from .._fitting.table import Table
 from .._fitting.vectors import as_floats, read_vector, read_weights
+from .._review.convergence import explain_failure
+from .._review.doubt import Doubt
+from .._review.margin import Margin
+from .._review.remedies import Change
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._warnings import warn
 from .distribution import ExceedanceDistribution
+from .doubts import review_rate, review_threshold
+from .rate_error import intervals_with_rates, level_quantities_with_rate
+from .rates import categorical_factors, check_n_years, find_site_column, fit_rates, read_groups
 
 
 class GPDRegressor(MarginalEstimator):
@@ -39,20 +49,23 @@ class GPDRegressor(MarginalEstimator):
         As in `GEVRegressor`.
     threshold : float, default=0.0
         y holds the peaks themselves. Rows at or below the threshold are left out, with a warning.
-    n_years : float, optional
-        The length of the record. Given it, the T-year level is exceeded once in T years on average,
-        at a rate of peaks that is constant and taken as known. **Without it, return periods count
-        exceedances, not years.**
+    n_years : float, or dict or Series of one per site, optional
+        The length of the record. Given it, the T-year level is exceeded once in T years on average.
+        **Without it, return periods count exceedances, not years.** Each level of a categorical
+        covariate has its own rate of peaks, its count over `n_years`, and intervals include the
+        rate's error. The rate does not follow a numeric covariate, and ``doubts_`` says so. A dict
+        is keyed by the labels in one column of X, as `peaks_over_threshold` gives it; each of
+        those sites has its own rate, whether or not the column is a covariate.
     max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
     Attributes
     ----------
-    rate_ : float
-        Peaks per year; 1 without `n_years`.
+    rate_ : float or dict
+        Peaks per year, of all groups together; 1 without `n_years`, and a dict by site if that is.
     params_, param_names_, sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_
         As in `GEVRegressor`.
-    converged_, n_iter_
+    converged_, n_iter_, doubts_
         Likewise.
 
     Examples
@@ -64,6 +77,12 @@ class GPDRegressor(MarginalEstimator):
     3.0
     """
 
+    #: None without `n_years`.
+    _rates: Rates | None
+    _last_resort = (
+        "Do not rely on its rare levels. Choose the threshold anew, with threshold_stability."
+    )
+
     def __init__(
         self,
         scale: Any = None,
@@ -71,7 +90,7 @@ class GPDRegressor(MarginalEstimator):
         *,
         block: Hashable | None = None,
         threshold: float = 0.0,
-        n_years: float | None = None,
+        n_years: float | Mapping[Any, float] | None = None,
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -96,9 +115,11 @@ class GPDRegressor(MarginalEstimator):
 
     def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
         """Fit the model to the peaks y. The arguments are those of `GEVRegressor.fit`."""
-        self._start_fit()
+        return self._fit_and_review(X, y, sample_weight)
+
+    def _fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> list[Doubt]:
         threshold = check_number("threshold", self.threshold)
-        n_years = None if self.n_years is None else check_number("n_years", self.n_years, 0)
+        n_years = check_n_years(self.n_years)
         weight = _exceedance_weights(y, sample_weight, threshold, "the fit")
         table, schema, sample = read_single_target(X, y, weight, None, self.block)
         check_enough(sample, 2)
@@ -108,17 +129,71 @@ class GPDRegressor(MarginalEstimator):
         scaling = np.array([threshold]), np.average(sample.y - threshold, 0, sample.weight)[None]
         problem = Problem(Model("gpd", {}, terms, *scaling, self.max_iter, self.tol), sample)
         self._keep_training(schema, sample)
-        self.rate_ = self._rate = 1.0 if n_years is None else sample.total_weight / n_years
-        self._period_unit = "exceedances" if n_years is None else "years"
+        self._fit_rates(table, schema, sample, terms, n_years)
         solution = _search(problem)
         self.converged_ = bool(solution.interior(problem.penalty)[0])
         self.n_iter_ = int(solution.n_iter[0])
         self._keep_fit(problem, *problem.estimate(solution.coef, self.converged_))
         if self.converged_:
-            warn_irregular_shape(problem, solution.coef, "Try a lower threshold.")
+            return self._review(problem)
+        return [
+            explain_failure(problem, solution.coef, solution.exhausted[0]),
+            *self._review(problem),
+        ]
+
+    def _fit_rates(
+        self,
+        table: Table,
+        schema: Schema,
+        sample: Sample,
+        terms: list[list[Term]],
+        n_years: float | dict[Any, float] | None,
+    ) -> None:
+        """`_rate` is the rate of a typical site, which is the same whatever the covariates."""
+        self._period_unit = "exceedances" if n_years is None else "years"
+        self.rate_: float | dict[Any, float]
+        factors = categorical_factors(terms, sample)
+        if n_years is None:
+            self._rates, self._rate, self.rate_ = None, 1.0, 1.0
+        elif isinstance(n_years, dict):
+            site = find_site_column(table, schema, n_years, factors)
+            factors[site] = codes, labels = table.factorize(site)
+            self._rates = fit_rates(sample, factors, n_years, site)
+            counts = dict(zip(labels.tolist(), np.bincount(codes, sample.weights()), strict=True))
+            self.rate_ = {label: float(count / n_years[label]) for label, count in counts.items()}
+            self._rate = sample.total_weight / sum(n_years[label] for label in counts)
         else:
-            warn_no_maximum(problem, solution.coef, self.n_iter_, "Try a lower threshold.")
-        return self
+            self._rates = fit_rates(sample, factors, n_years)
+            self.rate_ = self._rate = sample.total_weight / n_years
+
+    def _migrate_from_format_1(self) -> None:
+        """Groups get their own rates. Those stay known, so that saved intervals stand."""
+        self._rates = None
+        if self._period_unit == "years":
+            sample = self._sample
+            factors = categorical_factors(self._model.terms, sample)
+            self._rates = fit_rates(sample, factors, sample.total_weight / self._rate)
+            self._rates.variance[:] = 0.0
+        super()._migrate_from_format_1()
+
+    def _margin(self, problem: Any, **options: Any) -> Margin:
+        own_review = partial(review_threshold, float(self._model.center[0]))
+        return super()._margin(problem, own_review=own_review, **options)
+
+    def _review(self, problem: Any) -> list[Doubt]:
+        doubts = super()._review(problem)
+        return doubts if self._rates is None else doubts + review_rate(self._model.terms)
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        """Fewer covariates, and then a higher threshold."""
+        named = zip(("scale", "shape"), self._model.terms, strict=True)
+        simpler = [Change({name: None}) for name, terms in named if terms][::-1]
+        peaks = np.unique(self._sample.y)
+        # Each lies between two recorded values, and leaves out a quarter or half of the peaks.
+        above = np.searchsorted(peaks, np.quantile(self._sample.y, [0.25, 0.5]), side="right")
+        above = np.minimum(above, len(peaks) - 1)
+        higher = dict.fromkeys(float(f"{u:.7g}") for u in (peaks[above - 1] + peaks[above]) / 2)
+        return [*simpler, *(Change({"threshold": threshold}) for threshold in higher)]
 
     def _wrap(self, family: Family, params: Sequence[Array]) -> Distribution:
         return ExceedanceDistribution(family, params, float(self._model.center[0]))
@@ -126,19 +201,72 @@ class GPDRegressor(MarginalEstimator):
     def _likelihood_kind(self) -> str:
         return f"a likelihood of excesses over {self._model.center[0]:g}"
 
-    def _log_unexceeded(self, exceedance: Array) -> Array:
-        return -self._rate * exceedance
+    def _read_groups(self, table: Table) -> Array:
+        return (
+            super()._read_groups(table) if self._rates is None else read_groups(self._rates, table)
+        )
+
+    def _peaks_per_period(self, rates: Rates, group: Array, periods: Array) -> Array:
+        """(rows, periods); NaN where the level would lie below the threshold."""
+        peaks = np.where(group < 0, 0.0, rates.per_year[group])[:, None] * periods
+        if (rare := peaks <= 1).any():
+            warn(
+                f"Levels of the period(s) {listing(periods[rare.any(axis=0)])} are NaN in rows "
+                "whose group has no more than one peak in that time, or had none in fit: they lie "
+                "below the threshold. Ask for a longer period."
+            )
+        return np.where(rare, np.nan, peaks)
+
+    def _row_exceedance(self, table: Table, name: str, period: float) -> Array:
+        if self._rates is None:
+            return super()._row_exceedance(table, name, period)
+        periods = self._check_periods(name, period)
+        return 1 / self._peaks_per_period(self._rates, self._read_groups(table), periods)[:, 0]
+
+    def _check_periods(self, name: str, periods: Any) -> Array:
+        busiest = self._rate if self._rates is None else max(self._rate, self._rates.per_year.max())
+        return check_periods(name, periods, 1 / busiest)
+
+    def _level_columns(
+        self,
+        site: Array,
+        group: Array,
+        designs: list[Array | None],
+        periods: Array,
+        request: Request,
+    ) -> dict[str, Any]:
+        if self._rates is None:
+            return super()._level_columns(site, group, designs, periods, request)
+        peaks = self._peaks_per_period(self._rates, group, periods).ravel()
+        reached = np.flatnonzero(~np.isnan(peaks))
+        row = reached // len(periods)
+        quantities = level_quantities_with_rate(
+            Layout(self._model),
+            [None if X is None else X[:, row] for X in designs],
+            peaks[reached],
+            self._rates.variance[group[row]],
+            logged=request.method in ("delta", "jackknife"),
+        )
+        results = self._interval_columns(self._rate_intervals(quantities, request, 1))
+        for name in ("estimate", "se", "lower", "upper"):
+            found, results[name] = results[name], np.full(len(peaks), np.nan)
+            results[name][reached] = found
+        return results
+
+    def _rate_intervals(self, quantities: Quantities, request: Request, n_rates: int) -> Intervals:
+        return intervals_with_rates(self._problem(), self._estimate, quantities, request, n_rates)
+
+    def _scored_weights(self, y: VectorLike, sample_weight: VectorLike) -> Array | None:
+        purpose = "the score, which therefore cannot compare thresholds"
+        weight = _exceedance_weights(y, sample_weight, self._model.center[0], purpose)
+        return super()._scored_weights(y, weight)
 
     def score(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> float:
         """As `GEVRegressor.score`, over the rows above the threshold.
 
         Scores at different thresholds cannot be compared.
         """
-        self._check_fitted()
-        purpose = "the score, which therefore cannot compare thresholds"
-        return super().score(
-            X, y, _exceedance_weights(y, sample_weight, self._model.center[0], purpose)
-        )
+        return super().score(X, y, sample_weight)
 
 
 def _exceedance_weights(

@@ -22,7 +22,9 @@ def compare_models(models: Mapping[Any, Any] | Iterable[Any]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        A row per model, best first: ``log_likelihood, n_params, aic, bic, tic, delta, converged``.
+        A row per model, best first: ``log_likelihood, n_params, aic, bic, tic, delta, converged,
+        df``. The last is the degrees of freedom that AIC and BIC count, which is below ``n_params``
+        for a model that is shrunk or smoothed.
         Models are ranked by AIC if all have one and by TIC otherwise; ``delta`` is the distance
         from the best by that criterion. A criterion that does not apply is NaN, and so is the
         ``delta`` of a fit that did not converge.
@@ -64,6 +66,7 @@ def compare_models(models: Mapping[Any, Any] | Iterable[Any]) -> pd.DataFrame:
     dependent = (table["aic"].isna() & table["tic"].notna()).any()
     criterion = table["tic" if dependent else "aic"].where(converged)
     table["delta"], table["converged"] = criterion - criterion.min(), converged
+    table["df"] = (table["aic"] / 2 + table["log_likelihood"]).round(6)
     if dependent and len({fit._sample.block is None for fit in fits}) > 1:
         warn("Only some of the models have block set, so their TICs are not comparable.")
     return table.sort_values("delta", kind="stable")

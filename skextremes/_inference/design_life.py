@@ -10,6 +10,9 @@ from .._base.marginal import MarginalEstimator
 from .._base.quantities import Quantities
 from .._checks import check_number
 from .._fitting.layout import Layout
+from .._fitting.state import Rates
+from .._gpd.rate_error import rate_root
+from .._gpd.regressor import GPDRegressor
 from .._typing import Array, Seed, TableLike, VectorLike
 from .reach import unwrap
 
@@ -79,40 +82,58 @@ def design_life_level(
     repeats = block is not None and table.has(block) and len(table.factorize(block)[1]) < len(site)
     if site.min() < 0 or np.ptp(site) or moves or repeats:
         raise ValueError("X must hold the years of one fitted site or place, each once.")
-    with np.errstate(divide="ignore"):
-        most = -np.expm1(len(site) * estimator._log_unexceeded(np.array(1.0)))
-    if risks.max() >= most:
-        raise ValueError(
-            f"probability must be below {most:.3g}, the chance that the threshold itself is "
-            f"exceeded in {len(site)} year(s); got {risks.max():g}."
-        )
-    layout = Layout(estimator._model)
-    levels = _Levels(estimator, layout, layout.designs(columns), len(site), risks)
-    sites = np.full(len(risks), site[0])
+    layout, sites = Layout(estimator._model), np.full(len(risks), site[0])
+    levels = _Levels(layout, layout.designs(columns), len(site), risks)
     scaling = layout.model.center[sites], layout.model.unit[sites], np.zeros(len(risks), dtype=bool)
-    intervals = estimator._level_intervals(Quantities(sites, levels, *scaling), request)
-    return pd.DataFrame({"probability": risks, **estimator._interval_columns(intervals)})
+    quantities = Quantities(sites, levels, *scaling)
+    if isinstance(estimator, GPDRegressor) and estimator._rates is not None:
+        n_rates = levels.count_peaks(estimator._rates, estimator._read_groups(table))
+        intervals = estimator._rate_intervals(quantities, request, n_rates)
+    else:
+        intervals = estimator._level_intervals(quantities, request)
+    results = estimator._interval_columns(intervals)
+    estimator._warn_of_negative_levels(results["estimate"])
+    return pd.DataFrame({"probability": risks, **results})
 
 
 class _Levels:
     """The standardised level for each risk, with its derivatives by central differences."""
 
-    def __init__(
-        self, estimator: MarginalEstimator, layout: Layout, designs: list, n_rows: int, risks: Array
-    ) -> None:
-        self.log_unexceeded, self.family = estimator._log_unexceeded, layout.family
-        self.layout, self.designs, self.n_rows = layout, designs, n_rows
+    def __init__(self, layout: Layout, designs: list, n_rows: int, risks: Array) -> None:
+        self.layout, self.family, self.designs, self.n_rows = layout, layout.family, designs, n_rows
         self.goals = np.log1p(-risks)
+        #: For peaks, each year's rate, the variance of its logarithm, and its coefficient's place.
+        self.peaks: tuple[Array, Array, Array] | None = None
+
+    def count_peaks(self, rates: Rates, group: Array) -> int:
+        """Give each year its group's rate of peaks. Returns how many coefficients that adds."""
+        if group.min() < 0:
+            raise ValueError(
+                f"X must hold groups that had peaks in fit; row {group.argmin()} is of none."
+            )
+        most = -np.expm1(-rates.per_year[group].sum())
+        if (risk := -np.expm1(self.goals.min())) >= most:
+            raise ValueError(
+                f"probability must be below {most:.3g}, the chance that the threshold itself is "
+                f"exceeded in {len(group)} year(s); got {risk:g}."
+            )
+        distinct, number = np.unique(group, return_inverse=True)
+        self.peaks = rates.per_year[group], rates.variance[group], self.layout.size + number
+        return len(distinct)
 
     def _params(self, coef: Array) -> list[Array]:
-        return self.family.natural(self.layout.predictors(coef[..., None, :], None, self.designs))
+        """The family's parameters in each year, followed for peaks by their rate."""
+        params = self.family.natural(self.layout.predictors(coef[..., None, :], None, self.designs))
+        if self.peaks is None:
+            return params
+        per_year, variance, place = self.peaks
+        return [*params, per_year * rate_root(coef[..., place], variance) ** 3]
 
     def _log_safe(self, level: Array, params: list[Array]) -> Array:
-        """The log probability that no year exceeds the level."""
-        return (
-            self.log_unexceeded(self.family.sf(level[..., None], params)).mean(axis=-1)
-            * self.n_rows
-        )
+        """The log probability that no year exceeds the level. Peaks come as a Poisson process."""
+        exceedance = self.family.sf(level[..., None], params)
+        by_year = np.log1p(-exceedance) if self.peaks is None else -params[-1] * exceedance
+        return by_year.mean(axis=-1) * self.n_rows
 
     def _solve(self, coef: Array, goals: Array) -> Array:
         params = self._params(coef)

@@ -10,6 +10,7 @@ from .._fitting.layout import Layout
 from .._fitting.linalg import group_sum
 from .._fitting.state import Estimate
 from .._fitting.stations import restrict
+from .._maxstable.objective import PairwiseProblem
 from .._typing import Array
 from .._warnings import warn
 
@@ -92,6 +93,11 @@ def nest(reduced: Any, full: Any, coef: Array) -> Nesting:
     matrix, offset = np.zeros((n_sites, large.size, small.size)), np.zeros((n_sites, large.size))
     for k, name in enumerate(large.family.parameters):
         span, (shift, factor) = large.spans[k], large.to_units()[k]
+        if _has_fixed_margins(reduced):
+            # The unit Fréchet distribution is the GEV whose three parameters are 1.
+            value = 0.0 if large.family.links[k] == "log" else 1.0
+            offset[:, span.start] = (value - shift) / factor
+            continue
         if name not in small.family.parameters:
             offset[:, span.start] = small.family.constants()[name]
             continue
@@ -118,6 +124,7 @@ def nest(reduced: Any, full: Any, coef: Array) -> Nesting:
     if np.abs(matrix[:, common][:, :, ~shared]).max(initial=0) > 1e-8:
         raise not_nested("full shares between sites a parameter that reduced does not")
     df = n_sites * (np.sum(~common) - np.sum(~shared)) + common.sum() - shared.sum()
+    df += small.n_linear * _has_fixed_margins(reduced) - large.n_linear * _has_fixed_margins(full)
     if df <= 0:
         raise not_nested("full has no more parameters")
     if large.model.prior and shared[-1] != common[-1] and n_sites > 1:
@@ -128,8 +135,16 @@ def nest(reduced: Any, full: Any, coef: Array) -> Nesting:
     return Nesting(matrix, offset, shared, int(df))
 
 
+def _has_fixed_margins(problem: Any) -> bool:
+    return isinstance(problem, PairwiseProblem) and problem.process.margins == "frechet"
+
+
 def _check_alike(reduced: Any, full: Any) -> None:
     small, large = reduced.layout, full.layout
+    if _has_fixed_margins(full) and not _has_fixed_margins(reduced):
+        raise not_nested("full fixes the margins where reduced does not")
+    if isinstance(full, PairwiseProblem) and not full.has_same_places(reduced):
+        raise not_nested("they are fitted on different coordinates, or with different metrics")
     if small.model.prior != large.model.prior:
         raise ValueError(
             f"reduced and full must have the same penalty; got {small.model.prior} and "

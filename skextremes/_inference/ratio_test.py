@@ -131,7 +131,12 @@ def _flatten(small: Fitted, large: Fitted, nesting: Nesting) -> tuple[Array, Arr
     coef, problem = large.estimate.coef, large.problem
     gap = coef - nesting.embed(small.estimate.coef)
     if len(coef) == 1:
-        return nesting.matrix[0], gap[0], large.estimate.naive[0], large.estimate.sandwich[0]
+        # Margins that both models fix take no part.
+        free = problem.penalty.lower < problem.penalty.upper
+        naive, sandwich = (
+            c[0][np.ix_(free, free)] for c in (large.estimate.naive, large.estimate.sandwich)
+        )
+        return nesting.matrix[0, free], gap[0, free], naive, sandwich
     rows = places(len(coef), coef.shape[1], problem.model.shared)
     columns = places(len(coef), len(nesting.shared), nesting.shared)
     if rows.max() >= _MOST_DENSE:

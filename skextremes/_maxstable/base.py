@@ -14,6 +14,7 @@ from .._fitting.stations import check_once_per_block, place_labels
 from .._fitting.table import Table
 from .._fitting.vectors import as_numbers
 from .._typing import Array, Seed, TableLike, VectorLike
+from .._warnings import warn
 from .bivariate import Spectral
 from .fitting import ProcessFitting
 from .pairs import Pairs, find_pairs
@@ -60,7 +61,7 @@ class MaxStableEstimator(ProcessFitting):
         parts = x[rows], marginal[rows], cauchy_logpdf(values[rows], *self._floor)
         scores = np.zeros(len(values))
         scores[rows] = pairwise_scores(
-            pairs, make_dependence(process), self._dependence_coef(), *parts
+            pairs, make_dependence(process), self._dependence_coef(), *parts, self._floored
         )
         return scores
 
@@ -87,6 +88,12 @@ class MaxStableEstimator(ProcessFitting):
             raise ValueError(
                 "lags must be vectors of shape (n, 2), since this model depends on direction; got "
                 f"shape {lags.shape}. Along the first coordinate they are [[10, 0], [20, 0], ...]."
+            )
+        if directional and lags.ndim == 1:
+            warn(
+                f"lags={lags.tolist()} is read as one vector, since this model depends on "
+                f"direction. Write [{lags.tolist()}] for that; for two distances along the first "
+                f"coordinate write {[[lag, 0] for lag in lags.tolist()]}."
             )
         lags = lags.reshape(-1, 2) if directional else lags.reshape(len(lags), -1)
         distance = np.linalg.norm(lags, axis=1)

@@ -4,7 +4,7 @@ Each gives the log copula density at standard Gumbel values (x1, x2) with one de
 t, as a stack of derivatives in (x1, x2, t); the extremal coefficient; and spectral functions.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Protocol
 
 import numpy as np
@@ -20,6 +20,15 @@ Spectral = Callable[[Array, np.random.Generator], Array]
 
 
 class Bivariate(Protocol):
+    #: Where a `Surrogate` tabulates the density, from near equality to the least dependence.
+    knots: Array
+
+    def to_knots(self, t: Jet) -> Jet:
+        """t on the scale of `knots`."""
+
+    def at_knots(self, x1: Array, x2: Array) -> Iterator[Array]:
+        """The log copula density alone, at each knot in turn."""
+
     def log_copula(self, x1: Array, x2: Array, t: Array) -> Array: ...
 
     def extremal_coefficient(self, t: Array) -> Array: ...
@@ -50,6 +59,49 @@ def _gaussian_factor(covariance: Array) -> Array:
 
 class HuslerReiss:
     """The law of the Smith, Brown-Resnick and geometric Gaussian models; t is log a."""
+
+    # Closest where the density turns fastest, as the extremal coefficient passes from 1.5 to 2.
+    knots = np.log(
+        [
+            0.02,
+            0.035,
+            0.06,
+            0.1,
+            0.17,
+            0.28,
+            0.45,
+            0.7,
+            1,
+            1.4,
+            1.9,
+            2.5,
+            3.2,
+            4,
+            5,
+            6.3,
+            8,
+            10.5,
+            15,
+            25,
+        ]
+    )
+
+    def to_knots(self, t: Jet) -> Jet:
+        return t
+
+    def at_knots(self, x1: Array, x2: Array) -> Iterator[Array]:
+        # U + log(A + B), as in `log_copula`. The law is symmetric, so the values are ordered, which
+        # leaves w positive and lets the common factor phi(v) keep Phi(v) from underflowing.
+        low, high = np.minimum(x1, x2), np.maximum(x1, x2)
+        gap, rate_low, rate_high = high - low, np.exp(-low), np.exp(-high)
+        for a in np.exp(self.knots):
+            w = a / 2 + gap / a
+            v = a - w
+            cdf_w, log_phi_v = special.ndtr(w), -0.5 * v * v - LOG_ROOT_2PI
+            mills = np.sqrt(np.pi / 2) * special.erfcx(-v / np.sqrt(2))  # Phi(v) / phi(v)
+            exponent = (1 - cdf_w) * rate_low + (1 - mills * np.exp(log_phi_v)) * rate_high
+            # phi(w) exp(-low) = phi(v) exp(-high), so B = phi(v) exp(low) / a.
+            yield exponent + log_phi_v + np.log(cdf_w * mills + 1 / (a * rate_low))
 
     def log_copula(self, x1: Array, x2: Array, t: Array) -> Array:
         # With w, v = a/2 +- (x2 - x1)/a, this is U + log(A + B), where
@@ -121,15 +173,48 @@ class HuslerReiss:
 class ExtremalGaussian:
     """Schlather's law; t is one minus the correlation."""
 
+    # Of log t. A Bessel correlation falls to -0.4.
+    knots = np.log(
+        [
+            1e-5,
+            1e-4,
+            5e-4,
+            2e-3,
+            6e-3,
+            0.015,
+            0.035,
+            0.07,
+            0.13,
+            0.22,
+            0.35,
+            0.5,
+            0.66,
+            0.83,
+            1,
+            1.2,
+            1.45,
+        ]
+    )
+
+    def to_knots(self, t: Jet) -> Jet:
+        return t.log()
+
+    def at_knots(self, x1: Array, x2: Array) -> Iterator[Array]:
+        first, second = Jet.constant(x1), Jet.constant(x2)
+        for gap in np.exp(self.knots):
+            yield self._formula(first, second, Jet.constant(np.full((1, 1), gap))).value
+
     def log_copula(self, x1: Array, x2: Array, t: Array) -> Array:
-        first, second, gap = Jet.variables([x1, x2, t])
+        return self._formula(*Jet.variables([x1, x2, t])).stack()
+
+    def _formula(self, first: Jet, second: Jet, gap: Jet) -> Jet:
         e1, e2 = (-first).exp(), (-second).exp()
         difference, coupling = e1 - e2, gap * e1 * e2
         square = difference * difference + 2 * coupling
         inverse = square**-0.5
         slopes = (1 + (difference + gap * e2) * inverse) * (1 + (gap * e1 - difference) * inverse)
         density = 0.25 * slopes + (1 - 0.5 * gap) * coupling * square**-1.5
-        return (0.5 * (e1 + e2 - square**0.5) + density.log()).stack()
+        return 0.5 * (e1 + e2 - square**0.5) + density.log()
 
     def extremal_coefficient(self, t: Array) -> Array:
         return 1 + np.sqrt(t / 2)

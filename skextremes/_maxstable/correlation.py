@@ -22,6 +22,8 @@ def _bessel_kind(
 ) -> Jet:
     """`pair` gives rho and its derivative in log u; Bessel's equation gives the second."""
     u, order = np.exp(log_u.value), smoothness.value
+    if not len(log_u.gradient):
+        return Jet.constant(1 - pair(u, order)[0])
     (rho, slope), by_order, twice = differences(lambda nu: pair(u, nu), order, 4e-3 * order)
     bend = sign * (u * u * rho + 2 * order * slope)
     return 1 - log_u.apply_with(smoothness, [rho, slope, by_order[0], bend, by_order[1], twice[0]])

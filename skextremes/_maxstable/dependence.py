@@ -18,7 +18,8 @@ class Coefficient:
     """A parameter is exp(coefficient) * unit**power if `logged`, and else the coefficient."""
 
     name: str
-    start: float
+    #: The values that the scan tries; for a length, relative to the size being tried.
+    scan: tuple[float, ...]
     lower: float
     upper: float
     logged: bool = True
@@ -31,11 +32,12 @@ class Coefficient:
         return 4.0 if self.power else 1.5
 
 
-RANGE = Coefficient("range", 0.0, np.log(RANGE_BOUNDS[0]), np.log(RANGE_BOUNDS[1]), power=1)
+RANGE = Coefficient("range", (0.0,), np.log(RANGE_BOUNDS[0]), np.log(RANGE_BOUNDS[1]), power=1)
 
 
 def smoothness_up_to(most: float) -> Coefficient:
-    return Coefficient("smoothness", 0.0, np.log(0.02), np.log(most))
+    tried = (0.05, 0.2, 0.5, 0.9, 1.4, 2.0) if most == 2 else (0.05, 0.2, 0.6, 1.5, 5.0, most)
+    return Coefficient("smoothness", tuple(np.log(tried)), np.log(0.02), np.log(most))
 
 
 class Dependence(ABC):
@@ -43,6 +45,8 @@ class Dependence(ABC):
 
     name: str
     bivariate: Bivariate
+    #: Whether t depends on a lag's direction, and whether it rises and falls with its length.
+    directional = oscillates = False
 
     def __init__(self, coefficients: list[Coefficient], fixed: dict[str, float | None]) -> None:
         self.everything = coefficients
@@ -59,7 +63,9 @@ class Dependence(ABC):
 
     def variables(self, coef: Array) -> dict[str, Jet]:
         """All coefficients by name, as functions of the free ones, (free, 1) or (free, many)."""
-        jets = Jet.variables(list(coef))
+        return self._named(Jet.variables(list(coef)))
+
+    def _named(self, jets: list[Jet]) -> dict[str, Jet]:
         named = {c.name: jet for c, jet in zip(self.free, jets, strict=True)}
         return named | {name: 0 * jets[0] + value for name, value in self.fixed.items()}
 
@@ -67,8 +73,17 @@ class Dependence(ABC):
         with np.errstate(all="ignore"):
             return self.formula(lags, self.variables(coef[:, None]))
 
-    def variations(self) -> list[dict[str, float]]:
-        """Other starts, as changes to the coefficients, for a likelihood with several maxima."""
+    def values(self, lags: Array, coef: Array) -> Array:
+        """t alone, (rows of coefficients, pairs)."""
+        jets = [Jet.constant(column[:, None]) for column in coef.T]
+        return self.formula(lags, self._named(jets)).value
+
+    def lengths(self, lags: Array) -> Array:
+        """What orders pairs from near to far."""
+        return np.linalg.norm(lags, axis=1)
+
+    def special_cases(self) -> list["Dependence"]:
+        """Nested models whose maxima the search starts from."""
         return []
 
     def reported(self, coef: Array) -> list[Jet]:

@@ -42,9 +42,10 @@ class MaxStableSmith(MaxStableEstimator):
         The column that labels independent replicates, usually years. Without it only the margins
         are fitted, with a warning.
     metric : {"euclidean", "haversine"}, default="euclidean"
-        "haversine" takes longitude and latitude in degrees, and gives lengths in km. Distances are
-        then chords, which keep the models valid; an anisotropic Smith model uses the azimuthal
-        equidistant projection about the centroid of the stations.
+        "haversine" takes longitude and latitude in degrees, in that order unless their names
+        say otherwise, and gives lengths in km. Longitudes 360 apart are one, also as a covariate.
+        Distances are chords, which keep the models valid; an anisotropic Smith model uses the
+        azimuthal equidistant projection about the centroid of the stations.
     scale_link : {"log", "identity"}, default="log"
     isotropic : bool, default=False
         Whether Sigma is ``cov11`` times the identity.
@@ -69,7 +70,7 @@ class MaxStableSmith(MaxStableEstimator):
         not identified, which `fit` warns of.
     log_likelihood_ : float
         The sum over pairs.
-    tic_, converged_, n_iter_
+    tic_, converged_, n_iter_, doubts_
         As in `GEVRegressor`. There is no AIC or BIC.
 
     Examples

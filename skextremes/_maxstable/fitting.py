@@ -1,18 +1,24 @@
 """Fitting a max-stable estimator, and what its intervals and tests need."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from .._base.causes import warn_irregular_shape
 from .._base.intervals import Intervals, Request, SkewedIntervals
 from .._base.parameters import Parameters
 from .._base.quantities import Quantities
 from .._checks import check_choice, check_flag, check_number, listing
 from .._fitting.design import linear_terms
-from .._fitting.geometry import coordinate_positions, distinct_places, embed, read_coordinates
+from .._fitting.geometry import (
+    coordinate_positions,
+    distinct_places,
+    embed,
+    fix_longitudes,
+    read_coordinates,
+)
 from .._fitting.layout import Layout
 from .._fitting.problem import Problem
 from .._fitting.roles import check_enough, read_single_target
@@ -22,15 +28,34 @@ from .._fitting.table import Table
 from .._gev.base import GEVEstimator
 from .._gev.search import search, starts
 from .._gev.site_fit import fit_sites
+from .._review.convergence import no_maximum, out_of_iterations
+from .._review.doubt import Doubt, Kind
+from .._review.margin import review_margin
+from .._review.remedies import Change
+from .._review.stations import review_stations
 from .._typing import Array, TableLike, VectorLike
 from .._warnings import warn
-from .checks import check_partners, check_records, review_dependence, warn_unconverged
+from .checks import check_partners, review_dependence
+from .doubts import review_drag, review_frechet_scale, review_network
+from .models import canonical_frame
 from .objective import FRECHET, PairwiseProblem, block_weights
 from .parameters import ProcessParameters
-from .space import is_directional, make_dependence
+from .search import search as search_pairs
+from .space import is_directional, make_dependence, standard_points
 from .two_stage import TwoStageProblem
 
 _PARAMETERS = ("location", "scale", "shape")
+
+
+class _Margins(NamedTuple):
+    """The margins, fitted as if rows were independent."""
+
+    model: Model
+    sample: Sample
+    coef: Array
+    doubts: list[Doubt]
+    #: Whether they are a maximum that the joint fit's margins should agree with.
+    is_benchmark: bool = False
 
 
 class ProcessFitting(GEVEstimator):
@@ -49,6 +74,10 @@ class ProcessFitting(GEVEstimator):
     #: None for the model of independent rows, which is fitted when there is no block.
     _process: Process | None
 
+    _last_resort = (
+        "Do not rely on its rare levels. Check the stations one by one with PenalizedGEV."
+    )
+
     def _dependence_model(self) -> tuple[str, dict[str, Any]]:
         """The model's name and its checked options."""
         raise NotImplementedError
@@ -64,7 +93,9 @@ class ProcessFitting(GEVEstimator):
         sample_weight : array-like of shape (n_rows,), optional
             Constant within a block, which it replicates.
         """
-        self._start_fit()
+        return self._fit_and_review(X, y, sample_weight)
+
+    def _fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike) -> list[Doubt]:
         check_choice("margins", self.margins, ("joint", "sitewise", "frechet"))
         check_choice("scale_link", self.scale_link, ("log", "identity"))
         check_flag("progress", self.progress)
@@ -76,30 +107,37 @@ class ProcessFitting(GEVEstimator):
         self._keep_training(schema, sample)
         self._process, self._auto_method = None, "profile"
         if self.block is None:
-            self._fit_independent(table, schema, replace(sample, site=None, sites=None))
-            return self
+            return self._fit_independent(table, schema, replace(sample, site=None, sites=None))
         process = self._read_places(table, schema, sample, name, options)
-        model, sample, margins = self._fit_margins(table, schema, sample, process)
+        coordinates = np.column_stack([sample.columns[j] for j in process.coords])
+        stations = label_stations(sample, coordinates)
+        doubts = review_network(sample, stations, coordinates, self.metric)
+        margins = self._fit_margins(table, schema, sample, process)
+        model, sample, n_marginal = margins.model, margins.sample, margins.coef.shape[1]
         model.n_extra = len(make_dependence(process).free)
         if self.margins == "sitewise":
-            model.shared = np.arange(margins.shape[1] + model.n_extra) >= margins.shape[1]
-        self._model, self._sample, self._process, self._auto_method = (
-            model,
-            sample,
-            process,
-            "delta",
-        )
-        self._fit_dependence(self._problem(), margins)
-        return self
+            model.shared = np.arange(n_marginal + model.n_extra) >= n_marginal
+        self._model, self._sample, self._process = model, sample, process
+        self._auto_method = "delta"
+        problem = self._problem()
+        doubts = self._fit_dependence(problem, margins) + margins.doubts + doubts
+        doubts += self._review(problem, stations)
+        if self.margins == "frechet" and not any(d.kind is Kind.CONTRADICTION for d in doubts):
+            doubts += review_frechet_scale(sample.y)
+        return doubts
 
-    def _fit_independent(self, table: Table, schema: Schema, sample: Sample) -> None:
+    def _fit_independent(self, table: Table, schema: Schema, sample: Sample) -> list[Doubt]:
         if self.margins != "joint":
             raise ValueError(f"margins={self.margins!r} needs block=<column>; got block=None.")
         warn(
             "block is not set, so no rows form pairs, and only the margins are fitted, as if all "
             "rows were independent. Pass block=<column>, usually the year."
         )
-        self._fit_single(self._marginal_model(table, schema, sample), sample)
+        if self.metric == "haversine":
+            with suppress(ValueError):  # without pairs, X need not hold coordinates at all
+                positions = coordinate_positions(table, schema, self.coords, self.metric)
+                fix_longitudes(table, schema, positions, self.metric)
+        return self._fit_single(self._marginal_model(table, schema, sample), sample)
 
     def _marginal_model(self, table: Table, schema: Schema, sample: Sample) -> Model:
         terms = [
@@ -112,6 +150,7 @@ class ProcessFitting(GEVEstimator):
         self, table: Table, schema: Schema, sample: Sample, name: str, options: dict[str, Any]
     ) -> Process:
         positions = coordinate_positions(table, schema, self.coords, self.metric)
+        fix_longitudes(table, schema, positions, self.metric)
         coordinates = read_coordinates(table, positions, self.metric)
         sample.columns.update(zip(positions, coordinates.T.copy(), strict=False))
         check_stations(sample, coordinates)
@@ -120,7 +159,6 @@ class ProcessFitting(GEVEstimator):
         if len(points) < 2:
             names = listing(map(table.name, positions))
             raise ValueError(f"coords ({names}) must hold at least two places; got one.")
-        check_records(sample, coordinates, self.metric)
         spread = float(np.sqrt(points.var(axis=0).sum()))
         reach = None if self.max_distance in (None, np.inf) else self.max_distance
         process = Process(
@@ -130,11 +168,14 @@ class ProcessFitting(GEVEstimator):
             raise ValueError(
                 f"isotropic=False needs two coords; got {listing(map(table.name, positions))}."
             )
+        if is_directional(process):
+            places = standard_points(process, distinct_places(coordinates)[0])
+            process.options = options | {"frame": canonical_frame(places)}
         return process
 
     def _fit_margins(
         self, table: Table, schema: Schema, sample: Sample, process: Process
-    ) -> tuple[Model, Sample, Array]:
+    ) -> _Margins:
         """The margins as if rows were independent: a start, unless they are site-wise."""
         if self.margins == "sitewise":
             coordinates = np.column_stack([sample.columns[j] for j in process.coords])
@@ -142,7 +183,7 @@ class ProcessFitting(GEVEstimator):
             station_places(sample.site, sample.sites, coordinates)
             fit = fit_sites(self._marginal_model(table, schema, sample), sample)
             self.unfitted_sites_ = fit.unfitted
-            return fit.problem.model, fit.problem.sample, fit.coef
+            return _Margins(fit.problem.model, fit.problem.sample, fit.coef, fit.doubts)
         sample = replace(sample, site=None, sites=None)
         if self.margins == "frechet":
             if sample.y.min() <= 0:
@@ -150,37 +191,58 @@ class ProcessFitting(GEVEstimator):
                     f"margins='frechet' needs y on the unit Fréchet scale, which is positive; got "
                     f"{sample.y.min():g} in row {sample.y.argmin()}."
                 )
-            if not 0.6 < (median := np.median(sample.y)) < 4:
-                warn(f"margins='frechet', but y has a median of {median:.3g} rather than 1.44.")
             limits = self.max_iter, self.tol
-            return (
-                Model("gev", {}, [[], [], []], np.zeros(1), np.ones(1), *limits),
-                sample,
-                FRECHET[None],
-            )
+            model = Model("gev", {}, [[], [], []], np.zeros(1), np.ones(1), *limits)
+            return _Margins(model, sample, FRECHET[None], [])
         problem = Problem(self._marginal_model(table, schema, sample), sample)
         solution, interior = search(problem.series, problem.penalty)
         start = solution.coef if interior[0] else starts(problem.series, np.arange(1), 0.0)
-        return problem.model, sample, start
+        return _Margins(problem.model, sample, start, [], is_benchmark=bool(interior[0]))
 
-    def _fit_dependence(self, problem: PairwiseProblem, margins: Array) -> None:
+    def _fit_dependence(self, problem: PairwiseProblem, margins: _Margins) -> list[Doubt]:
         check_partners(problem)
         self._n_terms = int(problem.pairs.partners.sum()) // 2
         problem.progress = self.progress
-        solution = problem.fit(margins)
-        if self.margins == "joint":
-            solution.converged &= ~solution.pinned[:, : problem.extra.start].any(axis=1)
+        solution = search_pairs(problem, margins.coef)
         self.converged_, self.n_iter_ = bool(solution.converged[0]), int(solution.n_iter[0])
         estimate, log_likelihood = problem.estimate(solution)
         self._keep_fit(problem, estimate, log_likelihood, "its likelihood is pairwise. Use tic_")
+        if solution.exhausted[0] and not self.converged_:
+            return [out_of_iterations(self.max_iter)]
         if not self.converged_:
-            warn_unconverged(problem, self.n_iter_)
-            return
+            return [no_maximum("the margins have no interior maximum, or the likelihood is flat")]
         review_dependence(
             problem, estimate, dict(zip(self.param_names_, self.params_, strict=True))
         )
-        if self.margins == "joint":
-            warn_irregular_shape(problem, estimate.coef, "Check the margins.")
+        return review_drag(problem, estimate, margins.coef) if margins.is_benchmark else []
+
+    def _review(self, problem: Any, stations: tuple[Array, Array] | None = None) -> list[Doubt]:
+        """`stations` labels the rows of a model whose margins are not site-wise."""
+        if self._process is None or self._process.margins == "sitewise":
+            return super()._review(problem)
+        margin = self._margin(problem, stations=stations, given=self._process.margins == "frechet")
+        doubts = review_margin(margin)
+        if margin.given or not self.converged_:
+            return doubts
+        remedy = (
+            "For levels at the gauges pass margins='sitewise'. Between them, allow for that much "
+            "more error, or add a covariate that explains it."
+        )
+        return doubts + review_stations(margin, problem.pairs.place, self._surface(margin, remedy))
+
+    def _changes(self, doubts: list[Doubt]) -> list[Change]:
+        if self.margins == "frechet":
+            return [Change({"margins": "joint"})]
+        named = zip(("scale", "shape"), self._model.terms[1:], strict=True)
+        simpler = [Change({name: None}) for name, terms in named if terms][::-1]
+        other = "joint" if self.margins == "sitewise" else "sitewise"
+        return [*simpler, Change({"margins": other}), Change(logs=True)]
+
+    def _migrate_from_format_1(self) -> None:
+        super()._migrate_from_format_1()
+        if self._process is not None and self._process.metric == "haversine":
+            longitudes = self._sample.columns[self._process.coords[0]]
+            self._migrate_longitudes(self._process.coords, longitudes)
 
     def _problem(self) -> Any:
         if self._process is None:

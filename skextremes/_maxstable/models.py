@@ -14,51 +14,109 @@ from .dependence import RANGE, Coefficient, Dependence, log_distance, smoothness
 LARGEST_SIGMA2 = 100.0
 
 
+#: On the inverse tanh of Smith's correlation: an ellipse some 3,000 times as long as it is wide.
+_THINNEST = 8.0
+
+
+def canonical_frame(points: Array) -> Array:
+    """The linear map that takes a network, and every linear image of it, to the same points.
+
+    It gives the points unit covariance, puts the furthest on the first axis, and reflects the one
+    furthest from that axis to its positive side. Points on one line are left as they are.
+    """
+    centered = points - points.mean(axis=0)
+    _, spreads, axes = np.linalg.svd(centered / np.sqrt(len(points)), full_matrices=False)
+    if len(points) < 3 or spreads[1] < 1e-9 * spreads[0]:
+        return np.eye(2)
+    whitening = axes.T / spreads
+    white = centered @ whitening
+    furthest = white[np.linalg.norm(white, axis=1).argmax()]
+    cos, sin = furthest / np.linalg.norm(furthest)
+    across = white @ [-sin, cos]
+    side = np.sign(across[np.abs(across).argmax()])
+    return whitening @ [[cos, -side * sin], [sin, side * cos]]
+
+
 class Smith(Dependence):
-    """a^2 = h' Sigma^-1 h. The coefficient of cov12 is the inverse tanh of the correlation."""
+    """a^2 = h' Sigma^-1 h.
+
+    An anisotropic model works on the lags h @ `frame`, so that its starts, bounds and maximum do
+    not depend on the user's axes. Its coefficients are the two log variances in that frame, and
+    between them the inverse tanh of the correlation.
+    """
 
     name, bivariate = "smith", HuslerReiss()
 
-    def __init__(self, isotropic: bool) -> None:
-        self.isotropic = isotropic
+    def __init__(self, isotropic: bool, frame: Array | None = None) -> None:
+        self.directional = not isotropic
+        self.frame = np.eye(2) if frame is None else frame
         first, last = (
-            Coefficient(name, 0.0, 2 * RANGE.lower, 2 * RANGE.upper, power=2)
+            Coefficient(name, (0.0,), 2 * RANGE.lower, 2 * RANGE.upper, power=2)
             for name in ("cov11", "cov22")
         )
-        middle = Coefficient("cov12", 0.0, -4.0, 4.0, logged=False, power=2)
+        middle = Coefficient("cov12", (0.0,), -_THINNEST, _THINNEST, logged=False, power=2)
         super().__init__([first] if isotropic else [first, middle, last], {})
 
-    def formula(self, lags: Array, coef: dict[str, Jet]) -> Jet:
-        if self.isotropic:
-            return log_distance(lags) - 0.5 * coef["cov11"]
-        east, north = (
-            (-0.5 * coef[k]).exp() * lags[:, j] for j, k in enumerate(("cov11", "cov22"))
-        )
-        r = coef["cov12"].tanh()
-        return 0.5 * (
-            (east * east - 2 * r * east * north + north * north).log() - (1 - r * r).log()
-        )
+    def turned(self, lags: Array) -> Array:
+        return lags @ self.frame if self.directional else lags
 
-    def variations(self) -> list[dict[str, float]]:
-        elongated = [{"cov12": 1.5}, {"cov12": -1.5}, {"cov11": 2.5}, {"cov22": 2.5}]
-        return [] if self.isotropic else elongated
+    def lengths(self, lags: Array) -> Array:
+        return super().lengths(self.turned(lags))
+
+    def formula(self, lags: Array, coef: dict[str, Jet]) -> Jet:
+        if not self.directional:
+            return log_distance(lags) - 0.5 * coef["cov11"]
+        # With r = tanh(c), (e^2 - 2 r e n + n^2) / (1 - r^2) = (e cosh c - n sinh c)^2 + n^2.
+        e, n = self.turned(lags).T
+        per_e, per_n, c = (-0.5 * coef["cov11"]).exp(), (-0.5 * coef["cov22"]).exp(), coef["cov12"]
+        across = per_e * c.cosh() * e - per_n * c.sinh() * n
+        return 0.5 * (across * across + per_n * per_n * (n * n)).log()
+
+    def special_cases(self) -> list[Dependence]:
+        return [Smith(isotropic=True)] if self.directional else []
+
+    def ellipses(self, angle: Array, elongation: Array, log_size: Array) -> Array:
+        """The coefficients of ellipses in the frame, by their long axis and its direction."""
+        cos, sin, narrow = np.cos(angle), np.sin(angle), elongation**-2.0
+        covariance = cos**2 + narrow * sin**2, (1 - narrow) * cos * sin, sin**2 + narrow * cos**2
+        return _smith_coefficients(*covariance) + log_size[:, None] * [2, 0, 2]
+
+    def circle(self) -> tuple[float, float]:
+        """The direction and elongation that the user's circles have in the frame."""
+        _, spreads, axes = np.linalg.svd(self.frame)
+        return float(np.arctan2(axes[0, 1], axes[0, 0])), float(spreads[0] / spreads[1])
 
     def reported(self, coef: Array) -> list[Jet]:
         jets = super().reported(coef)
-        if not self.isotropic:
-            jets[1] = jets[1].tanh() * (0.5 * (jets[0] + jets[2])).exp()
-        return jets
+        if not self.directional:
+            return jets
+        # In the frame Sigma = L L', so in the user's axes it is M M' with M = frame'^-1 L.
+        first, second, c = (0.5 * jets[0]).exp(), (0.5 * jets[2]).exp(), jets[1]
+        (m11, m12), (m21, m22) = (
+            (first * left + second * c.tanh() * right, second / c.cosh() * right)
+            for left, right in np.linalg.inv(self.frame).T.tolist()
+        )
+        return [(m11 * m11 + m12 * m12).log(), m11 * m21 + m12 * m22, (m21 * m21 + m22 * m22).log()]
+
+    def _in_frame(self, sigma: Array) -> Array:
+        turned = self.frame.T @ sigma @ self.frame
+        return _smith_coefficients(turned[0, 0], turned[0, 1], turned[1, 1])
 
     def coefficients(self, values: dict[str, float]) -> Array:
-        correlation = values["cov12"] / np.sqrt(values["cov11"] * values["cov22"])
-        return super().coefficients(values | {"cov12": np.arctanh(correlation)})
+        off = values["cov12"]
+        return self._in_frame(np.array([[values["cov11"], off], [off, values["cov22"]]]))
 
     def embedding(self, reduced: Dependence) -> tuple[Array, Array] | None:
-        if not isinstance(reduced, Smith) or self.isotropic > reduced.isotropic:
+        if not isinstance(reduced, Smith) or reduced.directional > self.directional:
             return None
-        if self.isotropic == reduced.isotropic:
-            return super().embedding(reduced)
-        return np.array([[1.0], [0.0], [1.0]]), np.zeros(3)
+        if self.directional and not reduced.directional:
+            return np.array([[1.0], [0.0], [1.0]]), self._in_frame(np.eye(2))
+        return super().embedding(reduced) if np.allclose(self.frame, reduced.frame) else None
+
+
+def _smith_coefficients(cov11: Array, cov12: Array, cov22: Array) -> Array:
+    correlation = np.clip(cov12 / np.sqrt(cov11 * cov22), -np.tanh(_THINNEST), np.tanh(_THINNEST))
+    return np.stack([np.log(cov11), np.arctanh(correlation), np.log(cov22)], axis=-1)
 
 
 class PowerVariogram(Dependence):
@@ -72,6 +130,10 @@ class PowerVariogram(Dependence):
     def formula(self, lags: Array, coef: dict[str, Jet]) -> Jet:
         return 0.5 * (np.log(2) + coef["smoothness"].exp() * (log_distance(lags) - coef["range"]))
 
+    def special_cases(self) -> list[Dependence]:
+        """The isotropic Smith model."""
+        return [] if self.fixed else [PowerVariogram(smoothness=2.0)]
+
 
 class Correlated(Dependence):
     """Schlather: t = 1 - rho(h)."""
@@ -79,10 +141,11 @@ class Correlated(Dependence):
     name = "schlather"
     bivariate: Any = ExtremalGaussian()
     leading: tuple[Coefficient, ...] = ()
-    nugget = Coefficient("nugget", 0.02, 0.0, 0.999, logged=False)
+    nugget = Coefficient("nugget", (0.0, 0.25, 0.5, 0.75, 0.92), 0.0, 0.999, logged=False)
 
     def __init__(self, correlation: str, **fixed: float | None) -> None:
-        self.kind = correlation
+        self.kind, self.oscillates = correlation, correlation == "bessel"
+        self.given = fixed
         self.gap, most = CORRELATIONS[correlation]
         super().__init__([*self.leading, RANGE, smoothness_up_to(most), self.nugget], fixed)
 
@@ -90,10 +153,13 @@ class Correlated(Dependence):
         gap = self.gap(log_distance(lags) - coef["range"], coef["smoothness"].exp())
         return gap if self.fixed.get("nugget") == 0 else gap + coef["nugget"] * (1 - gap)
 
-    def variations(self) -> list[dict[str, float]]:
-        if self.kind != "bessel":
-            return []
-        return [{"smoothness": -1.5}, {"smoothness": 2.0}, {"range": -0.7}, {"range": 0.7}]
+    def special_cases(self) -> list[Dependence]:
+        """The model without a nugget."""
+        return (
+            []
+            if "nugget" in self.fixed
+            else [type(self)(self.kind, **self.given | {"nugget": 0.0})]
+        )
 
 
 class Geometric(Correlated):
@@ -105,8 +171,17 @@ class Geometric(Correlated):
     """
 
     name, bivariate = "geometric-gaussian", HuslerReiss()
-    leading = (Coefficient("sigma2", np.log(12.0), np.log(1e-3), np.log(LARGEST_SIGMA2)),)
-    nugget = Coefficient("nugget", 0.02, 0.0, LARGEST_SIGMA2, logged=False)
+    leading = (
+        Coefficient(
+            "sigma2",
+            tuple(np.log([0.3, 1, 2.5, 5, 10, 25, LARGEST_SIGMA2])),
+            np.log(1e-3),
+            np.log(LARGEST_SIGMA2),
+        ),
+    )
+    nugget = Coefficient(
+        "nugget", (0.0, 0.2, 0.8, 2.0, 4.5, 9.0), 0.0, LARGEST_SIGMA2, logged=False
+    )
 
     def _plain(self, coef: dict[str, Jet]) -> dict[str, Jet]:
         reciprocal: Jet | float = 0.5

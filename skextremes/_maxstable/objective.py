@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
+from scipy import spatial
 
 from .._checks import show
 from .._families.gev import GEV
@@ -16,16 +17,15 @@ from .._fitting.newton import Smooth, Solution, maximize
 from .._fitting.penalties import Penalty
 from .._fitting.state import Estimate, Model, Process, Sample
 from .._typing import Array
+from .dependence import Dependence
 from .pairs import Pairs, PairSums
-from .space import make_dependence, training_pairs
+from .space import centered_points, make_dependence, training_pairs
 
 #: A vanishing pull toward zero that keeps the information definite where the likelihood is flat.
 RIDGE = 1e-7
 #: The coefficients of the unit Fréchet distribution.
 FRECHET = np.array([1.0, 0.0, 1.0])
 _FLAT = 1e-2
-_START_PAIRS = 200
-_START_CELLS = 8000
 
 
 def block_weights(sample: Sample) -> Array | None:
@@ -50,10 +50,15 @@ def invert_near_flat(information: Array, n_extra: int, held: Array) -> Array:
     return invert(information + _FLAT * dependence, held) if np.isnan(inverse).any() else inverse
 
 
+def dependence_penalty(dependence: Dependence) -> Penalty:
+    lower, upper, longest = np.array(
+        [(c.lower, c.upper, c.longest_step) for c in dependence.free]
+    ).T
+    return Penalty(lower, upper, longest, RIDGE * np.eye(len(lower)))
+
+
 class PairwiseProblem:
     """Margins and dependence together; the dependence coefficients come last."""
-
-    is_thinned = False
 
     def __init__(
         self, model: Model, sample: Sample, process: Process, n_jobs: int | None = None
@@ -70,10 +75,11 @@ class PairwiseProblem:
         self.weight = block_weights(sample)
         self.extra = slice(self.layout.n_linear, None)
         self.penalty = penalty = self.layout.penalty()
-        penalty.lower[self.extra] = [c.lower for c in self.dependence.free]
-        penalty.upper[self.extra] = [c.upper for c in self.dependence.free]
-        penalty.longest_step[self.extra] = [c.longest_step for c in self.dependence.free]
+        own = dependence_penalty(self.dependence)
+        penalty.lower[self.extra], penalty.upper[self.extra] = own.lower, own.upper
+        penalty.longest_step[self.extra] = own.longest_step
         penalty.quadratic = np.diag(RIDGE * (np.arange(self.layout.size) >= self.layout.n_linear))
+        self.fits_margins = process.margins == "joint"
         if process.margins == "frechet":
             penalty.lower[:3] = penalty.upper[:3] = FRECHET
         self._last: tuple[Any, ...] = ()
@@ -155,52 +161,24 @@ class PairwiseProblem:
 
         return smooth
 
-    def dependence_penalty(self) -> Penalty:
-        parts = self.penalty.lower, self.penalty.upper, self.penalty.longest_step
-        lower, upper, longest = (part[self.extra] for part in parts)
-        return Penalty(lower, upper, longest, RIDGE * np.eye(len(lower)))
+    def at_independence(self, margins: Array) -> tuple[Array, float]:
+        """Each row's Gumbel value under these margins, and the objective without any dependence."""
+        density, x, _ = self.margins(margins)
+        return x[0], float(density[0] @ self._row_weights())
 
-    def thinned(self) -> Self:
-        count = max(
-            _START_PAIRS, _START_CELLS // self.pairs.shape[1], self.pairs.ends.shape[1] // 60
+    def climb(self, margins: Array, dependence: Array) -> Solution:
+        """The maximum that is reached from these coefficients."""
+        fit = self.maximize(np.hstack([margins, dependence[None]]))
+        fit.converged &= not self.margins_on_bound(fit)
+        return fit
+
+    def margins_on_bound(self, fit: Solution) -> bool:
+        return self.fits_margins and bool(
+            self.penalty.at_bound(fit.coef)[0, : self.extra.start].any()
         )
-        pairs = self.pairs.thinned(count) if self.pairs.ends.shape[1] > 4 * count else self.pairs
-        return self._with(pairs=pairs, is_thinned=pairs is not self.pairs, n_jobs=None)
 
-    def start_dependence(self, x: Array) -> Array:
-        """A start from these pairs; where they are all there are, the best of several maxima."""
-        start = self._match_madogram(x, {})
-        variations = self.dependence.variations()
-        if not variations or (self.is_thinned and self.process.name == "smith"):
-            return start
-        starts = np.array([start, *(self._match_madogram(x, change) for change in variations)])
-        fits = maximize(self.dependence_smooth(x), self.dependence_penalty(), starts, 30, 1e-2)
-        return fits.coef[
-            np.argmax(np.nan_to_num(fits.value, nan=-np.inf) + 0.01 * (starts == start).all(axis=1))
-        ]
-
-    def _match_madogram(self, x: Array, change: dict[str, float]) -> Array:
-        """The range, from a grid, that best matches the madogram, given the other changes."""
-        free, pairs = self.dependence.free, self.pairs
-        lags = pairs.lags()
-        log_lengths = np.log(np.linalg.norm(lags, axis=1))
-        step = 0.3 if self.process.options.get("correlation") == "bessel" else 1.0
-        ranges = np.arange(log_lengths.min() - 1, log_lengths.max() + 3, step)
-        powers = np.array([c.power * c.logged for c in free])
-        starts = (
-            np.array([c.start + change.get(c.name, 0.0) for c in free]) + ranges[:, None] * powers
-        )
-        madogram, counts = pairs.madogram(np.exp(-np.exp(-x)))
-        misfits = []
-        for start in starts:
-            theta = self.dependence.bivariate.extremal_coefficient(
-                self.dependence.at(lags, start).value
-            )
-            misfits.append(counts @ (0.5 * (theta - 1) / (theta + 1) - madogram) ** 2)
-        return starts[np.nanargmin(misfits)] + change.get("range", 0.0) * powers
-
-    def maximize(self, start: Array, tol: float | None = None) -> Solution:
-        limits = self.model.max_iter, tol or self.model.tol
+    def maximize(self, start: Array) -> Solution:
+        limits = self.model.max_iter, self.model.tol
         return self.accept_flat(maximize(self.smooth, self.penalty, start, *limits))
 
     def accept_flat(self, fit: Solution) -> Solution:
@@ -213,21 +191,6 @@ class PairwiseProblem:
             inverse = invert(fit.information + np.diag(ridge), fit.pinned)
             fit.converged = quadratic_form(inverse, fit.gradient) < 100 * self.model.tol
         return fit
-
-    def fit(self, margins: Array) -> Solution:
-        """From the margins of an independence fit, by way of a fit to a few of the pairs."""
-        with np.errstate(all="ignore"):
-            few = self.thinned()
-            dependence = few.start_dependence(self.margins(margins)[1][0])
-            start = np.hstack([margins, dependence[None]])
-            if few.is_thinned:
-                rough = few.maximize(start, 1e-1)
-                # A few pairs may show no dependence, and the flat there would hold the search.
-                if rough.converged[0] and np.abs(rough.coef - start).max() < 12:
-                    start = (
-                        rough.coef if np.isfinite(self.margins(rough.coef)[0][0]).all() else start
-                    )
-        return self.maximize(start)
 
     def refit(self, coef: Array, weights: Array) -> Array:
         """`weights` are those of whole blocks."""
@@ -261,6 +224,21 @@ class PairwiseProblem:
         sandwich = half @ naive
         estimate = Estimate(coef, naive, sandwich, naive, float(np.trace(half[0])), np.nan)
         return replace(estimate, pinned=solution.pinned[0]), value - self._log_unit()
+
+    def has_same_places(self, other: "PairwiseProblem") -> bool:
+        """Whether both put each row at one place, but for a shift, a turn or a change of unit."""
+        first, second = (
+            centered_points(
+                p.process, np.column_stack([p.sample.columns[j] for j in p.process.coords])
+            )
+            for p in (self, other)
+        )
+        # Distances from a few rows fix a configuration in up to three dimensions.
+        anchors = np.linspace(0, len(first) - 1, 8).astype(int)
+        distances = (spatial.distance.cdist(points, points[anchors]) for points in (first, second))
+        return self.process.metric == other.process.metric and np.allclose(
+            next(distances), next(distances), atol=1e-9
+        )
 
     def nest_extras(self, reduced: "PairwiseProblem") -> tuple[Array, Array] | None:
         return self.dependence.embedding(reduced.dependence)

@@ -1,15 +1,22 @@
 """The pairwise score of held-out rows."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from .._base.floor import floored
 from .._typing import Array
 from .dependence import Dependence
 from .pairs import Pairs
 
 
 def pairwise_scores(
-    pairs: Pairs, dependence: Dependence, coef: Array, x: Array, marginal: Array, reference: Array
+    pairs: Pairs,
+    dependence: Dependence,
+    coef: Array,
+    x: Array,
+    marginal: Array,
+    reference: Array,
+    floored: Callable[[Array, Array], Array],
 ) -> Array:
     """Half of each row's mean floored pair log density, or its own if it has no partner.
 

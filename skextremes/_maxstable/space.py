@@ -18,11 +18,15 @@ def is_directional(process: Process) -> bool:
     return process.options.get("isotropic") is False
 
 
+def centered_points(process: Process, coordinates: Array) -> Array:
+    """Points between which the straight line is the distance, in units of the stations' spread."""
+    return (embed(coordinates, process.metric) - process.center) / process.unit
+
+
 def standard_points(process: Process, coordinates: Array) -> Array:
-    points = embed(coordinates, process.metric)
     if process.metric == "haversine" and is_directional(process):
-        return project(points, process.center) / process.unit
-    return (points - process.center) / process.unit
+        return project(embed(coordinates, process.metric), process.center) / process.unit
+    return centered_points(process, coordinates)
 
 
 def training_pairs(process: Process, coordinates: Array, block: Array) -> Pairs:

@@ -9,7 +9,7 @@ from .._fitting.newton import Smooth, Solution, maximize
 from .._fitting.problem import Problem
 from .._fitting.state import Estimate
 from .._typing import Array
-from .objective import PairwiseProblem, invert_near_flat
+from .objective import PairwiseProblem, dependence_penalty, invert_near_flat
 
 
 class Influence:
@@ -39,27 +39,21 @@ class TwoStageProblem(PairwiseProblem):
         model = replace(self.model, n_extra=0, shared=None)
         return Problem(model, replace(self.sample, block=None, blocks=None))
 
-    def _second_stage(self, margins: Array, start: Array | None) -> tuple[Array, Solution]:
-        limits = self.model.max_iter, self.model.tol
+    def climb(self, margins: Array, dependence: Array) -> Solution:
+        limits = dependence[None], self.model.max_iter, self.model.tol
         with np.errstate(all="ignore"):
             x = self.margins(margins)[1][0]
-            start = self.thinned().start_dependence(x) if start is None else start
-        fit = maximize(self.dependence_smooth(x), self.dependence_penalty(), start[None], *limits)
-        return np.hstack([margins, np.repeat(fit.coef, len(margins), axis=0)]), self.accept_flat(
-            fit
-        )
-
-    def fit(self, margins: Array) -> Solution:
-        coef, fit = self._second_stage(margins, None)
-        return replace(fit, coef=coef)
+        fit = maximize(self.dependence_smooth(x), dependence_penalty(self.dependence), *limits)
+        coef = np.hstack([margins, np.repeat(fit.coef, len(margins), axis=0)])
+        return replace(self.accept_flat(fit), coef=coef)
 
     def refit(self, coef: Array, weights: Array) -> Array:
         fits = self.first_stage().refit(coef[:, : self.extra.start], weights[:, self.pairs.block])
         results = np.full((len(weights), *coef.shape), np.nan)
         for result, margins, weight in zip(results, fits, weights, strict=True):
-            both, fit = self._with(weight=weight)._second_stage(margins, coef[0, self.extra])
+            fit = self._with(weight=weight).climb(margins, coef[0, self.extra])
             if fit.converged[0]:
-                result[:] = both
+                result[:] = fit.coef
         return results
 
     def site_objective(self, coef: Array, sites: Array, inflation: float) -> Smooth:
@@ -71,11 +65,8 @@ class TwoStageProblem(PairwiseProblem):
     def _influence(self, coef: Array) -> tuple[Influence, float, float]:
         """With the pairwise log-likelihood, and its optimism in place of the trace of H^-1 J."""
         extra, site, block = self.extra, self.sample.site_codes(), self.pairs.block
-        (n_sites, size), n_blocks, penalty = (
-            coef.shape,
-            self.pairs.shape[1],
-            self.dependence_penalty(),
-        )
+        (n_sites, size), n_blocks = coef.shape, self.pairs.shape[1]
+        penalty = dependence_penalty(self.dependence)
         with np.errstate(all="ignore"):
             density, x, jacobian = self.margins(coef)
         sums = self.pair_sums(coef[0, extra], x[0], None)

@@ -38,7 +38,8 @@ def goodness_of_fit(model: Any, n_resamples: int = 499, random_state: Seed = Non
 
     The p-value allows for the estimated parameters: each data set simulated from the model is
     fitted again (smooths at the same smoothing), with the dependence that blocks show. Coarse
-    rounding of y counts as misfit. Of a max-stable model it tests the marginal model alone.
+    rounding of y counts as misfit. Of a max-stable model it tests the marginal model alone,
+    and unit Fréchet margins as they stand.
 
     Parameters
     ----------
@@ -71,9 +72,11 @@ def goodness_of_fit(model: Any, n_resamples: int = 499, random_state: Seed = Non
     if not estimator.converged_:
         raise ValueError("model did not converge, so its fit cannot be tested.")
     problem, coef = estimator._problem(), estimator._estimate.coef
+    fixed = not isinstance(problem, Problem) and problem.process.margins == "frechet"
     if not isinstance(problem, Problem):
         problem = Problem(replace(problem.model, n_extra=0, shared=None), problem.sample)
-        coef = problem.solve(problem.series, coef[None, :, : problem.layout.size]).coef[0]
+        coef = coef[:, : problem.layout.size]
+        coef = coef if fixed else problem.solve(problem.series, coef[None]).coef[0]
     problem = one_row_per_observation(problem)
     family, params = problem.layout.family, row_parameters(problem, coef)
     copula, draws = Copula(problem, coef), []
@@ -81,7 +84,7 @@ def goodness_of_fit(model: Any, n_resamples: int = 499, random_state: Seed = Non
         observed = _statistics(problem, coef[None], problem.y[None])
         for part in slices(n_resamples, 200_000 // len(problem.y)):
             y = family.isf(copula.uniforms(part.stop - part.start, rng), params)
-            draws.append(_statistics(problem, _refit(problem, coef, y), y))
+            draws.append(_statistics(problem, coef[None] if fixed else _refit(problem, coef, y), y))
     simulated = np.vstack(draws)
     usable = np.count_nonzero(~np.isnan(simulated), axis=0)
     warn_of_losses(int(usable[0]), n_resamples)

@@ -10,6 +10,7 @@ from .._fitting.geometry import (
     coordinate_positions,
     distinct_places,
     embed,
+    fix_longitudes,
     from_chord,
     project,
     read_coordinates,
@@ -51,6 +52,7 @@ def f_madogram(
     if sample.block is None:
         raise ValueError("block must name the column of X that labels the years; got None.")
     positions = coordinate_positions(table, schema, coords, metric)
+    fix_longitudes(table, schema, positions, metric)
     coordinates = read_coordinates(table, positions, metric)
     check_stations(sample, coordinates)
     places, place = distinct_places(coordinates)

@@ -20,6 +20,7 @@ from ._reading import (
     margin,
     one_row,
     place_columns,
+    row_rate,
     value_label,
 )
 
@@ -71,7 +72,12 @@ class ReturnLevelDisplay(Display):
             raise ValueError(
                 f"at must be a row number or a table of one row; got {table.n_rows} rows."
             )
-        rate, label, points, note = estimator._rate, value_label(estimator, number), None, ""
+        rate, label, points, note = (
+            row_rate(estimator, table),
+            value_label(estimator, number),
+            None,
+            "",
+        )
         if y is not None:
             points, note = _observations(estimator, inner, y, row, number)
         shortest = max(1.02 if points is None else points["period"].min() * rate, 1.005) / rate
@@ -133,6 +139,10 @@ def _observations(
     )
     unchanged = np.allclose(moved, values, rtol=0, atol=1e-6 * np.ptp(values))
     ordered = np.sort(values if unchanged else moved)[:: 1 if distribution.minima else -1]
-    periods = (len(ordered) + 0.12) / (np.arange(1, len(ordered) + 1) - 0.44) / estimator._rate
+    periods = (
+        (len(ordered) + 0.12)
+        / (np.arange(1, len(ordered) + 1) - 0.44)
+        / row_rate(estimator, target)
+    )
     note = "" if unchanged else ", adjusted to these covariates"
     return pd.DataFrame({"period": periods, "value": ordered}), note

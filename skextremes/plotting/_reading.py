@@ -37,6 +37,16 @@ def spatial_model(estimator: Any) -> Any:
     return getattr(estimator, "_process", None) or getattr(estimator, "_network", None)
 
 
+def row_rate(estimator: Any, table: Table) -> float:
+    """Rows per unit of return period, in the group of a table's first row."""
+    rates = getattr(estimator, "_rates", None)
+    if rates is None:
+        return 1.0
+    if (group := estimator._read_groups(table)[0]) < 0:
+        raise ValueError(f"No peak of the fit had {describe_columns(table, rates.columns)}.")
+    return float(rates.per_year[group])
+
+
 def place_columns(estimator: Any, table: Table) -> list[int]:
     """The columns that say where a row is."""
     site, space = estimator._schema.site, spatial_model(estimator)

@@ -1,0 +1,40 @@
+"""The one warning of `fit_gev`, which counts the series by what is wrong with them."""
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._review.doubt import Kind
+from .._typing import Array
+from .._warnings import warn
+from ..exceptions import DoubtfulFitWarning, _DoubtfulConvergenceWarning
+from .grid_chunk import EXHAUSTED, FITTED, NO_MAXIMUM, STATUSES
+from .grid_review import FLAGS
+
+
+def warn_of_grid(status: Array, faults: Array, examples: dict[Kind, float], max_iter: int) -> None:
+    notes, counts = [], np.bincount(status, minlength=len(STATUSES))
+    if failed := len(status) - counts[FITTED]:
+        causes = ", ".join(
+            f"{n:,} {STATUSES[code]}" + f"={max_iter}" * (code == EXHAUSTED)
+            for code, n in enumerate(counts)
+            if n and code != FITTED
+        )
+        notes.append(
+            f"{failed:,} of {len(status):,} series have NaN and converged=False: {causes}."
+        )
+    if doubtful := np.count_nonzero((faults != 0) | (status >= NO_MAXIMUM)):
+        notes.append(f"{doubtful:,} of {len(status):,} series are marked in doubtful.")
+        for kind, flag in FLAGS.items():
+            if count := np.count_nonzero(faults & flag):
+                example = f", such as {examples[kind]:.7g}" if kind in examples else ""
+                notes.append(f"{count:,} series have {kind.value}{example}.")
+        if Kind.CODE in examples or Kind.STRAY in examples:
+            notes.append("Set any codes to NaN.")
+        notes.append(
+            "Mask those series, or fit one with GEVRegressor or PenalizedGEV, whose doubts_ give a "
+            "remedy that works on it."
+        )
+    if doubtful:
+        warn(" ".join(notes), _DoubtfulConvergenceWarning if failed else DoubtfulFitWarning)
+    elif failed:
+        warn(" ".join(notes), ConvergenceWarning)

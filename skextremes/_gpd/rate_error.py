@@ -1,0 +1,157 @@
+"""Intervals that include the error of the rate of peaks.
+
+The count of peaks is independent of their sizes, so its log-likelihood is simply added. That of a
+Poisson count is very nearly quadratic in the cube root of the rate (Sprott 1973). So, with v the
+variance of the log rate, write
+
+    rate = estimate * (1 + u sqrt(v) / 3)^3.
+
+Then u is one more coefficient, with the estimate 0 and the log-likelihood -u^2 / 2 in every group.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from .._base.intervals import Intervals, Request
+from .._base.quantities import Quantities
+from .._base.resampling import bootstrap, count_blocks
+from .._checks import as_generator
+from .._families.jet import Jet
+from .._families.shape_transform import apply_shape_derivatives
+from .._fitting.layout import Layout
+from .._fitting.newton import Smooth
+from .._fitting.penalties import Penalty
+from .._fitting.problem import Problem
+from .._fitting.state import Estimate
+from .._typing import Array
+
+#: Keeps a rate positive, where a lone peak lets u fall below -3.
+_LEAST_ROOT = 1e-3
+
+
+def rate_root(u: Array, variance: Array) -> Array:
+    """The cube root of the rate over its estimate."""
+    return np.maximum(1 + u * np.sqrt(variance) / 3, _LEAST_ROOT)
+
+
+def level_quantities_with_rate(
+    layout: Layout, designs: list[Array | None], peaks: Array, variance: Array, logged: bool
+) -> Quantities:
+    """The level exceeded once in so many `peaks`, for each column of `designs`.
+
+    Its excess is scale (exp(shape x) - 1) / shape, with x = log(peaks) + 3 log(rate_root). It is
+    the logarithm of that if `logged`. Otherwise it may be negative, as a lower limit must be able
+    to be where the true period is too short to reach the threshold.
+    """
+
+    def function(coef: Array, targets: Array, order: int) -> Sequence[Array]:
+        jacobian = np.zeros((len(targets), 3, coef.shape[1]))
+        for k, (span, X) in enumerate(zip(layout.spans, designs, strict=True)):
+            jacobian[:, k, span] = 1.0 if X is None else X[:, targets].T
+        jacobian[:, 2, -1] = 1.0
+        log_scale, shape, u = Jet.variables(list(np.einsum("tki,ti->kt", jacobian, coef)))
+        root = u.apply(
+            rate_root(u.value, variance[targets]), np.sqrt(variance[targets]) / 3, 0 * u.value
+        )
+        x = 3 * root.log() + np.log(peaks[targets])
+        z, by_shape, by_shape_twice = apply_shape_derivatives(x.value, shape.value)
+        by_x = np.exp(shape.value * x.value)
+        stack = z, by_x, by_shape, shape.value * by_x, x.value * by_x, by_shape_twice
+        excess = log_scale.exp() * x.apply_with(shape, stack)
+        psi = excess.log() if logged else excess
+        results = [psi.value, np.einsum("kt,tki->ti", psi.gradient, jacobian)]
+        if order == 2:
+            results.append(jacobian.transpose(0, 2, 1) @ psi.hessian.transpose(2, 0, 1) @ jacobian)
+        return results
+
+    sites, model = np.zeros(len(peaks), dtype=np.intp), layout.model
+    return Quantities(
+        sites, function, model.center[sites], model.unit[sites], np.full(len(peaks), logged)
+    )
+
+
+class _ProblemWithRates:
+    """The likelihood of the excesses, plus -u^2 / 2 for each of `n_rates` last coefficients."""
+
+    shared: Array | None = None
+
+    def __init__(self, problem: Problem, n_rates: int) -> None:
+        self.problem, self.n_rates, own = problem, n_rates, problem.penalty
+        free = np.full(n_rates, np.inf)
+        self.penalty = Penalty(
+            np.r_[own.lower, -free], np.r_[own.upper, free], np.r_[own.longest_step, free]
+        )
+
+    def refit(self, coef: Array, weights: Array) -> Array:
+        return _padded(self.problem.refit(coef[:, : -self.n_rates], weights), self.n_rates)
+
+    def site_objective(self, coef: Array, sites: Array, inflation: float) -> Smooth:
+        n = self.n_rates
+        excesses = self.problem.site_objective(coef[:, :-n], sites, inflation)
+
+        def smooth(trial: Array, problems: Array) -> tuple[Array, Array, Array]:
+            value, gradient, information = excesses(trial[:, :-n], problems)
+            u = trial[:, -n:]
+            return (
+                value - (u * u).sum(axis=1) / 2,
+                np.hstack([gradient, -u]),
+                _with_identity(information, n),
+            )
+
+        return smooth
+
+
+def _padded(coef: Array, count: int) -> Array:
+    return np.concatenate([coef, np.zeros((*coef.shape[:-1], count))], axis=-1)
+
+
+def _with_identity(matrices: Array, count: int) -> Array:
+    size = matrices.shape[-1]
+    whole = np.tile(np.eye(size + count), (len(matrices), 1, 1))
+    whole[:, :size, :size] = matrices
+    return whole
+
+
+@dataclass
+class _IntervalsWithRates(Intervals):
+    """Resampling keeps the number of peaks, so both of its methods add the rate's error after."""
+
+    n_rates: int = 1
+
+    def jackknife(self) -> tuple[Array, Array, Array]:
+        of_rates = _with_identity(
+            0 * self.estimate.naive[:, self.n_rates :, self.n_rates :], self.n_rates
+        )
+        se = np.sqrt(super().jackknife()[0] ** 2 + self.variance(of_rates))
+        freedom = count_blocks(self.sample) - 1
+        return self.around(se, special.stdtrit(freedom, self.request.upper_tail))
+
+    def bootstrap(self) -> tuple[Array, Array, Array]:
+        self._check_blocks()
+        request, problem, coef = self.request, self.problem(), self.estimate.coef
+        rng = as_generator(request.random_state)
+        draws = bootstrap(
+            self.sample, lambda w: problem.refit(coef, w), request.n_resamples, rng, request.n_jobs
+        )
+        draws[:, 0, -self.n_rates :] = rng.normal(size=(len(draws), self.n_rates))
+        return self.percentiles(self.quantities.values(draws))
+
+
+def intervals_with_rates(
+    problem: Problem, estimate: Estimate, quantities: Quantities, request: Request, n_rates: int
+) -> Intervals:
+    """For quantities of the coefficients followed by `n_rates` values of u."""
+    extended = replace(
+        estimate,
+        coef=_padded(estimate.coef, n_rates),
+        naive=_with_identity(estimate.naive, n_rates),
+        sandwich=_with_identity(estimate.sandwich, n_rates),
+        rowwise=None if estimate.rowwise is None else _with_identity(estimate.rowwise, n_rates),
+    )
+    joined = _ProblemWithRates(problem, n_rates)
+    return _IntervalsWithRates(
+        problem.sample, extended, lambda: joined, quantities, request, "profile", n_rates
+    )

@@ -1,0 +1,121 @@
+"""How many peaks a year each group of rows has, and how well that is known."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_number, listing, show
+from .._fitting.state import Rates, Sample, Schema, Term
+from .._fitting.table import Table
+from .._typing import Array
+
+#: Column position -> each row's code, and the labels that the codes stand for.
+Factors = dict[int, tuple[Array, Array]]
+
+
+def check_n_years(n_years: Any) -> float | dict[Any, float] | None:
+    if isinstance(n_years, Mapping | pd.Series):
+        return {k: check_number(f"n_years[{show(k)}]", v, 0) for k, v in n_years.items()}
+    return None if n_years is None else check_number("n_years", n_years, 0)
+
+
+def categorical_factors(terms: list[list[Term]], sample: Sample) -> Factors:
+    return {
+        term.columns[0]: (sample.columns[term.columns[0]], term.basis["levels"])
+        for own in terms
+        for term in own
+        if term.kind == "categorical"
+    }
+
+
+def find_site_column(
+    table: Table, schema: Schema, n_years: dict[Any, float], covariates: Factors
+) -> int:
+    """The column whose labels are the keys of `n_years`; a categorical covariate is preferred."""
+    keys = pd.Index(list(n_years), dtype=object, tupleize_cols=False)
+    labels = {
+        j: pd.Index(pd.unique(table.values(j)), dtype=object, tupleize_cols=False)
+        for j in range(table.n_columns)
+    }
+    known = {j: values.isin(keys) for j, values in labels.items()}
+    matches = [j for j in labels if known[j].all()]
+    # An indicator of 0 and 1 is among the keys 0, 1, 2 too, but uses fewer of them.
+    most = max((len(labels[j]) for j in matches), default=0)
+    matches = [j for j in matches if len(labels[j]) == most]
+    matches = (
+        [j for j in matches if j in covariates]
+        or [j for j in matches if j != schema.block]
+        or matches
+    )
+    if len(matches) == 1 or (matches and most == 1):
+        return matches[0]
+    if matches:
+        raise ValueError(
+            f"The keys of n_years must be the labels of one column of X, but they are those of "
+            f"{listing(map(table.name, matches))}. Drop or relabel all but the column of sites."
+        )
+    nearest = max(known, key=lambda j: known[j].sum(), default=None)
+    if nearest is not None and known[nearest].any():
+        raise ValueError(
+            f"n_years must have a key for every label in column {table.name(nearest)!r} of X; it "
+            f"lacks {listing(labels[nearest][~known[nearest]])}."
+        )
+    raise ValueError(
+        f"n_years is given per site, so X must have a column that holds its keys "
+        f"({listing(n_years)}); none does. For one site, pass one number."
+    )
+
+
+def fit_rates(
+    sample: Sample, factors: Factors, n_years: float | dict[Any, float], site: int | None = None
+) -> Rates:
+    """Peaks per year for each combination of the factors; `site` is the one that keys `n_years`."""
+    codes = [code for code, _ in factors.values()]
+    levels = [labels for _, labels in factors.values()]
+    keys, first, group = np.unique(
+        _combine(codes, levels, len(sample.y)), return_index=True, return_inverse=True
+    )
+    if isinstance(n_years, dict):
+        assert site is not None
+        code, labels = factors[site]
+        years = np.array([n_years[label] for label in labels])[code[first]]
+    else:
+        years = np.full(len(keys), n_years)
+    count = np.bincount(group, sample.weights())
+    variance = _log_variance(sample, group, count, years)
+    return Rates(list(factors), levels, keys, count / years, variance)
+
+
+def _combine(codes: list[Array], levels: list[Array], n_rows: int) -> Array:
+    """One number for each combination of codes; -1 where a label is unknown."""
+    key = np.zeros(n_rows, dtype=np.int64)
+    for code, labels in zip(codes, levels, strict=True):
+        key = np.where((key < 0) | (code < 0), -1, key * len(labels) + code)
+    return key
+
+
+def _log_variance(sample: Sample, group: Array, count: Array, years: Array) -> Array:
+    """The variance of each log rate.
+
+    For N independent peaks it is Poisson's, 1 / N. Blocks may hold clusters of n_b peaks. If there
+    are more blocks than years they are events, and it is sum(n_b^2) / N^2. Otherwise they are
+    years, whose number Y is fixed, which takes 1 / Y off that. It is never put below Poisson's.
+    """
+    if sample.block is None:
+        return 1 / count
+    cells, cell = np.unique(sample.block * len(count) + group, return_inverse=True)
+    owner = cells % len(count)
+    clustered = np.bincount(owner, np.bincount(cell, sample.weights()) ** 2) / count**2
+    # A record of Y years may touch one more calendar year than that.
+    are_years = np.bincount(owner) <= np.ceil(years) + 1
+    return np.maximum(clustered - are_years / years, 1 / count)
+
+
+def read_groups(rates: Rates, table: Table) -> Array:
+    """Each row's place in `rates`, or -1 if no peak of the fit had its labels."""
+    codes = [table.codes(j, labels) for j, labels in zip(rates.columns, rates.levels, strict=True)]
+    key = _combine(codes, rates.levels, table.n_rows)
+    place = np.minimum(np.searchsorted(rates.keys, key), len(rates.keys) - 1)
+    return np.where(rates.keys[place] == key, place, -1)

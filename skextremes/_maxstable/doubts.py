@@ -1,0 +1,86 @@
+"""The doubts that only a max-stable model can have."""
+
+import numpy as np
+from scipy import spatial
+
+from .._base.quantities import level_quantities
+from .._checks import listing
+from .._fitting.geometry import embed
+from .._fitting.state import Estimate, Sample
+from .._review.doubt import Doubt, Kind
+from .._typing import Array
+from .objective import PairwiseProblem
+
+#: Stations this many times nearer than is usual are twins.
+_TWINS = 100.0
+#: A record of fewer values can be constant by chance.
+_FEWEST_VALUES = 5
+#: The range of medians that passes for unit Fréchet, whose own is 1 / log(2) = 1.44.
+_FRECHET_MEDIANS = (0.6, 4.0)
+#: A bias of this many standard errors takes the coverage of a 95% interval down to 68%.
+_DRAGGED = 1.5
+#: The levels are compared at no more rows than this.
+_MOST_ROWS = 100
+
+
+def review_network(
+    sample: Sample, stations: tuple[Array, Array], coordinates: Array, metric: str
+) -> list[Doubt]:
+    """Stations that would distort the dependence: constant ones, and near twins."""
+    doubts, (site, sites) = [], stations
+    witness = np.empty(len(sites))
+    witness[site] = sample.y
+    varies = np.bincount(site, sample.y != witness[site]) > 0
+    if (constant := ~varies & (np.bincount(site) >= _FEWEST_VALUES)).any():
+        cause = f"station(s) {listing(sites[constant])} are constant, and distort the fit"
+        doubts.append(Doubt(Kind.STATIONS, cause, "Drop them."))
+    points = np.empty((len(sites), coordinates.shape[1]))
+    points[site] = coordinates
+    points = embed(points, metric)
+    nearest = spatial.KDTree(points).query(points, k=2)[0][:, 1]
+    if (twins := nearest < np.median(nearest) / _TWINS).any():
+        cause = (
+            f"stations {listing(sites[twins])} are almost at one place, where the model makes them "
+            "almost equal, so their small differences can decide the fit"
+        )
+        doubts.append(Doubt(Kind.STATIONS, cause, "Keep one of each pair."))
+    return doubts
+
+
+def review_frechet_scale(y: Array) -> list[Doubt]:
+    if _FRECHET_MEDIANS[0] < (median := np.median(y)) < _FRECHET_MEDIANS[1]:
+        return []
+    cause = f"margins='frechet' is set, but y has a median of {median:.3g} rather than 1.44"
+    return [Doubt(Kind.CONTRADICTION, cause)]
+
+
+def review_drag(problem: PairwiseProblem, estimate: Estimate, independent: Array) -> list[Doubt]:
+    """Whether the joint fit has moved the levels away from those of the `independent` margins.
+
+    Both estimate the same margins, and the independent fit does so whatever the dependence is. A
+    dependence model that cannot fit bends the margins to make up for it (compare Hausman 1978).
+    """
+    rows = np.unique(np.linspace(0, len(problem.y) - 1, _MOST_ROWS).astype(int))
+    designs = [None if X is None else X[:, rows] for X in problem.designs]
+    periods = np.array([2, 100])
+    levels = level_quantities(problem.layout, 0 * rows, designs, 1 / periods)
+    apart = np.hstack([independent, estimate.coef[:, problem.extra]])
+    joint, alone = levels.values(np.array([estimate.coef, apart]))
+    errors = (joint - alone) / np.sqrt(levels.variance(estimate.coef, estimate.sandwich))
+    drag = np.sqrt(np.mean(errors.reshape(-1, len(periods)) ** 2, axis=0))
+    if not drag.max() > _DRAGGED:
+        return []
+    k = int(drag.argmax())
+    joint, alone = (levels.to_units(psi)[k :: len(periods)].mean() for psi in (joint, alone))
+    cause = (
+        f"the dependence model does not fit, and drags the margins: the {periods[k]}-year level "
+        f"averages {joint:.4g}, against {alone:.4g} with the margins fitted on their own, and is "
+        f"{drag[k]:.1f} standard errors away"
+    )
+    if problem.process.name == "schlather":
+        cause += ". Schlather's model cannot make distant stations independent"
+    remedy = (
+        "Pass margins='sitewise', which the dependence cannot move; for levels at ungauged places "
+        "use GEVRegressor with the same covariates and block."
+    )
+    return [Doubt(Kind.DRAGGED, cause, remedy)]

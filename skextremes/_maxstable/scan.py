@@ -1,0 +1,95 @@
+"""A coarse scan of the dependence parameters, whose likelihood often has several maxima.
+
+Each *form* of the model (its smoothness, say, or its ellipse's direction and elongation) is tried
+at every size. The sizes at which a form peaks are the candidates.
+"""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .._typing import Array
+from .dependence import RANGE, log_distance
+from .models import Smith
+from .surrogate import Surrogate
+
+#: In log size. The Bessel correlation oscillates, and needs the finer step.
+_SIZE_STEP, _OSCILLATING_STEP = 0.35, 0.1
+#: Sizes run from this far below the log of the least distance to this far above the greatest.
+_MARGIN = 2.0
+#: A rough model is nearly level in distance, and its best size can lie far beyond that.
+_FAR_SIZES = np.array([1.0, 2.0, 3.5, 5.5, 8.0, 12.0])
+
+#: Ratios of an ellipse's axes that are tried in all directions.
+_ELONGATIONS = (2.0, 4.0, 8.0, 16.0, 32.0)
+#: Thinner ellipses hold few pairs, and are tried along the most dependent ones.
+_NEEDLES, _MOST_NEEDLE_PAIRS = (12.0, 50.0, 200.0, 1500.0), 40
+#: Thinner ellipses are tried while the last reached this share of the best gain so far.
+_PROMISING = 0.5
+#: Ellipses look g up on a grid this many times finer than the step in size.
+_SUBSTEPS = 7
+
+
+def scan(surrogate: Surrogate) -> tuple[Array, Array]:
+    """Candidate coefficients, and the surrogate's value at each."""
+    dependence = surrogate.dependence
+    if isinstance(dependence, Smith) and dependence.directional:
+        return _scan_ellipses(surrogate, dependence)
+    step = _OSCILLATING_STEP if dependence.oscillates else _SIZE_STEP
+    sizes = _log_sizes(log_distance(surrogate.lags), step)
+    sizes = np.r_[sizes[0] - _FAR_SIZES[::-1], sizes, sizes[-1] + _FAR_SIZES]
+    sizes = np.unique(np.clip(sizes, RANGE.lower, RANGE.upper))
+    forms = np.array(list(product(*(c.scan for c in dependence.free))))
+    coef = forms[:, None] + sizes[:, None] * [c.power for c in dependence.free]
+    values = surrogate.values(coef.reshape(-1, coef.shape[2])).reshape(coef.shape[:2])
+    peaks = _peaks(values)
+    return coef[peaks], values[peaks]
+
+
+def _log_sizes(log_lengths: Array, step: float) -> Array:
+    return np.arange(log_lengths.min() - _MARGIN, log_lengths.max() + _MARGIN + step, step)
+
+
+def _peaks(values: Array) -> Array:
+    """Which values are above the one before and no lower than the next, along each row."""
+    padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
+    return (values > padded[:, :-2]) & (values >= padded[:, 2:])
+
+
+def _scan_ellipses(surrogate: Surrogate, smith: Smith) -> tuple[Array, Array]:
+    """Here t = log a is a function of the pair less the log size, so a size is a shift in g."""
+    lags = smith.turned(surrogate.lags)
+    sizes = _log_sizes(log_distance(lags), _SIZE_STEP)
+    knots, step, span = smith.bivariate.knots, _SIZE_STEP / _SUBSTEPS, np.ptp(sizes)
+    t = np.arange(knots[0] - span, knots[-1] + span + step, step)
+    # windows[k, i] is g_k at t[i] and at each step in size after it: the largest size comes first.
+    fine = surrogate.resampled(t).astype(np.float32)
+    windows = sliding_window_view(fine, _SUBSTEPS * (len(sizes) - 1) + 1, axis=1)[..., ::_SUBSTEPS]
+    each, coef, values = np.arange(len(lags)), [], []
+    for angles, elongations in _ellipses(lags, surrogate.table.max(axis=1), smith):
+        totals = np.empty((len(angles), len(sizes)))
+        for total, angle, elongation in zip(totals, angles, elongations, strict=True):
+            cos, sin = np.cos(angle), np.sin(angle)
+            stretched = lags @ [[cos, -elongation * sin], [sin, elongation * cos]]
+            first = np.rint((log_distance(stretched) - sizes[-1] - t[0]) / step).astype(int)
+            total[::-1] = windows[each, np.clip(first, 0, windows.shape[1] - 1)].sum(axis=0)
+        form, size = np.nonzero(_peaks(totals))
+        coef.append(smith.ellipses(angles[form], elongations[form], sizes[size]))
+        values.append(totals[form, size])
+        if totals.max() < _PROMISING * max(part.max() for part in values) - 1:
+            break
+    return np.vstack(coef), np.concatenate(values)
+
+
+def _ellipses(lags: Array, gains: Array, smith: Smith) -> Iterator[tuple[Array, Array]]:
+    """Batches of directions and elongations, ever thinner. The first holds the isotropic model."""
+    angle, elongation = smith.circle()
+    yield np.array([0.0, angle]), np.array([1.0, elongation])
+    for elongation in _ELONGATIONS:
+        # Neighbours then differ by about as much as successive elongations do.
+        count = int(np.ceil(np.pi * (elongation - 1 / elongation)))
+        yield np.pi * np.arange(count) / count, np.full(count, elongation)
+    east, north = lags[np.argsort(-gains)[:_MOST_NEEDLE_PAIRS]].T
+    yield np.tile(np.arctan2(north, east), len(_NEEDLES)), np.repeat(_NEEDLES, len(east))

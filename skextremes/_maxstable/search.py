@@ -1,0 +1,152 @@
+"""The search for the highest maximum of a pairwise likelihood.
+
+1. Tabulate the `Surrogate` at the margins of the independent fit, and `scan` it.
+2. Climb the surrogate from the best candidates that differ, and from the fitted special cases.
+3. Climb the exact likelihood from each distinct summit that is near the highest.
+4. If that moved the margins far, the surrogate was a poor guide: start again from the new ones.
+
+A stray value penalises all strong dependence, until the margins bend to make it less rare. The
+independent fit's margins then hide a maximum, so the surrogate is also scanned with the stray
+drawn in to where the largest value should be.
+"""
+
+from dataclasses import replace
+from itertools import chain
+
+import numpy as np
+
+from .._fitting.newton import Solution, maximize
+from .._typing import Array
+from .dependence import Dependence
+from .objective import PairwiseProblem, dependence_penalty
+from .scan import scan
+from .surrogate import Surrogate, tabulate
+
+#: A candidate is worth climbing from if it is within (a share of the best gain over independence)
+#: + (so many units of log-likelihood). The scan is coarse; a summit is wrong only by what the
+#: margins add.
+_NEAR_IN_SCAN, _NEAR_AT_SUMMIT, _NEAR_WITH_STRAY = (0.25, 5.0), (0.05, 1.0), (0.5, 5.0)
+#: Two candidates differ if some pair's extremal coefficient does by this share of the greatest
+#: departure from independence. Summits that are nearer still may be separate bumps on one ridge.
+_APART_IN_SCAN, _APART_AT_SUMMIT, _APART_ON_RIDGE = 0.15, 0.02, 0.002
+_SOME_PAIRS = 2000
+_MOST_COMPARED = 200
+#: Starts are limited to these numbers, and to so much work: pairs for the surrogate, and pair
+#: terms for the exact likelihood.
+_MOST_STARTS, _STARTS_WORK = 24, 20_000
+_MOST_SUMMITS, _SUMMITS_WORK = 6, 1_000_000
+#: Iterations and tolerance. The surrogate is itself good to no more than about this.
+_SURROGATE_LIMITS = 60, 1e-4
+#: The margins have moved far if they added this share of the dependence's own gain, plus one unit.
+_MOVED_FAR = 0.2
+_MOST_ROUNDS = 3
+#: The largest of n Gumbel values is this far above log(n) once in 55 samples.
+_STRAY = 4.0
+#: Maxima closer than this in log-likelihood are as good as each other.
+_TIE = 1e-4
+
+
+def search(problem: PairwiseProblem, margins: Array) -> Solution:
+    """The highest maximum found, from the coefficients of the independent margins."""
+    fits: list[Solution] = []
+    n_terms = problem.pairs.ends.shape[1] * problem.pairs.shape[1]
+    most = int(np.clip(_SUMMITS_WORK // n_terms, 2, _MOST_SUMMITS))
+    with np.errstate(all="ignore"):
+        for _ in range(_MOST_ROUNDS):
+            x, base = problem.at_independence(margins)
+            starts, gains = _starts(problem, x, most)
+            before = _highest(problem, fits).value[0] if fits else -np.inf
+            for start in starts:
+                if not _reached(problem, start, fits):
+                    fits.append(problem.climb(margins, start))
+            best = _highest(problem, fits)
+            added = best.value[0] - base - gains[0]
+            moved = problem.fits_margins and added > _MOVED_FAR * abs(gains[0]) + 1
+            if not (moved and best.value[0] > before + _TIE):
+                break
+            margins = best.coef[:, : problem.extra.start]
+    return best
+
+
+def _starts(problem: PairwiseProblem, x: Array, most: int) -> tuple[Array, Array]:
+    """Dependence coefficients to climb from, and the gains of the first surrogate's summits."""
+
+    def at(values: Array, near: tuple[float, float]) -> tuple[Array, Array]:
+        surrogate = tabulate(problem.pairs, problem.dependence, values, problem.weight)
+        return summits(surrogate, most, near)
+
+    usual = np.log(len(x))
+    if not (problem.fits_margins and x.max() > usual + _STRAY):
+        return at(x, _NEAR_AT_SUMMIT)
+    starts, gains = at(x, _NEAR_WITH_STRAY)
+    for ceiling in (usual, (usual + x.max()) / 2):
+        starts = np.vstack([starts, at(np.minimum(x, ceiling), _NEAR_AT_SUMMIT)[0]])
+    return starts, gains
+
+
+def summits(
+    surrogate: Surrogate, most: int, near: tuple[float, float] = _NEAR_AT_SUMMIT
+) -> tuple[Array, Array]:
+    """Up to `most` distinct maxima of the surrogate, highest first, and their values."""
+    dependence = surrogate.dependence
+    coef, values = scan(surrogate)
+    count = int(np.clip(_STARTS_WORK // len(surrogate.lags), 4, _MOST_STARTS))
+    starts = [coef[_distinct(surrogate, coef, values, _NEAR_IN_SCAN, _APART_IN_SCAN)[:count]]]
+    starts += [_fit_special_case(surrogate, case) for case in dependence.special_cases()]
+    fit = maximize(surrogate, dependence_penalty(dependence), np.vstack(starts), *_SURROGATE_LIMITS)
+    values = np.where(np.isnan(fit.value), -np.inf, fit.value)
+    apart = (
+        _distinct(surrogate, fit.coef, values, near, a) for a in (_APART_AT_SUMMIT, _APART_ON_RIDGE)
+    )
+    kept = list(dict.fromkeys(chain(*apart)))[:most]
+    return fit.coef[kept], values[kept]
+
+
+def _fit_special_case(surrogate: Surrogate, case: Dependence) -> Array:
+    """The maximum of a model nested in the surrogate's, in the coefficients of the latter."""
+    embedding = surrogate.dependence.embedding(case)
+    assert embedding is not None
+    matrix, offset = embedding
+    return offset + summits(replace(surrogate, dependence=case).pooled(), 1)[0] @ matrix.T
+
+
+def _distinct(
+    surrogate: Surrogate, coef: Array, values: Array, near: tuple[float, float], apart: float
+) -> list[int]:
+    """The rows near the highest value, in falling order, less those like a higher one."""
+    order = np.argsort(-values, kind="stable")[:_MOST_COMPARED]
+    order = order[values[order] >= values[order[0]] - near[0] * abs(values[order[0]]) - near[1]]
+    dependence = surrogate.dependence
+    theta = dependence.bivariate.extremal_coefficient(
+        dependence.values(surrogate.lags, coef[order])
+    )
+    kept, left = [], np.arange(len(order))
+    while len(left):
+        kept.append(int(order[left[0]]))
+        left = left[1:][_differ(theta[left[1:]], theta[left[0]], apart)]
+    return kept
+
+
+def _differ(others: Array, theta: Array, apart: float) -> Array:
+    """Which rows of extremal coefficients differ from `theta`, by more than rounding at least."""
+    return np.abs(others - theta).max(axis=1) > apart * (2 - theta.min()) + 1e-5
+
+
+def _reached(problem: PairwiseProblem, start: Array, fits: list[Solution]) -> bool:
+    """Whether a climb has already ended at this dependence."""
+    if not fits:
+        return False
+    coef = np.array([start, *(fit.coef[0, problem.extra] for fit in fits)])
+    t = problem.dependence.values(problem.pairs.thinned(_SOME_PAIRS).lags(), coef)
+    theta = problem.dependence.bivariate.extremal_coefficient(t)
+    return not _differ(theta[1:], theta[0], _APART_ON_RIDGE).all()
+
+
+def _highest(problem: PairwiseProblem, fits: list[Solution]) -> Solution:
+    """The likelihood is unbounded where the margins meet their bounds, so those fits come last."""
+
+    def merit(fit: Solution) -> tuple[bool, float]:
+        value = np.nan_to_num(fit.value[0], nan=-np.inf)
+        return not problem.margins_on_bound(fit), float(value + _TIE * fit.converged[0])
+
+    return max(fits, key=merit)

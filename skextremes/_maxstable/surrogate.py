@@ -1,0 +1,118 @@
+"""A cheap stand-in for the likelihood of the dependence, at fixed margins.
+
+That likelihood is the sum over pairs of g_k(t_k), where g_k is pair k's log copula density summed
+over its blocks, a smooth function of one variable. Once each g_k is tabulated, a trial of the
+dependence costs one look-up per pair, whatever the number of blocks. It is 0 at independence.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from .._families.jet import Jet
+from .._fitting.linalg import group_sum
+from .._parallel import slices
+from .._typing import Array
+from .dependence import Dependence, log_distance
+from .pairs import Pairs
+
+#: Up to this many pair terms are tabulated, or this share of them if that is more. A share of a
+#: sixth costs about one pass of the exact likelihood.
+_MOST_TERMS, _LEAST_SHARE = 300_000, 1 / 6
+_MOST_PAIRS = 20_000
+#: An isotropic model pools its pairs into this many classes of distance.
+_DISTANCE_CLASSES = 128
+_CELLS = 20_000
+
+
+@dataclass
+class Surrogate:
+    """A row of `table` is g, at the bivariate law's `knots`, for that row of `lags`."""
+
+    dependence: Dependence
+    lags: Array
+    table: Array
+
+    @cached_property
+    def _spline(self) -> CubicSpline:
+        return CubicSpline(self.dependence.bivariate.knots, self.table.T)
+
+    def _look_up(self, s: Array) -> tuple[Array, Array, Array]:
+        """g and its two derivatives at s (..., pairs): level above the knots, straight below."""
+        knots = self._spline.x
+        inside = np.clip(np.nan_to_num(s), knots[0], knots[-1])
+        piece = np.minimum(np.searchsorted(knots, inside, side="right"), len(knots) - 1) - 1
+        cubic, square, linear, constant = self._spline.c[:, piece, np.arange(len(self.lags))]
+        h = inside - knots[piece]
+        slope = (linear + h * (2 * square + 3 * h * cubic)) * (s <= knots[-1])
+        value = (
+            constant + h * (linear + h * (square + h * cubic)) + slope * np.minimum(s - inside, 0)
+        )
+        return value, slope, (2 * square + 6 * h * cubic) * (s == inside)
+
+    def pooled(self) -> "Surrogate":
+        """For an isotropic model, the same with pairs at about one distance added together."""
+        if self.dependence.directional or len(self.lags) <= _DISTANCE_CLASSES:
+            return self
+        log_h = log_distance(self.lags)
+        classes = np.floor((log_h - log_h.min()) / (np.ptp(log_h) + 1e-9) * _DISTANCE_CLASSES)
+        number = np.unique(classes, return_inverse=True)[1]
+        typical = np.exp(np.bincount(number, log_h) / np.bincount(number))
+        table = group_sum(self.table, number, len(typical))
+        return Surrogate(self.dependence, typical[:, None], table)
+
+    def resampled(self, s: Array) -> Array:
+        """g of every pair at the same points, (pairs, points)."""
+        knots = self._spline.x
+        cardinal = CubicSpline(knots, np.eye(len(knots)))(np.clip(s, knots[0], knots[-1]))
+        return self.table @ cardinal.T
+
+    def values(self, coef: Array) -> Array:
+        """The likelihood at each row of coefficients; -inf where they are not valid."""
+        totals = np.empty(len(coef))
+        for part in slices(len(coef), _CELLS // len(self.lags)):
+            t = Jet.constant(self.dependence.values(self.lags, coef[part]))
+            totals[part] = self._look_up(self.dependence.bivariate.to_knots(t).value)[0].sum(axis=1)
+        return np.where(np.isnan(totals), -np.inf, totals)
+
+    def __call__(self, coef: Array, problems: Array) -> tuple[Array, Array, Array]:
+        """The same with its gradient and information, for the solver."""
+        t = self.dependence.formula(self.lags, self.dependence.variables(coef.T[:, :, None]))
+        s = self.dependence.bivariate.to_knots(t)
+        value, slope, bend = self._look_up(s.value)
+        ds = np.broadcast_to(s.gradient, (coef.shape[1], *slope.shape)).transpose(1, 0, 2)
+        hessian = (ds * bend[:, None]) @ ds.transpose(0, 2, 1)
+        hessian += (s.hessian * slope).sum(axis=3).transpose(2, 0, 1)
+        return value.sum(axis=1), (ds @ slope[:, :, None])[:, :, 0], -hessian
+
+
+def tabulate(pairs: Pairs, dependence: Dependence, x: Array, weight: Array | None) -> Surrogate:
+    """The surrogate at the rows' Gumbel values x, with these weights on the blocks."""
+    lags, n_blocks = pairs.lags(), pairs.shape[1]
+    chosen, multiplier = _choose_pairs(dependence.lengths(lags), n_blocks)
+    grid, bivariate = pairs.to_grid(x), dependence.bivariate
+    table = np.empty((len(chosen), len(bivariate.knots)))
+    for part in slices(len(chosen), _CELLS // n_blocks):
+        i, j = pairs.ends[:, chosen[part]]
+        counted = pairs.present[i] * pairs.present[j] * (1.0 if weight is None else weight)
+        for k, log_density in enumerate(bivariate.at_knots(grid[i], grid[j])):
+            table[part, k] = np.einsum("pb,pb->p", log_density, counted)
+    # Values at the very ends of the support can overflow; they count as merely very unlikely.
+    table = np.clip(np.nan_to_num(table, nan=-np.inf), -1e12, 1e12) * multiplier[:, None]
+    return Surrogate(dependence, lags[chosen], table).pooled()
+
+
+def _choose_pairs(lengths: Array, n_blocks: int) -> tuple[Array, Array]:
+    """The pairs to tabulate, and how many each stands for.
+
+    Weak dependence shows in the nearest pairs alone, so those are all kept.
+    """
+    count = len(lengths)
+    budget = min(int(max(_MOST_TERMS / n_blocks, _LEAST_SHARE * count, 100)), _MOST_PAIRS)
+    if count <= budget:
+        return np.arange(count), np.ones(count)
+    order, near = np.argsort(lengths.round(9), kind="stable"), budget // 2
+    far = np.linspace(near, count, 2 * near + 1)[1::2].astype(int)
+    return order[np.r_[:near, far]], np.repeat([1.0, (count - near) / near], near)

@@ -1,0 +1,81 @@
+"""Every check of a batch of records, as the estimators and `fit_gev` both run them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._typing import Array
+from .contradiction import find_contradictions, find_impossible_values
+from .doubt import Finding, found
+from .levels import Levels
+from .records import Records
+from .strays import find_codes, find_strays
+from .tail import find_far_levels, find_irregular_shapes, find_negative_levels
+from .ties import Ties, find_crowds, find_rounding
+
+#: The range of fewer values says little of a scale that was borrowed from other sites.
+_FEWEST_FOR_RANGE = 10
+
+
+@dataclass
+class Fitted:
+    """What was fitted to a batch of records; NaN where nothing was."""
+
+    levels: Levels
+    #: As a level is laid out; zero for a family without one.
+    shape: Array
+    #: Whether each record has its own location and scale.
+    alone: bool = True
+    #: The ends of the support, for a fit that is no maximum of the likelihood. It may then exclude
+    #: its own data, and needs no regular shape.
+    support: tuple[Array, Array] | None = None
+    #: What periods count, in the singular.
+    unit: str = "year"
+    #: Whether the user's y are logarithms, as when that remedy is being tried.
+    of_logs: bool = False
+
+
+def check_values(
+    records: Records, ties: Ties | None, *, logs: bool = False, mixed: bool = False
+) -> list[Finding]:
+    """What is wrong with the values themselves. `logs` and `mixed` are as in `find_strays`."""
+    codes = find_codes(records)
+    crowds = None if ties is None else find_crowds(records, ties)
+    judged = replace(records, y=np.log(records.y)) if logs else None
+    strays = find_strays(records, judged, logs=logs, mixed=mixed)
+    if strays is not None and crowds is not None:
+        strays = _unless(strays, crowds.mask & (crowds.value == strays.value))
+    if codes is not None:
+        strays, crowds = _unless(strays, codes.mask), _unless(crowds, codes.mask)
+    return [finding for finding in (codes, strays, crowds) if finding is not None]
+
+
+def check_fit(
+    records: Records, ties: Ties | None, fitted: Fitted, earlier: list[Finding]
+) -> list[Finding]:
+    """What is wrong with the fit, given the `earlier` findings of `check_values`."""
+    levels, explained = fitted.levels, [finding.mask for finding in earlier]
+    tail = find_far_levels(records, levels, fitted.shape, fitted.unit, fitted.of_logs)
+    findings = [
+        tail if fitted.alone else _unless(tail, records.count < _FEWEST_FOR_RANGE),
+        find_contradictions(records, levels, fitted.alone),
+        find_negative_levels(records, levels),
+    ]
+    if fitted.support is None:
+        findings.append(find_irregular_shapes(fitted.shape))
+    else:
+        findings.append(find_impossible_values(records, *fitted.support))
+    if ties is not None:
+        findings.append(_unless(find_rounding(records, ties, levels), *explained))
+    if levels.design.shape[-1] > 1:
+        # Covariates can hide a stray among the other rows' values.
+        residuals = replace(records, y=(records.y - levels.at(2)) / levels.spread())
+        findings.append(_unless(find_strays(records, residuals), *explained))
+    return [finding for finding in findings if finding is not None]
+
+
+def _unless(finding: Finding | None, *excused: Array) -> Finding | None:
+    if finding is None:
+        return None
+    mask = finding.mask & ~np.any(excused, axis=0)
+    return found(finding.kind, mask, finding.cause, finding.value)

@@ -1,0 +1,87 @@
+"""Why a fit did not reach a maximum."""
+
+import numpy as np
+
+from .._fitting.layout import SHAPE_BOUNDS
+from .._fitting.problem import Problem
+from .._typing import Array
+from .doubt import Doubt, Kind
+
+_FAILED = "the fit did not converge, and its estimates should not be used"
+#: A search that ends this near the least shape was heading for it.
+_NEAR_BOUND = 0.02
+#: A search that ends beyond this shape, or below this standardised scale, was running away.
+_RUNAWAY_SHAPE, _RUNAWAY_SCALE = 2.0, 1e-6
+#: A scale this many times below the typical one has collapsed.
+_COLLAPSED = 30.0
+
+
+def no_maximum(cause: str, remedy: str | None = None) -> Doubt:
+    return Doubt(Kind.NO_MAXIMUM, f"{_FAILED}: {cause}", remedy)
+
+
+def out_of_iterations(max_iter: int) -> Doubt:
+    return Doubt(Kind.ITERATIONS, f"{_FAILED}: it ran out of iterations at max_iter={max_iter}")
+
+
+def collapsed_tie(problem: Problem, coef: Array) -> float | None:
+    """The value, if any, that most rows with a far smaller scale than is typical are tied at."""
+    k = problem.layout.family.parameters.index("scale")
+    if problem.designs[k] is None:
+        return None
+    log_scale = problem.layout.predictors(coef, None, problem.designs)[k]
+    narrow = problem.sample.y[log_scale < np.quantile(log_scale, 0.75) - np.log(_COLLAPSED)]
+    values, counts = np.unique(narrow, return_counts=True)
+    ties = counts[counts >= 3]
+    return float(values[counts.argmax()]) if ties.sum() > len(narrow) / 2 else None
+
+
+def explain_failure(problem: Problem, coef: Array, exhausted: bool) -> Doubt:
+    """The cause of a single site's failure, from where the solver ended.
+
+    `exhausted` says that the solver was still climbing when it reached `max_iter`.
+    """
+    layout, sample = problem.layout, problem.sample
+    for term in (term for terms in problem.model.terms for term in terms):
+        if np.array_equal(sample.columns[term.columns[0]], sample.y):
+            return no_maximum(f"the covariate {term.label!r} is y itself", "Drop it from X.")
+    if (
+        any(problem.model.terms)
+        and len(sample.y) <= layout.n_linear
+        and problem.model.quadratic is None
+    ):
+        return no_maximum(
+            f"there are too few rows ({len(sample.y)}) for {layout.n_linear} parameters",
+            "Use fewer covariates or more data.",
+        )
+    predictors = layout.predictors(coef, sample.site, problem.designs)
+    params = dict(zip(layout.family.parameters, layout.family.natural(predictors), strict=True))
+    shape = params.get("shape", np.zeros(1))
+    if shape.min() <= SHAPE_BOUNDS[0] + _NEAR_BOUND:
+        return no_maximum(
+            "the likelihood is highest on the boundary shape = -1, where the end of the support "
+            "meets the most extreme value. Short or capped records do this"
+        )
+    # Ties at the least value make the likelihood unbounded, however long the search goes on.
+    ties = np.count_nonzero(sample.y == sample.y[problem.y.argmin()])
+    running_away = shape.max() > _RUNAWAY_SHAPE or params["scale"].min() < _RUNAWAY_SCALE
+    unbounded = (
+        "the likelihood has no interior maximum on the search's path, and grows as the scale "
+        "shrinks or the shape grows"
+    )
+    if exhausted:
+        doubt = out_of_iterations(problem.model.max_iter)
+        if running_away and ties > 1:
+            doubt.cause += (
+                f", and there may be no interior maximum, as {ties} values are tied at the end of "
+                "the record's range"
+            )
+        return doubt
+    if not running_away:
+        return no_maximum("the likelihood is flat or irregular where the search ended")
+    if ties > 1:
+        return no_maximum(f"{unbounded}. {ties} values are tied at the end of the record's range")
+    return no_maximum(
+        f"{unbounded}. The record is too short or too skewed for the model, or covariates fit "
+        "some values exactly"
+    )

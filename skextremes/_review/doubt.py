@@ -1,0 +1,102 @@
+"""A reason to distrust a fit, from its detection to its warning."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._checks import listing, show
+from .._typing import Array
+from ..exceptions import DoubtfulFitWarning, _DoubtfulConvergenceWarning
+
+#: Of one record in `Records`.
+Index = tuple[int, ...]
+
+
+class Kind(Enum):
+    """What is wrong. The value completes "12 series have ...", and causes precede effects."""
+
+    CODE = "a missing-value code"
+    STRAY = "a value far from all others"
+    CROWD = "a crowd of zeros or tied values"
+    ROUNDING = "coarse rounding"
+    THRESHOLD = "a misplaced threshold"
+    STATIONS = "stations that spoil the fit"
+    ITERATIONS = "run out of iterations"
+    NO_MAXIMUM = "no interior maximum"
+    IRREGULAR = "a shape below -0.5, where errors are not valid"
+    TAIL = "an implausible tail (an infinite mean, or a level far beyond the record)"
+    SUPPORT = "observed values outside their support"
+    CONTRADICTION = "a record that contradicts the fit"
+    PRIOR = "a penalty at odds with the record"
+    NEGATIVE = "negative levels, though their values are never negative"
+    DRAGGED = "margins dragged by the dependence model"
+    RATE = "a rate of peaks that is held constant"
+
+
+class Finding(NamedTuple):
+    """What one check found in a batch of records."""
+
+    kind: Kind
+    #: Which records it applies to.
+    mask: Array
+    #: The index of such a record -> the cause, as a clause.
+    cause: Callable[[Index], str]
+    #: The value at fault in each record, if there is one.
+    value: Array | None = None
+
+    def first(self) -> Index:
+        return tuple(np.argwhere(self.mask)[0])
+
+
+def found(
+    kind: Kind, mask: Any, cause: Callable[[Index], str], value: Array | None = None
+) -> Finding | None:
+    """A finding, unless it applies to no record."""
+    return Finding(kind, mask, cause, value) if is_any(mask) else None
+
+
+def is_any(mask: Any) -> bool:
+    """Quicker than ``mask.any()`` on a scalar."""
+    return bool(np.count_nonzero(mask) if mask.ndim else mask)
+
+
+@dataclass
+class Doubt:
+    """One sentence of ``doubts_``."""
+
+    kind: Kind
+    #: A clause, true of the first of `sites`.
+    cause: str
+    #: Whole sentences. None until `find_remedies` has tried some on the record.
+    remedy: str | None = None
+    #: The labels of the sites that it concerns; None for the fit as a whole.
+    sites: Array | None = None
+    #: The column of y, where there are several.
+    column: str | None = None
+    #: For a crowd at the harmless end of the record, its value, which a remedy may leave out.
+    floor: float | None = None
+    #: Whether the cause names the sites itself.
+    names_sites: bool = False
+
+    def __str__(self) -> str:
+        where = "" if self.column is None else f"in column {self.column!r} of y, "
+        others = ""
+        if self.sites is not None and not self.names_sites:
+            where += f"at site {show(self.sites[0])}, "
+            if len(self.sites) > 1:
+                others = f" Likewise at {listing(self.sites[1:], 20)}."
+        text = f"{where}{self.cause}.{others} {self.remedy or ''}".rstrip()
+        return text[0].upper() + text[1:]
+
+
+def as_warning(doubts: Sequence[Doubt]) -> tuple[str, type[Warning]]:
+    """The message and the category of the one warning that gives them all."""
+    unconverged = any(doubt.kind in (Kind.NO_MAXIMUM, Kind.ITERATIONS) for doubt in doubts)
+    message = "\n- ".join([f"This fit raises {len(doubts)} doubts:", *map(str, doubts)])
+    return (
+        str(doubts[0]) if len(doubts) == 1 else message,
+        _DoubtfulConvergenceWarning if unconverged else DoubtfulFitWarning,
+    )

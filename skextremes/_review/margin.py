@@ -1,0 +1,179 @@
+"""The review of one fitted variable, at one site or many."""
+
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._fitting.layout import Layout
+from .._fitting.state import Sample
+from .._typing import Array
+from .._warnings import warn
+from .checks import Fitted, check_fit, check_values
+from .doubt import Doubt, Finding, Index, Kind
+from .levels import fitted_levels, fitted_support
+from .prior import find_prior_conflicts
+from .records import Records, records_by_site, whole_record
+from .ties import Ties, count_ties
+
+#: True while a fit to log(y) is being tried as a remedy.
+FITTING_LOGS = ContextVar("fitting_logs", default=False)
+
+#: Of many sites, some have a shape below -0.5 by chance. They are named in a plain warning, and it
+#: is a doubt once a shape is lower by this times the log of their number: -0.73 for ten.
+_CHANCE_LOW = 0.1
+
+_REMOVE_CODE = "Remove those rows and fit again."
+_CHECK_STRAY = (
+    "If it is a code or a slip, remove it. If it is real, keep it, but the fit rests on it."
+)
+_CHECK_CROWD = "If that value stands in for missing ones, remove those rows."
+_UNCAP = (
+    "The most extreme values are capped there, and the record says nothing of rarer ones. If it is "
+    "a limit of the gauge, restore the true values; if it is a natural one, such as a dry river, "
+    "it is itself the level of every period over {period:.3g} years."
+)
+
+
+@dataclass
+class Margin:
+    """A fitted variable, as the review sees it."""
+
+    sample: Sample
+    layout: Layout
+    #: (sites, size); None without a maximum, when only the values are checked.
+    coef: Array | None = None
+    designs: list[Array | None] | None = None
+    #: The variance of each site's shape, where it has a penalty.
+    shape_variance: Array | None = None
+    #: Each row's station and their labels, where the model has stations but no fit for each.
+    stations: tuple[Array, Array] | None = None
+    #: Whether each site has its own location and scale.
+    alone: bool = True
+    #: Whether it was fitted by L-moments.
+    by_moments: bool = False
+    #: Whether the distribution is given rather than fitted, as unit Fréchet margins are.
+    given: bool = False
+    #: Rows per unit of return period, and that unit in the singular.
+    rate: float = 1.0
+    unit: str = "year"
+    #: A further review of each batch of records, which only this kind of model needs.
+    own_review: Callable[[Records, Ties | None], list[Doubt]] | None = None
+
+    def __post_init__(self) -> None:
+        model = self.layout.model
+        self.sign = -1.0 if model.unit[0] < 0 else 1.0
+        #: Whether parameters differ between the rows of a site.
+        self.by_row = any(model.terms)
+        #: For standardised y: one per row if they differ within a site, and else one per site.
+        self.params: list[Array] = []
+        if self.coef is not None and self.by_row:
+            assert self.designs is not None
+            predictors = self.layout.predictors(self.coef, self.sample.site, self.designs)
+            self.params = self.layout.family.natural(predictors)
+        elif self.coef is not None:
+            self.params = self.layout.family.natural(list(self.coef.T[: self.layout.n_linear]))
+
+    def fitted(self, site: Array | int = 0, rows: Array | None = None) -> Fitted:
+        """The fit to these rows, which are at these sites; by default to the lone record."""
+        family, model, params = self.layout.family, self.layout.model, self.params
+        if rows is not None:
+            params = [values.take(rows if self.by_row else site, mode="clip") for values in params]
+        # The stations of a copula have one centre and unit.
+        site = site if len(model.unit) > 1 else 0
+        center, unit = self.sign * model.center[site], self.sign * model.unit[site]
+        # Under one peak in 50 years there is no 100-year level to speak of; the median stands in.
+        levels = fitted_levels(family, params, center, unit, min(0.01 / self.rate, 0.5))
+        shape = params[-1] if family.parameters[-1] == "shape" else 0 * params[-1]
+        support = fitted_support(family, params, center, unit) if self.by_moments else None
+        return Fitted(levels, shape, self.alone, support, self.unit, FITTING_LOGS.get())
+
+
+def review_margin(margin: Margin) -> list[Doubt]:
+    """One doubt for each kind of fault, naming the sites that have it."""
+    sample, family = margin.sample, margin.layout.family
+    # Excesses over a threshold have a heavy tail and no lower one; other positive families are
+    # skewed by nature, and regular on the scale of their logarithms.
+    logs = margin.given or (family.positive and "shape" not in family.parameters)
+    mixed = margin.by_row or not margin.alone
+    doubts: dict[Kind, Doubt] = {}
+
+    def review(records: Records, fitted: Fitted | None, labels: Array | None) -> None:
+        ties = count_ties(records)
+        if margin.own_review is not None:
+            doubts.update((doubt.kind, doubt) for doubt in margin.own_review(records, ties))
+        findings = check_values(records, ties, logs=logs, mixed=mixed)
+        if fitted is not None:
+            findings += check_fit(records, ties, fitted, findings)
+        _gather(doubts, findings, records, labels)
+
+    has_fit = margin.coef is not None
+    with np.errstate(all="ignore"):
+        if margin.stations is not None:
+            station, labels = margin.stations
+            for records, members, _ in records_by_site(sample, station, margin.sign):
+                review(records, None, labels[members])
+        if sample.site is None or sample.sites is None:
+            review(whole_record(sample, margin.sign), margin.fitted() if has_fit else None, None)
+        else:
+            for records, members, rows in records_by_site(sample, sample.site, margin.sign):
+                fitted = margin.fitted(members[:, None], rows) if has_fit else None
+                review(records, fitted, sample.sites[members])
+        if margin.coef is not None:
+            _review_shapes(margin, margin.coef, doubts)
+    if margin.given:
+        doubts.pop(Kind.TAIL, None)
+    return list(doubts.values())
+
+
+def _review_shapes(margin: Margin, coef: Array, doubts: dict[Kind, Doubt]) -> None:
+    """Hold the penalty against the likelihood, and speak once of a shape that all sites share."""
+    layout, sites = margin.layout, margin.sample.sites
+    if "shape" not in layout.intercepts:
+        return
+    place, shared = layout.intercepts["shape"], layout.model.shared
+    common = shared is not None and bool(shared[place])
+    if (irregular := doubts.get(Kind.IRREGULAR)) is not None and sites is not None:
+        if common:
+            irregular.sites = None
+        elif margin.params[-1].min() > -0.5 - _CHANCE_LOW * np.log(len(sites)):
+            warn(f"{doubts.pop(Kind.IRREGULAR)} Among {len(sites)} sites that may well be chance.")
+    if (prior := layout.prior()) is None or margin.shape_variance is None:
+        return
+    which = 0 if common or sites is None else slice(None)
+    shape = coef[which, place]
+    finding = find_prior_conflicts(prior, shape, margin.shape_variance[which], shape.size)
+    if finding is not None:
+        labels = None if common or sites is None else sites[finding.mask]
+        doubts[Kind.PRIOR] = Doubt(Kind.PRIOR, finding.cause(finding.first()), None, labels)
+
+
+def _gather(
+    doubts: dict[Kind, Doubt], findings: Iterable[Finding], records: Records, labels: Array | None
+) -> None:
+    """Word each finding for its first record, or add its sites to the doubt of its kind."""
+    for finding in findings:
+        sites = None if labels is None else labels[finding.mask]
+        if (doubt := doubts.get(finding.kind)) is None:
+            first = finding.first()
+            doubts[finding.kind] = doubt = Doubt(finding.kind, finding.cause(first), None, sites)
+            _advise_on_values(doubt, finding, records, first)
+        elif doubt.sites is not None and sites is not None:
+            doubt.sites = np.concatenate([doubt.sites, sites])
+
+
+def _advise_on_values(doubt: Doubt, finding: Finding, records: Records, i: Index) -> None:
+    """Give a fault of the data its remedy, where that needs no trial."""
+    if finding.value is None:
+        return
+    value = records.sign * finding.value[i]
+    if finding.kind is not Kind.CROWD:
+        doubt.remedy = _REMOVE_CODE if finding.kind is Kind.CODE else _CHECK_STRAY
+    elif records.least[i] == value < records.largest[i]:
+        doubt.floor = float(finding.value[i])
+    elif records.least[i] < value == records.largest[i]:
+        tied = records.tally(records.y == value)[i]
+        doubt.remedy = _UNCAP.format(period=records.total[i] / tied)
+    else:
+        doubt.remedy = _CHECK_CROWD

@@ -1,0 +1,55 @@
+"""Sites whose own records reject what they are made to share."""
+
+import numpy as np
+from scipy import special
+
+from .._fitting.linalg import invert, quadratic_form
+from .._fitting.problem import Problem
+from .._fitting.sharing import eliminate, split_penalty
+from .._typing import Array
+from .doubt import Doubt, Kind
+
+#: For the whole network.
+_SIGNIFICANCE = 2e-3
+#: In shorter records the likelihood ratio is too far from chi-squared.
+_FEWEST_VALUES = 20
+#: A site is refitted alone if its score statistic reaches this share of the critical ratio.
+_SCREEN = 0.5
+
+
+def review_sharing(
+    problem: Problem, coef: Array, evaluation: tuple[Array, Array, Array]
+) -> list[Doubt]:
+    """Likelihood-ratio tests of each site's own fit against its part of the pooled one.
+
+    Counting exceedances needs a century of data to see a tail that is too heavy for a site; this
+    needs far less. `evaluation` is that of `problem` at `coef`.
+    """
+    shared, sites = problem.model.shared, problem.sample.sites
+    if shared is None or sites is None or problem.model.n_extra:
+        return []
+    value, gradient, information = evaluation
+    critical = special.chdtri(shared.sum(), _SIGNIFICANCE / len(coef))
+    remaining = eliminate(information, shared, shared)[2]
+    score = quadratic_form(invert(remaining), gradient[:, shared])
+    # Where the information is not positive the score is NaN, and the site is refitted.
+    suspects = np.flatnonzero(
+        ~(score < _SCREEN * critical) & (problem.series.totals >= _FEWEST_VALUES)
+    )
+    if not len(suspects):
+        return []
+    penalty = split_penalty(problem.penalty, shared)[0]
+    own = problem.series.solve(penalty, coef[suspects], suspects)
+    with np.errstate(all="ignore"):
+        ratio = 2 * (problem.series.likelihood(own.coef, suspects)[0] - value[suspects])
+    rejected = np.flatnonzero(ratio > critical)
+    if not len(rejected):
+        return []
+    rejected = rejected[np.argsort(-ratio[rejected])]
+    worst, shape = rejected[0], problem.layout.intercepts["shape"]
+    cause = (
+        "the record contradicts what the sites share: fitted alone its log-likelihood is "
+        f"{ratio[worst] / 2:.1f} higher, with a shape of {own.coef[worst, shape]:.2f} against "
+        f"{coef[suspects[worst], shape]:.2f}"
+    )
+    return [Doubt(Kind.CONTRADICTION, cause, None, sites[suspects[rejected]])]

@@ -1,0 +1,94 @@
+"""Records side by side, so that one check serves a site, a network and a grid."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._fitting.state import Sample
+from .._typing import Array
+
+
+@dataclass
+class Records:
+    """A record per row, padded with NaN. Minima are negated, so the larger value is the rarer.
+
+    A lone record has no leading axis. What is per record is then a scalar, on which a check costs
+    a fraction of what it does on an array of one, and the record's index is ().
+    """
+
+    y: Array
+    #: Frequencies, zero in the padding; None if every value counts once.
+    weight: Array | None
+    #: The number of values in each record.
+    count: Array
+    #: -1 if the user's values were negated, else 1.
+    sign: float
+    #: How many records share one chance of a false alarm: the sites of a network, but not the
+    #: cells of a grid, which are judged one by one.
+    n_compared: int = 1
+    #: The block of each value, if blocks are set.
+    block: Array | None = None
+
+    def __post_init__(self) -> None:
+        self._each = (np.arange(len(self.y)),) if self.y.ndim == 2 else ()
+        self.total = self.count if self.weight is None else self.weight.sum(axis=-1)
+        self.ordered = np.sort(self.y)
+        #: Between neighbours in `ordered`; zero in the padding.
+        self.gaps = np.fmax(self.ordered[..., 1:] - self.ordered[..., :-1], 0.0)
+        self.least, self.largest = self.ranked(0), self.ranked(self.count - 1)
+
+    def ranked(self, rank: Array | int) -> Array:
+        """The value of each record that has this many below it."""
+        return self.ordered[(*self._each, rank)]
+
+    def tally(self, marked: Array) -> Array:
+        """The weighted sum along the last axis: of a mask, how many values are marked."""
+        return (marked if self.weight is None else marked * self.weight).sum(axis=-1)
+
+    def n_independent(self, which: Array) -> Array:
+        """The number of independent replicates in the marked records: blocks, or else values."""
+        if self.block is None:
+            return self.total[which]
+        return 1 + np.count_nonzero(np.diff(np.sort(self.block[which])), axis=-1)
+
+    def never_negative(self) -> Array:
+        """Which records hold no negative value, in the user's units."""
+        return self.least >= 0 if self.sign > 0 else self.largest <= 0
+
+    def text(self, value: float) -> str:
+        """One of these values as the user wrote it."""
+        return f"{self.sign * value + 0.0:.7g}"
+
+
+def whole_record(sample: Sample, sign: float) -> Records:
+    """All the rows as a lone record."""
+    count: Any = np.intp(len(sample.y))
+    return Records(sample.y if sign > 0 else -sample.y, sample.weight, count, sign, 1, sample.block)
+
+
+def records_by_site(
+    sample: Sample, site: Array, sign: float
+) -> Iterator[tuple[Records, Array, Array]]:
+    """Batches of a sample's records, each with its site numbers and the row of each value.
+
+    A batch holds lengths within a factor of four, which bounds the padding.
+    """
+    order, counts = np.argsort(site, kind="stable"), np.bincount(site)
+    first = np.cumsum(counts) - counts
+    size_class = np.log2(counts.max() / counts).astype(int) // 2
+    for members in (np.flatnonzero(size_class == k) for k in set(size_class.tolist())):
+        # Two columns at least, so that there is always a gap to look at.
+        offsets = np.arange(max(counts[members].max(), 2))
+        real = offsets < counts[members, None]
+        rows = order[first[members, None] + offsets * real]
+        records = Records(
+            np.where(real, sign * sample.y[rows], np.nan),
+            None if sample.weight is None else sample.weight[rows] * real,
+            counts[members],
+            sign,
+            len(counts),
+            None if sample.block is None else sample.block[rows],
+        )
+        yield records, members, rows

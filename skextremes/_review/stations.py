@@ -1,0 +1,177 @@
+"""Stations that differ from a fitted surface by more than its intervals allow.
+
+Each row has a normal score z, the standard normal quantile of its fitted probability. A station
+whose location is off shifts the mean of z, and one whose scale is off shifts the mean of |z|.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse, special
+
+from .._checks import listing
+from .._fitting.state import Sample
+from .._typing import Array
+from .doubt import Doubt, Kind
+from .margin import Margin
+
+#: For each of the two tests.
+_SIGNIFICANCE = 2e-3
+#: Intervals are spoilt if those of 95% would cover less than this.
+_LEAST_COVERAGE = 0.85
+#: The level whose coverage is judged, the 10-year one, as a normal score.
+_Z_10 = float(special.ndtri(0.9))
+#: Fewer groups are treatments, not stations; and shorter ones are coincidences.
+_FEWEST_STATIONS, _FEWEST_ROWS = 5, 5
+#: Scores are clipped here, so that one stray value does not pass for a station that differs.
+_LARGEST_SCORE = 4.0
+#: Stations that vary less than this many times what independent rows would are not tested.
+_SCREEN = 1.2
+#: Coverage is averaged over at most this many stations.
+_MOST_SAMPLED = 50
+_MOST_DENSE_CELLS = 5_000_000
+
+
+class Surface(NamedTuple):
+    """What the check needs to know of a fit beyond its `Margin`."""
+
+    #: The degrees of freedom that the location, and the scale, spend on following the stations.
+    freedom: tuple[float, float]
+    #: Training rows -> the standard error of their 10-year levels.
+    level_error: Callable[[Array], Array]
+    remedy: str
+
+
+def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[str]]]:
+    """Groupings of the rows that may be stations, for a model that is not told of any.
+
+    They are the rows that agree in every covariate that repeats, or failing that in one, and come
+    with those covariates' names. A covariate that is constant within blocks is time, not place.
+    """
+    sample = margin.sample
+    n_rows, repeating = len(sample.y), {}
+    for term in (term for terms in margin.layout.model.terms for term in terms):
+        if term.kind == "spline":  # its columns stand in a straight term too, unless it is a season
+            continue
+        values = sample.columns[term.columns[0]]
+        if all(
+            np.count_nonzero(values == values[row]) < _FEWEST_ROWS for row in (0, n_rows // 2, -1)
+        ):
+            continue
+        if sample.block is None or _varies_within(values, sample.block):
+            repeating[term.names[0].split("=")[0]] = values / term.spread[0]
+    if not repeating:
+        return
+    # Different rows give different sums under these irrational weights.
+    key = sum(np.exp(k / 7) * values for k, values in enumerate(repeating.values()))
+    groupings = [(np.unique(key, return_inverse=True)[1], list(repeating))]
+    if _FEWEST_ROWS * (groupings[0][0].max() + 1) > n_rows:
+        groupings = [(np.unique(v, return_inverse=True)[1], [k]) for k, v in repeating.items()]
+    for code, names in groupings:
+        if _FEWEST_STATIONS <= code.max() + 1 <= n_rows / _FEWEST_ROWS:
+            yield code, names
+
+
+def _varies_within(values: Array, group: Array) -> bool:
+    witness = np.empty(group.max() + 1, dtype=values.dtype)
+    witness[group] = values
+    return bool((witness[group] != values).any())
+
+
+def review_stations(
+    margin: Margin, station: Array, surface: Surface, columns: list[str] | None = None
+) -> list[Doubt]:
+    """A doubt if the stations differ significantly, and by enough to spoil the intervals."""
+    sample, model, site = margin.sample, margin.layout.model, margin.sample.site_codes()
+    params = margin.params if margin.by_row else [values[site] for values in margin.params]
+    with np.errstate(all="ignore"):
+        below = margin.layout.family.cdf((sample.y - model.center[site]) / model.unit[site], params)
+    z = np.minimum(np.maximum(special.ndtri(below), -_LARGEST_SCORE), _LARGEST_SCORE)
+    # If a station's z has the spread exp(d), the mean of this is about d.
+    log_spread = np.abs(z) * np.sqrt(np.pi / 2) - 1
+    anova = _StationsByBlocks(station, sample)
+    location, scale = map(anova.between, (z, log_spread), surface.freedom)
+    if not location + scale:
+        return []
+    rows = np.unique(station, return_index=True)[1]
+    rows = rows[:: 1 + len(rows) // _MOST_SAMPLED]
+    with np.errstate(all="ignore"):
+        levels = margin.fitted(site[rows], rows).levels
+        per_score = (levels.at(100) - levels.at(2)) / special.ndtri(0.99)
+        error = surface.level_error(rows) / per_score
+    # A normal interval of half-width 1.96 error, for a truth that is also off by the departure.
+    departure = location + _Z_10**2 * scale
+    ratio = error / np.sqrt(error**2 + departure)
+    coverage = float(np.mean(2 * special.ndtr(special.ndtri(0.975) * ratio) - 1))
+    if not coverage < _LEAST_COVERAGE:
+        return []
+    differing = " and ".join(name for name, by in (("location", location), ("scale", scale)) if by)
+    described = "" if columns is None else f" (rows with the same {listing(columns)})"
+    cause = (
+        f"the {station.max() + 1} stations{described} differ from the fitted surface in "
+        f"{differing}, which its intervals leave out: at the gauges, those of 95% for the 10-year "
+        f"level cover about {coverage:.0%}"
+    )
+    return [Doubt(Kind.STATIONS, cause, surface.remedy)]
+
+
+class _StationsByBlocks:
+    """The analysis of variance of stations by blocks, for rows that depend on each other.
+
+    With v_j = sqrt(n_j) mean_j and C its covariance under the null, |v|^2 has the mean tr(C) and is
+    about a chi-squared on tr(C)^2 / tr(C^2) degrees of freedom (Box 1954), both less the share that
+    the fit has used. With c_b the move of v in block b, C is estimated by the sum of c_b c_b'.
+    """
+
+    def __init__(self, station: Array, sample: Sample) -> None:
+        self.station, self.weight, self.total = station, sample.weights(), sample.total_weight
+        self.n = np.bincount(station, self.weight)
+        related = sample.blocks is not None and 2 * len(sample.blocks) <= len(station)
+        self.block = sample.block if related else None
+
+    def between(self, scores: Array, freedom: float) -> float:
+        """The variance of the stations' true mean scores, or 0 if it is not significant."""
+        station, weight, block, n = self.station, self.weight, self.block, self.n
+        left = len(n) - max(freedom, 1)
+        if left < 2 or self.total <= len(n):
+            return 0.0
+        if block is not None:
+            # What all stations share in a year says nothing of their differences.
+            scores = (
+                scores - (np.bincount(block, weight * scores) / np.bincount(block, weight))[block]
+            )
+        mean = np.bincount(station, weight * scores) / n
+        observed = float(n @ mean**2 - (n @ mean) ** 2 / self.total)
+        within, share = scores - mean[station], left / (len(n) - 1)
+        within_freedom, effective = self.total - len(n), len(n) - 1.0
+        trace = effective * float(weight @ within**2) / within_freedom
+        if not observed > _SCREEN * share * trace:
+            return 0.0
+        if block is not None:
+            trace, effective = self._null_covariance(within, block)
+            within_freedom = effective * block.max()
+        excess = observed - share * trace
+        pvalue = special.fdtrc(
+            share * effective, within_freedom, observed / max(share * trace, 1e-300)
+        )
+        return float(excess / (share * self.total)) if pvalue < _SIGNIFICANCE else 0.0
+
+    def _null_covariance(self, within: Array, block: Array) -> tuple[float, float]:
+        """tr(C) and tr(C)^2 / tr(C^2). A block's product with itself would bias tr(C^2) upward, and
+        is left out."""
+        station, n = self.station, self.n
+        moves = self.weight * within / np.sqrt(np.maximum(n - 1, 1))[station]
+        shape = len(n), block.max() + 1
+        if shape[0] * shape[1] <= _MOST_DENSE_CELLS:
+            cells = np.bincount(station * shape[1] + block, moves, shape[0] * shape[1]).reshape(
+                shape
+            )
+        else:
+            cells = sparse.csr_array((moves, (station, block)), shape=shape)
+        gram = cells @ cells.T if shape[0] < shape[1] else cells.T @ cells
+        by_block = (cells * cells).sum(axis=0)
+        trace, square = by_block.sum(), (gram * gram).sum() - by_block @ by_block
+        effective = min(max(trace**2 / max(square, 1e-300), 1), len(n) - 1)
+        # Stations seen once have no spread of their own, and count as typical ones.
+        return float(trace * len(n) / np.count_nonzero(n > 1)), float(effective)

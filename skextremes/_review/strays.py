@@ -1,0 +1,98 @@
+"""Missing-value codes, and values far from all others.
+
+A stray is judged by the gap that parts it from the rest, in units of their *reach*: the distance
+from their near end to the record's opposite quartile. Codes at both ends leave that unspoilt.
+"""
+
+import numpy as np
+
+from .doubt import Finding, Index, Kind, found, is_any
+from .records import Records
+
+#: Under a GEV of shape 0.3, one record in 200 has a gap of this many reaches above the rest.
+_HEAVY_GAP = 6.0
+#: The same for the logarithm of a positive family, whose tails are exponential at most.
+_LOG_GAP = 3.0
+#: Below the rest it is the first of these, plus the second over the number of values: 1.1 reaches
+#: for 40. Under a shape of -0.2 that has a chance of about 1 in 5,000 at any length.
+_LIGHT_GAP, _LIGHT_GAP_ERROR = 0.6, 20.0
+#: In a shorter record the reach is too uncertain to judge a gap by.
+_FEWEST_VALUES = 8
+#: Unless all are equal, no more than this many values can be strays; more are a population.
+_MOST_STRAYS = 3
+
+#: The sizes of the usual codes: runs of nines or eights, the ends of 16-bit integers, and the
+#: fill values of climate models and of NetCDF.
+_CODES = np.unique(
+    [(10**digits - 1) / 10**decimals for digits in range(2, 10) for decimals in range(digits - 1)]
+    + [888, 8888, 88888, 32767, 32768, 65535, 1e20, 1e30, 9.96921e36]
+)
+#: A real value is often 99 or 999, but seldom matches a code from this one up.
+_UNMISTAKABLE = 999.5
+#: Codes may have passed through single precision.
+_CODE_TOLERANCE = 5e-7
+#: The two ends of each code's range in turn, so that a value in one has an odd place among them.
+_CODE_EDGES = np.sort(
+    np.outer(np.r_[-_CODES, _CODES], [1 - _CODE_TOLERANCE, 1 + _CODE_TOLERANCE]).ravel()
+)
+
+
+def find_codes(records: Records) -> Finding | None:
+    """Records whose least or largest value is a usual code, and stands apart."""
+    low, high = (_CODE_EDGES.searchsorted(end) % 2 == 1 for end in (records.least, records.largest))
+    if not is_any(low | high):
+        return None
+    value = np.full(low.shape, np.nan)
+    for coded, end, outward in ((low, records.least, -1.0), (high, records.largest, 1.0)):
+        # With this end made the top, the rest are the values below the code.
+        y, code = outward * records.y[coded], outward * end[coded]
+        rest = np.where(y < code[:, None], y, np.nan)
+        near, far = np.fmax.reduce(rest, axis=1), np.fmin.reduce(rest, axis=1)
+        apart = (records.count[coded] >= _FEWEST_VALUES) & (code - near > near - far)
+        # The user's negative code is "above" values that are never negative if they are <= 0 here.
+        alone_negative = (outward * records.sign < 0) & (near <= 0)
+        certain = (code > 0) & (apart | alone_negative | (code > _UNMISTAKABLE))
+        value[coded] = np.where(certain, outward * code, value[coded])
+
+    def cause(i: Index) -> str:
+        return (
+            f"the record holds {records.text(value[i])}, which looks like a missing-value code "
+            "and is far from all other values"
+        )
+
+    return found(Kind.CODE, ~np.isnan(value), cause, records.sign * value)
+
+
+def find_strays(
+    records: Records, judged: Records | None = None, *, logs: bool = False, mixed: bool = False
+) -> Finding | None:
+    """Records whose widest gap parts a few values from the rest.
+
+    `judged` holds the residuals or, with `logs`, the logarithms to look at in place of the
+    values. `mixed` says that covariates may have stretched the lower tail.
+    """
+    seen = judged or records
+    last, below = seen.count - 1, seen.gaps.argmax(axis=-1)
+    low, high = seen.ranked(below), seen.ranked(below + 1)
+    reach_down, reach_up = low - seen.ranked(last // 4), seen.ranked(last - last // 4) - high
+    # The lower tail of maxima is light, so a small gap is telling there once the reach is known.
+    light_gap = _HEAVY_GAP if mixed else _LIGHT_GAP + _LIGHT_GAP_ERROR / seen.count
+    top_gap, bottom_gap = (_LOG_GAP, _LOG_GAP) if logs else (_HEAVY_GAP, light_gap)
+    # The chance of a gap falls about as its fourth power, so this keeps a network's that of a site.
+    gap = (high - low) / seen.n_compared**0.25
+    on_top = (2 * below >= last) & (gap > top_gap * reach_down) & (reach_down > 0)
+    at_bottom = (2 * below < last) & (gap > bottom_gap * reach_up) & (reach_up > 0)
+    mask = on_top | at_bottom
+    if not is_any(mask):
+        return None
+    few = np.minimum(below + 1, last - below) <= _MOST_STRAYS
+    equal = np.where(on_top, high == seen.largest, low == seen.least)
+    mask &= (few | equal) & (seen.count >= _FEWEST_VALUES)
+    place = (seen.y == np.where(on_top, seen.largest, seen.least)[..., None]).argmax(axis=-1)
+    value = np.take_along_axis(records.y, place[..., None], axis=-1)[..., 0]
+
+    def cause(i: Index) -> str:
+        given = "" if judged is None or logs else " with such covariates"
+        return f"the record holds {records.text(value[i])}, far from all other values{given}"
+
+    return found(Kind.STRAY, mask, cause, records.sign * value)

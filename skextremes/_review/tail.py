@@ -1,0 +1,77 @@
+"""Fitted distributions that cannot be believed, whatever their likelihood."""
+
+import numpy as np
+
+from .._typing import Array
+from .doubt import Finding, Index, Kind, found
+from .levels import Levels
+from .records import Records
+
+#: A 100-year level this many times as far from the record's near end as its far end is. For
+#: floods, whose near end is about zero, that is so many times the record. One clean record of 40
+#: values in 2,000 passes the first at a shape of 0.3. A network has many chances, so it gets the
+#: second.
+_FAR_ALONE, _FAR_IN_NETWORK = 5.0, 10.0
+#: From this shape the mean is infinite.
+_INFINITE_MEAN = 1.0
+#: Below this shape the estimate is not asymptotically normal (Smith 1985).
+_IRREGULAR = -0.5
+
+
+def _most(values: Array) -> Array:
+    """The largest in each record."""
+    return values.T[0] if values.shape[-1] == 1 else values.max(axis=-1)
+
+
+def find_far_levels(
+    records: Records, levels: Levels, shape: Array, unit: str = "year", logs: bool = False
+) -> Finding | None:
+    """Records with an infinite mean, or a 100-year level far beyond them.
+
+    With `logs` the records are logarithms, and it is their exponentials that must be plausible.
+    """
+    level, least, largest = _most(levels.design), records.least, records.largest
+    if logs and records.sign > 0:
+        level, least, largest = np.exp([level, least, largest])
+    far = _FAR_ALONE if records.n_compared == 1 else _FAR_IN_NETWORK
+    beyond = level - least > far * (largest - least)
+    heaviest = _most(shape)
+    mask = beyond | (heaviest >= _INFINITE_MEAN)
+
+    def cause(i: Index) -> str:
+        mean = f"a shape of {heaviest[i]:.3g} gives it an infinite mean, and "
+        return (
+            f"the tail is implausible: {mean if heaviest[i] >= _INFINITE_MEAN else ''}the 100-"
+            f"{unit} level is {records.sign * level[i]:.4g}, against a record of "
+            f"{records.text(largest[i])}"
+        )
+
+    return found(Kind.TAIL, mask, cause)
+
+
+def find_irregular_shapes(shape: Array) -> Finding | None:
+    """Records whose shape is too low for the likelihood's theory."""
+    lightest = -_most(-shape)
+    mask = lightest < _IRREGULAR
+
+    def cause(i: Index) -> str:
+        return (
+            f"the shape is below -0.5 (down to {lightest[i]:.3g}), where standard errors, "
+            "intervals and tests are not valid"
+        )
+
+    return found(Kind.IRREGULAR, mask, cause)
+
+
+def find_negative_levels(records: Records, levels: Levels) -> Finding | None:
+    """Records that are never negative, but whose 2- or 100-year level is, in some row."""
+    period = 2 if records.sign > 0 else 100
+    lowest = -_most(-records.sign * levels.at(period))
+    mask = (lowest < 0) & records.never_negative()
+
+    def cause(i: Index) -> str:
+        return (
+            f"y is never negative, but its fitted {period}-year level is, down to {lowest[i]:.3g}"
+        )
+
+    return found(Kind.NEGATIVE, mask, cause)

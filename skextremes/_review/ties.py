@@ -1,0 +1,96 @@
+"""Crowds of equal values and coarse rounding, both of which a density takes as exact."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .doubt import Finding, Index, Kind, found, is_any
+from .levels import Levels
+from .records import Records
+
+#: A crowd is this many values at least, and this share of the record: a tenth at either end,
+#: where the likelihood can chase it with the end of the support, and a fifth elsewhere.
+_FEWEST_TIED = 3
+_SHARE_AT_END, _SHARE_INSIDE = 0.1, 0.2
+#: Rounding alone puts a share of step * density on one value. The density of a GEV or GPD is
+#: below this over the interquartile range, even when that is itself rounded.
+_PEAK_DENSITY = 1.5
+#: Coverage of the 100-year level holds up to steps of half a scale, and is 85% at three quarters.
+_COARSE = 0.6
+
+
+class Ties(NamedTuple):
+    """Per record."""
+
+    #: The most frequent value, and its frequency.
+    value: Array
+    frequency: Array
+    #: The least gap between distinct values, or 0 if too few are tied to suggest rounding.
+    step: Array
+
+
+def count_ties(records: Records) -> Ties | None:
+    """None if no record has enough repeated values to matter."""
+    if records.weight is None and np.count_nonzero(records.gaps) == records.gaps.size:
+        return None
+    repeats = records.total - 1 - (records.gaps > 0).sum(axis=-1)
+    tied = repeats >= _FEWEST_TIED - 1
+    if not is_any(tied):
+        return None
+    value, count, step = (np.zeros(tied.shape) for _ in range(3))
+    ordered, gaps = records.ordered[tied], records.gaps[tied]
+    if records.weight is None:
+        weight = ~np.isnan(ordered)
+    else:
+        weight = np.take_along_axis(records.weight[tied], np.argsort(records.y[tied]), axis=1)
+    # Along a run of equal values, the running total less what it was before the run began.
+    running = np.cumsum(weight, axis=1, dtype=float)
+    running[:, 1:] -= np.maximum.accumulate(running[:, :-1] * (gaps > 0), axis=1)
+    top = np.arange(len(ordered)), running.argmax(axis=1)
+    value[tied], count[tied] = ordered[top], running[top]
+    step[tied] = gaps.min(axis=1, where=gaps > 0, initial=np.inf)
+    return Ties(value, count, np.where(step < np.inf, step, 0.0))
+
+
+def find_crowds(records: Records, ties: Ties) -> Finding | None:
+    """Records with far more of one value than their rounding explains."""
+    at_end = (ties.value == records.least) | (ties.value == records.largest)
+    share = np.where(at_end, _SHARE_AT_END, _SHARE_INSIDE)
+    mask = ties.frequency >= np.maximum(share * records.total, _FEWEST_TIED)
+    if not is_any(mask):
+        return None
+    last = records.count - 1
+    low, high = records.ranked(last // 4), records.ranked(last - last // 4)
+    # Where the quartiles are equal half the record is tied, and that is a crowd at any step.
+    by_rounding = (
+        records.total * _PEAK_DENSITY * ties.step / np.where(high > low, high - low, np.inf)
+    )
+    # Three Poisson deviations, and more where many sites could tie by chance.
+    allowance = (3 + np.log(records.n_compared)) * np.sqrt(by_rounding)
+    mask &= ties.frequency > by_rounding + allowance + 1
+
+    def cause(i: Index) -> str:
+        what = "zeros" if ties.value[i] == 0 else f"tied at {records.text(ties.value[i])}"
+        return (
+            f"{ties.frequency[i]:g} of {records.total[i]:g} values are {what}, which no continuous "
+            "distribution allows, and the fit can follow them at the cost of the tail"
+        )
+
+    return found(Kind.CROWD, mask, cause, records.sign * ties.value)
+
+
+def find_rounding(records: Records, ties: Ties, levels: Levels) -> Finding | None:
+    """Records whose step is coarse beside the fitted scale."""
+    spread = levels.spread().mean(axis=-1)
+    # A few distinct values lie far apart whether they are rounded or not.
+    mask = (ties.step > _COARSE * spread) & (ties.frequency >= _FEWEST_TIED)
+
+    def cause(i: Index) -> str:
+        return (
+            f"the values are rounded to steps of {ties.step[i]:.3g}, which is coarse beside a "
+            f"scale of about {spread[i]:.2g}. They are taken as exact, so the shape is biased and "
+            "intervals cover too little"
+        )
+
+    return found(Kind.ROUNDING, mask, cause)
