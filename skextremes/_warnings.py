@@ -38,6 +38,11 @@ def is_muted() -> bool:
     return _muted.get()
 
 
+def in_fold() -> bool:
+    """Whether this is a fold of a cross-validation."""
+    return _cross_validation(list(_outward(sys._getframe()))) is not None
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package.
 

@@ -17,7 +17,7 @@ from .._fitting.vectors import read_weights
 from .._review.doubt import Doubt, Kind, as_warning
 from .._review.remedies import Change, find_remedies
 from .._typing import Array, Seed, TableLike, VectorLike
-from .._warnings import is_muted, muted, warn
+from .._warnings import in_fold, is_muted, muted, warn
 from .floor import cauchy_logpdf, floored
 from .intervals import Request
 from .trials import Trials
@@ -51,6 +51,8 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
     _rate, _period_unit = 1.0, "years"
     #: Remedies are not tried on more rows than this, since each trial costs a fit.
     _most_trial_rows: float = 20_000
+    #: In a fit that tries a remedy, that remedy. Nothing but its doubts is then used.
+    _trial: Change | None = None
     #: The advice where none of `_changes` works.
     _last_resort = "Do not rely on its rare levels."
 
@@ -136,9 +138,10 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
         return self
 
     def _refit(
-        self, arguments: dict[str, Any], X: TableLike, y: VectorLike, sample_weight: VectorLike
+        self, change: Change, X: TableLike, y: VectorLike, sample_weight: VectorLike
     ) -> list[Doubt]:
-        other = clone(self).set_params(**arguments)
+        other = clone(self).set_params(**change.arguments)
+        other._trial = change
         if hasattr(other, "progress"):
             other.progress = False
         return other._fit(X, y, sample_weight)
@@ -146,15 +149,19 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
     def _find_remedies(self, doubts: list[Doubt], trials: Trials) -> None:
         changes, current = self._changes(doubts), self.get_params(deep=False)
         if any(doubt.kind is Kind.ITERATIONS for doubt in doubts):
-            changes.insert(0, Change({"max_iter": max(10 * self.max_iter, 1000)}))
+            # A search that is still going after the default 100 steps is usually running away.
+            longer = Change({"max_iter": max(5 * self.max_iter, 100)})
+            changes.insert(0 if self.max_iter < 100 else len(changes), longer)
         changes = [change for change in changes if change.logs or change.differs_from(current)]
-        if len(self._sample.y) <= self._most_trial_rows:
+        if in_fold():
+            fallback = "Fit it outside cross-validation to learn which remedy works."
+            find_remedies(doubts, [], lambda *_: None, False, fallback)
+        elif len(self._sample.y) > self._most_trial_rows:
+            fallback = f"Fit {self._most_trial_rows:,} of the rows to learn which remedy works."
+            find_remedies(doubts, [], lambda *_: None, False, fallback)
+        else:
             fallback = f"No setting that was tried mends this. {self._last_resort}"
             find_remedies(doubts, changes, trials, trials.has_zeros(), fallback)
-        else:
-            untried = "; or ".join(map(str, changes)) or "check the data"
-            fallback = f"No remedy was tried on so many rows. You might {untried}."
-            find_remedies(doubts, changes, lambda *_: None, False, fallback)
 
     def _start_fit(self) -> None:
         """Forget any earlier fit, so that a failed one leaves no stale numbers."""

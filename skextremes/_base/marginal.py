@@ -65,6 +65,7 @@ class MarginalEstimator(ExtremeEstimator):
         if self._model.prior is not None:
             shape = layout.intercepts["shape"]
             options["shape_variance"] = estimate.naive[:, shape, shape]
+        options["of_logs"] = self._trial is not None and self._trial.logs
         coef, unit = estimate.coef if self.converged_ else None, self._period_unit.removesuffix("s")
         return Margin(
             self._sample, layout, coef, problem.designs, rate=self._rate, unit=unit, **options

@@ -11,13 +11,12 @@ from .._fitting.state import Schema
 from .._fitting.table import Table
 from .._fitting.vectors import as_floats, read_weights
 from .._review.doubt import Doubt
-from .._review.margin import FITTING_LOGS
 from .._review.remedies import Change
 from .._typing import Array, TableLike, VectorLike
 from .._warnings import muted
 
-#: (arguments to change, X, y, weights) -> the doubts of such a fit.
-Refit = Callable[[dict[str, Any], TableLike, VectorLike, VectorLike], list[Doubt]]
+#: (change, X, y, weights) -> the doubts of such a fit.
+Refit = Callable[[Change, TableLike, VectorLike, VectorLike], list[Doubt]]
 
 
 @dataclass
@@ -51,16 +50,15 @@ class Trials:
             if self.values is None:
                 return None
             if change.without is not None:
+                if not (self.values[kept] == change.without).any():
+                    return None
                 kept &= self.values != change.without
             if change.logs and (self.values[kept] <= 0).any():
                 return None
             y = np.log(np.where(kept, self.values, 1.0)) if change.logs else self.values
-        token = FITTING_LOGS.set(change.logs)
         try:
             with muted():
                 weight = self.sample_weight if kept.all() else self.weight * kept
-                return self.refit(change.arguments, self.X, y, weight)
+                return self.refit(change, self.X, y, weight)
         except ValueError:  # the change does not apply to these data
             return None
-        finally:
-            FITTING_LOGS.reset(token)

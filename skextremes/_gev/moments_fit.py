@@ -36,7 +36,9 @@ class MomentsProblem(Problem):
     def refit(self, coef: Array, weights: Array) -> Array:
         return self.match(self.y[None], weights)
 
-    def moments_estimate(self, random_state: Seed, n_jobs: int | None) -> Estimate:
+    def moments_estimate(
+        self, random_state: Seed, n_jobs: int | None, errors: bool = True
+    ) -> Estimate:
         sample, rng = self.sample, as_generator(random_state)
         coef = self.match(self.y[None], sample.weights()[None])[0]
         if np.isnan(coef).any():
@@ -44,6 +46,9 @@ class MomentsProblem(Problem):
                 "method='lmoments' needs an L-skewness strictly between -1 and 1, but all values "
                 "of y except one are equal."
             )
+        if not errors:
+            unknown = np.full((1, self.layout.size, self.layout.size), np.nan)
+            return Estimate(coef, unknown, unknown, None, np.nan, self.layout.size)
         count = int(np.clip(20_000_000 // len(self.y), 100, 1000))
 
         def covariance(resampled: Sample) -> Array:

@@ -116,7 +116,7 @@ class PooledShapeGEV(SiteEstimator):
         return super()._fit(X, y, sample_weight)
 
     def _changes(self, doubts: list[Doubt]) -> list[Change]:
-        """For some sites, first sharing less; for the whole fit, first a penalty."""
+        """Sharing less; and before that a penalty, if the whole fit is in doubt."""
         own = super()._changes(doubts)
         if self.site is None or self._separates_sites({}):
             return own
@@ -125,7 +125,7 @@ class PooledShapeGEV(SiteEstimator):
         freer = [Change(less), Change(apart)]
         freer += [replace(change, arguments=apart | change.arguments) for change in own]
         by_site = all(doubt.sites is not None for doubt in doubts if doubt.remedy is None)
-        return freer + own if by_site else own + freer
+        return freer if by_site else own + freer
 
     def _separates_sites(self, arguments: dict[str, Any]) -> bool:
         only_shape = "shared" in arguments or self._shares() == {"shape"}

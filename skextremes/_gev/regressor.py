@@ -190,7 +190,7 @@ class GEVRegressor(GEVEstimator):
                 "use method='mle'."
             )
         problem = MomentsProblem(model, sample)
-        estimate = problem.moments_estimate(self.random_state, self.n_jobs)
+        estimate = problem.moments_estimate(self.random_state, self.n_jobs, self._trial is None)
         self.converged_, self.n_iter_ = True, 1
         self._keep_fit(problem, estimate, np.nan)
         log_density = self._training_distribution().logpdf(sample.y)

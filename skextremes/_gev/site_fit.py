@@ -113,7 +113,8 @@ def _unfitted_doubt(
         f"unfitted_sites_ and predict NaN. With {report}"
     )
     if not lost.any():
-        return Doubt(Kind.STATIONS, cause, "Drop them, or add to their records.")
+        remedy = "Drop them, or add to their records."
+        return Doubt(Kind.UNFITTED, cause, remedy, sites[~fitted], names_sites=True)
     kind = Kind.ITERATIONS if (lost & exhausted).any() else Kind.NO_MAXIMUM
     return Doubt(kind, cause, None, sites[lost], names_sites=True)
 

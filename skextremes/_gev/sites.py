@@ -31,9 +31,7 @@ class SiteEstimator(GEVEstimator):
 
     # Most trials are of the sites in doubt alone, and a fit is linear in the rows.
     _most_trial_rows = np.inf
-    _last_resort = (
-        "Do not rely on those rare levels; GEVRegressor has other remedies for one record."
-    )
+    _last_resort = "Do not rely on rare levels there; GEVRegressor has other remedies for a record."
 
     def _shares(self) -> set[str]:
         """What the sites have in common."""

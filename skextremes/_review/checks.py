@@ -36,13 +36,18 @@ class Fitted:
 
 
 def check_values(
-    records: Records, ties: Ties | None, *, logs: bool = False, mixed: bool = False
+    records: Records,
+    ties: Ties | None,
+    *,
+    logs: bool = False,
+    mixed: bool = False,
+    known_shape: float | None = None,
 ) -> list[Finding]:
-    """What is wrong with the values themselves. `logs` and `mixed` are as in `find_strays`."""
+    """What is wrong with the values themselves. The options are as in `find_strays`."""
     codes = find_codes(records)
     crowds = None if ties is None else find_crowds(records, ties)
     judged = replace(records, y=np.log(records.y)) if logs else None
-    strays = find_strays(records, judged, logs=logs, mixed=mixed)
+    strays = find_strays(records, judged, logs=logs, mixed=mixed, known_shape=known_shape)
     if strays is not None and crowds is not None:
         strays = _unless(strays, crowds.mask & (crowds.value == strays.value))
     if codes is not None:

@@ -64,6 +64,7 @@ def explain_failure(problem: Problem, coef: Array, exhausted: bool) -> Doubt:
         )
     # Ties at the least value make the likelihood unbounded, however long the search goes on.
     ties = np.count_nonzero(sample.y == sample.y[problem.y.argmin()])
+    tied = f"{ties} values are tied at the end of the record's range"
     running_away = shape.max() > _RUNAWAY_SHAPE or params["scale"].min() < _RUNAWAY_SCALE
     unbounded = (
         "the likelihood has no interior maximum on the search's path, and grows as the scale "
@@ -71,16 +72,15 @@ def explain_failure(problem: Problem, coef: Array, exhausted: bool) -> Doubt:
     )
     if exhausted:
         doubt = out_of_iterations(problem.model.max_iter)
+        if shape.max() > _RUNAWAY_SHAPE:
+            doubt.cause += f", with the shape at an implausible {shape.max():.3g}"
         if running_away and ties > 1:
-            doubt.cause += (
-                f", and there may be no interior maximum, as {ties} values are tied at the end of "
-                "the record's range"
-            )
+            doubt.cause += f". There may be no interior maximum, as {tied}"
         return doubt
     if not running_away:
         return no_maximum("the likelihood is flat or irregular where the search ended")
     if ties > 1:
-        return no_maximum(f"{unbounded}. {ties} values are tied at the end of the record's range")
+        return no_maximum(f"{unbounded}. {tied}")
     return no_maximum(
         f"{unbounded}. The record is too short or too skewed for the model, or covariates fit "
         "some values exactly"

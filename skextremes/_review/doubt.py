@@ -24,6 +24,7 @@ class Kind(Enum):
     ROUNDING = "coarse rounding"
     THRESHOLD = "a misplaced threshold"
     STATIONS = "stations that spoil the fit"
+    UNFITTED = "too few values, or constant ones"
     ITERATIONS = "run out of iterations"
     NO_MAXIMUM = "no interior maximum"
     IRREGULAR = "a shape below -0.5, where errors are not valid"

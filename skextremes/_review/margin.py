@@ -1,7 +1,6 @@
 """The review of one fitted variable, at one site or many."""
 
 from collections.abc import Callable, Iterable
-from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,14 +16,11 @@ from .prior import find_prior_conflicts
 from .records import Records, records_by_site, whole_record
 from .ties import Ties, count_ties
 
-#: True while a fit to log(y) is being tried as a remedy.
-FITTING_LOGS = ContextVar("fitting_logs", default=False)
-
 #: Of many sites, some have a shape below -0.5 by chance. They are named in a plain warning, and it
 #: is a doubt once a shape is lower by this times the log of their number: -0.73 for ten.
 _CHANCE_LOW = 0.1
 
-_REMOVE_CODE = "Remove those rows and fit again."
+_REMOVE_CODE = "If it is one, remove those rows and fit again."
 _CHECK_STRAY = (
     "If it is a code or a slip, remove it. If it is real, keep it, but the fit rests on it."
 )
@@ -58,6 +54,8 @@ class Margin:
     #: Rows per unit of return period, and that unit in the singular.
     rate: float = 1.0
     unit: str = "year"
+    #: Whether y is the logarithm of the user's, as when that remedy is being tried.
+    of_logs: bool = False
     #: A further review of each batch of records, which only this kind of model needs.
     own_review: Callable[[Records, Ties | None], list[Doubt]] | None = None
 
@@ -87,7 +85,7 @@ class Margin:
         levels = fitted_levels(family, params, center, unit, min(0.01 / self.rate, 0.5))
         shape = params[-1] if family.parameters[-1] == "shape" else 0 * params[-1]
         support = fitted_support(family, params, center, unit) if self.by_moments else None
-        return Fitted(levels, shape, self.alone, support, self.unit, FITTING_LOGS.get())
+        return Fitted(levels, shape, self.alone, support, self.unit, self.of_logs)
 
 
 def review_margin(margin: Margin) -> list[Doubt]:
@@ -97,13 +95,17 @@ def review_margin(margin: Margin) -> list[Doubt]:
     # skewed by nature, and regular on the scale of their logarithms.
     logs = margin.given or (family.positive and "shape" not in family.parameters)
     mixed = margin.by_row or not margin.alone
+    known_shape = None
+    network = margin.stations is not None or sample.site is not None
+    if network and margin.params and family.parameters[-1] == "shape":
+        known_shape = float(margin.params[-1].mean())
     doubts: dict[Kind, Doubt] = {}
 
     def review(records: Records, fitted: Fitted | None, labels: Array | None) -> None:
         ties = count_ties(records)
         if margin.own_review is not None:
             doubts.update((doubt.kind, doubt) for doubt in margin.own_review(records, ties))
-        findings = check_values(records, ties, logs=logs, mixed=mixed)
+        findings = check_values(records, ties, logs=logs, mixed=mixed, known_shape=known_shape)
         if fitted is not None:
             findings += check_fit(records, ties, fitted, findings)
         _gather(doubts, findings, records, labels)

@@ -42,10 +42,10 @@ def review_sharing(
     own = problem.series.solve(penalty, coef[suspects], suspects)
     with np.errstate(all="ignore"):
         ratio = 2 * (problem.series.likelihood(own.coef, suspects)[0] - value[suspects])
-    rejected = np.flatnonzero(ratio > critical)
+    rejected = np.flatnonzero(ratio * _independent_share(problem, suspects) > critical)
     if not len(rejected):
         return []
-    rejected = rejected[np.argsort(-ratio[rejected])]
+    rejected = rejected[np.lexsort((-ratio[rejected], ~own.interior(penalty)[rejected]))]
     worst, shape = rejected[0], problem.layout.intercepts["shape"]
     cause = (
         "the record contradicts what the sites share: fitted alone its log-likelihood is "
@@ -53,3 +53,14 @@ def review_sharing(
         f"{coef[suspects[worst], shape]:.2f}"
     )
     return [Doubt(Kind.CONTRADICTION, cause, None, sites[suspects[rejected]])]
+
+
+def _independent_share(problem: Problem, sites: Array) -> Array:
+    """Blocks per value at these sites: at worst, the values of one block are copies."""
+    sample = problem.sample
+    if sample.block is None:
+        return np.ones(len(sites))
+    rows = np.isin(sample.site_codes(), sites)
+    cells = np.unique(sample.block[rows] * sample.n_sites + sample.site_codes()[rows])
+    n_blocks = np.bincount(cells % sample.n_sites)[sites]
+    return np.minimum(n_blocks / problem.series.totals[sites], 1)

@@ -27,7 +27,9 @@ def find_prior_conflicts(
     second fit: z = slope / sqrt(information).
     """
     _, prior_slope, prior_curvature = prior(shape)
-    information = 1 / variance + prior_curvature
+    # In a short record the information can vanish. But a shape cannot fall below -1, so the
+    # likelihood cannot gain more than its slope times that distance, and z^2 twice that.
+    information = np.maximum(1 / variance + prior_curvature, prior_slope / (2 * (shape + 1)))
     held_down = prior_slope < 0
     limit = np.where(held_down, _HELD_DOWN, _HELD_UP) * (1 + _GROWTH * math.log(n_compared))
     mask = prior_slope**2 > limit**2 * information

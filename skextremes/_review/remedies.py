@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from .._checks import listing, show
 from .._typing import Array
 from .doubt import Doubt, Kind
@@ -45,7 +43,7 @@ class Change:
             steps.append("pass " + ", ".join(f"{k}={show(v)}" for k, v in self.arguments.items()))
         if self.logs:
             steps.append("fit log(y), taking exp of the levels")
-        return " and ".join(steps)
+        return ", and ".join(steps)
 
 
 #: (change, sites in doubt or None) -> the doubts after it; None if it cannot be fitted or tried.
@@ -62,26 +60,40 @@ def find_remedies(
         for doubt in lacking:
             doubt.remedy = first
         return
-    changes = [change for change in changes if not (change.light_tail and kinds & _OF_THE_TAIL)]
     crowds = [doubt for doubt in lacking if doubt.kind is Kind.CROWD]
     floor = crowds[0].floor if crowds else 0.0 if has_zeros else None
     thinned = [] if floor is None else [replace(c, without=floor) for c in (Change(), *changes)]
-    _advise(crowds, thinned, trial, _OF_THE_DATA - {Kind.CROWD}, fallback)
+
+    def suited(doubt: Doubt, candidates: list[Change]) -> list[Change]:
+        heavy = any(other.kind in _OF_THE_TAIL and _overlap(doubt, other) for other in doubts)
+        return [change for change in candidates if not (heavy and change.light_tail)]
+
+    for doubt in crowds:
+        _advise([doubt], suited(doubt, thinned), trial, _OF_THE_DATA - {Kind.CROWD}, fallback)
     for doubt in lacking:
         if doubt.kind is Kind.ROUNDING:
             doubt.remedy = _UNROUND
+    # The faults of one record have one remedy. Those of a network are at different sites.
     faults = [doubt for doubt in lacking if doubt.remedy is None]
-    _advise(faults, [*changes, *thinned], trial, _OF_THE_DATA, fallback)
+    of_all = [doubt for doubt in faults if doubt.sites is None]
+    if of_all:
+        _advise(of_all, suited(of_all[0], [*changes, *thinned]), trial, _OF_THE_DATA, fallback)
+    for doubt in faults:
+        if doubt.sites is not None:
+            _advise([doubt], suited(doubt, [*changes, *thinned]), trial, _OF_THE_DATA, fallback)
+
+
+def _overlap(first: Doubt, second: Doubt) -> bool:
+    return (
+        first.sites is None or second.sites is None or not set(first.sites).isdisjoint(second.sites)
+    )
 
 
 def _advise(
     doubts: list[Doubt], changes: list[Change], trial: Trial, excused: set[Kind], fallback: str
 ) -> None:
-    """One remedy for all these doubts: the first change that clears them, or the most sites."""
-    if not doubts:
-        return
-    by_site = [doubt.sites for doubt in doubts if doubt.sites is not None]
-    sites = _distinct(by_site) if len(by_site) == len(doubts) else None
+    """One remedy for doubts of the same sites: the first change that clears them, or the most."""
+    sites = doubts[0].sites
     best: tuple[Change, list[Any]] | None = None
     for change, left in _outcomes(changes, trial, sites, excused):
         if best is None or len(left) < len(best[1]):
@@ -98,33 +110,28 @@ def _advise(
 def _outcomes(
     changes: list[Change], trial: Trial, sites: Array | None, excused: set[Kind]
 ) -> Iterator[tuple[Change, list[Any]]]:
-    """Each change that helps, with the sites that are still in doubt after it."""
+    """Each change that helps, with those of the sites that are still in doubt after it."""
     for change in changes:
         after = trial(change, sites)
         if after is None:
             continue
-        left = [doubt.sites for doubt in after if doubt.kind not in excused]
-        by_site = [labels for labels in left if labels is not None]
-        if not left:
-            yield change, []
-        elif sites is not None and len(by_site) == len(left):
-            still = list(_distinct(by_site))
-            if len(still) < len(sites):
-                yield change, still
-
-
-def _distinct(groups: list[Array]) -> Array:
-    labels = dict.fromkeys(label for group in groups for label in group)
-    return np.fromiter(labels, dtype=object, count=len(labels))
+        faults = [doubt.sites for doubt in after if doubt.kind not in excused]
+        if any(labels is None for labels in faults):
+            continue
+        left = dict.fromkeys(label for labels in faults if labels is not None for label in labels)
+        if sites is None:
+            yield change, list(left)
+        elif len(still := [label for label in sites if label in left]) < len(sites):
+            yield change, still
 
 
 def _words(change: Change, left: list[Any], sites: Array | None) -> str:
-    where = "on this record" if sites is None else "for the sites in doubt"
-    words = f"Tried {where}, this works: {change}."
+    where = "on this record" if sites is None else "there"
+    if sites is not None and left:
+        where = f"at {len(sites) - len(left)} of these {len(sites)} sites"
+    words = f"This was tried, and works {where}: {change}."
     if change.without is not None:
         words += " Then multiply each return period that you ask for by the share of values kept."
     if left:
-        words += (
-            f" It does not work at {listing(left)}; fit each of those alone for its own advice."
-        )
+        words += f" It leaves {listing(left)} in doubt; fit each alone for its own advice."
     return words

@@ -107,7 +107,7 @@ def review_stations(
     if not coverage < _LEAST_COVERAGE:
         return []
     differing = " and ".join(name for name, by in (("location", location), ("scale", scale)) if by)
-    described = "" if columns is None else f" (rows with the same {listing(columns)})"
+    described = "" if columns is None else f" (or other groups of rows with one {listing(columns)})"
     cause = (
         f"the {station.max() + 1} stations{described} differ from the fitted surface in "
         f"{differing}, which its intervals leave out: at the gauges, those of 95% for the 10-year "

@@ -6,6 +6,8 @@ from their near end to the record's opposite quartile. Codes at both ends leave 
 
 import numpy as np
 
+from .._families.shape_transform import apply_shape
+from .._typing import Array
 from .doubt import Finding, Index, Kind, found, is_any
 from .records import Records
 
@@ -16,6 +18,12 @@ _LOG_GAP = 3.0
 #: Below the rest it is the first of these, plus the second over the number of values: 1.1 reaches
 #: for 40. Under a shape of -0.2 that has a chance of about 1 in 5,000 at any length.
 _LIGHT_GAP, _LIGHT_GAP_ERROR = 0.6, 20.0
+#: The chance of a gap falls about as its fourth power. So a network, which needs gaps wider by this
+#: power of its number of sites, has about the chance of one site.
+_SITES_POWER = 0.25
+#: From so many sites their typical shape is known, to within the error. A gap is then a stray's
+#: if the whole network has no more than this chance of it.
+_FEWEST_SITES, _SHAPE_ERROR, _STRAY_CHANCE = 5, 0.05, 0.005
 #: In a shorter record the reach is too uncertain to judge a gap by.
 _FEWEST_VALUES = 8
 #: Unless all are equal, no more than this many values can be strays; more are a population.
@@ -24,13 +32,17 @@ _MOST_STRAYS = 3
 #: The sizes of the usual codes: runs of nines or eights, the ends of 16-bit integers, and the
 #: fill values of climate models and of NetCDF.
 _CODES = np.unique(
-    [(10**digits - 1) / 10**decimals for digits in range(2, 10) for decimals in range(digits - 1)]
+    [
+        (10**digits - 1) / 10**decimals
+        for digits in range(2, 7)
+        for decimals in range(min(digits - 1, 3))
+    ]
     + [888, 8888, 88888, 32767, 32768, 65535, 1e20, 1e30, 9.96921e36]
 )
 #: A real value is often 99 or 999, but seldom matches a code from this one up.
 _UNMISTAKABLE = 999.5
-#: Codes may have passed through single precision.
-_CODE_TOLERANCE = 5e-7
+#: Codes may have passed through single precision. Longer runs of nines would match round numbers.
+_CODE_TOLERANCE = 2e-7
 #: The two ends of each code's range in turn, so that a value in one has an odd place among them.
 _CODE_EDGES = np.sort(
     np.outer(np.r_[-_CODES, _CODES], [1 - _CODE_TOLERANCE, 1 + _CODE_TOLERANCE]).ravel()
@@ -42,7 +54,7 @@ def find_codes(records: Records) -> Finding | None:
     low, high = (_CODE_EDGES.searchsorted(end) % 2 == 1 for end in (records.least, records.largest))
     if not is_any(low | high):
         return None
-    value = np.full(low.shape, np.nan)
+    value, isolated = np.full(low.shape, np.nan), np.zeros(low.shape, dtype=bool)
     for coded, end, outward in ((low, records.least, -1.0), (high, records.largest, 1.0)):
         # With this end made the top, the rest are the values below the code.
         y, code = outward * records.y[coded], outward * end[coded]
@@ -53,23 +65,45 @@ def find_codes(records: Records) -> Finding | None:
         alone_negative = (outward * records.sign < 0) & (near <= 0)
         certain = (code > 0) & (apart | alone_negative | (code > _UNMISTAKABLE))
         value[coded] = np.where(certain, outward * code, value[coded])
+        isolated[coded] = np.where(certain, apart, isolated[coded])
 
     def cause(i: Index) -> str:
+        far = ", far from all other values" if isolated[i] else ""
         return (
-            f"the record holds {records.text(value[i])}, which looks like a missing-value code "
-            "and is far from all other values"
+            f"the record holds {records.text(value[i])}{far}, which looks like a missing-value code"
         )
 
     return found(Kind.CODE, ~np.isnan(value), cause, records.sign * value)
 
 
+def _top_gap(records: Records, known_shape: float | None) -> Array | float:
+    """The gap above the rest, in reaches, that makes a stray.
+
+    A lone record cannot tell its own shape from a stray's effect, so a heavy one is assumed. A
+    network knows its shape s. In units of the scale, the second largest of n values lies about
+    (n^s - 1) / s above the location, and the largest passes it by n^s (p^-s - 1) / s with chance p.
+    """
+    assumed = _HEAVY_GAP * records.n_compared**_SITES_POWER
+    if known_shape is None or records.n_compared < _FEWEST_SITES:
+        return assumed
+    shape, log_n = known_shape + _SHAPE_ERROR, np.log(records.count)
+    gap = np.exp(shape * log_n) * apply_shape(np.log(records.n_compared / _STRAY_CHANCE), shape)
+    return np.clip(gap / apply_shape(log_n, shape), _LOG_GAP, assumed)
+
+
 def find_strays(
-    records: Records, judged: Records | None = None, *, logs: bool = False, mixed: bool = False
+    records: Records,
+    judged: Records | None = None,
+    *,
+    logs: bool = False,
+    mixed: bool = False,
+    known_shape: float | None = None,
 ) -> Finding | None:
     """Records whose widest gap parts a few values from the rest.
 
     `judged` holds the residuals or, with `logs`, the logarithms to look at in place of the
-    values. `mixed` says that covariates may have stretched the lower tail.
+    values. `mixed` says that covariates may have stretched the lower tail, and
+    `known_shape` is that of the network, if there is one.
     """
     seen = judged or records
     last, below = seen.count - 1, seen.gaps.argmax(axis=-1)
@@ -77,9 +111,9 @@ def find_strays(
     reach_down, reach_up = low - seen.ranked(last // 4), seen.ranked(last - last // 4) - high
     # The lower tail of maxima is light, so a small gap is telling there once the reach is known.
     light_gap = _HEAVY_GAP if mixed else _LIGHT_GAP + _LIGHT_GAP_ERROR / seen.count
-    top_gap, bottom_gap = (_LOG_GAP, _LOG_GAP) if logs else (_HEAVY_GAP, light_gap)
-    # The chance of a gap falls about as its fourth power, so this keeps a network's that of a site.
-    gap = (high - low) / seen.n_compared**0.25
+    allowance, gap = seen.n_compared**_SITES_POWER, high - low
+    top_gap = _LOG_GAP * allowance if logs else _top_gap(seen, known_shape)
+    bottom_gap = allowance * (_LOG_GAP if logs else light_gap)
     on_top = (2 * below >= last) & (gap > top_gap * reach_down) & (reach_down > 0)
     at_bottom = (2 * below < last) & (gap > bottom_gap * reach_up) & (reach_up > 0)
     mask = on_top | at_bottom
