@@ -3,6 +3,7 @@ theme: readthedocs
 nav:
   - index.md
   - concepts.md
+  - doubts.md
   - series.md
   - one-site.md
   - regional.md

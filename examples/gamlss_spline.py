@@ -30,6 +30,7 @@ for family in ("lognormal", "gumbel"):
 ranking = compare_models(best)
 print(ranking[["aic", "bic", "delta"]].round(1).to_string())
 winner = best[ranking.index[0]]
+print(*winner.doubts_, sep="\n")
 TermEffectDisplay.from_estimator(winner).figure_.savefig("term_effects.png")
 QQDisplay.from_estimator(winner, X, y).figure_.savefig("residuals.png")
 print("Saved term_effects.png and residuals.png")

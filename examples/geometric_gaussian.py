@@ -25,6 +25,7 @@ grid = {
 search = GridSearchCV(model, grid, cv=BlockKFold("year", n_splits=3)).fit(X, y)
 print(f"Chosen: {search.best_params_}")
 print(search.best_estimator_.summary().round(3).to_string())
+print(*search.best_estimator_.doubts_, sep="\n")
 
 lines = np.linspace(-105.5, -101, 40), np.linspace(36.4, 41.6, 40)
 area = pd.MultiIndex.from_product(lines, names=place).to_frame(index=False)

@@ -16,6 +16,7 @@ options = {"coords": place, "site": "station", "block": "year", "metric": "haver
 kinds = (MaxStableSmith, BrownResnick, Schlather)
 models = {kind.__name__: kind(place, place, **options).fit(X, y) for kind in kinds}
 print(compare_models(models)[["log_likelihood", "tic", "delta"]].round(1).to_string())
+print(*models["BrownResnick"].doubts_, sep="\n")
 
 counts = [1, 3, 5]
 chances = {

@@ -15,7 +15,7 @@ from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
 from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BrownResnick",

@@ -11,7 +11,11 @@ import pandas as pd
 import pytest
 from scipy import special, stats
 
+from skextremes.exceptions import DoubtfulFitWarning
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+#: For tests of arithmetic that fit a wrong or too simple model on purpose.
+misfit = pytest.mark.filterwarnings("ignore::skextremes.exceptions.DoubtfulFitWarning")
 
 
 def shared_file(name):
@@ -44,6 +48,16 @@ def heard():
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield caught
+
+
+def doubts(model, X, y, sample_weight=None):
+    """The doubts of a fit as one text, once it is checked that one warning gave them all."""
+    with heard() as caught:
+        model.fit(X, y, sample_weight)
+    given = [str(w.message) for w in caught if issubclass(w.category, DoubtfulFitWarning)]
+    assert isinstance(model.doubts_, tuple) and len(given) == bool(model.doubts_)
+    assert all(doubt in given[0] for doubt in model.doubts_)
+    return "\n".join(model.doubts_)
 
 
 def params(model):

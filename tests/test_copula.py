@@ -15,7 +15,7 @@ from skextremes.diagnostics import independence_test, quantile_residuals
 from skextremes.metrics import log_likelihood_scorer
 from skextremes.model_selection import smallest_within
 
-from .helpers import assert_covariance, numeric_covariances, read, reference
+from .helpers import assert_covariance, misfit, numeric_covariances, read, reference
 from .test_families import SCIPY
 
 MARGINS = ["lognormal", "gamma", "lognormal"]
@@ -103,6 +103,7 @@ def heavy_storms():
         ("uniform", None, ["normal", "gamma", "gumbel"], "independence", None),
     ],
 )
+@misfit
 def test_maximum_and_covariances_match_finite_differences(kernel, block, families, copula, df):
     values = y.to_numpy() if len(families) == 3 else heavy_storms()
     model = KernelWeightedCopula(

@@ -15,7 +15,7 @@ from skextremes import GAMLSSSpline, GEVRegressor, Linear, Smooth, Surface, like
 from skextremes._families import CHOICES
 from skextremes.diagnostics import quantile_residuals
 
-from .helpers import params, quiet, read, reference, trend_record
+from .helpers import misfit, params, quiet, read, reference, trend_record
 
 
 def curve(x):
@@ -40,6 +40,7 @@ def held_out(model, data, y, folds):
 
 
 @pytest.mark.parametrize("family", ["lognormal", "gumbel", "gamma"])
+@misfit
 def test_fort_collins_reference(family):
     data, known = read("fort_collins_monthly"), reference()["fort_collins_gamlss"]
     y, expected = data["prcp_mm"], known["linear"][family]
@@ -54,6 +55,7 @@ def test_fort_collins_reference(family):
     )
 
 
+@misfit
 def test_colorado_reference():
     data, known = read("colorado_maxima"), reference()["colorado_gev_splines"]
     model = GAMLSSSpline([Surface("lon", "lat"), "elev_m"], Surface("lon", "lat"))
@@ -88,6 +90,7 @@ def test_a_straight_effect_shrinks_and_a_curved_one_is_found():
     assert np.ptp(model.predict(X) - total) < 1e-9
 
 
+@misfit
 def test_numeric_smoothing_is_the_stated_penalty():
     """A normal fit with a small penalty is the natural smoothing spline that SciPy finds."""
     from scipy.interpolate import make_smoothing_spline
@@ -166,6 +169,7 @@ def test_a_surface_finds_an_interaction():
 
 
 @pytest.mark.parametrize("family", CHOICES)
+@misfit
 def test_families_follow_units_and_weights(family):
     (X, y), weight = wavy(n=450), 1 + np.arange(450) % 2
     model, rows = GAMLSSSpline(scale="z", family=family), np.repeat(np.arange(450), weight)
@@ -179,6 +183,7 @@ def test_families_follow_units_and_weights(family):
     assert weighted.log_likelihood_ == approx(weighted.log_density(X, y) @ weight)
 
 
+@misfit
 def test_few_distinct_values_and_heavy_ties():
     X, y = wavy()
     X = X.assign(two=X["x"] > 0.5, three=(3 * X["x"]).astype(int), rare=np.maximum(X["z"] - 0.9, 0))
@@ -195,6 +200,7 @@ def test_blocks_widen_the_bands():
         assert 1.6 < (table(fits[1])["se"] / table(fits[0])["se"]).mean() < 2.3
 
 
+@misfit
 def test_a_search_chooses_the_family_and_the_terms():
     X, y = wavy()
     grid = {"family": ["normal", "gumbel"], "location": [[Linear("x"), "z"], ["x", Linear("z")]]}

@@ -16,6 +16,7 @@ from .helpers import (
     errors,
     gev_logpdf,
     gev_quantile,
+    misfit,
     numeric_covariances,
     params,
     trend_record,
@@ -104,6 +105,7 @@ def test_gumbel_matches_scipy():
 
 @pytest.mark.parametrize("model", MODELS, ids=repr)
 @pytest.mark.parametrize(("factor", "shift"), [(1e-6, 0), (1e9, 0), (1, 1e6)])
+@misfit
 def test_units_change_the_fit_only_as_they_should(model, factor, shift):
     X, y = trend_record(2)
     moved = X * [1e-5, 1e7] + [0, 3e8]
@@ -117,6 +119,7 @@ def test_units_change_the_fit_only_as_they_should(model, factor, shift):
 
 
 @pytest.mark.parametrize("model", [*MODELS, GEVRegressor("soi", block="year")], ids=repr)
+@misfit
 def test_weights_are_frequencies(model):
     X, y = trend_record(4)
     weight = np.random.default_rng(0).integers(0, 4, 80)

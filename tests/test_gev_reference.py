@@ -8,11 +8,18 @@ from sklearn.exceptions import ConvergenceWarning
 from skextremes import GEVRegressor, PenalizedGEV
 from skextremes.datasets import load_port_pirie
 
-from .helpers import errors, params, quiet, read, reference
+from .helpers import doubts, errors, params, quiet, read, reference
 
 HARD = ["tides", "bounded_small", "bounded_wide", "heavy_temperature", "tied_minima"]
 HARD += ["eight_values", "shape_below_half", "all_negative", "near_gumbel"]
 PENALTIES = {"none": None, "coles-dixon": "coles-dixon", "martins-stedinger": "martins-stedinger"}
+#: Hard samples whose true maximum is in doubt: for two modes, a far level, ties, or the prior.
+DOUBTED = {
+    "tides": PENALTIES,
+    "heavy_temperature": ("none", "martins-stedinger"),
+    "tied_minima": PENALTIES,
+    "shape_below_half": ("martins-stedinger",),
+}
 
 
 def assert_matches(model, expected):
@@ -66,7 +73,7 @@ def test_hard_samples(name, penalty):
     model = PenalizedGEV(penalty=PENALTIES[penalty])
     if isinstance(expected, str):
         cause = "boundary shape = -1" if "boundary" in expected else "no interior maximum.*tied"
-        with pytest.warns(ConvergenceWarning, match=f"{cause}.*martins-stedinger"):
+        with pytest.warns(ConvergenceWarning, match=f"{cause}.*This was tried, and works"):
             model.fit(None, y)
         assert not model.converged_
         with pytest.warns(ConvergenceWarning, match="no intervals"):
@@ -74,11 +81,9 @@ def test_hard_samples(name, penalty):
         with quiet():
             assert np.isnan(model.sandwich_cov_).all()
         return
-    if expected["shape"] < -0.5:
-        with pytest.warns(UserWarning, match="below -0.5"):
-            model.fit(None, y)
-    else:
-        model.fit(None, y)
+    said = doubts(model, None, y)
+    assert ("below -0.5" in said) == (expected["shape"] < -0.5)
+    assert bool(said) == (expected["shape"] < -0.5 or penalty in DOUBTED.get(name, ()))
     assert_matches_flat(model, expected)
 
 

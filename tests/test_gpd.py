@@ -69,11 +69,13 @@ def test_periods_count_years_or_exceedances_and_the_profile_is_exact():
     )
     for level in yearly.return_level(None, 100).iloc[0][["lower", "upper"]]:
 
-        def loss(shape, level=level):
-            scale = (level - 10) / stats.genpareto.isf(1 / 500, shape)
-            return -stats.genpareto.logpdf(PEAKS, shape, 10, scale).sum()
+        def loss(x, level=level):
+            shape, rate = x
+            scale = (level - 10) / stats.genpareto.isf(1 / (100 * rate), shape)
+            count = stats.poisson.logpmf(400, 80 * rate) - stats.poisson.logpmf(400, 400)
+            return -stats.genpareto.logpdf(PEAKS, shape, 10, scale).sum() - count
 
-        lowest = optimize.minimize_scalar(loss, bounds=(0, 0.8)).fun
+        lowest = optimize.minimize(loss, [0.2, 5], method="Nelder-Mead", tol=1e-8).fun
         assert 2 * (yearly.log_likelihood_ + lowest) == approx(3.8415, abs=1e-3)
     with pytest.raises(ValueError, match=r"greater than 0\.2"):
         yearly.predict(None, 0.1)

@@ -3,6 +3,7 @@
 import json
 import re
 import runpy
+import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -10,6 +11,7 @@ import pytest
 
 import skextremes
 from docs import api_hook
+from skextremes.exceptions import DoubtfulFitWarning
 
 plt.switch_backend("Agg")
 ROOT = Path(__file__).parents[1]
@@ -27,16 +29,25 @@ def scratch(tmp_path, monkeypatch):
     plt.close("all")
 
 
+def allow_doubts_if_shown(code):
+    """Code may raise doubts only if it shows them to the reader."""
+    if "doubts_" in code:
+        warnings.simplefilter("ignore", DoubtfulFitWarning)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
 def test_pages(page):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
-        exec(block, names)
+        with warnings.catch_warnings():
+            allow_doubts_if_shown(block)
+            exec(block, names)
     assert len(names) > 1
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.name)
 def test_examples(script, capsys, tmp_path):
+    allow_doubts_if_shown(script.read_text("utf-8"))
     runpy.run_path(str(script))
     output = capsys.readouterr().out
     assert output and "nan" not in output.lower()
@@ -47,7 +58,9 @@ def test_notebook():
     names = {}
     for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))["cells"]:
         if cell["cell_type"] == "code":
-            exec("".join(cell["source"]), names)
+            with warnings.catch_warnings():
+                allow_doubts_if_shown(code := "".join(cell["source"]))
+                exec(code, names)
     assert names["gpd"].converged_
 
 

@@ -32,6 +32,7 @@ from .helpers import (
     assert_covariance,
     errors,
     gev_logpdf,
+    misfit,
     numeric_covariances,
     params,
     quiet,
@@ -63,6 +64,7 @@ def assert_reaches(model, expected, factor=lambda name: 1):
 
 @pytest.mark.parametrize("unit", [1, 1000])
 @pytest.mark.parametrize("name", REFERENCE_MODELS)
+@misfit
 def test_swiss_reference(name, unit):
     data = read("swiss_rainfall")
     if unit > 1:
@@ -75,12 +77,14 @@ def test_swiss_reference(name, unit):
     assert_reaches(model, reference()["swiss_max_stable"][name], factor)
 
 
+@misfit
 def test_dutch_reference():
     data, columns = read("dutch_wind"), ["lon", "lat"]
     model = MaxStableSmith(columns, coords=columns, block="year").fit(data, data["gust"])
     assert_reaches(model, reference()["dutch_wind_smith"])
 
 
+@misfit
 def test_swiss_jackknife_and_the_density_at_the_peers_estimate():
     data, expected = read("swiss_rainfall"), reference()["swiss_max_stable"]["smith"]
     model = MaxStableSmith(**SWISS, n_jobs=2).fit(data, data["rain_mm"])
@@ -98,6 +102,7 @@ def test_swiss_jackknife_and_the_density_at_the_peers_estimate():
 
 
 @pytest.mark.parametrize("nugget", [0.0, None])
+@misfit
 def test_the_free_geometric_gaussian_stops_at_its_bound(nugget):
     data, limit = read("swiss_rainfall"), reference()["swiss_max_stable"]["brown_resnick"]
     with pytest.warns(ConvergenceWarning, match="no finite maximum.*Brown-Resnick.*sigma2 = 100"):
@@ -131,6 +136,7 @@ def test_independent_places_keep_usable_margins(kind, seed):
     assert_allclose(model.params_[:3], plain.params_, atol=0.3 * errors(plain).max())
 
 
+@misfit
 def test_cross_validation_and_tic_prefer_brown_resnick_to_smith():
     data = read("swiss_rainfall")
     models = [MaxStableSmith(**SWISS), BrownResnick(**SWISS)]
@@ -161,6 +167,7 @@ def direct_pairs(table, values, p, reach=np.inf):
 
 
 @pytest.mark.parametrize("reach", [None, 70.0])
+@misfit
 def test_gaps_and_max_distance_against_finite_differences(reach):
     table, values = X[np.arange(320) % 7 > 0], y[np.arange(320) % 7 > 0]
     model = BrownResnick(None, max_distance=reach, **ROLES).fit(table, values)
@@ -173,6 +180,7 @@ def test_gaps_and_max_distance_against_finite_differences(reach):
     assert_covariance(model.sandwich_cov_, sandwich)
 
 
+@misfit
 def test_the_score_is_half_the_mean_pair_density_over_all_pairs():
     model = BrownResnick(None, max_distance=70, **ROLES).fit(X, y)
     rows = [0, 40, 80, 120, 1, 281, 2]

@@ -26,7 +26,7 @@ from skextremes import (
 from skextremes.datasets import make_max_stable, make_storms
 from skextremes.model_selection import BlockKFold
 
-from .helpers import region, trend_record
+from .helpers import misfit, region, trend_record
 
 plt.switch_backend("Agg")
 
@@ -81,6 +81,7 @@ def test_threshold_displays():
     assert [ax.get_ylabel() for ax in divided.ax_] == ["Shape", "Modified scale"]
 
 
+@misfit
 def test_spatial_displays():
     X, y = make_max_stable(10, model="smith", random_state=0)
     model = MaxStableSmith(site="station", block="year").fit(X, y)

@@ -16,6 +16,8 @@ import skextremes as sx
 from skextremes._fitting.state import FORMAT_VERSION
 from skextremes.datasets import make_max_stable, make_storms
 
+from .helpers import quiet
+
 FOLDER = Path(__file__).with_name("saved_models")
 ROLES = {"site": "station", "block": "year"}
 XY = ["x_km", "y_km"]
@@ -58,6 +60,34 @@ def test_a_saved_model_gives_the_same_answers(path):
         assert_allclose(value, saved["answers"][name], rtol=1e-6, atol=1e-10, err_msg=name)
     assert np.isfinite(saved["model"].summary()["upper"]).all()
     assert type(saved["model"]).__name__ in saved["model"]._repr_html_()
+    assert all(isinstance(doubt, str) for doubt in saved["model"].doubts_)
+
+
+def open_first_format(name):
+    return pickle.loads((FOLDER / "format_1_results" / f"{name}.pkl").read_bytes())
+
+
+def test_a_model_of_format_1_is_reviewed_when_opened():
+    assert "-9999" in open_first_format("coded").doubts_[0]
+    assert "latitudes were read as longitudes" in open_first_format("swapped").doubts_[-1]
+    assert (
+        pickle.loads((FOLDER / "format_1/gev_lmoments.pickle").read_bytes())["model"].doubts_ == ()
+    )
+
+
+def test_format_1_gets_the_rates_of_groups_and_one_longitude_a_meridian():
+    """The sectors have 300 and 100 exponential peaks over 15, in 50 years."""
+    model = open_first_format("sectors")
+    rows = {"sector": ["north", "south"]}
+    exceeded = model.predict_distribution(rows).sf(model.predict(rows, 10))
+    assert_allclose(exceeded, [1 / 60, 1 / 20])
+    levels = open_first_format("sphere").predict({"lon": [-105, 255], "lat": [40, 40]}, 50)
+    assert levels[0] == levels[1]
+
+
+def test_a_grid_of_format_1_marks_what_its_estimates_show():
+    """The series are a Gumbel record, one with a shape of 2, and an empty one."""
+    assert open_first_format("grid").doubtful.tolist() == [False, True, False]
 
 
 def test_every_estimator_is_saved_in_the_current_format_as_plain_state():
@@ -79,7 +109,8 @@ def save_missing():
         if not (folder / f"{name}.pickle").exists():
             X, y = (make_storms if name == "copula" else make_max_stable)(6, 30, random_state=3)
             X["era"] = np.where(X["year"] % 2, "odd", "even")
-            model.fit(X, -y if name == "penalized" else y)
+            with quiet():
+                model.fit(X, -y if name == "penalized" else y)
             X, y = X[::7].to_dict("list"), y.to_numpy()[::7]
             saved = {"model": model, "X": X, "y": y, "answers": answers(model, X, y)}
             (folder / f"{name}.pickle").write_bytes(pickle.dumps(saved, protocol=4))

@@ -19,6 +19,7 @@ from .helpers import (
     errors,
     gev_logpdf,
     gev_quantile,
+    misfit,
     numeric_covariances,
     params,
     quiet,
@@ -145,6 +146,7 @@ def row_objective(model, X, y):
     ],
     ids=repr,
 )
+@misfit
 def test_maximum_and_covariances_match_finite_differences(model, block):
     X, y = region(1, n_sites=3, n_years=50)
     keep = np.random.default_rng(0).permutation(150)[:130]
@@ -284,6 +286,7 @@ def test_a_covariate_constant_at_one_site_gets_no_slope_there(kind, value):
         assert list(kind("dam", **ROLES).fit(X, y).unfitted_sites_) == ["S02"]
 
 
+@misfit
 def test_a_shared_scale_finds_the_better_of_two_maxima():
     X, y = (part[:235] for part in split("swiss_rainfall", "rain_mm"))
     y = y.mask(y.index == 3, -99)

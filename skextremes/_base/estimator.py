@@ -161,7 +161,9 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
             find_remedies(doubts, [], lambda *_: None, False, fallback)
         else:
             fallback = f"No setting that was tried mends this. {self._last_resort}"
-            find_remedies(doubts, changes, trials, trials.has_zeros(), fallback)
+            # Among minima the zeros are the extremes, and cannot be left out.
+            idle_zeros = trials.starts_at_zero() and not current.get("minima")
+            find_remedies(doubts, changes, trials, idle_zeros, fallback)
 
     def _start_fit(self) -> None:
         """Forget any earlier fit, so that a failed one leaves no stale numbers."""

@@ -38,8 +38,8 @@ class Trials:
         weight = read_weights(self.sample_weight, len(values))
         self.weight = np.ones(len(values)) if weight is None else weight
 
-    def has_zeros(self) -> bool:
-        return self.values is not None and bool((self.values[self.weight > 0] == 0).any())
+    def starts_at_zero(self) -> bool:
+        return self.values is not None and bool(self.values[self.weight > 0].min() == 0)
 
     def __call__(self, change: Change, sites: Array | None) -> list[Doubt] | None:
         y, kept = self.y, self.weight > 0

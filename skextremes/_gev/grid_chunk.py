@@ -11,6 +11,7 @@ from .._fitting.likelihood import Likelihood, Panel
 from .._fitting.linalg import invert
 from .._fitting.series import Series
 from .._fitting.state import Model
+from .._review.convergence import is_running_away
 from .._typing import Array, Seed
 from .grid_review import ChunkReview, review_chunk
 from .lmoments import gev_from_lmoments, lmoment_weights, sample_lmoments
@@ -22,9 +23,10 @@ STATUSES = (
     "too short",
     "constant",
     "with no interior maximum",
-    "that ran out of iterations at max_iter",
+    "with no interior maximum in sight after max_iter={max_iter} iterations",
+    "that ran out of iterations at max_iter={max_iter}",
 )
-FITTED, EMPTY, SHORT, CONSTANT, NO_MAXIMUM, EXHAUSTED = range(len(STATUSES))
+FITTED, EMPTY, SHORT, CONSTANT, NO_MAXIMUM, RUNAWAY, EXHAUSTED = range(len(STATUSES))
 _RESAMPLES = 200
 
 
@@ -68,7 +70,7 @@ class ChunkFitter:
             return counts, status, ChunkReview(np.zeros(len(y), dtype=np.int32), {})
         estimate = self._maximize if self.method == "mle" else self._match_moments
         with np.errstate(all="ignore"):
-            coef, value, exhausted, *spreads = estimate(panel, counts[rows])
+            coef, value, failure, *spreads = estimate(panel, counts[rows])
             layout = Layout(replace(self.layout.model, center=center, unit=unit))
             parameters = Parameters([], *layout.to_params(), None)
             params[rows] = parameters.values(coef).reshape(coef.shape)
@@ -78,7 +80,7 @@ class ChunkFitter:
                 output[rows] = jacobian @ spread @ transposed
         failed = np.isnan(coef[:, 0])
         log_likelihood[rows] = np.where(failed, np.nan, value - counts[rows] * np.log(np.abs(unit)))
-        status[rows[failed]] = np.where(exhausted[failed], EXHAUSTED, NO_MAXIMUM)
+        status[rows[failed]] = failure[failed]
         covariances[:, rows[failed]] = np.nan
         variance = covariances[0, :, -1, -1]
         by_moments = self.method != "mle"
@@ -103,6 +105,7 @@ class ChunkFitter:
         return Panel(y, weight, [X, None, None]), origin + mean, unit
 
     def _maximize(self, panel: Panel, counts: Array) -> tuple[Array, ...]:
+        """Coefficients, log-likelihoods, the status in case of failure, and both covariances."""
         layout, penalty = self.layout, self.layout.penalty()
         likelihood = Likelihood(layout.family, layout.spans, layout.size, [panel])
         solution, interior = search(Series(layout, likelihood, counts, layout.model.tol), penalty)
@@ -111,8 +114,10 @@ class ChunkFitter:
         # Centring the scores gives each row its share of the penalty's gradient.
         products -= gradient[:, :, None] * (gradient / counts[:, None])[:, None, :]
         naive = invert(penalty.add(coef, value.copy(), gradient, information)[2])
+        stopped = np.where(is_running_away(coef[:, -1], np.exp(coef[:, -2])), RUNAWAY, EXHAUSTED)
+        failure = np.where(solution.exhausted, stopped, NO_MAXIMUM)
         coef = np.where(interior[:, None], coef, np.nan)
-        return coef, value, solution.exhausted, naive, naive @ products @ naive
+        return coef, value, failure, naive, naive @ products @ naive
 
     def _match_moments(self, panel: Panel, counts: Array) -> tuple[Array, ...]:
         """Series of one length share their resamples, so the bootstrap is one matrix product."""
@@ -137,4 +142,4 @@ class ChunkFitter:
             draws = np.where(usable, draws, 0.0)
             draws = (draws - draws.sum(axis=1, keepdims=True) / total) * usable
             coef[rows], spread[rows] = fit, draws.transpose(0, 2, 1) @ draws / (total - 1)
-        return coef, value, np.zeros(len(y), dtype=bool), spread, spread
+        return coef, value, np.full(len(y), NO_MAXIMUM), spread, spread

@@ -7,7 +7,7 @@ from .._review.doubt import Kind
 from .._typing import Array
 from .._warnings import warn
 from ..exceptions import DoubtfulFitWarning, _DoubtfulConvergenceWarning
-from .grid_chunk import EXHAUSTED, FITTED, NO_MAXIMUM, STATUSES
+from .grid_chunk import FITTED, NO_MAXIMUM, STATUSES
 from .grid_review import FLAGS
 
 
@@ -15,7 +15,7 @@ def warn_of_grid(status: Array, faults: Array, examples: dict[Kind, float], max_
     notes, counts = [], np.bincount(status, minlength=len(STATUSES))
     if failed := len(status) - counts[FITTED]:
         causes = ", ".join(
-            f"{n:,} {STATUSES[code]}" + f"={max_iter}" * (code == EXHAUSTED)
+            f"{n:,} {STATUSES[code].format(max_iter=max_iter)}"
             for code, n in enumerate(counts)
             if n and code != FITTED
         )

@@ -44,7 +44,8 @@ class MomentsProblem(Problem):
         if np.isnan(coef).any():
             raise ValueError(
                 "method='lmoments' needs an L-skewness strictly between -1 and 1, but all values "
-                "of y except one are equal."
+                f"of y except one are as good as equal: they run from {sample.y.min():g} to "
+                f"{sample.y.max():g}. Is one of those a missing-value code?"
             )
         if not errors:
             unknown = np.full((1, self.layout.size, self.layout.size), np.nan)

@@ -17,8 +17,9 @@ _TWINS = 100.0
 _FEWEST_VALUES = 5
 #: The range of medians that passes for unit Fréchet, whose own is 1 / log(2) = 1.44.
 _FRECHET_MEDIANS = (0.6, 4.0)
-#: A bias of this many standard errors takes the coverage of a 95% interval down to 83%.
-_DRAGGED = 1.0
+#: A bias of this many standard errors takes the coverage of a 95% interval down to 73%. At 1.0
+#: up to 9% of well-fitted networks with gaps would be doubted.
+_DRAGGED = 1.35
 #: The levels are compared at no more rows than this.
 _MOST_ROWS = 100
 

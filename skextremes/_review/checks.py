@@ -24,6 +24,8 @@ class Fitted:
     levels: Levels
     #: As a level is laid out; zero for a family without one.
     shape: Array
+    #: In the units of y; None for a family whose scale is a pure number.
+    scale: Array | None
     #: Whether each record has its own location and scale.
     alone: bool = True
     #: The ends of the support, for a fit that is no maximum of the likelihood. It may then exclude
@@ -47,7 +49,10 @@ def check_values(
     codes = find_codes(records)
     crowds = None if ties is None else find_crowds(records, ties)
     judged = replace(records, y=np.log(records.y)) if logs else None
-    strays = find_strays(records, judged, logs=logs, mixed=mixed, known_shape=known_shape)
+    step = 0.0 if ties is None or logs else ties.step
+    strays = find_strays(
+        records, judged, logs=logs, mixed=mixed, known_shape=known_shape, step=step
+    )
     if strays is not None and crowds is not None:
         strays = _unless(strays, crowds.mask & (crowds.value == strays.value))
     if codes is not None:
@@ -71,11 +76,13 @@ def check_fit(
     else:
         findings.append(find_impossible_values(records, *fitted.support))
     if ties is not None:
-        findings.append(_unless(find_rounding(records, ties, levels), *explained))
+        scale = levels.spread() if fitted.scale is None else fitted.scale
+        findings.append(_unless(find_rounding(records, ties, scale), *explained))
     if levels.design.shape[-1] > 1:
         # Covariates can hide a stray among the other rows' values.
         residuals = replace(records, y=(records.y - levels.at(2)) / levels.spread())
-        findings.append(_unless(find_strays(records, residuals), *explained))
+        step = 0.0 if ties is None else ties.step / levels.spread().min(axis=-1)
+        findings.append(_unless(find_strays(records, residuals, step=step), *explained))
     return [finding for finding in findings if finding is not None]
 
 

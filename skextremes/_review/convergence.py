@@ -16,6 +16,11 @@ _RUNAWAY_SHAPE, _RUNAWAY_SCALE = 2.0, 1e-6
 _COLLAPSED = 30.0
 
 
+def is_running_away(shape: Array, scale: Array) -> Array:
+    """Whether a search that ended here, for standardised y, was heading for an edge."""
+    return (shape > _RUNAWAY_SHAPE) | (scale < _RUNAWAY_SCALE)
+
+
 def no_maximum(cause: str, remedy: str | None = None) -> Doubt:
     return Doubt(Kind.NO_MAXIMUM, f"{_FAILED}: {cause}", remedy)
 
@@ -65,7 +70,7 @@ def explain_failure(problem: Problem, coef: Array, exhausted: bool) -> Doubt:
     # Ties at the least value make the likelihood unbounded, however long the search goes on.
     ties = np.count_nonzero(sample.y == sample.y[problem.y.argmin()])
     tied = f"{ties} values are tied at the end of the record's range"
-    running_away = shape.max() > _RUNAWAY_SHAPE or params["scale"].min() < _RUNAWAY_SCALE
+    running_away = is_running_away(shape.max(), params["scale"].min())
     unbounded = (
         "the likelihood has no interior maximum on the search's path, and grows as the scale "
         "shrinks or the shape grows"

@@ -14,6 +14,7 @@ from .doubt import Doubt, Finding, Index, Kind
 from .levels import fitted_levels, fitted_support
 from .prior import find_prior_conflicts
 from .records import Records, records_by_site, whole_record
+from .strays import isolated_code
 from .ties import Ties, count_ties
 
 #: Of many sites, some have a shape below -0.5 by chance. They are named in a plain warning, and it
@@ -85,7 +86,9 @@ class Margin:
         levels = fitted_levels(family, params, center, unit, min(0.01 / self.rate, 0.5))
         shape = params[-1] if family.parameters[-1] == "shape" else 0 * params[-1]
         support = fitted_support(family, params, center, unit) if self.by_moments else None
-        return Fitted(levels, shape, self.alone, support, self.unit, self.of_logs)
+        k = family.parameters.index("scale")
+        scale = None if family.units[k] == "pure" else unit * params[k]
+        return Fitted(levels, shape, scale, self.alone, support, self.unit, self.of_logs)
 
 
 def review_margin(margin: Margin) -> list[Doubt]:
@@ -124,9 +127,23 @@ def review_margin(margin: Margin) -> list[Doubt]:
                 review(records, fitted, sample.sites[members])
         if margin.coef is not None:
             _review_shapes(margin, margin.coef, doubts)
+    _review_covariates(margin, doubts)
     if margin.given:
         doubts.pop(Kind.TAIL, None)
     return list(doubts.values())
+
+
+def _review_covariates(margin: Margin, doubts: dict[Kind, Doubt]) -> None:
+    """A code among a covariate's values flattens its effect, and leaves no trace in y."""
+    terms = (term for terms in margin.layout.model.terms for term in terms if term.kind == "linear")
+    for term in terms:
+        values = margin.sample.columns[term.columns[0]]
+        if (code := isolated_code(values)) is not None:
+            cause = (
+                f"the covariate {term.names[0]!r} holds {code:.7g}, far from all its other values, "
+                "which looks like a missing-value code"
+            )
+            doubts.setdefault(Kind.CODE, Doubt(Kind.CODE, cause, _REMOVE_CODE))
 
 
 def _review_shapes(margin: Margin, coef: Array, doubts: dict[Kind, Doubt]) -> None:

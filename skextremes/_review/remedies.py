@@ -51,9 +51,16 @@ Trial = Callable[[Change, Array | None], list[Doubt] | None]
 
 
 def find_remedies(
-    doubts: Sequence[Doubt], changes: Sequence[Change], trial: Trial, has_zeros: bool, fallback: str
+    doubts: Sequence[Doubt],
+    changes: Sequence[Change],
+    trial: Trial,
+    idle_zeros: bool,
+    fallback: str,
 ) -> None:
-    """Give each doubt that lacks a remedy the first of `changes` that works, or else `fallback`."""
+    """Give each doubt that lacks a remedy the first of `changes` that works, or else `fallback`.
+
+    `idle_zeros` says that the least extreme values are zeros, which a remedy may then leave out.
+    """
     kinds = {doubt.kind for doubt in doubts}
     lacking = [doubt for doubt in doubts if doubt.remedy is None]
     if first := next((words for kind, words in _FIRST.items() if kind in kinds), None):
@@ -61,7 +68,7 @@ def find_remedies(
             doubt.remedy = first
         return
     crowds = [doubt for doubt in lacking if doubt.kind is Kind.CROWD]
-    floor = crowds[0].floor if crowds else 0.0 if has_zeros else None
+    floor = crowds[0].floor if crowds else 0.0 if idle_zeros else None
     thinned = [] if floor is None else [replace(c, without=floor) for c in (Change(), *changes)]
 
     def suited(doubt: Doubt, candidates: list[Change]) -> list[Change]:

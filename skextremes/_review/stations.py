@@ -18,10 +18,8 @@ from .margin import Margin
 
 #: For each of the two tests.
 _SIGNIFICANCE = 2e-3
-#: Intervals are spoilt if those of 95% would cover less than this.
-_LEAST_COVERAGE = 0.85
-#: The level whose coverage is judged, the 10-year one, as a normal score.
-_Z_10 = float(special.ndtri(0.9))
+#: Intervals are spoilt if those of 95% for the 10-year level would cover less than this.
+_LEAST_COVERAGE = 0.9
 #: Fewer groups are treatments, not stations; and shorter ones are coincidences.
 _FEWEST_STATIONS, _FEWEST_ROWS = 5, 5
 #: Scores are clipped here, so that one stray value does not pass for a station that differs.
@@ -84,9 +82,10 @@ def review_stations(
 ) -> list[Doubt]:
     """A doubt if the stations differ significantly, and by enough to spoil the intervals."""
     sample, model, site = margin.sample, margin.layout.model, margin.sample.site_codes()
+    family = margin.layout.family
     params = margin.params if margin.by_row else [values[site] for values in margin.params]
     with np.errstate(all="ignore"):
-        below = margin.layout.family.cdf((sample.y - model.center[site]) / model.unit[site], params)
+        below = family.cdf((sample.y - model.center[site]) / model.unit[site], params)
     z = np.minimum(np.maximum(special.ndtri(below), -_LARGEST_SCORE), _LARGEST_SCORE)
     # If a station's z has the spread exp(d), the mean of this is about d.
     log_spread = np.abs(z) * np.sqrt(np.pi / 2) - 1
@@ -97,11 +96,17 @@ def review_stations(
     rows = np.unique(station, return_index=True)[1]
     rows = rows[:: 1 + len(rows) // _MOST_SAMPLED]
     with np.errstate(all="ignore"):
-        levels = margin.fitted(site[rows], rows).levels
-        per_score = (levels.at(100) - levels.at(2)) / special.ndtri(0.99)
-        error = surface.level_error(rows) / per_score
+        levels, own = (
+            margin.fitted(site[rows], rows).levels,
+            [p.take(rows, mode="clip") for p in params],
+        )
+        density = np.exp(family.logpdf(family.ppf(np.array(0.5), own), own))
+        error = surface.level_error(rows)
+    # A shift moves every level as it moves the median, by dy/dz = phi(0) / density there. A change
+    # of scale moves the level in proportion to its distance from the median.
+    per_score = np.abs(model.unit[site[rows]]) / (np.sqrt(2 * np.pi) * density)
+    departure = location * per_score**2 + scale * (levels.at(10) - levels.at(2)) ** 2
     # A normal interval of half-width 1.96 error, for a truth that is also off by the departure.
-    departure = location + _Z_10**2 * scale
     ratio = error / np.sqrt(error**2 + departure)
     coverage = float(np.mean(2 * special.ndtr(special.ndtri(0.975) * ratio) - 1))
     if not coverage < _LEAST_COVERAGE:

@@ -76,6 +76,16 @@ def find_codes(records: Records) -> Finding | None:
     return found(Kind.CODE, ~np.isnan(value), cause, records.sign * value)
 
 
+def isolated_code(values: Array) -> float | None:
+    """The code, if any, that lies further from the other values than they do from each other."""
+    for end in (values.min(), values.max()):
+        if _CODE_EDGES.searchsorted(end) % 2:
+            rest = values[values != end]
+            if len(rest) >= _FEWEST_VALUES and np.abs(rest - end).min() > np.ptp(rest) > 0:
+                return float(end)
+    return None
+
+
 def _top_gap(records: Records, known_shape: float | None) -> Array | float:
     """The gap above the rest, in reaches, that makes a stray.
 
@@ -98,12 +108,14 @@ def find_strays(
     logs: bool = False,
     mixed: bool = False,
     known_shape: float | None = None,
+    step: Array | float = 0.0,
 ) -> Finding | None:
     """Records whose widest gap parts a few values from the rest.
 
     `judged` holds the residuals or, with `logs`, the logarithms to look at in place of the
     values. `mixed` says that covariates may have stretched the lower tail, and
-    `known_shape` is that of the network, if there is one.
+    `known_shape` is that of the network, if there is one. Rounding to `step` may have widened
+    the gap, and narrowed the reach, by that much.
     """
     seen = judged or records
     last, below = seen.count - 1, seen.gaps.argmax(axis=-1)
@@ -111,11 +123,11 @@ def find_strays(
     reach_down, reach_up = low - seen.ranked(last // 4), seen.ranked(last - last // 4) - high
     # The lower tail of maxima is light, so a small gap is telling there once the reach is known.
     light_gap = _HEAVY_GAP if mixed else _LIGHT_GAP + _LIGHT_GAP_ERROR / seen.count
-    allowance, gap = seen.n_compared**_SITES_POWER, high - low
+    allowance, gap = seen.n_compared**_SITES_POWER, high - low - step
     top_gap = _LOG_GAP * allowance if logs else _top_gap(seen, known_shape)
     bottom_gap = allowance * (_LOG_GAP if logs else light_gap)
-    on_top = (2 * below >= last) & (gap > top_gap * reach_down) & (reach_down > 0)
-    at_bottom = (2 * below < last) & (gap > bottom_gap * reach_up) & (reach_up > 0)
+    on_top = (2 * below >= last) & (gap > top_gap * (reach_down + step)) & (reach_down > 0)
+    at_bottom = (2 * below < last) & (gap > bottom_gap * (reach_up + step)) & (reach_up > 0)
     mask = on_top | at_bottom
     if not is_any(mask):
         return None

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._typing import Array
 from .doubt import Finding, Index, Kind, found, is_any
-from .levels import Levels
 from .records import Records
 
 #: A crowd is this many values at least, and this share of the record: a tenth at either end,
@@ -80,16 +79,16 @@ def find_crowds(records: Records, ties: Ties) -> Finding | None:
     return found(Kind.CROWD, mask, cause, records.sign * ties.value)
 
 
-def find_rounding(records: Records, ties: Ties, levels: Levels) -> Finding | None:
+def find_rounding(records: Records, ties: Ties, scale: Array) -> Finding | None:
     """Records whose step is coarse beside the fitted scale."""
-    spread = levels.spread().mean(axis=-1)
+    typical = scale.mean(axis=-1)
     # A few distinct values lie far apart whether they are rounded or not.
-    mask = (ties.step > _COARSE * spread) & (ties.frequency >= _FEWEST_TIED)
+    mask = (ties.step > _COARSE * typical) & (ties.frequency >= _FEWEST_TIED)
 
     def cause(i: Index) -> str:
         return (
             f"the values are rounded to steps of {ties.step[i]:.3g}, which is coarse beside a "
-            f"scale of about {spread[i]:.2g}. They are taken as exact, so the shape is biased and "
+            f"scale of about {typical[i]:.2g}. They are taken as exact, so the shape is biased and "
             "intervals cover too little"
         )
 

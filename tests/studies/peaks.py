@@ -15,7 +15,7 @@ def trial(seed, n_years):
     y = stats.genpareto.rvs(0.1, size=rng.poisson(3 * n_years), random_state=rng)
     X = np.sort(rng.uniform(size=(len(y), 1)), axis=0)
     steady, trend = (GPDRegressor(scale, n_years=n_years).fit(X, y) for scale in (None, "all"))
-    level = covers(steady.return_level(None, 100), stats.genpareto.isf(1 / 300, 0.1))[0]
+    levels = covers(steady.return_level(None, [1, 100]), stats.genpareto.isf([1 / 3, 1 / 300], 0.1))
     maxima = gev_quantile(rng.uniform(size=n_years), shape=0.1)
     fits = [GEVRegressor(c).fit(np.arange(n_years)[:, None], maxima) for c in (None, "all")]
     pvalues = [
@@ -23,11 +23,11 @@ def trial(seed, n_years):
         goodness_of_fit(fits[0], 59, seed).pvalue if fits[0].converged_ else np.nan,
         likelihood_ratio_test(*fits, "bootstrap", 59, seed).pvalue,
     ]
-    return [level, *np.where(np.isnan(pvalues), np.nan, np.array(pvalues) <= 0.05)]
+    return [*levels, *np.where(np.isnan(pvalues), np.nan, np.array(pvalues) <= 0.05)]
 
 
 def run(fraction):
     tests = "Trend test", "Anderson-Darling (GEV)", "Bootstrap trend test (GEV)"
-    row("Years", "100-year level", *tests)
+    row("Years", "1-year level", "100-year level", *tests)
     for n_years in (20, 50):
         row(n_years, *map(rate, repeat(trial, 500 * fraction, n_years).T))

@@ -1,0 +1,170 @@
+"""The review finds codes, strays, crowds and rounding, in every estimator and in `fit_gev`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import skextremes as sx
+from skextremes.datasets import load_colorado_rain, load_port_pirie, make_max_stable, make_storms
+from skextremes.exceptions import DoubtfulFitWarning
+
+from .helpers import doubts, gev_quantile, heard, quiet, region
+
+ROLES = {"site": "station", "block": "year"}
+MODELS = [
+    sx.GEVRegressor(None),
+    sx.GEVRegressor(["x_km", "y_km"], block="year"),
+    sx.GEVRegressor(None, fixed_shape=0),
+    sx.GEVRegressor(None, method="lmoments", random_state=0),
+    sx.PenalizedGEV(None, penalty="martins-stedinger", **ROLES),
+    sx.PooledShapeGEV(None, **ROLES),
+    sx.GAMLSSSpline("x_km", family="normal", block="year"),
+    sx.BrownResnick(**ROLES),
+    sx.MaxStableSmith(None, margins="sitewise", **ROLES),
+    sx.KernelWeightedCopula(margins="gumbel", **ROLES),
+]
+
+
+def record(seed=0, n=50, scale=6):
+    return gev_quantile(np.random.default_rng(seed).uniform(size=n), 30, scale, 0.1)
+
+
+@pytest.mark.parametrize("code", [-9999, 9999, -99, 1e20])
+@pytest.mark.parametrize("model", MODELS, ids=repr)
+def test_a_code_is_named_on_every_path(model, code):
+    X, y = make_max_stable(6, 40, random_state=1)
+    y[45] = code
+    if code == 1e20 and "lmoments" in repr(model):
+        with pytest.raises(ValueError, match=r"to 1e\+20.*code"):
+            clone(model).fit(X, y)
+    else:
+        assert f"holds {code:g}" in doubts(clone(model), X, y)
+
+
+@pytest.mark.parametrize("code", [9999, 999.9])
+def test_a_code_among_peaks_positive_values_and_minima(code):
+    y = np.r_[record(), code]
+    for model in (sx.GPDRegressor(threshold=20), sx.GAMLSSSpline(family="lognormal")):
+        assert f"holds {code:g}" in doubts(model, None, y)
+    for sign in (1, -1):
+        assert f"holds {sign * code:g}" in doubts(sx.PenalizedGEV(minima=True), None, y * sign)
+
+
+def test_the_site_and_the_column_are_named():
+    X, y = region()
+    y[45], y[130] = -9999, -9999
+    said = doubts(sx.PooledShapeGEV(**ROLES), X, y)
+    assert "site 'S01', the record holds -9999" in said and "'S03'" in said
+    X, y = make_storms(variation=0, random_state=0)
+    y.loc[30, "peak"] = 999.99
+    said = doubts(sx.KernelWeightedCopula(**ROLES), X, y)
+    assert "column 'peak' of y, at site 'G02', the record holds 999.99" in said
+
+
+def test_codes_that_are_many_or_hidden_in_the_range():
+    for count in (5, 20, 80):
+        assert "-999," in doubts(sx.PenalizedGEV(), None, np.r_[record(), [-999] * count])
+    floods = 1000 * record()
+    assert "holds -99," in doubts(sx.GEVRegressor(), None, np.r_[floods, -99])
+    both = doubts(sx.PenalizedGEV(), None, np.r_[record(), -9999, 9999].astype(np.float32))
+    assert "9999" in both and "code" in both
+    # A round number, or one of nines within the range, is a flood like any other.
+    assert doubts(sx.GEVRegressor(), None, np.r_[floods, 100_000]) == ""
+    assert doubts(sx.GEVRegressor(), None, np.r_[floods / 3, 9999]) == ""
+
+
+def test_a_code_is_named_when_no_site_can_be_fitted():
+    X, y = region(n_sites=2)
+    with pytest.raises(ValueError, match=r"No site could be fitted.*-9999"):
+        sx.PenalizedGEV(**ROLES).fit(X, y.mask(X["year"] == 1990, -9999))
+
+
+def test_a_code_in_a_covariate():
+    X = pd.DataFrame({"soi": np.random.default_rng(0).normal(size=50)})
+    y = record() + 3 * X["soi"]
+    X.loc[7, "soi"] = -999
+    assert "covariate 'soi' holds -999" in doubts(sx.GEVRegressor(), X, y)
+
+
+def test_slips_are_strays():
+    y = record()
+    assert "holds 432.1, far from all" in doubts(sx.PenalizedGEV(), None, np.r_[y, 432.1])
+    heat = gev_quantile(np.random.default_rng(0).uniform(size=40), 35, 1.5, -0.2)
+    assert "holds 0, far from all" in doubts(sx.GEVRegressor(fixed_shape=0), None, np.r_[heat, 0])
+
+
+def test_a_stray_that_a_trend_hides():
+    X, y = pd.DataFrame({"t": np.arange(100)}), record(n=100) + 10 * np.arange(100)
+    y[3] = 700.5
+    assert "holds 700.5, far from all other values with such" in doubts(sx.GEVRegressor(), X, y)
+
+
+def test_rows_of_zero_weight_are_not_reviewed_and_weights_are_frequencies():
+    y = np.r_[record(), -9999, 0]
+    assert doubts(sx.GEVRegressor(), None, y, np.r_[np.ones(50), 0, 0]) == ""
+    weight = np.r_[np.ones(50, dtype=int), 0, 15]
+    said = doubts(sx.PenalizedGEV(), None, y, weight)
+    assert "15 of 65 values are zeros" in said
+    assert said == doubts(sx.PenalizedGEV(), None, np.repeat(y, weight))
+
+
+def test_crowds_at_either_end_and_inside():
+    y = record(n=60)
+    assert "20 of 60 values are zeros" in doubts(sx.PenalizedGEV(), None, y * (np.arange(60) >= 20))
+    cap = np.sort(y)[-12]
+    capped = doubts(sx.GEVRegressor(fixed_shape=0), None, np.minimum(y, cap))
+    assert "12 of 60 values are tied" in capped and "every period over 5 years" in capped
+    assert "20 of 80 values are tied at 31" in doubts(sx.GEVRegressor(), None, np.r_[y, [31] * 20])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_is_doubted_only_when_coarse(seed):
+    y = record(seed, 80, scale=1)
+    assert doubts(sx.GEVRegressor(), None, (4 * y).round() / 4) == ""
+    assert "rounded to steps of 1," in doubts(sx.PenalizedGEV(), None, y.round())
+
+
+def test_the_packaged_records_are_clean():
+    assert doubts(sx.GEVRegressor(), None, load_port_pirie().target) == ""
+    assert doubts(sx.PooledShapeGEV(**ROLES), *load_colorado_rain(return_X_y=True)) == ""
+
+
+def messy_series():
+    rng = np.random.default_rng(0)
+    values = gev_quantile(rng.uniform(size=(60, 30)), 12, 6, rng.uniform(-0.5, 1.2, (60, 1)))
+    values[:5, 3], values[5:10, 4], values[10:15, :8] = 9999, -999, 0
+    values[15:20] = 8 * (values[15:20] / 8).round()
+    values[::3, -4:] = np.nan
+    return values
+
+
+@pytest.mark.parametrize(
+    ("options", "model"),
+    [
+        ({}, sx.GEVRegressor(None)),
+        ({"minima": True}, sx.GEVRegressor(None, minima=True)),
+        ({"method": "lmoments"}, sx.GEVRegressor(None, method="lmoments")),
+        ({"penalty": "martins-stedinger"}, sx.PenalizedGEV(None, penalty="martins-stedinger")),
+        ({"penalty": "coles-dixon", "covariate": np.arange(30)}, sx.PenalizedGEV()),
+    ],
+    ids=repr,
+)
+def test_a_grid_is_doubtful_where_the_estimators_are(options, model):
+    values = messy_series()
+    values = 40 - values if "minima" in options else values
+    with heard() as caught:
+        grid = sx.fit_gev(values.reshape(6, 10, 30), **options)
+    with quiet():
+        fits = [clone(model).fit(np.flatnonzero(y == y)[:, None], y[y == y]) for y in values]
+    expected = [bool(fit.doubts_) for fit in fits]
+    assert grid.doubtful.ravel().tolist() == expected and 20 <= sum(expected) < 60
+    assert len(caught) == 1 and issubclass(caught[0].category, DoubtfulFitWarning)
+    assert f"{sum(expected)} of 60 series are marked" in str(caught[0].message)
+
+
+def test_a_grid_names_a_code_and_leaves_empty_cells_unmarked():
+    values = np.array([record(), np.r_[record()[1:], 9999], np.full(50, np.nan)])
+    with pytest.warns(DoubtfulFitWarning, match="1 series have a missing-value code, such as 9999"):
+        assert sx.fit_gev(values).doubtful.tolist() == [False, True, False]
+    assert not sx.fit_gev(record()).doubtful

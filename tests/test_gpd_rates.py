@@ -1,0 +1,134 @@
+"""The rate of peaks: by group and site, its error, and the doubts about it and the threshold."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from pytest import approx
+from scipy import stats
+
+from skextremes import GPDRegressor, design_life_level
+from skextremes.datasets import make_rain_series
+from skextremes.metrics import crps_scorer, log_likelihood_scorer, quantile_scorer
+from skextremes.preprocessing import peaks_over_threshold
+
+from .helpers import doubts, jacobian, quiet
+
+SECTOR = pd.DataFrame({"sector": ["north"] * 380 + ["south"] * 40})
+PEAKS = stats.genpareto.rvs(0.1, 15, 3, size=420, random_state=0)
+BOTH = pd.DataFrame({"sector": ["north", "south"]})
+
+
+def peaks_per_period(model, rows, period):
+    return 1 / model.predict_distribution(rows).sf(model.predict(rows, period))
+
+
+def test_each_group_has_its_own_rate():
+    model = GPDRegressor("sector", threshold=15, n_years=40).fit(SECTOR, PEAKS)
+    assert model.doubts_ == () and model.rate_ == 10.5
+    assert_allclose(peaks_per_period(model, BOTH, 10), [95, 10])
+    assert_allclose(model.return_level(BOTH, 10)["estimate"], model.predict(BOTH, 10))
+    life = design_life_level(model, BOTH.iloc[[1] * 30], 0.1)
+    steady = model.return_level(BOTH[1:], -30 / np.log(0.9))
+    assert_allclose(life.iloc[:, 1:5], steady.iloc[:, 1:5], rtol=1e-4)
+
+
+def test_a_level_below_the_threshold_is_nan_and_said():
+    model = GPDRegressor("sector", threshold=15, n_years=40).fit(SECTOR, PEAKS)
+    with pytest.warns(UserWarning, match=r"period\(s\) 0.5 are NaN"):
+        table = model.return_level(BOTH, [0.5, 10])
+    assert table["upper"].isna().tolist() == [False, False, True, False]
+
+
+@pytest.mark.parametrize("scale", [None, "site"])
+def test_n_years_per_site_as_peaks_over_threshold_gives_it(scale):
+    rain = make_rain_series(3, 30, random_state=0)[0].resample("D").sum()
+    rain.loc[:"1985", "G2"] = np.nan
+    with quiet():
+        peaks = peaks_over_threshold(rain, 30)
+        n_years = peaks.attrs["n_years"]
+        model = GPDRegressor(scale, threshold=30, n_years=n_years).fit(peaks, peaks["value"])
+    expected = peaks.groupby("site").size() / pd.Series(n_years)
+    assert model.rate_ == approx(expected.to_dict()) and n_years["G2"] < 26
+    assert_allclose(peaks_per_period(model, {"site": expected.index}, 20), 20 * expected)
+
+
+@pytest.mark.parametrize(
+    ("X", "n_years", "message"),
+    [
+        (SECTOR, {"north": 40}, "column 'sector' of X; it lacks 'south'"),
+        (None, {"north": 40}, "X must have a column that holds its keys"),
+        (SECTOR, {"north": 40, "south": -1}, r"n_years\['south'\] must be .* got -1"),
+        (
+            SECTOR.assign(other=SECTOR["sector"][::-1].to_numpy()),
+            {"north": 4, "south": 4},
+            "'sector', 'other'",
+        ),
+    ],
+)
+def test_bad_n_years_is_named(X, n_years, message):
+    with pytest.raises(ValueError, match=message):
+        GPDRegressor(threshold=15, n_years=n_years).fit(X, PEAKS)
+
+
+def test_the_error_includes_the_poisson_error_of_the_rate():
+    """Coles (2001), equation 4.15, with the variance 1 / N for the log rate."""
+    model = GPDRegressor(threshold=15, n_years=210).fit(None, PEAKS)
+
+    def level(x):
+        return np.array(stats.genpareto.isf(np.exp(-x[2]), x[1], 15, x[0]))
+
+    gradient = jacobian(level, np.r_[model.params_, np.log(2)], np.full(3, 1e-3))
+    se = np.sqrt(gradient[:2] @ model.naive_cov_ @ gradient[:2] + gradient[2] ** 2 / 420)
+    assert model.return_level(None, 1, method="delta")["se"][0] == approx(se)
+    for method in ("jackknife", "bootstrap"):
+        table = model.return_level(None, 1, method=method, random_state=0)
+        assert table["se"][0] == approx(se, rel=0.08)
+
+
+def test_copies_of_peaks_in_a_block_add_nothing():
+    once = GPDRegressor(threshold=15, n_years=210).fit(None, PEAKS)
+    storms = {"storm": np.repeat(np.arange(420), 3)}
+    thrice = GPDRegressor(threshold=15, n_years=210, block="storm").fit(storms, PEAKS.repeat(3))
+    errors = [m.return_level(None, period)["se"][0] for m, period in ((once, 1), (thrice, 1 / 3))]
+    assert errors[1] == approx(errors[0], rel=0.05)
+
+
+def test_the_one_year_level_is_covered():
+    rng, hits = np.random.default_rng(7), []
+    for _ in range(200):
+        with quiet():
+            model = GPDRegressor(n_years=40).fit(None, rng.exponential(size=rng.poisson(80)))
+        row = model.return_level(None, 1).iloc[0]
+        hits.append(row["lower"] <= np.log(2) <= row["upper"])
+    assert 0.91 <= np.mean(hits) <= 0.985
+
+
+def test_a_numeric_covariate_leaves_the_rate_constant_and_says_so():
+    X = pd.DataFrame({"year": np.linspace(1960, 2020, 420)})
+    said = doubts(GPDRegressor("year", threshold=15, n_years=60), X, PEAKS)
+    assert "rate of peaks is held constant" in said and "'year'" in said
+    assert doubts(GPDRegressor("year", threshold=15), X, PEAKS) == ""
+    X["era"] = np.where(X["year"] < 2000, "early", "late")
+    eras = GPDRegressor("era", threshold=15, n_years={"early": 40, "late": 20})
+    assert doubts(eras, X, PEAKS) == ""
+
+
+def test_a_forgotten_threshold():
+    said = doubts(GPDRegressor(n_years=40), None, PEAKS)
+    assert "far above threshold=0" in said and "just below 15.0" in said and "lower" not in said
+
+
+def test_a_threshold_on_a_recorded_value_of_rounded_peaks():
+    y = stats.genpareto.rvs(-0.1, 25, 2.5, size=6000, random_state=0).round()
+    y = y[y > 27]
+    assert "Pass threshold=27.5" in doubts(GPDRegressor(threshold=27), None, y)
+    assert doubts(model := GPDRegressor(threshold=27.5), None, y) == ""
+    assert model.params_[1] == approx(-0.1, abs=0.04)
+
+
+@pytest.mark.parametrize("scorer", [log_likelihood_scorer, crps_scorer, quantile_scorer(10)])
+def test_scorers_leave_out_the_rows_that_score_does(scorer):
+    model = GPDRegressor(threshold=15).fit(None, PEAKS)
+    with pytest.warns(UserWarning, match="left out of the score"):
+        assert scorer(model, None, np.r_[PEAKS, 3, 15]) == approx(scorer(model, None, PEAKS))
