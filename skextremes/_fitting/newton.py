@@ -89,7 +89,10 @@ def maximize(
             going = climbing & (iteration < max_iter)
             if (n_going := np.count_nonzero(going)) < len(going):
                 converged = definite & (decrement <= tol) & (point.value > -np.inf)
-                arrived = _last_step(point, step, converged, lower, upper)
+                trusted = converged
+                if penalty.longest_last_step < np.inf:
+                    trusted = converged & (np.abs(step).max(axis=1) <= penalty.longest_last_step)
+                arrived = _last_step(point, step, trusted, lower, upper)
                 n_iter = np.full(len(step), iteration + 1)
                 last = Solution(*arrived, pinned, converged, n_iter, climbing)
                 if not n_going and not ended:
@@ -156,8 +159,8 @@ def _solve(information: Array, gradient: Array, pinned: Array) -> tuple[Array, A
     return step, definite
 
 
-def _last_step(point: _Point, step: Array, converged: Array, lower: Array, upper: Array) -> _Point:
-    step = np.where(converged[:, None], step, 0.0)
+def _last_step(point: _Point, step: Array, taken: Array, lower: Array, upper: Array) -> _Point:
+    step = np.where(taken[:, None], step, 0.0)
     change = np.einsum("bij,bj->bi", point.information, step)
     return _Point(
         np.minimum(np.maximum(point.coef + step, lower), upper),

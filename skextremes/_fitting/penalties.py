@@ -88,6 +88,8 @@ class Penalty:
     prior: ColesDixon | MartinsStedinger | None = None
     #: The coefficient that the prior applies to.
     shape: int = -1
+    #: The solver's last step is unchecked, and is not taken if it is longer than this.
+    longest_last_step: float = np.inf
 
     def clip(self, coef: Array) -> Array:
         return np.minimum(np.maximum(coef, self.lower), self.upper)

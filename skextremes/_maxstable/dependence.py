@@ -36,7 +36,8 @@ RANGE = Coefficient("range", (0.0,), np.log(RANGE_BOUNDS[0]), np.log(RANGE_BOUND
 
 
 def smoothness_up_to(most: float) -> Coefficient:
-    tried = (0.05, 0.2, 0.5, 0.9, 1.4, 2.0) if most == 2 else (0.05, 0.2, 0.6, 1.5, 5.0, most)
+    smoother = (0.9, 1.4, 2.0) if most == 2 else (1.2, 4.0, most)
+    tried = (0.05, 0.2, 0.3, 0.5, *smoother)
     return Coefficient("smoothness", tuple(np.log(tried)), np.log(0.02), np.log(most))
 
 

@@ -26,6 +26,8 @@ RIDGE = 1e-7
 #: The coefficients of the unit Fréchet distribution.
 FRECHET = np.array([1.0, 0.0, 1.0])
 _FLAT = 1e-2
+#: Near independence a step that promises nothing can be long, and leave the plateau for worse.
+_LONGEST_LAST_STEP = 1e-2
 
 
 def block_weights(sample: Sample) -> Array | None:
@@ -54,7 +56,9 @@ def dependence_penalty(dependence: Dependence) -> Penalty:
     lower, upper, longest = np.array(
         [(c.lower, c.upper, c.longest_step) for c in dependence.free]
     ).T
-    return Penalty(lower, upper, longest, RIDGE * np.eye(len(lower)))
+    return Penalty(
+        lower, upper, longest, RIDGE * np.eye(len(lower)), longest_last_step=_LONGEST_LAST_STEP
+    )
 
 
 class PairwiseProblem:
@@ -78,6 +82,7 @@ class PairwiseProblem:
         own = dependence_penalty(self.dependence)
         penalty.lower[self.extra], penalty.upper[self.extra] = own.lower, own.upper
         penalty.longest_step[self.extra] = own.longest_step
+        penalty.longest_last_step = own.longest_last_step
         penalty.quadratic = np.diag(RIDGE * (np.arange(self.layout.size) >= self.layout.n_linear))
         self.fits_margins = process.margins == "joint"
         if process.margins == "frechet":

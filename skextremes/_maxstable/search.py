@@ -35,8 +35,10 @@ _MOST_COMPARED = 200
 #: terms for the exact likelihood.
 _MOST_STARTS, _STARTS_WORK = 24, 20_000
 _MOST_SUMMITS, _SUMMITS_WORK = 6, 1_000_000
-#: Iterations and tolerance. The surrogate is itself good to no more than about this.
+#: Iterations and tolerance.
 _SURROGATE_LIMITS = 60, 1e-4
+#: What it may be wrong by, in units of log-likelihood, between two similar points.
+_SURROGATE_ERROR = 1.0
 #: The margins have moved far if they added this share of the dependence's own gain, plus one unit.
 _MOVED_FAR = 0.2
 _MOST_ROUNDS = 3
@@ -87,27 +89,38 @@ def _starts(problem: PairwiseProblem, x: Array, most: int) -> tuple[Array, Array
 def summits(
     surrogate: Surrogate, most: int, near: tuple[float, float] = _NEAR_AT_SUMMIT
 ) -> tuple[Array, Array]:
-    """Up to `most` distinct maxima of the surrogate, highest first, and their values."""
+    """Up to `most` distinct maxima of the surrogate, highest first, and their values.
+
+    The maxima of special cases that come as high follow them, without values.
+    """
     dependence = surrogate.dependence
     coef, values = scan(surrogate)
     count = int(np.clip(_STARTS_WORK // len(surrogate.lags), 4, _MOST_STARTS))
     starts = [coef[_distinct(surrogate, coef, values, _NEAR_IN_SCAN, _APART_IN_SCAN)[:count]]]
-    starts += [_fit_special_case(surrogate, case) for case in dependence.special_cases()]
+    special = np.vstack(
+        [
+            coef[:0],
+            *(_fit_special_case(surrogate, case, most) for case in dependence.special_cases()),
+        ]
+    )
+    starts.append(special)
     fit = maximize(surrogate, dependence_penalty(dependence), np.vstack(starts), *_SURROGATE_LIMITS)
     values = np.where(np.isnan(fit.value), -np.inf, fit.value)
     apart = (
         _distinct(surrogate, fit.coef, values, near, a) for a in (_APART_AT_SUMMIT, _APART_ON_RIDGE)
     )
     kept = list(dict.fromkeys(chain(*apart)))[:most]
-    return fit.coef[kept], values[kept]
+    # The surrogate's own error must not lead the climb away from a special case that is as good.
+    close = special[surrogate.values(special) > values.max() - _SURROGATE_ERROR]
+    return np.vstack([fit.coef[kept], close]), values[kept]
 
 
-def _fit_special_case(surrogate: Surrogate, case: Dependence) -> Array:
-    """The maximum of a model nested in the surrogate's, in the coefficients of the latter."""
+def _fit_special_case(surrogate: Surrogate, case: Dependence, most: int) -> Array:
+    """The maxima of a model nested in the surrogate's, in the coefficients of the latter."""
     embedding = surrogate.dependence.embedding(case)
     assert embedding is not None
     matrix, offset = embedding
-    return offset + summits(replace(surrogate, dependence=case).pooled(), 1)[0] @ matrix.T
+    return offset + summits(replace(surrogate, dependence=case).pooled(), most)[0] @ matrix.T
 
 
 def _distinct(
