@@ -2,7 +2,8 @@
 
 1. Tabulate the `Surrogate` at the margins of the independent fit, and `scan` it.
 2. Climb the surrogate from the best candidates that differ, and from the fitted special cases.
-3. Climb the exact likelihood from each distinct summit that is near the highest.
+3. Climb the exact likelihood from each distinct summit that is near the highest, and from the
+   special cases and candidates that the surrogate cannot tell from the highest.
 4. If that moved the margins far, the surrogate was a poor guide: start again from the new ones.
 
 A stray value penalises all strong dependence, until the margins bend to make it less rare. The
@@ -35,9 +36,9 @@ _MOST_COMPARED = 200
 #: terms for the exact likelihood.
 _MOST_STARTS, _STARTS_WORK = 24, 20_000
 _MOST_SUMMITS, _SUMMITS_WORK = 6, 1_000_000
-#: Iterations and tolerance.
+#: The iterations and tolerance of a climb on the surrogate.
 _SURROGATE_LIMITS = 60, 1e-4
-#: What it may be wrong by, in units of log-likelihood, between two similar points.
+#: What the surrogate may be wrong by, in units of log-likelihood, between two similar points.
 _SURROGATE_ERROR = 1.0
 #: The margins have moved far if they added this share of the dependence's own gain, plus one unit.
 _MOVED_FAR = 0.2
@@ -51,6 +52,7 @@ _TIE = 1e-4
 def search(problem: PairwiseProblem, margins: Array) -> Solution:
     """The highest maximum found, from the coefficients of the independent margins."""
     fits: list[Solution] = []
+    tried: set[bytes] = set()
     n_terms = problem.pairs.ends.shape[1] * problem.pairs.shape[1]
     most = int(np.clip(_SUMMITS_WORK // n_terms, 2, _MOST_SUMMITS))
     with np.errstate(all="ignore"):
@@ -59,7 +61,8 @@ def search(problem: PairwiseProblem, margins: Array) -> Solution:
             starts, gains = _starts(problem, x, most)
             before = _highest(problem, fits).value[0] if fits else -np.inf
             for start in starts:
-                if not _reached(problem, start, fits):
+                if start.tobytes() not in tried and not _reached(problem, start, fits):
+                    tried.add(start.tobytes())
                     fits.append(problem.climb(margins, start))
             best = _highest(problem, fits)
             added = best.value[0] - base - gains[0]
@@ -91,12 +94,12 @@ def summits(
 ) -> tuple[Array, Array]:
     """Up to `most` distinct maxima of the surrogate, highest first, and their values.
 
-    The maxima of special cases that come as high follow them, without values.
+    Other points that come as high follow them, without values.
     """
     dependence = surrogate.dependence
-    coef, values = scan(surrogate)
+    coef, scanned = scan(surrogate)
     count = int(np.clip(_STARTS_WORK // len(surrogate.lags), 4, _MOST_STARTS))
-    starts = [coef[_distinct(surrogate, coef, values, _NEAR_IN_SCAN, _APART_IN_SCAN)[:count]]]
+    starts = [coef[_distinct(surrogate, coef, scanned, _NEAR_IN_SCAN, _APART_IN_SCAN)[:count]]]
     special = np.vstack(
         [
             coef[:0],
@@ -110,9 +113,15 @@ def summits(
         _distinct(surrogate, fit.coef, values, near, a) for a in (_APART_AT_SUMMIT, _APART_ON_RIDGE)
     )
     kept = list(dict.fromkeys(chain(*apart)))[:most]
-    # The surrogate's own error must not lead the climb away from a special case that is as good.
-    close = special[surrogate.values(special) > values.max() - _SURROGATE_ERROR]
-    return np.vstack([fit.coef[kept], close]), values[kept]
+    # The surrogate's own error must not lead every climb away from a point that is as good.
+    as_good = values.max() - _SURROGATE_ERROR
+    rivals = special[surrogate.values(special) > as_good], _spread(coef[scanned > as_good], most)
+    return np.vstack([fit.coef[kept], *rivals]), values[kept]
+
+
+def _spread(points: Array, most: int) -> Array:
+    """Up to `most` of the rows, evenly spaced among them."""
+    return points[np.linspace(0, len(points) - 1, min(most, len(points))).astype(int)]
 
 
 def _fit_special_case(surrogate: Surrogate, case: Dependence, most: int) -> Array:
