@@ -35,6 +35,22 @@ def test_colorado_smith_is_above_its_isotropic_case():
     assert free.converged_ and free.log_likelihood_ > round_.log_likelihood_
 
 
+def test_an_elongated_network_does_not_cut_the_scan_of_ellipses_short():
+    """The user's circles are needles in the canonical frame here and must not end the scan."""
+    stations = ["US162534", "US200146", "US235834", "US314055", "US320941", "US305426", "US457938"]
+    data = read("us_summer_tmax").dropna(subset="tmax_f")
+    data = data[data["station"].isin(stations)]
+    data = data.assign(sheared=3 * data["lon"] + 2 * data["lat"])
+    with quiet():
+        plain, sheared = (
+            sx.MaxStableSmith(["lon", "lat"], coords=[east, "lat"], **ROLES).fit(
+                data, data["tmax_f"]
+            )
+            for east in ("lon", "sheared")
+        )
+    assert sheared.log_likelihood_ == approx(plain.log_likelihood_, abs=TOLERANCE)
+
+
 def test_a_stray_value_does_not_hide_the_maximum():
     X, y = make_max_stable(20, 60, random_state=0)
     y[5] = 9999

@@ -81,11 +81,6 @@ class Smith(Dependence):
         covariance = cos**2 + narrow * sin**2, (1 - narrow) * cos * sin, sin**2 + narrow * cos**2
         return _smith_coefficients(*covariance) + log_size[:, None] * [2, 0, 2]
 
-    def circle(self) -> tuple[float, float]:
-        """The direction and elongation that the user's circles have in the frame."""
-        _, spreads, axes = np.linalg.svd(self.frame)
-        return float(np.arctan2(axes[0, 1], axes[0, 0])), float(spreads[0] / spreads[1])
-
     def reported(self, coef: Array) -> list[Jet]:
         jets = super().reported(coef)
         if not self.directional:

@@ -68,7 +68,7 @@ def _scan_ellipses(surrogate: Surrogate, smith: Smith) -> tuple[Array, Array]:
     fine = surrogate.resampled(t).astype(np.float32)
     windows = sliding_window_view(fine, _SUBSTEPS * (len(sizes) - 1) + 1, axis=1)[..., ::_SUBSTEPS]
     each, coef, values = np.arange(len(lags)), [], []
-    for angles, elongations in _ellipses(lags, surrogate.table.max(axis=1), smith):
+    for angles, elongations in _ellipses(lags, surrogate.table.max(axis=1)):
         totals = np.empty((len(angles), len(sizes)))
         for total, angle, elongation in zip(totals, angles, elongations, strict=True):
             cos, sin = np.cos(angle), np.sin(angle)
@@ -83,10 +83,13 @@ def _scan_ellipses(surrogate: Surrogate, smith: Smith) -> tuple[Array, Array]:
     return np.vstack(coef), np.concatenate(values)
 
 
-def _ellipses(lags: Array, gains: Array, smith: Smith) -> Iterator[tuple[Array, Array]]:
-    """Batches of directions and elongations, ever thinner. The first holds the isotropic model."""
-    angle, elongation = smith.circle()
-    yield np.array([0.0, angle]), np.array([1.0, elongation])
+def _ellipses(lags: Array, gains: Array) -> Iterator[tuple[Array, Array]]:
+    """Batches of directions and elongations, ever thinner.
+
+    The user's circles are not among them, so the scan is the same under any linear map of the
+    coordinates. The search starts from those as a special case.
+    """
+    yield np.zeros(1), np.ones(1)
     for elongation in _ELONGATIONS:
         # Neighbours then differ by about as much as successive elongations do.
         count = int(np.ceil(np.pi * (elongation - 1 / elongation)))
