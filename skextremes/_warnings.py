@@ -10,14 +10,15 @@ from contextvars import ContextVar
 from types import FrameType
 from weakref import WeakKeyDictionary
 
-from joblib import Parallel
+import joblib
+import numpy as np
 
 _PACKAGE = os.path.dirname(__file__) + os.sep
 _FOLD_NOTE = " (From a cross-validation fold. Warnings like it from other folds are not shown.)"
 
 _muted = ContextVar("muted", default=False)
 #: For each cross-validation under way, the warnings that its folds have given.
-_given: WeakKeyDictionary[object, set[tuple[str, int, type[Warning]]]] = WeakKeyDictionary()
+_given: WeakKeyDictionary[object, set[tuple[object, ...]]] = WeakKeyDictionary()
 
 
 @contextmanager
@@ -40,7 +41,7 @@ def is_muted() -> bool:
 
 def in_fold() -> bool:
     """Whether this is a fold of a cross-validation."""
-    return _cross_validation(list(_outward(sys._getframe()))) is not None
+    return any(map(_is_fold, _outward(sys._getframe())))
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
@@ -59,10 +60,9 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     if run is None:
         warnings.warn(message, category, stacklevel=level)
         return
-    given, key = (
-        _given.setdefault(run, set()),
-        (caller.f_code.co_filename, caller.f_lineno, category),
-    )
+    owner, task = run
+    given = _given.setdefault(owner, set())
+    key = task, caller.f_code.co_filename, caller.f_lineno, category
     if key not in given:
         # Where warnings are errors this raises, and so every fold fails alike.
         warnings.warn(message + _FOLD_NOTE, category, stacklevel=level)
@@ -75,22 +75,27 @@ def _outward(frame: FrameType | None) -> Iterator[FrameType]:
         frame = frame.f_back
 
 
-def _cross_validation(frames: list[FrameType]) -> object | None:
-    """An object that lives as long as the cross-validation that called us; None outside a fold.
+def _is_fold(frame: FrameType) -> bool:
+    """scikit-learn tells an estimator nothing of its caller, so this reads the stack."""
+    module = frame.f_globals.get("__name__", "")
+    fits_a_fold = frame.f_code.co_name in ("_fit_and_score", "_fit_and_predict")
+    return fits_a_fold and module.startswith("sklearn.")
 
-    scikit-learn tells an estimator nothing of its caller, so this reads the stack. The object is
-    the `Parallel` that deals out the folds or, in a worker, the worker's thread.
+
+def _cross_validation(frames: list[FrameType]) -> tuple[object, str | None] | None:
+    """What identifies the cross-validation that called us; None outside a fold.
+
+    That is the `Parallel` that deals out the folds. A worker cannot see it, and outlives it, so
+    there it is the worker's thread together with a digest of the task.
     """
-    folds = [
-        depth
-        for depth, frame in enumerate(frames)
-        if frame.f_code.co_name in ("_fit_and_score", "_fit_and_predict")
-        and frame.f_globals.get("__name__", "").startswith("sklearn.")
-    ]
+    folds = [depth for depth, frame in enumerate(frames) if _is_fold(frame)]
     if not folds:
         return None
     for frame in frames[folds[-1] :]:
-        in_joblib = frame.f_globals.get("__name__") == Parallel.__module__
-        if in_joblib and isinstance(dealer := frame.f_locals.get("self"), Parallel):
-            return dealer
-    return threading.current_thread()
+        in_joblib = frame.f_globals.get("__name__") == joblib.Parallel.__module__
+        if in_joblib and isinstance(dealer := frame.f_locals.get("self"), joblib.Parallel):
+            return dealer, None
+    fold = frames[folds[-1]].f_locals
+    # The candidates of a search differ in their parameters, and are one task.
+    model = None if fold.get("parameters") else repr(fold.get("estimator"))
+    return threading.current_thread(), joblib.hash((model, np.asarray(fold.get("y"))))

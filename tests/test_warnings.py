@@ -3,6 +3,7 @@
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -34,6 +35,21 @@ def test_the_folds_of_each_search_warn_once_and_the_refit_always():
     with heard() as caught:
         cross_val_score(GEVRegressor(), *aliased_record())
     assert len(caught) == 1
+
+
+def test_a_worker_warns_again_of_other_data_or_another_model():
+    """A worker is kept from one cross-validation to the next, and cannot see where they begin."""
+    X, y = aliased_record()
+    tasks = [(GEVRegressor(), y), (GEVRegressor(), y + 1), (GEVRegressor(alpha=1), y)]
+    with ThreadPoolExecutor(1) as worker:
+
+        def deal(_, folds):
+            return [worker.submit(run, *args, **kwargs).result() for run, args, kwargs in folds]
+
+        for model, values in tasks:
+            with mock.patch("joblib.Parallel.__call__", deal), heard() as caught:
+                cross_val_score(model, X, values)
+            assert len(caught) == 1
 
 
 def test_every_fold_fails_where_warnings_are_errors():
