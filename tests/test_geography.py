@@ -1,5 +1,6 @@
 """On the sphere a place is one place, however its coordinates are written."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +10,7 @@ from pytest import approx
 import skextremes as sx
 from skextremes.datasets import make_max_stable
 from skextremes.diagnostics import f_madogram
+from skextremes.plotting import ReturnLevelMapDisplay
 
 from .helpers import quiet
 
@@ -58,7 +60,14 @@ def test_longitudes_that_run_unbroken_are_kept_as_written():
 
 @pytest.mark.parametrize(
     "names",
-    [("lat", "lon"), ("LATITUDE", "LONGITUDE"), ("decimalLatitude", "x"), ("y", "site_lng")],
+    [
+        ("lat", "lon"),
+        ("LATITUDE", "LONGITUDE"),
+        ("decimalLatitude", "x"),
+        ("y", "site_lng"),
+        ("XLAT", "XLONG"),
+        ("platformlat", "platformlon"),
+    ],
 )
 def test_names_say_which_is_the_latitude(names):
     X, y = network(10)
@@ -68,3 +77,14 @@ def test_names_say_which_is_the_latitude(names):
         with quiet():
             assert_allclose(fits[1].fit(turned, y).params_, fits[0].fit(X, y).params_)
     pd.testing.assert_frame_equal(*(f_madogram(t, y, **SPHERE) for t in (X, turned)))
+
+
+@pytest.mark.parametrize("coords", [["lon", "lat"], ["lat", "lon"]])
+def test_a_map_keeps_a_network_on_the_dateline_together(coords):
+    X, y = network(178)
+    span = np.ptp(X["lon"])
+    X["lon"] = (X["lon"] + 180) % 360 - 180
+    model = sx.PooledShapeGEV(None, site="station", block="year").fit(X, y)
+    drawn = ReturnLevelMapDisplay.from_estimator(model, X, coords=coords).data
+    plt.close("all")
+    assert list(drawn)[:2] == ["lon", "lat"] and np.ptp(drawn["lon"]) == approx(span)

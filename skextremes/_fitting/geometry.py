@@ -45,13 +45,21 @@ def coordinate_positions(table: Table, schema: Schema, coords: Any, metric: str)
 
 
 def named_latitude_first(first: str, second: str) -> bool:
-    """Whether two names, such as "LAT_DD" and "decimalLongitude", put the latitude first."""
+    """Whether two names, such as "LAT_DD" and "decimalLongitude", put the latitude first.
+
+    A whole word in either name decides. Failing that both must agree, as "xlat" and "xlong" do.
+    """
 
     def northness(name: str) -> int:
         words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
         return bool(words & _LATITUDE) - bool(words & _LONGITUDE)
 
-    return northness(first) > northness(second)
+    def surplus(pattern: str) -> int:
+        return len(re.findall(pattern, first.lower())) - len(re.findall(pattern, second.lower()))
+
+    if northness(first) != northness(second):
+        return northness(first) > northness(second)
+    return surplus("lat") > 0 > surplus("lon|lng")
 
 
 def fix_longitudes(table: Table, schema: Schema, positions: list[int], metric: str) -> None:

@@ -5,7 +5,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._fitting.geometry import distinct_places
+from .._fitting.geometry import distinct_places, named_latitude_first
+from .._fitting.longitudes import unbroken_longitudes, wrap_longitudes
 from .._fitting.roles import role_position
 from .._fitting.table import Table
 from .._inference.reach import unwrap
@@ -38,7 +39,8 @@ class ReturnLevelMapDisplay(Display):
             drawn. On a grid, dots mark the stations of a model that has `coords`.
         period : float, default=100
         coords : pair of labels or positions, optional
-            By default those of the model.
+            By default those of the model. A longitude is drawn across and a latitude up, whichever
+            is named first.
         characteristic, ax
             As in `ReturnLevelDisplay.from_estimator`.
         """
@@ -58,21 +60,22 @@ class ReturnLevelMapDisplay(Display):
             raise ValueError(
                 f"Pass coords=[x, y] to from_estimator, naming two columns; got {coords!r}."
             )
-        places, place = distinct_places(np.column_stack([table.numbers(j) for j in positions]))
+        if named_latitude_first(*map(table.name, positions)):
+            positions = positions[::-1]
+        names, stations = [table.name(j) for j in positions], None
+        across, up = (table.numbers(j) for j in positions)
+        degrees = getattr(space, "metric", "") == "haversine" or named_latitude_first(*names[::-1])
+        degrees = degrees and np.abs(up).max() <= 90 and np.abs(across).max() <= 360
+        if degrees and table.longitudes is None:
+            across = wrap_longitudes(across, unbroken_longitudes(across))
+        places, place = distinct_places(np.column_stack([across, up]))
         levels = np.empty(len(places))
         levels[place] = column(estimator.predict(inner, return_period=period), number)
-        names, stations = [table.name(j) for j in positions], None
         if space is not None and coords is None:
-            trained = estimator._sample.columns
-            stations = (
-                space.places
-                if not trained
-                else np.unique([trained[j] for j in positions], axis=1).T
+            trained = estimator._sample.columns or dict(
+                zip(space.coords, space.places.T, strict=True)
             )
-        degrees = getattr(space, "metric", "") == "haversine" or names[1].lower() in (
-            "lat",
-            "latitude",
-        )
+            stations = np.unique([trained[j] for j in positions], axis=1).T
         unit = estimator._period_unit.removesuffix("s")
         details: dict[str, Any] = {
             "label": f"{period:g}-{unit} level of {value_label(estimator, number)}",
