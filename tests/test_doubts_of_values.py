@@ -87,6 +87,39 @@ def test_a_code_in_a_covariate():
     assert "covariate 'soi' holds -999" in doubts(sx.GEVRegressor(), X, y)
 
 
+def test_a_code_in_the_covariate_of_a_grid():
+    covariate = np.linspace(0, 1, 50)
+    values = np.array([record(), record(1)]) + 30 * covariate
+    covariate[3], values[1, 3] = -9999, np.nan
+    with pytest.warns(DoubtfulFitWarning, match="The covariate holds -9999"):
+        assert sx.fit_gev(values, covariate=covariate).doubtful.tolist() == [True, False]
+
+
+@pytest.mark.parametrize("code", [-1, -9, -9.9])
+def test_small_negative_codes_among_positive_values(code):
+    low_flows = np.r_[100 - record(), [code] * 3]
+    assert f"holds {code:g}" in doubts(sx.GEVRegressor(minima=True), None, low_flows)
+    X, y = region()
+    y[45] = code
+    assert f"site 'S01', the record holds {code:g}" in doubts(sx.PooledShapeGEV(**ROLES), X, y)
+
+
+def test_a_coldest_night_of_minus_one_is_no_code():
+    nights = np.maximum((16 - record() / 4).round(), 0)
+    assert doubts(sx.GEVRegressor(minima=True), None, np.r_[nights, -1]) == ""
+
+
+@pytest.mark.parametrize("length", [2, 4, 7])
+@pytest.mark.parametrize("value", [999, 543.2, -543.2])
+def test_a_code_or_slip_at_a_short_site(length, value):
+    X, y = region(n_sites=8)
+    kept = (X["station"] != "S00") | (X["year"] < 1980 + length)
+    assert "holds" not in doubts(sx.PooledShapeGEV(**ROLES), X[kept], y[kept])
+    y[0] = value
+    said = doubts(sx.PooledShapeGEV(**ROLES), X[kept], y[kept])
+    assert f"site 'S00', the record holds {value:g}" in said
+
+
 def test_slips_are_strays():
     y = record()
     assert "holds 432.1, far from all" in doubts(sx.PenalizedGEV(), None, np.r_[y, 432.1])
@@ -115,6 +148,9 @@ def test_crowds_at_either_end_and_inside():
     cap = np.sort(y)[-12]
     capped = doubts(sx.GEVRegressor(fixed_shape=0), None, np.minimum(y, cap))
     assert "12 of 60 values are tied" in capped and "every period over 5 years" in capped
+    peaks = 20 + np.minimum(np.random.default_rng(0).exponential(5, 200), 10)
+    capped = doubts(sx.GPDRegressor(threshold=20, n_years=50), None, peaks)
+    assert f"every period over {50 / (peaks == 30).sum():.3g} years" in capped
     assert "20 of 80 values are tied at 31" in doubts(sx.GEVRegressor(), None, np.r_[y, [31] * 20])
 
 

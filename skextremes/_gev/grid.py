@@ -15,8 +15,10 @@ from .._fitting.table import Table
 from .._fitting.vectors import as_floats, read_vector
 from .._parallel import map_threads, slices
 from .._review.doubt import Kind
+from .._review.strays import isolated_code
 from .._typing import Array, Seed, VectorLike
 from .grid_chunk import FITTED, NO_MAXIMUM, ChunkFitter
+from .grid_review import FLAGS
 from .grid_warning import warn_of_grid
 
 _CHUNK_CELLS = 500_000
@@ -197,8 +199,8 @@ def fit_gev(
     params, log_likelihood = np.full((size, count), np.nan), np.full(count, np.nan)
     covariances = np.full((2, count, size, size), np.nan)
     n_values, status = np.zeros(count, dtype=int), np.zeros(count, dtype=np.int8)
-
     faults = np.zeros(count, dtype=np.int32)
+    code = isolated_code(columns[0]) if terms else None
 
     def run(part: slice) -> dict[Kind, float]:
         if array.ndim > 2:
@@ -206,14 +208,18 @@ def fit_gev(
         else:
             chunk = array.reshape(count, length)[part]
         outputs = params[:, part].T, covariances[:, part], log_likelihood[part]
-        n_values[part], status[part], review = fitter.fit(as_floats(chunk, "values"), *outputs)
+        chunk = as_floats(chunk, "values")
+        n_values[part], status[part], review = fitter.fit(chunk, *outputs)
         faults[part] = review.faults
+        if code is not None:
+            uses_code = ~np.isnan(chunk[:, columns[0] == code]).all(axis=1)
+            faults[part] |= FLAGS[Kind.CODE] * (uses_code & (status[part] == FITTED))
         return review.examples
 
     examples: dict[Kind, float] = {}
     for found in map_threads(run, slices(count, _CHUNK_CELLS // max(length, 1)), n_jobs, progress):
         examples = found | examples
-    warn_of_grid(status, faults, examples, max_iter)
+    warn_of_grid(status, faults, examples, max_iter, code)
     location, *slope, scale, shape = (values.reshape(cells) for values in params)
     naive, sandwich = covariances.reshape(2, *cells, size, size)
     return GEVGrid(

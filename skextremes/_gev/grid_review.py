@@ -40,6 +40,12 @@ def review_chunk(
     values = y if len(tried) == len(y) else y[tried]
     records = Records(values if sign > 0 else -values, None, counts[tried], sign)
     location = coef[:, :1] if design is None else coef[:, layout.spans[0]] @ design
+    if design is not None and (counts[tried] < y.shape[1]).any():
+        # The covariate of a step without a value is no part of that series.
+        missing = np.isnan(values)
+        location = np.where(
+            missing, location[np.arange(len(coef)), missing.argmin(axis=1), None], location
+        )
     center, unit = sign * model.center[:, None], sign * model.unit[:, None]
     with np.errstate(all="ignore"):
         params = [location, np.exp(coef[:, -2:-1]), coef[:, -1:]]

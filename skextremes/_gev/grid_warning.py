@@ -11,7 +11,13 @@ from .grid_chunk import FITTED, NO_MAXIMUM, STATUSES
 from .grid_review import FLAGS
 
 
-def warn_of_grid(status: Array, faults: Array, examples: dict[Kind, float], max_iter: int) -> None:
+def warn_of_grid(
+    status: Array,
+    faults: Array,
+    examples: dict[Kind, float],
+    max_iter: int,
+    covariate_code: float | None,
+) -> None:
     notes, counts = [], np.bincount(status, minlength=len(STATUSES))
     if failed := len(status) - counts[FITTED]:
         causes = ", ".join(
@@ -30,6 +36,11 @@ def warn_of_grid(status: Array, faults: Array, examples: dict[Kind, float], max_
                 notes.append(f"{count:,} series have {kind.value}{example}.")
         if Kind.CODE in examples or Kind.STRAY in examples:
             notes.append("Set any codes to NaN.")
+        if covariate_code is not None:
+            notes.append(
+                f"The covariate holds {covariate_code:.7g}, which looks like a missing-value code; "
+                "set the values at those steps to NaN."
+            )
         notes.append(
             "Mask those series, or fit one with GEVRegressor or PenalizedGEV, whose doubts_ give a "
             "remedy that works on it."

@@ -29,7 +29,7 @@ _CHECK_CROWD = "If that value stands in for missing ones, remove those rows."
 _UNCAP = (
     "The most extreme values are capped there, and the record says nothing of rarer ones. If it is "
     "a limit of the gauge, restore the true values; if it is a natural one, such as a dry river, "
-    "it is itself the level of every period over {period:.3g} years."
+    "it is itself the level of every period over {period:.3g} {unit}s."
 )
 
 
@@ -111,7 +111,7 @@ def review_margin(margin: Margin) -> list[Doubt]:
         findings = check_values(records, ties, logs=logs, mixed=mixed, known_shape=known_shape)
         if fitted is not None:
             findings += check_fit(records, ties, fitted, findings)
-        _gather(doubts, findings, records, labels)
+        _gather(doubts, findings, records, labels, margin)
 
     has_fit = margin.coef is not None
     with np.errstate(all="ignore"):
@@ -169,7 +169,11 @@ def _review_shapes(margin: Margin, coef: Array, doubts: dict[Kind, Doubt]) -> No
 
 
 def _gather(
-    doubts: dict[Kind, Doubt], findings: Iterable[Finding], records: Records, labels: Array | None
+    doubts: dict[Kind, Doubt],
+    findings: Iterable[Finding],
+    records: Records,
+    labels: Array | None,
+    margin: Margin,
 ) -> None:
     """Word each finding for its first record, or add its sites to the doubt of its kind."""
     for finding in findings:
@@ -177,12 +181,14 @@ def _gather(
         if (doubt := doubts.get(finding.kind)) is None:
             first = finding.first()
             doubts[finding.kind] = doubt = Doubt(finding.kind, finding.cause(first), None, sites)
-            _advise_on_values(doubt, finding, records, first)
+            _advise_on_values(doubt, finding, records, first, margin)
         elif doubt.sites is not None and sites is not None:
             doubt.sites = np.concatenate([doubt.sites, sites])
 
 
-def _advise_on_values(doubt: Doubt, finding: Finding, records: Records, i: Index) -> None:
+def _advise_on_values(
+    doubt: Doubt, finding: Finding, records: Records, i: Index, margin: Margin
+) -> None:
     """Give a fault of the data its remedy, where that needs no trial."""
     if finding.value is None:
         return
@@ -193,6 +199,6 @@ def _advise_on_values(doubt: Doubt, finding: Finding, records: Records, i: Index
         doubt.floor = float(finding.value[i])
     elif records.least[i] < value == records.largest[i]:
         tied = records.tally(records.y == value)[i]
-        doubt.remedy = _UNCAP.format(period=records.total[i] / tied)
+        doubt.remedy = _UNCAP.format(period=records.total[i] / tied / margin.rate, unit=margin.unit)
     else:
         doubt.remedy = _CHECK_CROWD

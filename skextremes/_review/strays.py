@@ -24,19 +24,28 @@ _SITES_POWER = 0.25
 #: From so many sites their typical shape is known, to within the error. A gap is then a stray's
 #: if the whole network has no more than this chance of it.
 _FEWEST_SITES, _SHAPE_ERROR, _STRAY_CHANCE = 5, 0.05, 0.005
-#: In a shorter record the reach is too uncertain to judge a gap by.
+#: In a shorter record the reach is too uncertain to judge a gap by. The size of the values stands
+#: in for it, since the reach of values of one sign is no more than that.
 _FEWEST_VALUES = 8
+#: In such a record a code stands apart only if it is also this many times the next value.
+_SHORT_FACTOR = 3.0
 #: Unless all are equal, no more than this many values can be strays; more are a population.
 _MOST_STRAYS = 3
 
-#: The sizes of the usual codes: runs of nines or eights, the ends of 16-bit integers, and the
-#: fill values of climate models and of NetCDF.
+#: These are codes only when negative, among values that are not. Even then a cold night can be -1,
+#: so the others must keep this share of their range away from it, or range over so many units that
+#: a real value would seldom match.
+_SMALL_CODES = [1, 9, 9.9]
+_SMALL_CODE_GAP, _WIDE_RANGE = 0.25, 80.0
+#: The sizes of the usual codes: those, runs of nines or eights, the ends of 16-bit integers, and
+#: the fill values of climate models and of NetCDF.
 _CODES = np.unique(
     [
         (10**digits - 1) / 10**decimals
         for digits in range(2, 7)
         for decimals in range(min(digits - 1, 3))
     ]
+    + _SMALL_CODES
     + [888, 8888, 88888, 32767, 32768, 65535, 1e20, 1e30, 9.96921e36]
 )
 #: A real value is often 99 or 999, but seldom matches a code from this one up.
@@ -60,10 +69,15 @@ def find_codes(records: Records) -> Finding | None:
         y, code = outward * records.y[coded], outward * end[coded]
         rest = np.where(y < code[:, None], y, np.nan)
         near, far = np.fmax.reduce(rest, axis=1), np.fmin.reduce(rest, axis=1)
-        apart = (records.count[coded] >= _FEWEST_VALUES) & (code - near > near - far)
+        gap, span, long = code - near, near - far, records.count[coded] >= _FEWEST_VALUES
+        apart = (gap > span) & (long | (code > _SHORT_FACTOR * near))
         # The user's negative code is "above" values that are never negative if they are <= 0 here.
         alone_negative = (outward * records.sign < 0) & (near <= 0)
-        certain = (code > 0) & (apart | alone_negative | (code > _UNMISTAKABLE))
+        certain = (code > 0) & np.where(
+            code > max(_SMALL_CODES) + 1,
+            apart | alone_negative | (code > _UNMISTAKABLE),
+            alone_negative & long & ((gap > _SMALL_CODE_GAP * span) | (span > _WIDE_RANGE)),
+        )
         value[coded] = np.where(certain, outward * code, value[coded])
         isolated[coded] = np.where(certain, apart, isolated[coded])
 
@@ -79,7 +93,7 @@ def find_codes(records: Records) -> Finding | None:
 def isolated_code(values: Array) -> float | None:
     """The code, if any, that lies further from the other values than they do from each other."""
     for end in (values.min(), values.max()):
-        if _CODE_EDGES.searchsorted(end) % 2:
+        if _CODE_EDGES.searchsorted(end) % 2 and abs(end) != 1:  # an indicator's usual value
             rest = values[values != end]
             if len(rest) >= _FEWEST_VALUES and np.abs(rest - end).min() > np.ptp(rest) > 0:
                 return float(end)
@@ -123,17 +137,24 @@ def find_strays(
     reach_down, reach_up = low - seen.ranked(last // 4), seen.ranked(last - last // 4) - high
     # The lower tail of maxima is light, so a small gap is telling there once the reach is known.
     light_gap = _HEAVY_GAP if mixed else _LIGHT_GAP + _LIGHT_GAP_ERROR / seen.count
+    if is_any(short := seen.count < _FEWEST_VALUES):
+        # Residuals and logarithms have no natural zero, and so no size.
+        size_down, size_up = np.abs([low, high]) if judged is None else (np.inf, np.inf)
+        reach_down = np.where(short, np.maximum(reach_down, size_down), reach_down)
+        reach_up = np.where(short, np.maximum(reach_up, size_up), reach_up)
+        light_gap = np.where(short, _HEAVY_GAP, light_gap)
     allowance, gap = seen.n_compared**_SITES_POWER, high - low - step
     top_gap = _LOG_GAP * allowance if logs else _top_gap(seen, known_shape)
     bottom_gap = allowance * (_LOG_GAP if logs else light_gap)
-    on_top = (2 * below >= last) & (gap > top_gap * (reach_down + step)) & (reach_down > 0)
-    at_bottom = (2 * below < last) & (gap > bottom_gap * (reach_up + step)) & (reach_up > 0)
+    n_below, n_above = below + 1, last - below
+    on_top = (n_above <= n_below) & (gap > top_gap * (reach_down + step)) & (reach_down > 0)
+    at_bottom = (n_below <= n_above) & (gap > bottom_gap * (reach_up + step)) & (reach_up > 0)
     mask = on_top | at_bottom
     if not is_any(mask):
         return None
-    few = np.minimum(below + 1, last - below) <= _MOST_STRAYS
+    few = np.minimum(n_below, n_above) <= _MOST_STRAYS
     equal = np.where(on_top, high == seen.largest, low == seen.least)
-    mask &= (few | equal) & (seen.count >= _FEWEST_VALUES)
+    mask &= few | equal
     place = (seen.y == np.where(on_top, seen.largest, seen.least)[..., None]).argmax(axis=-1)
     value = np.take_along_axis(records.y, place[..., None], axis=-1)[..., 0]
 
