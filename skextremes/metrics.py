@@ -98,13 +98,17 @@ def _negative_crps(model: Any, X: TableLike, y: VectorLike) -> Array:
 
 
 def _negative_pinball(return_period: float, model: Any, X: TableLike, y: VectorLike) -> Array:
+    table = model._table(X, len(np.asarray(y)))
+    exceedance = model._row_exceedance(table, "return_period", return_period)
+    # A group of peaks may have no such level, and is then scored by the Cauchy's median.
+    no_level = np.isnan(exceedance)
+    exceedance = np.where(no_level, 0.5, exceedance)
+
     def rows(distribution: Any, values: Array, center: float, width: float) -> Array:
-        exceedance = model._exceedance("return_period", return_period)
         level = exceedance if distribution.minima else 1 - exceedance
         quantile = distribution.ppf(level)
-        quantile = np.where(
-            np.isnan(quantile) | (not model.converged_), cauchy_ppf(level, center, width), quantile
-        )
+        unknown = np.isnan(quantile) | no_level | (not model.converged_)
+        quantile = np.where(unknown, cauchy_ppf(level, center, width), quantile)
         return _as_score(model, _pinball(values, quantile, level))
 
     return model._by_margin(X, y, rows)

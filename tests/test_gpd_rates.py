@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import stats
+from sklearn.metrics import mean_pinball_loss
 
 from skextremes import GPDRegressor, design_life_level
 from skextremes.datasets import make_rain_series
@@ -112,6 +113,73 @@ def test_a_numeric_covariate_leaves_the_rate_constant_and_says_so():
     X["era"] = np.where(X["year"] < 2000, "early", "late")
     eras = GPDRegressor("era", threshold=15, n_years={"early": 40, "late": 20})
     assert doubts(eras, X, PEAKS) == ""
+
+
+def test_true_and_false_are_groups_and_so_are_the_keys_of_n_years():
+    by_label = GPDRegressor("sector", threshold=15, n_years=40).fit(SECTOR, PEAKS)
+    south = SECTOR == "south"
+    for X, n_years in ((south, 40), (south.astype(int), {0: 40, 1: 40})):
+        model = GPDRegressor("sector", threshold=15, n_years=n_years)
+        assert doubts(model, X, PEAKS) == ""
+        assert_allclose(model.predict({"sector": [0, 1]}, 100), by_label.predict(BOTH, 100))
+
+
+@pytest.mark.parametrize("source", ["block", "column", "time", "index"])
+def test_categories_that_divide_time_share_the_years(source):
+    year = np.repeat(np.arange(1980, 2020), [8] * 30 + [18] * 10)
+    times = pd.to_datetime([f"{y}-06-01" for y in year])
+    X = pd.DataFrame({"era": np.where(year < 2010, "early", "late")})
+    X = {
+        "block": X.assign(season=year),
+        "column": X.assign(year=year),
+        "time": X.assign(when=times),
+        "index": X.set_index(times),
+    }[source]
+    model = GPDRegressor("era", threshold=15, n_years=40)
+    model.set_params(block="season" if source == "block" else None)
+    assert "n_years={'early': 30, 'late': 10}" in doubts(model, X, PEAKS)
+    assert_allclose(peaks_per_period(model, {"era": ["early", "late"]}, 10), [80, 180])
+    sectors = X.assign(era=np.random.default_rng(0).permutation(X["era"].to_numpy()))
+    assert doubts(model, sectors, PEAKS) == ""
+    assert_allclose(peaks_per_period(model, {"era": ["early", "late"]}, 10), [60, 45])
+
+
+def four_sites(scale=5, start=20):
+    """Site D has this scale, and its peaks this start."""
+    X = pd.DataFrame({"site": np.repeat(list("ABCD"), 100)})
+    odd, excess = X["site"] == "D", np.random.default_rng(0).exponential(size=400)
+    return X, np.where(odd, start + scale * excess, 20 + 5 * excess)
+
+
+def test_a_site_whose_peaks_are_larger():
+    model = GPDRegressor(threshold=20, n_years=dict.fromkeys("ABCD", 30))
+    assert doubts(model, *four_sites()) == ""
+    said = doubts(model, *four_sites(scale=15))
+    assert "Where 'site' is 'D', the record contradicts" in said and "pass scale=['site']" in said
+    assert doubts(model.set_params(scale=["site"]), *four_sites(scale=15)) == ""
+
+
+def test_numbered_sites_that_all_differ_a_little():
+    X = pd.DataFrame({"gauge": np.repeat(np.arange(20), 100)})
+    y = 20 + np.random.default_rng(0).exponential(np.where(X["gauge"] % 2, 4.4, 5.6))
+    model = GPDRegressor(threshold=20, n_years=dict.fromkeys(range(20), 30))
+    said = doubts(model, X, y)
+    assert "20 stations differ" in said and "Make 'gauge' a categorical column" in said
+    assert doubts(model.set_params(scale=["gauge"]), X.astype("category"), y) == ""
+
+
+def test_a_site_whose_peaks_begin_higher():
+    said = doubts(GPDRegressor("site", threshold=20), *four_sites(start=35))
+    assert "Where 'site' is 'D', the least of the 100 peaks is 35." in said
+
+
+def test_the_quantile_scorer_scores_each_groups_own_level():
+    model = GPDRegressor("sector", threshold=15, n_years=40).fit(SECTOR, PEAKS)
+    X, y = SECTOR[380:], PEAKS[380:]
+    expected = -mean_pinball_loss(y, model.predict(X, 20), alpha=1 - 1 / 20)
+    assert quantile_scorer(20)(model, X, y) == approx(expected)
+    with pytest.warns(UserWarning, match="are NaN"):
+        assert np.isfinite(quantile_scorer(0.5)(model, SECTOR, PEAKS))
 
 
 def test_a_forgotten_threshold():

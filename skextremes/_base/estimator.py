@@ -181,6 +181,10 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator):
     def _exceedance(self, name: str, periods: Any) -> Array:
         return 1 / (self._rate * check_periods(name, periods, 1 / self._rate))
 
+    def _row_exceedance(self, table: Table, name: str, period: float) -> Array:
+        """The probability with which each row exceeds the level of this period."""
+        return self._exceedance(name, period)
+
     def _check_periods(self, name: str, periods: Any) -> Array:
         return check_periods(name, periods, 1 / self._rate)
 

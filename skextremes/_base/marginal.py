@@ -144,10 +144,6 @@ class MarginalEstimator(ExtremeEstimator):
         """Each row's group among those with a rate of their own; -1 if it has none."""
         return np.zeros(table.n_rows, dtype=np.intp)
 
-    def _row_exceedance(self, table: Table, name: str, period: float) -> Array:
-        """The probability with which each row exceeds the level of this period."""
-        return self._exceedance(name, period)
-
     def _wrap(self, family: Family, params: Sequence[Array]) -> Distribution:
         return Distribution(family, params, minima=bool(self._model.unit[0] < 0))
 

@@ -26,6 +26,9 @@ class Schema:
     #: Under metric="haversine", the column of longitudes and its `unbroken_longitudes`.
     longitudes: tuple[int, Array] | None = None
 
+    def name(self, position: int) -> str:
+        return f"x{position}" if self.labels is None else str(self.labels[position])
+
 
 @dataclass
 class Sample:

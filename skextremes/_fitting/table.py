@@ -62,6 +62,10 @@ class Table:
         self._rows = rows
         self.n_rows = len(rows)
 
+    def row_labels(self) -> Any:
+        """The index of the rows that are read; None for a table without one."""
+        return self.index if self.index is None or self._rows is None else self.index[self._rows]
+
     def position(self, column: Any, argument: str) -> int:
         """The position of the column that an argument names by label or position."""
         labels = self.labels or []

@@ -1,38 +1,81 @@
 """The doubts that only a model of peaks can have."""
 
+from collections.abc import Container
+from typing import NamedTuple
+
 import numpy as np
 
-from .._checks import listing
-from .._fitting.state import Term
-from .._review.doubt import Doubt, Kind
-from .._review.records import Records
-from .._review.ties import Ties
+from .._checks import listing, show
+from .._fitting.state import Schema, Term
+from .._review.contradiction import find_contradictions
+from .._review.doubt import Doubt, Finding, Index, Kind, found
+from .._review.margin import Margin
+from .._review.records import Records, records_by_site
+from .._review.ties import Ties, count_ties
+from .._typing import Array
+from .eras import Eras
+from .rates import Factors
 
 #: The least of n excesses is about exponential with the mean (mean excess) / n. It is this many
 #: times that in under one record in 1,000, even with a shape of -0.3.
 _EMPTY = 10.0
+#: At that shape the chance falls by e for each so much more, which allows for many groups.
+_EMPTY_PER_LOG = 1.3
 #: A shift of all excesses matters from this many standard errors of their mean.
 _MATERIAL_SHIFT = 1.0
+
+
+class Grouping(NamedTuple):
+    """The column of sites or categories by which the peaks are also reviewed apart."""
+
+    position: int
+    name: str
+    #: Each row's place among `labels`.
+    code: Array
+    labels: Array
+
+
+def choose_grouping(schema: Schema, factors: Factors, site: int | None = None) -> Grouping | None:
+    """The sites, or else the categorical covariate with the most labels."""
+    if site is None:
+        site = max(factors, key=lambda j: len(factors[j][1]), default=None)
+    if site is None or len(factors[site][1]) < 2:
+        return None
+    return Grouping(site, schema.name(site), *factors[site])
+
+
+def _mean_excess(threshold: float, records: Records) -> Array:
+    return records.tally(np.fmax(records.y - threshold, 0)) / records.total
+
+
+def find_late_starts(threshold: float, records: Records, ties: Ties | None) -> Finding | None:
+    """Records whose least peak lies far above the threshold."""
+    empty = records.least - (0.0 if ties is None else ties.step) - threshold
+    limit = _EMPTY + _EMPTY_PER_LOG * np.log(records.n_compared)
+
+    def cause(i: Index) -> str:
+        return (
+            f"the least of the {records.total[i]:g} peaks is {records.least[i]:.7g}, far above "
+            f"threshold={threshold:g}, where the GPD is at its densest"
+        )
+
+    mask = empty * records.total > limit * _mean_excess(threshold, records)
+    return found(Kind.THRESHOLD, mask, cause)
 
 
 def review_threshold(threshold: float, records: Records, ties: Ties | None) -> list[Doubt]:
     """Whether the peaks begin at the threshold, as the GPD has it."""
     step = 0.0 if ties is None else float(ties.step)
     least, n = float(records.least), float(records.total)
-    mean_excess = float(records.tally(records.y)) / n - threshold
-    if (least - step - threshold) * n > _EMPTY * mean_excess:
-        cause = (
-            f"the least of the {n:g} peaks is {least:.7g}, far above threshold={threshold:g}, "
-            "where the GPD is at its densest"
-        )
+    if (late := find_late_starts(threshold, records, ties)) is not None:
         remedy = f"Pass the threshold that chose the peaks: just below {least - step / 2:.7g}."
-        return [Doubt(Kind.THRESHOLD, cause, remedy)]
+        return [Doubt(Kind.THRESHOLD, late.cause(()), remedy)]
     if not step:
         return []
     # The first recordable value above the threshold stands for all from half a step below it.
     steps_to_spare = np.ceil((least - threshold) / step - 1e-6) - 1
     start = least - (max(steps_to_spare, 0) + 0.5) * step
-    if abs(start - threshold) * np.sqrt(n) <= _MATERIAL_SHIFT * mean_excess:
+    if abs(start - threshold) * np.sqrt(n) <= _MATERIAL_SHIFT * _mean_excess(threshold, records):
         return []
     cause = (
         f"the peaks are rounded to steps of {step:.3g}, so those above threshold={threshold:g} "
@@ -43,9 +86,33 @@ def review_threshold(threshold: float, records: Records, ties: Ties | None) -> l
     return [Doubt(Kind.THRESHOLD, cause, remedy)]
 
 
-def review_rate(terms: list[list[Term]]) -> list[Doubt]:
-    """What raises the peaks usually makes them more frequent too, and the rate cannot follow."""
-    numeric = dict.fromkeys(t.label for own in terms for t in own if t.kind != "categorical")
+def review_groups(threshold: float, margin: Margin, grouping: Grouping) -> list[Doubt]:
+    """Groups whose own peaks begin elsewhere, or contradict their fit."""
+    doubts: dict[Kind, Doubt] = {}
+    for records, members, rows in records_by_site(margin.sample, grouping.code, 1.0):
+        with np.errstate(all="ignore"):
+            findings = [find_late_starts(threshold, records, count_ties(records))]
+            if margin.coef is not None:
+                levels = margin.fitted(members[:, None], rows).levels
+                findings.append(find_contradictions(records, levels, fitted_alone=False))
+        for finding in filter(None, findings):
+            labels = grouping.labels[members[finding.mask]]
+            if (doubt := doubts.get(finding.kind)) is not None and doubt.sites is not None:
+                doubt.sites = np.concatenate([doubt.sites, labels])
+            else:
+                cause = finding.cause(finding.first())
+                doubts[finding.kind] = Doubt(finding.kind, cause, None, labels, by=grouping.name)
+    if Kind.THRESHOLD in doubts:
+        doubts[Kind.THRESHOLD].remedy = "Fit those peaks apart, with the threshold that chose them."
+    return list(doubts.values())
+
+
+def review_rate(terms: list[list[Term]], with_rates: Container[int]) -> list[Doubt]:
+    """What raises the peaks usually makes them more frequent too, and the rate cannot follow.
+
+    `with_rates` holds the columns whose values do have rates of their own.
+    """
+    numeric = dict.fromkeys(t.label for own in terms for t in own if t.columns[0] not in with_rates)
     if not numeric:
         return []
     cause = (
@@ -54,7 +121,17 @@ def review_rate(terms: list[list[Term]]) -> list[Doubt]:
         "their intervals miss"
     )
     remedy = (
-        "Cut the covariate into categories, and give n_years as a dict of the years observed in "
-        "each, which then has its own rate. Or leave n_years unset, for periods that count peaks."
+        "Each label of a categorical or boolean column has its own rate, so pass groups as such, "
+        "not as numbers. Cut a trend into eras, and give n_years as a dict of the years observed "
+        "in each. Or leave n_years unset, for periods that count peaks."
     )
     return [Doubt(Kind.RATE, cause, remedy)]
+
+
+def doubt_of_eras(eras: Eras, name: str) -> Doubt:
+    shares = ", ".join(f"{show(label)}: {years:.4g}" for label, years in eras.n_years.items())
+    cause = (
+        f"the labels of {name!r} fall in separate years, so none had the whole of n_years. It was "
+        "shared among them as the years that have peaks are, which is only an estimate"
+    )
+    return Doubt(Kind.RATE, cause, f"Pass the years observed in each, as in n_years={{{shares}}}.")

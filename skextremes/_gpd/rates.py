@@ -30,6 +30,12 @@ def categorical_factors(terms: list[list[Term]], sample: Sample) -> Factors:
     }
 
 
+def boolean_factors(table: Table, terms: list[list[Term]]) -> Factors:
+    """A column of True and False enters the scale as a number, but divides the peaks in two."""
+    positions = (term.columns[0] for own in terms for term in own)
+    return {j: table.factorize(j) for j in positions if table.values(j).dtype.kind == "b"}
+
+
 def find_site_column(
     table: Table, schema: Schema, n_years: dict[Any, float], covariates: Factors
 ) -> int:
@@ -115,7 +121,17 @@ def _log_variance(sample: Sample, group: Array, count: Array, years: Array) -> A
 
 def read_groups(rates: Rates, table: Table) -> Array:
     """Each row's place in `rates`, or -1 if no peak of the fit had its labels."""
-    codes = [table.codes(j, labels) for j, labels in zip(rates.columns, rates.levels, strict=True)]
+    codes = [
+        _read_codes(table, *column) for column in zip(rates.columns, rates.levels, strict=True)
+    ]
     key = _combine(codes, rates.levels, table.n_rows)
     place = np.minimum(np.searchsorted(rates.keys, key), len(rates.keys) - 1)
     return np.where(rates.keys[place] == key, place, -1)
+
+
+def _read_codes(table: Table, position: int, labels: Array) -> Array:
+    if labels.dtype != bool:
+        return table.codes(position, labels)
+    # True and False may come back as 1 and 0.
+    matches = table.numbers(position)[:, None] == labels
+    return np.where(matches.any(axis=1), matches.argmax(axis=1), -1)

@@ -17,19 +17,37 @@ from .._fitting.layout import RESTARTS, Layout
 from .._fitting.newton import Solution
 from .._fitting.problem import Problem
 from .._fitting.roles import check_enough, read_single_target
-from .._fitting.state import Model, Rates, Sample, Schema, Term
+from .._fitting.state import Model, Rates
 from .._fitting.table import Table
 from .._fitting.vectors import as_floats, read_vector, read_weights
 from .._review.convergence import explain_failure
 from .._review.doubt import Doubt
 from .._review.margin import Margin
 from .._review.remedies import Change
+from .._review.stations import review_stations
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._warnings import warn
 from .distribution import ExceedanceDistribution
-from .doubts import review_rate, review_threshold
+from .doubts import (
+    Grouping,
+    choose_grouping,
+    doubt_of_eras,
+    review_groups,
+    review_rate,
+    review_threshold,
+)
+from .eras import find_eras, years_of_peaks
 from .rate_error import intervals_with_rates, level_quantities_with_rate
-from .rates import categorical_factors, check_n_years, find_site_column, fit_rates, read_groups
+from .rates import (
+    Factors,
+    boolean_factors,
+    categorical_factors,
+    check_n_years,
+    find_site_column,
+    fit_rates,
+    read_groups,
+)
+from .remedies import higher_thresholds, other_covariates, with_covariate
 
 
 class GPDRegressor(MarginalEstimator):
@@ -52,10 +70,11 @@ class GPDRegressor(MarginalEstimator):
     n_years : float, or dict or Series of one per site, optional
         The length of the record. Given it, the T-year level is exceeded once in T years on average.
         **Without it, return periods count exceedances, not years.** Each level of a categorical
-        covariate has its own rate of peaks, its count over `n_years`, and intervals include the
-        rate's error. The rate does not follow a numeric covariate, and ``doubts_`` says so. A dict
-        is keyed by the labels in one column of X, as `peaks_over_threshold` gives it; each of
-        those sites has its own rate, whether or not the column is a covariate.
+        or boolean covariate has its own rate of peaks, its count over `n_years`, and intervals
+        include the rate's error. The rate does not follow a numeric covariate, and ``doubts_`` says
+        so. A dict is keyed by the labels in one column of X, as `peaks_over_threshold` gives it;
+        each of those sites has its own rate, whether or not the column is a covariate. Categories
+        that divide time, such as eras, need the dict too.
     max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
@@ -129,71 +148,100 @@ class GPDRegressor(MarginalEstimator):
         scaling = np.array([threshold]), np.average(sample.y - threshold, 0, sample.weight)[None]
         problem = Problem(Model("gpd", {}, terms, *scaling, self.max_iter, self.tol), sample)
         self._keep_training(schema, sample)
-        self._fit_rates(table, schema, sample, terms, n_years)
+        factors = categorical_factors(terms, sample) | boolean_factors(table, terms)
+        site = None
+        if isinstance(n_years, dict):
+            site = find_site_column(table, schema, n_years, factors)
+            factors[site] = table.factorize(site)
+        doubts = self._fit_rates(table, factors, n_years, site)
         solution = _search(problem)
         self.converged_ = bool(solution.interior(problem.penalty)[0])
         self.n_iter_ = int(solution.n_iter[0])
         self._keep_fit(problem, *problem.estimate(solution.coef, self.converged_))
-        if self.converged_:
-            return self._review(problem)
-        return [
-            explain_failure(problem, solution.coef, solution.exhausted[0]),
-            *self._review(problem),
-        ]
+        if not self.converged_:
+            doubts.insert(0, explain_failure(problem, solution.coef, solution.exhausted[0]))
+        return doubts + self._review(problem, choose_grouping(schema, factors, site))
 
     def _fit_rates(
         self,
-        table: Table,
-        schema: Schema,
-        sample: Sample,
-        terms: list[list[Term]],
+        table: Table | None,
+        factors: Factors,
         n_years: float | dict[Any, float] | None,
-    ) -> None:
-        """`_rate` is the rate of a typical site, which is the same whatever the covariates."""
+        site: int | None = None,
+    ) -> list[Doubt]:
+        """`site` keys a dict of years. `_rate` is the rate of a typical site, of all its groups."""
+        sample = self._sample
         self._period_unit = "exceedances" if n_years is None else "years"
         self.rate_: float | dict[Any, float]
-        factors = categorical_factors(terms, sample)
         if n_years is None:
             self._rates, self._rate, self.rate_ = None, 1.0, 1.0
         elif isinstance(n_years, dict):
-            site = find_site_column(table, schema, n_years, factors)
-            factors[site] = codes, labels = table.factorize(site)
+            assert site is not None
+            codes, labels = factors[site]
             self._rates = fit_rates(sample, factors, n_years, site)
             counts = dict(zip(labels.tolist(), np.bincount(codes, sample.weights()), strict=True))
             self.rate_ = {label: float(count / n_years[label]) for label, count in counts.items()}
             self._rate = sample.total_weight / sum(n_years[label] for label in counts)
         else:
-            self._rates = fit_rates(sample, factors, n_years)
             self.rate_ = self._rate = sample.total_weight / n_years
+            years = years_of_peaks(table, sample, n_years) if factors else None
+            if (eras := find_eras(factors, years, n_years)) is not None:
+                self._rates = fit_rates(sample, factors, eras.n_years, eras.position)
+                return [doubt_of_eras(eras, self._schema.name(eras.position))]
+            self._rates = fit_rates(sample, factors, n_years)
+        return []
 
     def _migrate_from_format_1(self) -> None:
         """Groups get their own rates. Those stay known, so that saved intervals stand."""
-        self._rates = None
+        self._rates, doubts = None, []
         if self._period_unit == "years":
-            sample = self._sample
-            factors = categorical_factors(self._model.terms, sample)
-            self._rates = fit_rates(sample, factors, sample.total_weight / self._rate)
+            factors = categorical_factors(self._model.terms, self._sample)
+            rate = self._rate
+            doubts = self._fit_rates(None, factors, self._sample.total_weight / rate)
+            self.rate_ = self._rate = rate
+        if self._rates is not None:
             self._rates.variance[:] = 0.0
         super()._migrate_from_format_1()
+        self.doubts_ += tuple(map(str, doubts))
 
     def _margin(self, problem: Any, **options: Any) -> Margin:
         own_review = partial(review_threshold, float(self._model.center[0]))
         return super()._margin(problem, own_review=own_review, **options)
 
-    def _review(self, problem: Any) -> list[Doubt]:
+    def _review(self, problem: Any, grouping: Grouping | None = None) -> list[Doubt]:
         doubts = super()._review(problem)
-        return doubts if self._rates is None else doubts + review_rate(self._model.terms)
+        if grouping is not None:
+            of_all = {doubt.kind for doubt in doubts}
+            doubts += [d for d in self._review_groups(problem, grouping) if d.kind not in of_all]
+        if self._rates is not None:
+            doubts += review_rate(self._model.terms, self._rates.columns)
+        return doubts
+
+    def _review_saved(self) -> list[Doubt]:
+        factors = categorical_factors(self._model.terms, self._sample)
+        return self._review(self._problem(), choose_grouping(self._schema, factors))
+
+    def _review_groups(self, problem: Any, grouping: Grouping) -> list[Doubt]:
+        """Each group alone and, if none stands out, whether they differ on the whole."""
+        margin = self._margin(problem)
+        doubts = review_groups(float(self._model.center[0]), margin, grouping)
+        terms = (term for term in self._model.terms[0] if term.columns[0] == grouping.position)
+        if sum(len(term.kept) for term in terms) == len(grouping.labels) - 1:
+            return doubts  # each has its own scale
+        change = with_covariate(self._model, self._schema, "scale", grouping.position)
+        remedy = f"Give each its own scale: {change}."
+        if grouping.labels.dtype.kind in "iuf":
+            # A trial would take the labels as numbers.
+            remedy = f"Make {grouping.name!r} a categorical column. {remedy}"
+            for doubt in doubts:
+                doubt.remedy = doubt.remedy or remedy
+        if doubts or not self.converged_:
+            return doubts
+        return review_stations(margin, grouping.code, self._surface(margin, remedy))
 
     def _changes(self, doubts: list[Doubt]) -> list[Change]:
-        """Fewer covariates, and then a higher threshold."""
-        named = zip(("scale", "shape"), self._model.terms, strict=True)
-        simpler = [Change({name: None}) for name, terms in named if terms][::-1]
-        peaks = np.unique(self._sample.y)
-        # Each lies between two recorded values, and leaves out a quarter or half of the peaks.
-        above = np.searchsorted(peaks, np.quantile(self._sample.y, [0.25, 0.5]), side="right")
-        above = np.minimum(above, len(peaks) - 1)
-        higher = dict.fromkeys(float(f"{u:.7g}") for u in (peaks[above - 1] + peaks[above]) / 2)
-        return [*simpler, *(Change({"threshold": threshold}) for threshold in higher)]
+        covariates = other_covariates(self._model, self._schema, doubts)
+        return covariates + higher_thresholds(self._sample.y)
 
     def _wrap(self, family: Family, params: Sequence[Array]) -> Distribution:
         return ExceedanceDistribution(family, params, float(self._model.center[0]))

@@ -81,12 +81,15 @@ class Doubt:
     floor: float | None = None
     #: Whether the cause names the sites itself.
     names_sites: bool = False
+    #: The column of X that holds `sites`, where they may be categories rather than places.
+    by: str | None = None
 
     def __str__(self) -> str:
         where = "" if self.column is None else f"in column {self.column!r} of y, "
         others = ""
         if self.sites is not None and not self.names_sites:
-            where += f"at site {show(self.sites[0])}, "
+            where += "at site" if self.by is None else f"where {self.by!r} is"
+            where += f" {show(self.sites[0])}, "
             if len(self.sites) > 1:
                 others = f" Likewise at {listing(self.sites[1:], 20)}."
         text = f"{where}{self.cause}.{others} {self.remedy or ''}".rstrip()

@@ -113,10 +113,13 @@ def review_stations(
         return []
     differing = " and ".join(name for name, by in (("location", location), ("scale", scale)) if by)
     described = "" if columns is None else f" (or other groups of rows with one {listing(columns)})"
+    level = (
+        "10-year level" if (margin.rate, margin.unit) == (1, "year") else "level of 1 peak in 10"
+    )
     cause = (
-        f"the {station.max() + 1} stations{described} differ from the fitted surface in "
-        f"{differing}, which its intervals leave out: at the gauges, those of 95% for the 10-year "
-        f"level cover about {coverage:.0%}"
+        f"the {station.max() + 1} stations{described} differ from the fit in "
+        f"{differing}, which its intervals leave out: at the gauges, those of 95% for the "
+        f"{level} cover about {coverage:.0%}"
     )
     return [Doubt(Kind.STATIONS, cause, surface.remedy)]
 
@@ -139,7 +142,7 @@ class _StationsByBlocks:
         """The variance of the stations' true mean scores, or 0 if it is not significant."""
         station, weight, block, n = self.station, self.weight, self.block, self.n
         left = len(n) - max(freedom, 1)
-        if left < 2 or self.total <= len(n):
+        if left < 1 or self.total <= len(n):
             return 0.0
         if block is not None:
             # What all stations share in a year says nothing of their differences.
