@@ -110,7 +110,7 @@ def test_a_coldest_night_of_minus_one_is_no_code():
 
 
 @pytest.mark.parametrize("length", [2, 4, 7])
-@pytest.mark.parametrize("value", [999, 543.2, -543.2])
+@pytest.mark.parametrize("value", [999, 765.4, -765.4])
 def test_a_code_or_slip_at_a_short_site(length, value):
     X, y = region(n_sites=8)
     kept = (X["station"] != "S00") | (X["year"] < 1980 + length)
@@ -118,6 +118,13 @@ def test_a_code_or_slip_at_a_short_site(length, value):
     y[0] = value
     said = doubts(sx.PooledShapeGEV(**ROLES), X[kept], y[kept])
     assert f"site 'S00', the record holds {value:g}" in said
+
+
+def test_short_sites_of_values_about_zero_hold_no_strays():
+    X = pd.DataFrame({"station": np.repeat(np.arange(10), [40] * 7 + [2, 3, 4])})
+    records = np.random.default_rng(0).gumbel(size=(60, len(X)))
+    said = [doubts(sx.PooledShapeGEV(None, site="station"), X, y) for y in records]
+    assert sum("holds" in text for text in said) <= 2
 
 
 def test_slips_are_strays():

@@ -30,6 +30,8 @@ class Records:
     n_compared: int = 1
     #: The block of each value, if blocks are set.
     block: Array | None = None
+    #: In a network, the median over its sites of the largest value less the least.
+    usual_range: float = 0.0
 
     def __post_init__(self) -> None:
         self._each = (np.arange(len(self.y)),) if self.y.ndim == 2 else ()
@@ -77,6 +79,9 @@ def records_by_site(
     """
     order, counts = np.argsort(site, kind="stable"), np.bincount(site)
     first = np.cumsum(counts) - counts
+    by_site = sample.y[order]
+    ranges = np.maximum.reduceat(by_site, first) - np.minimum.reduceat(by_site, first)
+    usual_range = float(np.sort(ranges)[len(ranges) // 2])
     size_class = np.log2(counts.max() / counts).astype(int) // 2
     for members in (np.flatnonzero(size_class == k) for k in set(size_class.tolist())):
         # Two columns at least, so that there is always a gap to look at.
@@ -90,5 +95,6 @@ def records_by_site(
             sign,
             len(counts),
             None if sample.block is None else sample.block[rows],
+            usual_range,
         )
         yield records, members, rows

@@ -35,7 +35,7 @@ _MOST_STRAYS = 3
 #: These are codes only when negative, among values that are not. Even then a cold night can be -1,
 #: so the others must keep this share of their range away from it, or range over so many units that
 #: a real value would seldom match.
-_SMALL_CODES = [1, 9, 9.9]
+_SMALL_CODES, _SMALL_BELOW = [1, 9, 9.9], 10
 _SMALL_CODE_GAP, _WIDE_RANGE = 0.25, 80.0
 #: The sizes of the usual codes: those, runs of nines or eights, the ends of 16-bit integers, and
 #: the fill values of climate models and of NetCDF.
@@ -74,7 +74,7 @@ def find_codes(records: Records) -> Finding | None:
         # The user's negative code is "above" values that are never negative if they are <= 0 here.
         alone_negative = (outward * records.sign < 0) & (near <= 0)
         certain = (code > 0) & np.where(
-            code > max(_SMALL_CODES) + 1,
+            code > _SMALL_BELOW,
             apart | alone_negative | (code > _UNMISTAKABLE),
             alone_negative & long & ((gap > _SMALL_CODE_GAP * span) | (span > _WIDE_RANGE)),
         )
@@ -93,7 +93,8 @@ def find_codes(records: Records) -> Finding | None:
 def isolated_code(values: Array) -> float | None:
     """The code, if any, that lies further from the other values than they do from each other."""
     for end in (values.min(), values.max()):
-        if _CODE_EDGES.searchsorted(end) % 2 and abs(end) != 1:  # an indicator's usual value
+        # A covariate may well be -1, or any small positive number.
+        if _CODE_EDGES.searchsorted(end) % 2 and not -2 < end < _SMALL_BELOW:
             rest = values[values != end]
             if len(rest) >= _FEWEST_VALUES and np.abs(rest - end).min() > np.ptp(rest) > 0:
                 return float(end)
@@ -137,15 +138,18 @@ def find_strays(
     reach_down, reach_up = low - seen.ranked(last // 4), seen.ranked(last - last // 4) - high
     # The lower tail of maxima is light, so a small gap is telling there once the reach is known.
     light_gap = _HEAVY_GAP if mixed else _LIGHT_GAP + _LIGHT_GAP_ERROR / seen.count
-    if is_any(short := seen.count < _FEWEST_VALUES):
-        # Residuals and logarithms have no natural zero, and so no size.
-        size_down, size_up = np.abs([low, high]) if judged is None else (np.inf, np.inf)
-        reach_down = np.where(short, np.maximum(reach_down, size_down), reach_down)
-        reach_up = np.where(short, np.maximum(reach_up, size_up), reach_up)
-        light_gap = np.where(short, _HEAVY_GAP, light_gap)
     allowance, gap = seen.n_compared**_SITES_POWER, high - low - step
     top_gap = _LOG_GAP * allowance if logs else _top_gap(seen, known_shape)
     bottom_gap = allowance * (_LOG_GAP if logs else light_gap)
+    if is_any(short := seen.count < _FEWEST_VALUES):
+        # Residuals and logarithms have no natural zero, and so no size. Other values may be near
+        # zero by chance, and count as at least half of a usual site's range.
+        sizes = np.maximum(np.abs([low, high]), seen.usual_range / 2) if judged is None else np.inf
+        reaches = np.array([reach_down, reach_up])
+        reach_down, reach_up = np.where(short, np.maximum(reaches, sizes), reaches)
+        top_gap, bottom_gap = (
+            np.where(short, _HEAVY_GAP * allowance, g) for g in (top_gap, bottom_gap)
+        )
     n_below, n_above = below + 1, last - below
     on_top = (n_above <= n_below) & (gap > top_gap * (reach_down + step)) & (reach_down > 0)
     at_bottom = (n_below <= n_above) & (gap > bottom_gap * (reach_up + step)) & (reach_up > 0)
