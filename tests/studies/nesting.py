@@ -15,6 +15,8 @@ from .runner import row
 
 #: In log-likelihood. Flat ridges end within the solver's tolerance of their top, not on it.
 TOLERANCE = 1e-3
+#: The search's constants were tuned on lower seeds.
+FIRST_SEED = 100
 XY, ROLES = ["east", "north"], {"site": "station", "block": "year"}
 #: File -> its station, two coordinates and value.
 REAL = {
@@ -202,7 +204,8 @@ def examine(seed, source):
 
 def run(fraction):
     sources = SOURCES if SHARED.exists() else SIMULATED
-    jobs = [(seed, source) for source in sources for seed in range(max(int(30 * fraction), 1))]
+    seeds = FIRST_SEED + np.arange(max(int(30 * fraction), 1))
+    jobs = [(seed, source) for source in sources for seed in seeds.tolist()]
     results = Parallel(n_jobs=-1)(delayed(examine)(*job) for job in jobs)
     gaps = defaultdict(list)
     for job, checks in zip(jobs, results, strict=True):
