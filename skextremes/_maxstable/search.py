@@ -60,6 +60,8 @@ def search(problem: PairwiseProblem, margins: Array) -> Solution:
             x, base = problem.at_independence(margins)
             starts, gains = _starts(problem, x, most)
             before = _highest(problem, fits).value[0] if fits else -np.inf
+            if most < _MOST_SUMMITS:
+                starts = _far_apart(problem, starts)
             for start in starts:
                 if start.tobytes() not in tried and not _reached(problem, start, fits):
                     tried.add(start.tobytes())
@@ -154,13 +156,23 @@ def _differ(others: Array, theta: Array, apart: float) -> Array:
     return np.abs(others - theta).max(axis=1) > apart * (2 - theta.min()) + 1e-5
 
 
+def _extremal_coefficients(problem: PairwiseProblem, coef: Array) -> Array:
+    t = problem.dependence.values(problem.pairs.thinned(_SOME_PAIRS).lags(), coef)
+    return problem.dependence.bivariate.extremal_coefficient(t)
+
+
+def _far_apart(problem: PairwiseProblem, starts: Array) -> Array:
+    """The starts less those like an earlier one, for a network on which each climb is costly."""
+    theta = _extremal_coefficients(problem, starts)
+    return starts[[_differ(theta[:k], theta[k], _APART_AT_SUMMIT).all() for k in range(len(theta))]]
+
+
 def _reached(problem: PairwiseProblem, start: Array, fits: list[Solution]) -> bool:
     """Whether a climb has already ended at this dependence."""
     if not fits:
         return False
-    coef = np.array([start, *(fit.coef[0, problem.extra] for fit in fits)])
-    t = problem.dependence.values(problem.pairs.thinned(_SOME_PAIRS).lags(), coef)
-    theta = problem.dependence.bivariate.extremal_coefficient(t)
+    ends = (fit.coef[0, problem.extra] for fit in fits)
+    theta = _extremal_coefficients(problem, np.array([start, *ends]))
     return not _differ(theta[1:], theta[0], _APART_ON_RIDGE).all()
 
 
