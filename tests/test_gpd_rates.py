@@ -144,6 +144,24 @@ def test_categories_that_divide_time_share_the_years(source):
     assert_allclose(peaks_per_period(model, {"era": ["early", "late"]}, 10), [60, 45])
 
 
+def test_only_years_that_make_up_n_years_are_shared():
+    year, month = np.divmod(np.arange(420), 12)
+    X = pd.DataFrame({"hours": pd.to_timedelta(month + 1, "h"), "year": year, "month": month})
+    both = {"part": ["first", "second"]}
+    seasons = X.assign(part=np.where(month < 6, "first", "second"))
+    model = GPDRegressor("part", threshold=15, n_years=35, block="month")
+    assert doubts(model, seasons, PEAKS) == ""
+    assert_allclose(peaks_per_period(model, both, 10), 60)
+
+    eras = X.assign(part=np.where(np.arange(420) < 210, "first", "second"))
+    length_of_each = GPDRegressor("part", threshold=15, n_years=17.5)
+    assert doubts(length_of_each, eras, PEAKS) == ""
+    length_of_both = GPDRegressor("part", threshold=15, n_years=35)
+    assert "fall in separate years" in doubts(length_of_both, eras, PEAKS)
+    for model in (length_of_each, length_of_both):
+        assert_allclose(peaks_per_period(model, both, 10), 120)
+
+
 def four_sites(scale=5, start=20):
     """Site D has this scale, and its peaks this start."""
     X = pd.DataFrame({"site": np.repeat(list("ABCD"), 100)})

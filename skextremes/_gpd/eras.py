@@ -1,5 +1,6 @@
 """Categories that divide time, such as eras, each of which was observed for part of the record."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +17,12 @@ from .rates import Factors
 _MIXED_SHARE = 0.2
 #: With fewer shared years expected, so few would come by chance in over one record in 300.
 _FEWEST_EXPECTED = 10.0
+#: Blocks are years if they number this share of `n_years`; at two peaks a year, 86% of years have
+#: one. Fewer blocks are months or sites, whose categories were observed all along.
+_FEWEST_BLOCKS = 0.8
+#: A record with gaps touches more years than `n_years`. Beyond this many times, it must be the
+#: length of each category and not of the whole, since two equal eras would give 2.
+_MOST_YEARS = 1.5
 
 
 class Eras(NamedTuple):
@@ -26,24 +33,36 @@ class Eras(NamedTuple):
 
 
 def years_of_peaks(table: Table | None, sample: Sample, n_years: float) -> Array | None:
-    """Each peak's year, from the blocks, a column of times or named "year", or the index."""
+    """Each peak's year, if the blocks or X show it and `n_years` is the length of them all."""
     # A record of Y years may touch one more calendar year than that. More blocks are storms.
-    if sample.blocks is not None and len(sample.blocks) <= np.ceil(n_years) + 1:
+    if sample.blocks is not None and (
+        _FEWEST_BLOCKS * n_years <= len(sample.blocks) <= np.ceil(n_years) + 1
+    ):
         return sample.block
-    if table is None:
-        return None
+    for years in _calendar_years(table) if table is not None else ():
+        # A column of the storms' durations is of times too, and lies within one year.
+        if 1 < len(np.unique(years)) <= _MOST_YEARS * n_years + 1:
+            return years
+    return None
+
+
+def _calendar_years(table: Table) -> Iterator[Array]:
+    """From each column of times or named "year", and from an index of times."""
     for position in range(table.n_columns):
-        values = table.values(position)
         if table.kind(position) == "time":
-            return np.floor(as_years(values))
-        if table.name(position).lower() == "year":
-            return pd.factorize(values)[0]
-    times = table.row_labels()
-    return np.floor(as_years(times)) if isinstance(times, pd.DatetimeIndex) else None
+            yield np.floor(as_years(table.values(position)))
+        elif table.name(position).lower() == "year":
+            yield pd.factorize(table.values(position))[0]
+    if isinstance(times := table.row_labels(), pd.DatetimeIndex):
+        yield np.floor(as_years(times))
 
 
 def find_eras(factors: Factors, years: Array | None, n_years: float) -> Eras | None:
-    """The first factor that keeps to separate years. It shares them as the years with peaks do."""
+    """The first factor that keeps to separate years. It shares them as the years with peaks do.
+
+    This test is our own. If labels came at random with the shares p_k, a year of n peaks would
+    hold sum_k (1 - (1 - p_k)^n) of them on average. Those beyond each year's first are counted.
+    """
     if years is None:
         return None
     year = np.unique(years, return_inverse=True)[1]
@@ -51,7 +70,6 @@ def find_eras(factors: Factors, years: Array | None, n_years: float) -> Eras | N
         shape = year.max() + 1, len(labels)
         count = np.bincount(year * shape[1] + code, minlength=shape[0] * shape[1]).reshape(shape)
         per_year, share = count.sum(axis=1, keepdims=True), count.sum(axis=0) / count.sum()
-        # The labels beyond the first that each year has, and would have if they came at random.
         mixed = np.count_nonzero(count) - shape[0]
         expected = (1 - (1 - share) ** per_year).sum() - shape[0]
         if expected >= _FEWEST_EXPECTED and mixed <= _MIXED_SHARE * expected:
