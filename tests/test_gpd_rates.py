@@ -177,6 +177,15 @@ def test_a_site_whose_peaks_are_larger():
     assert doubts(model.set_params(scale=["site"]), *four_sites(scale=15)) == ""
 
 
+def test_weights_are_mentioned_only_if_the_user_gave_some():
+    X, y = four_sites(scale=15)
+    y[0] = 5  # the fit leaves it out by a weight of its own
+    model = GPDRegressor(threshold=20, n_years=dict.fromkeys("ABCD", 30))
+    said = doubts(model, X, y)
+    assert "contradicts" in said and "sample_weight" not in said
+    assert "sample_weight counts as frequencies" in doubts(model, X, y, np.full(400, 2))
+
+
 def test_numbered_sites_that_all_differ_a_little():
     X = pd.DataFrame({"gauge": np.repeat(np.arange(20), 100)})
     y = 20 + np.random.default_rng(0).exponential(np.where(X["gauge"] % 2, 4.4, 5.6))

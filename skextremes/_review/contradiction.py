@@ -47,7 +47,8 @@ def find_contradictions(records: Records, levels: Levels, fitted_alone: bool) ->
         # The 100-year level means most to the reader, so it is named if it is among the failures.
         k = np.argmax(significant.T[i] * (1 + (PERIODS == 100)))
         count, too_mild = observed.T[i][k], too_many.T[i][k]
-        weighted = "" if records.weight is None else " (sample_weight counts as frequencies)"
+        is_weighted = records.total[i] != records.count[i]
+        weighted = " (sample_weight counts as frequencies)" if is_weighted else ""
         return (
             f"the record contradicts the fit, whose levels are too "
             f"{'low' if too_mild == (records.sign > 0) else 'high'}: "
