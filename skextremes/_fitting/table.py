@@ -91,8 +91,7 @@ class Table:
         )
 
     def name(self, position: int) -> str:
-        labels = self.labels if self._schema is None else self._schema.labels
-        return f"x{position}" if labels is None else str(labels[position])
+        return (self._schema or Schema(self.n_columns, self.labels)).name(position)
 
     def has(self, position: int) -> bool:
         if self._schema is None:

@@ -9,7 +9,7 @@ from .._checks import listing, show
 from .._fitting.state import Schema, Term
 from .._review.contradiction import find_contradictions
 from .._review.doubt import Doubt, Finding, Index, Kind, found
-from .._review.margin import Margin
+from .._review.margin import Margin, gather_findings
 from .._review.records import Records, records_by_site
 from .._review.ties import Ties, count_ties
 from .._typing import Array
@@ -95,13 +95,9 @@ def review_groups(threshold: float, margin: Margin, grouping: Grouping) -> list[
             if margin.coef is not None:
                 levels = margin.fitted(members[:, None], rows).levels
                 findings.append(find_contradictions(records, levels, fitted_alone=False))
-        for finding in filter(None, findings):
-            labels = grouping.labels[members[finding.mask]]
-            if (doubt := doubts.get(finding.kind)) is not None and doubt.sites is not None:
-                doubt.sites = np.concatenate([doubt.sites, labels])
-            else:
-                cause = finding.cause(finding.first())
-                doubts[finding.kind] = Doubt(finding.kind, cause, None, labels, by=grouping.name)
+        gather_findings(doubts, filter(None, findings), records, grouping.labels[members], margin)
+    for doubt in doubts.values():
+        doubt.by = grouping.name
     if Kind.THRESHOLD in doubts:
         doubts[Kind.THRESHOLD].remedy = "Fit those peaks apart, with the threshold that chose them."
     return list(doubts.values())

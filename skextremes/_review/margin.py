@@ -111,7 +111,7 @@ def review_margin(margin: Margin) -> list[Doubt]:
         findings = check_values(records, ties, logs=logs, mixed=mixed, known_shape=known_shape)
         if fitted is not None:
             findings += check_fit(records, ties, fitted, findings)
-        _gather(doubts, findings, records, labels, margin)
+        gather_findings(doubts, findings, records, labels, margin)
 
     has_fit = margin.coef is not None
     with np.errstate(all="ignore"):
@@ -168,7 +168,7 @@ def _review_shapes(margin: Margin, coef: Array, doubts: dict[Kind, Doubt]) -> No
         doubts[Kind.PRIOR] = Doubt(Kind.PRIOR, finding.cause(finding.first()), None, labels)
 
 
-def _gather(
+def gather_findings(
     doubts: dict[Kind, Doubt],
     findings: Iterable[Finding],
     records: Records,

@@ -27,7 +27,8 @@ _FEWEST_SITES, _SHAPE_ERROR, _STRAY_CHANCE = 5, 0.05, 0.005
 #: In a shorter record the reach is too uncertain to judge a gap by. The size of the values stands
 #: in for it, since the reach of values of one sign is no more than that.
 _FEWEST_VALUES = 8
-#: In such a record a code stands apart only if it is also this many times the next value.
+#: In such a record a code stands apart only if it is also this many times the next value, so that a
+#: summer of 99 degrees after one of 90 is none.
 _SHORT_FACTOR = 3.0
 #: Unless all are equal, no more than this many values can be strays; more are a population.
 _MOST_STRAYS = 3
@@ -94,7 +95,7 @@ def isolated_code(values: Array) -> float | None:
     """The code, if any, that lies further from the other values than they do from each other."""
     for end in (values.min(), values.max()):
         # A covariate may well be -1, or any small positive number.
-        if _CODE_EDGES.searchsorted(end) % 2 and not -2 < end < _SMALL_BELOW:
+        if _CODE_EDGES.searchsorted(end) % 2 and not -1 <= end < _SMALL_BELOW:
             rest = values[values != end]
             if len(rest) >= _FEWEST_VALUES and np.abs(rest - end).min() > np.ptp(rest) > 0:
                 return float(end)
