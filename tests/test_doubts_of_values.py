@@ -93,6 +93,11 @@ def test_a_code_in_the_covariate_of_a_grid():
     covariate[3], values[1, 3] = -9999, np.nan
     with pytest.warns(DoubtfulFitWarning, match="The covariate holds -9999"):
         assert sx.fit_gev(values, covariate=covariate).doubtful.tolist() == [True, False]
+    # Once those steps are masked, another doubt does not bring the advice back.
+    values[0, 3], values[1, 7] = np.nan, 9999
+    with pytest.warns(DoubtfulFitWarning, match="such as 9999") as caught:
+        assert sx.fit_gev(values, covariate=covariate).doubtful.tolist() == [False, True]
+    assert "covariate" not in str(caught[0].message)
 
 
 @pytest.mark.parametrize("code", [-1, -9, -9.9])

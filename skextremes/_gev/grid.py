@@ -201,6 +201,7 @@ def fit_gev(
     n_values, status = np.zeros(count, dtype=int), np.zeros(count, dtype=np.int8)
     faults = np.zeros(count, dtype=np.int32)
     code = isolated_code(columns[0]) if terms else None
+    uses_code = np.zeros(count, dtype=bool)
 
     def run(part: slice) -> dict[Kind, float]:
         if array.ndim > 2:
@@ -212,14 +213,14 @@ def fit_gev(
         n_values[part], status[part], review = fitter.fit(chunk, *outputs)
         faults[part] = review.faults
         if code is not None:
-            uses_code = ~np.isnan(chunk[:, columns[0] == code]).all(axis=1)
-            faults[part] |= FLAGS[Kind.CODE] * (uses_code & (status[part] == FITTED))
+            uses_code[part] = ~np.isnan(chunk[:, columns[0] == code]).all(axis=1)
         return review.examples
 
     examples: dict[Kind, float] = {}
     for found in map_threads(run, slices(count, _CHUNK_CELLS // max(length, 1)), n_jobs, progress):
         examples = found | examples
-    warn_of_grid(status, faults, examples, max_iter, code)
+    faults[uses_code & (status == FITTED)] |= FLAGS[Kind.CODE]
+    warn_of_grid(status, faults, examples, max_iter, code if uses_code.any() else None)
     location, *slope, scale, shape = (values.reshape(cells) for values in params)
     naive, sandwich = covariances.reshape(2, *cells, size, size)
     return GEVGrid(
