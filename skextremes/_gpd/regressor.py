@@ -198,6 +198,7 @@ class GPDRegressor(MarginalEstimator):
             factors = categorical_factors(self._model.terms, self._sample)
             rate = self._rate
             doubts = self._fit_rates(None, factors, self._sample.total_weight / rate)
+            # Dividing twice may change its last digit.
             self.rate_ = self._rate = rate
         if self._rates is not None:
             self._rates.variance[:] = 0.0

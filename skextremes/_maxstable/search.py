@@ -52,15 +52,17 @@ _TIE = 1e-4
 def search(problem: PairwiseProblem, margins: Array) -> Solution:
     """The highest maximum found, from the coefficients of the independent margins."""
     fits: list[Solution] = []
+    # A special case or a scanned point may come up again, as a start of this round or the next.
     tried: set[bytes] = set()
     n_terms = problem.pairs.ends.shape[1] * problem.pairs.shape[1]
     most = int(np.clip(_SUMMITS_WORK // n_terms, 2, _MOST_SUMMITS))
+    climbs_are_costly = most < _MOST_SUMMITS
     with np.errstate(all="ignore"):
         for _ in range(_MOST_ROUNDS):
             x, base = problem.at_independence(margins)
             starts, gains = _starts(problem, x, most)
             before = _highest(problem, fits).value[0] if fits else -np.inf
-            if most < _MOST_SUMMITS:
+            if climbs_are_costly:
                 starts = _far_apart(problem, starts)
             for start in starts:
                 if start.tobytes() not in tried and not _reached(problem, start, fits):
@@ -101,15 +103,11 @@ def summits(
     dependence = surrogate.dependence
     coef, scanned = scan(surrogate)
     count = int(np.clip(_STARTS_WORK // len(surrogate.lags), 4, _MOST_STARTS))
-    starts = [coef[_distinct(surrogate, coef, scanned, _NEAR_IN_SCAN, _APART_IN_SCAN)[:count]]]
-    special = np.vstack(
-        [
-            coef[:0],
-            *(_fit_special_case(surrogate, case, most) for case in dependence.special_cases()),
-        ]
-    )
-    starts.append(special)
-    fit = maximize(surrogate, dependence_penalty(dependence), np.vstack(starts), *_SURROGATE_LIMITS)
+    best = coef[_distinct(surrogate, coef, scanned, _NEAR_IN_SCAN, _APART_IN_SCAN)[:count]]
+    cases = [_fit_special_case(surrogate, case, most) for case in dependence.special_cases()]
+    special = np.vstack(cases) if cases else coef[:0]
+    starts = np.vstack([best, special])
+    fit = maximize(surrogate, dependence_penalty(dependence), starts, *_SURROGATE_LIMITS)
     values = np.where(np.isnan(fit.value), -np.inf, fit.value)
     apart = (
         _distinct(surrogate, fit.coef, values, near, a) for a in (_APART_AT_SUMMIT, _APART_ON_RIDGE)
