@@ -37,6 +37,12 @@ def reference():
     return json.loads(shared_file("reference.json").read_text())
 
 
+@cache
+def expected(name):
+    """One file of the folder of reference values."""
+    return json.loads(shared_file(f"reference/{name}.json").read_text())
+
+
 @contextmanager
 def quiet():
     with warnings.catch_warnings():

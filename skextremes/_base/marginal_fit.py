@@ -18,6 +18,7 @@ from .._model.objective import MarginalObjective
 from .._model.parameters import Parameters
 from .._model.quantities import Quantities, level_quantities
 from .._model.rows import RowObjective
+from .._model.scaled_parameters import ScaledParameters
 from .._model.smooth_fit import Smoothing, allow_for_smoothing
 from .._saving.plain import saved_as
 from .._terms.term import Columns, read_covariates
@@ -79,6 +80,8 @@ class MarginalFit(Fit):
 
     def parameters(self) -> Parameters:
         layout = self.layout
+        if self.model.scaled:
+            return ScaledParameters(layout, self.estimate.coef[0])
         return Parameters(layout.names(), *layout.to_params(), self.model.shared)
 
     def named_parameters(self) -> tuple[Array, Array]:

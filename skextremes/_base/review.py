@@ -18,6 +18,10 @@ _FOR_INFERRED_STATIONS = (
     "in place of the surface. Between them, allow for that much more error."
 )
 _IF_YEARS = " If such rows are one year rather than one place, set block."
+_IF_DURATIONS = (
+    " If the groups are durations, one exponent does not suit them all: fit a narrower range, or "
+    "add the square of the log duration to scaling."
+)
 _FOR_SHARED_MARGINS = "Take 'location' and 'scale' out of shared, so that each site has its own."
 
 
@@ -61,6 +65,7 @@ def review_places(fit: MarginalFit, margin: Margin) -> list[Doubt]:
         return []
     # The model is not told of stations, but its covariates may be those of places.
     remedy = _FOR_INFERRED_STATIONS + (_IF_YEARS if fit.data.block is None else "")
+    remedy += _IF_DURATIONS if fit.model.scaled else ""
     for station, columns in infer_stations(margin):
         if doubts := review_stations(margin, station, surface(fit, margin, remedy), columns):
             return doubts
@@ -90,10 +95,10 @@ def _freedom(fit: MarginalFit, layout: Layout, parameter: str) -> float:
     names = layout.family.parameters
     # The GPD's scale does the work of a location too.
     span = layout.spans[names.index(parameter) if parameter in names else 0]
-    return span.stop - span.start
+    return span.stop - span.start + layout.scaling.stop - layout.scaling.start
 
 
 def fewer_covariates(layout: Layout) -> list[Change]:
     """Making the shape constant, and then the scale, where they have covariates."""
-    named = dict(zip(layout.family.parameters, layout.model.terms, strict=True))
+    named = dict(zip(layout.contribution.names, layout.model.terms, strict=True))
     return [Change({name: None}) for name in ("shape", "scale") if named.get(name)]

@@ -1,6 +1,6 @@
 """Which columns play which role, and the training rows that result."""
 
-from collections.abc import Hashable
+from collections.abc import Collection, Hashable
 from dataclasses import is_dataclass
 from numbers import Number
 
@@ -133,10 +133,16 @@ def covariate_items(spec: Covariates, argument: str) -> list[Hashable] | None:
 
 
 def all_covariates(
-    table: Table, schema: Schema, argument: str, within: Array | None = None
+    table: Table,
+    schema: Schema,
+    argument: str,
+    within: Array | None = None,
+    reserved: Collection[int] = (),
 ) -> list[int]:
     """The columns that "all" means; given site codes `within`, those that vary within a site."""
-    positions = [j for j in range(table.n_columns) if j not in (schema.site, schema.block)]
+    positions = [
+        j for j in range(table.n_columns) if j not in (schema.site, schema.block, *reserved)
+    ]
     if within is not None:
         positions = [j for j in positions if varies_within(table.values(j), within)]
     for position in positions:

@@ -67,7 +67,7 @@ def fit_moments(
     if terms := model.all_terms:
         raise ValueError(
             f"method='lmoments' takes no covariates; got {listing(term.label for term in terms)}. "
-            "Pass location=None, or use method='mle'."
+            f"Pass {'scaling' if model.scaled else 'location'}=None, or use method='mle'."
         )
     objective = MomentsObjective(model, data)
     estimate = objective.point_estimate()

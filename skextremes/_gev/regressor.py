@@ -17,7 +17,7 @@ from .._families.gev import GEV
 from .._model.layout import Layout
 from .._model.model import Model
 from .._model.rows import RowObjective
-from .._model.standardize import one_site_model
+from .._model.standardize import one_site_model, with_scaling
 from .._review.doubt import Doubt
 from .._review.remedies import Change
 from .._terms.reader import TermReader
@@ -39,7 +39,12 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
     ----------
     location, scale, shape : None, "all", label, or list of labels or positions
         The columns of X that each parameter depends on; None is a constant. "all" is every column
-        but `block`. By default the location takes "all" and the others are constant.
+        but `block` and those of `scaling`. By default the location takes "all" and the others are
+        constant.
+    scaling : None, "all", label, or list of labels or positions
+        Columns x that multiply y, and so its location and scale alike, by ``exp(beta' x)``: rain
+        that grows with warming, floods with the logarithm of the area, or intensity with that of
+        the duration. y must have a true zero and one sign.
     block : label or position, optional
         The column that labels independent replicates, usually years. Rows of one block may depend
         on each other, and standard errors, intervals and tests allow for it.
@@ -67,7 +72,8 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
     ----------
     params_, param_names_ : ndarray
         A constant parameter is on its natural scale (``scale``); one with covariates gives
-        coefficients on its link scale (``log_scale:intercept``, ``log_scale:year``).
+        coefficients on its link scale (``log_scale:intercept``, ``log_scale:year``). Those of
+        `scaling` come last (``log_scaling:gmst``), and the rest hold where its columns are 0.
     sandwich_cov_, naive_cov_ : ndarray
         Covariances of ``params_``.
     log_likelihood_ : float
@@ -100,6 +106,7 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
         scale: Covariates = None,
         shape: Covariates = None,
         *,
+        scaling: Covariates = None,
         block: Hashable | None = None,
         scale_link: str = "log",
         fixed_shape: float | None = None,
@@ -114,6 +121,7 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
         self.location = location
         self.scale = scale
         self.shape = shape
+        self.scaling = scaling
         self.block = block
         self.scale_link = scale_link
         self.fixed_shape = fixed_shape
@@ -144,10 +152,12 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
         table, schema, data = read_single_target(*training.arguments, None, self.block)
         check_enough(data, len(family.parameters))
         reader = TermReader(table, schema, data)
+        scaling = reader.scaling_terms(self.scaling)
         specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
         terms = [reader.linear_terms(name, specs[name]) for name in family.parameters]
         check_flag("minima", self.minima)
         model = one_site_model(family, terms, data, self.max_iter, self.tol, self.minima)
+        model = with_scaling(model, scaling, data.y)
         if self.method == "lmoments":
             return fit_moments(schema, model, data, training, self.random_state, self.n_jobs)
         objective = RowObjective(_with_ridge(model, self.alpha), reader.data)
@@ -157,7 +167,9 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
     def _changes(self, fit: MarginalFit, doubts: list[Doubt]) -> list[Change]:
         free_shape = {} if self.fixed_shape is None else {"fixed_shape": None}
         freed = [Change(free_shape)] if free_shape else []
-        last = [Change(logs=True), Change({"fixed_shape": 0}, light_tail=True)]
+        # A factor on y is a shift of log(y), so logarithms would change what `scaling` means.
+        logs = [] if fit.model.scaled else [Change(logs=True)]
+        last = [*logs, Change({"fixed_shape": 0}, light_tail=True)]
         if self.method == "lmoments":
             return [*freed, Change({"method": "mle"}), *last]
         moments = [] if fit.covariates else [Change({"method": "lmoments", **free_shape})]

@@ -8,6 +8,7 @@ from .._maxstable.objective import PairwiseObjective
 from .._model.layout import Layout
 from .._model.objective import MarginalObjective
 from .._optimize.linalg import group_sum
+from .._terms.term import design_matrix
 from .._typing import Array
 
 #: Standardised designs that agree to the first are the same; and so is an entry of the second zero.
@@ -48,8 +49,10 @@ def nest(reduced: MarginalObjective, full: MarginalObjective, coef: Array) -> Ne
     small, large, n_sites = reduced.layout, full.layout, full.data.n_sites
     _check_alike(reduced, full)
     matrix, offset = np.zeros((n_sites, large.size, small.size)), np.zeros((n_sites, large.size))
-    for k, span in enumerate(large.spans):
+    for k, span in enumerate(large.spans[: len(large.intercepts)]):
         matrix[:, span], offset[:, span.start] = _embed_predictor(reduced, full, k, coef)
+    if small.model.scaled:
+        matrix[:, large.scaling, small.scaling] = _embed_scaling(reduced, full)
     if isinstance(full, PairwiseObjective) and isinstance(reduced, PairwiseObjective):
         if (embedding := full.dependence.embedding(reduced.dependence)) is None:
             raise not_nested("its dependence model is not one of full's")
@@ -104,6 +107,14 @@ def _embed_predictor(
     mixing = _express(reduced.designs[k], full.designs[k], site, name)
     rows[:, :, small.spans[k]] = np.reshape(own_factor / factor, (-1, 1, 1)) * mixing
     return rows, (own_shift - shift) / factor
+
+
+def _embed_scaling(reduced: MarginalObjective, full: MarginalObjective) -> Array:
+    """Both designs are centred on the same rows, so no intercept passes between them."""
+    if not full.model.scaled:
+        raise not_nested("it has scaling where full has none")
+    small, large = (design_matrix(o.model.terms[-1], o.data.columns) for o in (reduced, full))
+    return _express(small, large, full.data.site_codes(), "scaling")[:, 1:, 1:]
 
 
 def _has_fixed_margins(objective: MarginalObjective) -> bool:

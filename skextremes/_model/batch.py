@@ -63,7 +63,7 @@ class Batch:
             return layout.retreat(coef, ~good, fixed)
 
         fit = maximize(maximand, penalty, start, layout.model.max_iter, tol, fixed, retreat)
-        if layout.n_linear > len(layout.spans):
+        if any(layout.model.terms):
             # A covariate that is constant within a series can leave a matrix definite by rounding.
             inverse = invert(fit.information, fit.pinned)
             with np.errstate(all="ignore"):

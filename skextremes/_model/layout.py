@@ -1,15 +1,17 @@
 """Where each coefficient lies, what bounds it, and what it is in the user's units."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._data.observations import Observations
+from .._families.derivatives import Derivatives
 from .._families.registry import make_family
 from .._loss.contribution import Contribution
 from .._loss.exact import ExactValue
+from .._loss.scaled import SCALING, OfPredictors, Scaled, apply_scaling, through_scaling
 from .._optimize.penalty import Penalty
 from .._terms.term import Columns, Term, design_matrix, width
 from .._typing import Array
@@ -42,24 +44,28 @@ class Layout:
         self.model = model
         self.family = make_family(model.family, model.options)
         self.contribution: Contribution = ExactValue(self.family)
-        #: The coefficients of each predictor: its intercept, and then its terms' columns.
+        if model.scaled:
+            self.contribution = Scaled(self.contribution, self.family)
+        #: The coefficients of each predictor: any intercept, and then its terms' columns.
         self.spans: list[slice] = []
         first = 0
-        for terms in model.terms:
-            self.spans.append(slice(first, first + width(terms)))
+        for name, terms in zip(self.contribution.names, model.terms, strict=True):
+            self.spans.append(slice(first, first + width(terms) - (name == SCALING)))
             first = self.spans[-1].stop
         #: Coefficients in the predictors, and in all.
         self.n_linear, self.size = first, first + model.n_extra
         #: The position of each parameter's intercept.
         self.intercepts = {
-            name: span.start for name, span in zip(self.family.parameters, self.spans, strict=True)
+            name: self.spans[k].start for k, name in enumerate(self.family.parameters)
         }
+        #: The coefficients of the scaling; none, without it.
+        self.scaling = self.spans[-1] if model.scaled else slice(first, first)
 
     def placed_terms(self) -> Iterator[PlacedTerm]:
         for k, (name, terms) in enumerate(
-            zip(self.family.parameters, self.model.terms, strict=True)
+            zip(self.contribution.names, self.model.terms, strict=True)
         ):
-            first = self.spans[k].start + 1
+            first = self.spans[k].start + (name != SCALING)
             for term in terms:
                 yield PlacedTerm(f"{name}:{term.label}", k, term, slice(first, first + term.size))
                 first += term.size
@@ -70,9 +76,12 @@ class Layout:
         return shared is not None and place is not None and bool(shared[place])
 
     def designs(self, columns: Columns) -> list[Array | None]:
-        return [design_matrix(terms, columns) for terms in self.model.terms]
+        designs = [design_matrix(terms, columns) for terms in self.model.terms]
+        if self.model.scaled and designs[-1] is not None:
+            designs[-1] = designs[-1][1:]
+        return designs
 
-    def predictors(
+    def linear_predictors(
         self, coef: Array, site: Array | None, designs: list[Array | None]
     ) -> list[Array]:
         """Each predictor at each row, given coefficients (..., sites, size) and the rows' sites."""
@@ -87,6 +96,22 @@ class Layout:
                 predictors.append(np.einsum("...np,pn->...n", part, X))
         return predictors
 
+    def of_family(self, linear: Sequence[Array]) -> list[Array]:
+        """The family's predictors, which are the linear ones with any scaling applied."""
+        return apply_scaling(self.family, linear) if self.model.scaled else list(linear)
+
+    def predictors(
+        self, coef: Array, site: Array | None, designs: list[Array | None]
+    ) -> list[Array]:
+        """The family's, from the arguments of `linear_predictors`."""
+        return self.of_family(self.linear_predictors(coef, site, designs))
+
+    def differentiate(self, function: OfPredictors, linear: Sequence[Array]) -> Derivatives:
+        """A function of the family's predictors, with its derivatives in the linear ones."""
+        if self.model.scaled:
+            return through_scaling(self.family, function, linear)
+        return function(linear)
+
     def prior(self) -> ColesDixon | MartinsStedinger | None:
         """The penalty on the shape."""
         if self.model.prior is None:
@@ -99,7 +124,8 @@ class Layout:
         lower, (upper, longest) = np.full(self.size, -np.inf), np.full((2, self.size), np.inf)
         penalty = Penalty(lower, upper, longest, self.model.quadratic)
         family = self.family
-        for name, link, span in zip(family.parameters, family.links, self.spans, strict=True):
+        longest[self.scaling] = _LONGEST_LOG_STEP
+        for name, link, span in zip(family.parameters, family.links, self.spans, strict=False):
             if name == "shape":
                 longest[span] = _LONGEST_SHAPE_STEP
                 lower[span.start], upper[span.start] = family.shapes.searched
@@ -133,11 +159,11 @@ class Layout:
             size = np.exp(coef[bad, scale]) if logged else coef[bad, scale]
             coef[bad, 0] -= np.where(coef[bad, shape] < 0, -size, size)
         if shape is not None and fixed is None:
-            coef[bad, shape + 1 : self.n_linear] /= 2
+            coef[bad, shape + 1 : self.scaling.start] /= 2
         return coef
 
     def to_units(self) -> list[tuple[Array | float, Array | float]]:
-        """Per predictor, the (shift, factor) at each site that put it in the units of y."""
+        """Per parameter, the (shift, factor) at each site that put its predictor in y's units."""
         center, unit = self.model.center, self.model.unit
         maps: list[tuple[Array | float, Array | float]] = []
         for kind in self.family.units:
@@ -154,7 +180,7 @@ class Layout:
         names = []
         family = self.family
         for name, link, terms in zip(
-            family.parameters, family.links, self.model.terms, strict=True
+            family.parameters, family.links, self.model.terms, strict=False
         ):
             if terms:
                 prefix = f"log_{name}" if link == "log" else name
@@ -162,18 +188,23 @@ class Layout:
                 names += [f"{prefix}:{column}" for column in columns]
             else:
                 names.append(name)
+        if self.model.scaled:
+            names += [
+                f"log_{SCALING}:{name}" for term in self.model.terms[-1] for name in term.names
+            ]
         return names
 
     def to_params(self) -> tuple[Array, Array, Array]:
         """(shift, matrix, logged): a site's parameters are shift + matrix @ coef.
 
-        The first two have a leading axis of sites. Where `logged`, the exponential follows.
+        The first two have a leading axis of sites. Where `logged`, the exponential follows. The
+        scaling's part is left to `ScaledParameters`.
         """
         n_sites = len(self.model.unit)
         shift = np.zeros((n_sites, self.n_linear))
         matrix = np.zeros((n_sites, self.n_linear, self.size))
         logged = np.zeros(self.n_linear, dtype=bool)
-        parts = zip(self.spans, self.model.terms, self.family.links, self.to_units(), strict=True)
+        parts = zip(self.spans, self.model.terms, self.family.links, self.to_units(), strict=False)
         for span, terms, link, (offset, factor) in parts:
             shift[:, span.start] = offset
             if not terms:

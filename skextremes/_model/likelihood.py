@@ -40,7 +40,7 @@ class Likelihood:
         self.contribution, self.spans, self.size = contribution, spans, size
         self.panels, self.addresses = panels, addresses
         #: Whether each coefficient is a predictor itself, so that the chain rule is a plain sum.
-        self._stationary = size == len(spans)
+        self._stationary = size == len(spans) and all(X is None for p in panels for X in p.designs)
         expect_temporaries(sum(panel.y.size for panel in panels))
 
     def __call__(self, coef: Array, series: Array) -> Evaluation:

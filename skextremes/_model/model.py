@@ -15,8 +15,8 @@ class Model:
     """An objective, less its data.
 
     Each site has a vector of coefficients for (y - center) / unit: for every parameter of the
-    family an intercept and then its terms' columns, followed by `n_extra` more that belong to no
-    predictor. Those marked in `shared` are equal at all sites.
+    family an intercept and then its terms' columns, then those of any scaling, followed by
+    `n_extra` more that belong to no predictor. Those marked in `shared` are equal at all sites.
     """
 
     family: str
@@ -32,6 +32,9 @@ class Model:
     quadratic: Array | None = None
     #: Name and parameters of the penalty on the shape.
     prior: tuple[str, float, float] | None = None
+    #: Whether `terms` ends with one more list, whose sum is the logarithm of a factor on y. That
+    #: predictor has no intercept, and the centre is then zero.
+    scaled: bool = False
 
     @property
     def all_terms(self) -> list[Term]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -85,7 +86,7 @@ class Quantities:
 
 def linear_quantities(sites: Array, shift: Array, rows: Array, logged: Array) -> Quantities:
     """The parameters shift + rows @ coef, or the exponential of that where `logged`."""
-    norm = np.abs(rows).max(axis=1)
+    norm = np.where(logged, 1.0, np.abs(rows).max(axis=1))
     rows = rows / norm[:, None]
 
     def function(coef: Array, targets: Array, order: int) -> Expansion:
@@ -124,7 +125,9 @@ def level_quantities(
         for k, (span, X) in enumerate(zip(layout.spans, designs, strict=True)):
             own[:, k, span] = 1.0 if X is None else X[:, row[targets]].T
         predictors = np.einsum("tki,ti->kt", jacobian, coef)
-        level = layout.family.level(exceedance[period[targets]], list(predictors))
+        level = layout.differentiate(
+            partial(layout.family.level, exceedance[period[targets]]), list(predictors)
+        )
         return through_predictors(level, jacobian, order)
 
     site, model = sites[row], layout.model

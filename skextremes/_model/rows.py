@@ -133,7 +133,7 @@ class RowObjective(MarginalObjective):
         for part in slices(len(weight), CELLS):
             designs = [None if X is None else X[:, part] for X in self.designs]
             information = layout.contribution.expected_information(
-                layout.predictors(coef, None, designs)
+                layout.linear_predictors(coef, None, designs)
             )
             zero = np.zeros((1, len(weight[part])))
             rows = Derivatives.of(layout.contribution.names, zero, information)
@@ -162,7 +162,9 @@ class RowObjective(MarginalObjective):
         scores = np.zeros((layout.size, len(self.y)))
         for part in slices(len(self.y), CELLS):
             designs = [None if X is None else X[:, part] for X in self.designs]
-            predictors = layout.predictors(coef, None if site is None else site[part], designs)
+            predictors = layout.linear_predictors(
+                coef, None if site is None else site[part], designs
+            )
             with np.errstate(all="ignore"):
                 rows = layout.contribution.derivatives(y[part], predictors)
             scores[: layout.n_linear, part] = row_gradients(rows, designs)

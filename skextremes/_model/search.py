@@ -25,6 +25,8 @@ def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: boo
     family, weight, X = layout.family, panel.weight, panel.designs[0]
     y = layout.contribution.typical_values(panel.y)
     start = np.zeros((len(y), layout.size))
+    if layout.model.scaled:
+        start[:, layout.scaling], y = _unscaled(y, weight, panel.designs[-1])
     if X is not None and regress and "location" in family.parameters:
         span, linked = layout.spans[0], np.log(y) if family.positive else y
         weighted = X if weight is None else X * weight[:, None]
@@ -36,9 +38,23 @@ def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: boo
         residuals = linked - (start[:, None, span] @ X)[:, 0]
         y = np.exp(residuals) if family.positive else residuals
     heaviest = _HEAVIEST if layout.model.prior is None else _HEAVIEST_UNDER_PRIOR
-    for span, intercept in zip(layout.spans, family.start(y, weight, shape, heaviest), strict=True):
-        start[:, span.start] = intercept
+    intercepts = family.start(y, weight, shape, heaviest)
+    for place, intercept in zip(layout.intercepts.values(), intercepts, strict=True):
+        start[:, place] = intercept
     return start
+
+
+def _unscaled(y: Array, weight: Array | None, X: Array | None) -> tuple[Array, Array]:
+    """The slopes of log|y| on the scaling's design, zeros apart; and y without their effect."""
+    assert X is not None
+    with_ones = np.concatenate([np.ones_like(X[:, :1]), X], axis=1)
+    weighted = with_ones * ((y != 0) * (1.0 if weight is None else weight))[:, None]
+    logs = np.log(np.where(y == 0, 1.0, np.abs(y)))
+    coef, definite = solve_definite(
+        weighted @ with_ones.transpose(0, 2, 1), weighted @ logs[..., None]
+    )
+    slopes = np.where(definite[:, None], coef[:, 1:, 0], 0.0)
+    return slopes, y * np.exp(-(slopes[:, None] @ X)[:, 0])
 
 
 def starts(batch: Batch, which: Array, shape: float | None = None, regress: bool = True) -> Array:
@@ -67,7 +83,7 @@ def search(batch: Batch, penalty: Penalty) -> tuple[Solution, Array]:
     solution = batch.solve(penalty, starts(batch, everything), everything)
     interior = solution.interior(penalty)
     doubtful = np.full(len(interior), penalty.has_cusp)
-    if layout.size > len(layout.spans):
+    if any(layout.model.terms):
         doubtful |= batch.totals < _FEW_PER_COEFFICIENT * layout.size
     for shape in RESTARTS if "shape" in layout.intercepts else RESTARTS[:1]:
         again = (doubtful | ~interior).nonzero()[0]

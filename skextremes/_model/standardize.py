@@ -1,5 +1,7 @@
 """The centre and unit that make y of the order of one, where the solver's limits apply."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._data.observations import Observations, mean_and_spread
@@ -38,3 +40,16 @@ def one_site_model(
     center, unit = center_and_unit(family, data.y, data.weight, what)
     scaling = np.array([center]), np.array([-unit if minima else unit])
     return Model(family.name, family.options(), terms, *scaling, max_iter, tol)
+
+
+def with_scaling(model: Model, terms: list[Term], y: Array) -> Model:
+    """The model with y multiplied by the exponential of these terms, about its true zero."""
+    if not terms:
+        return model
+    if y.min() < 0 < y.max():
+        raise ValueError(
+            f"scaling multiplies y, which must therefore have a true zero and one sign; but y runs "
+            f"from {y.min():g} to {y.max():g}. For a variable that shifts, such as a temperature, "
+            "give those columns to location instead."
+        )
+    return replace(model, terms=[*model.terms, terms], center=0 * model.center, scaled=True)

@@ -19,6 +19,8 @@ class TermReader:
         self.table, self.schema = table, schema
         #: The training rows, with every column read so far.
         self.data = replace(data, columns=dict(data.columns))
+        #: The columns that "all" skips, beside the site and the block.
+        self.reserved: list[int] = []
 
     def straight_term(self, position: int) -> LinearTerm | CategoricalTerm:
         """The unpenalised term of one column."""
@@ -40,10 +42,17 @@ class TermReader:
 
         `within` holds the site codes where each site has its own intercept.
         """
+        terms: list[Term] = [self.straight_term(j) for j in self._positions(argument, spec, within)]
+        return drop_aliased(terms, self.data, argument, within)
+
+    def scaling_terms(self, spec: Covariates) -> list[Term]:
+        """Those of `scaling`. Read them first, since "all" then skips their columns."""
+        terms = self.linear_terms("scaling", spec)
+        self.reserved = self._positions("scaling", spec)
+        return terms
+
+    def _positions(self, argument: str, spec: Covariates, within: Array | None = None) -> list[int]:
         items = covariate_items(spec, argument)
         if items is None:
-            positions = all_covariates(self.table, self.schema, argument, within)
-        else:
-            positions = [role_position(self.table, item, argument) for item in items]
-        terms: list[Term] = [self.straight_term(position) for position in positions]
-        return drop_aliased(terms, self.data, argument, within)
+            return all_covariates(self.table, self.schema, argument, within, self.reserved)
+        return [role_position(self.table, item, argument) for item in items]

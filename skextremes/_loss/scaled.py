@@ -1,0 +1,100 @@
+"""Covariates that multiply y by exp(s), where s is one more predictor, the last.
+
+Multiplying y changes each of a family's own predictors eta as a change of its units would:
+
+    u = eta exp(s)   for a position or a size,
+    u = eta + s      for the logarithm of a size,                                           (1)
+    u = eta          for a pure number.
+
+So any function of the family's predictors becomes one of (eta, s), by the chain rule.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .._families.base import Family, Information
+from .._families.derivatives import Derivatives
+from .._typing import Array
+from .contribution import Contribution
+
+#: The name of the predictor s.
+SCALING = "scaling"
+#: The `Family.units` whose predictors exp(s) multiplies.
+MULTIPLIED = ("position", "size")
+
+#: A family's predictors -> the derivatives of some function in them.
+OfPredictors = Callable[[Sequence[Array]], Derivatives]
+
+
+def apply_scaling(family: Family, predictors: Sequence[Array]) -> list[Array]:
+    """The u of (1)."""
+    *own, s = predictors
+    factor = np.exp(s)
+    return [
+        eta * factor if kind in MULTIPLIED else eta + s if kind == "log-size" else eta
+        for eta, kind in zip(own, family.units, strict=True)
+    ]
+
+
+def through_scaling(
+    family: Family, function: OfPredictors, predictors: Sequence[Array]
+) -> Derivatives:
+    """The derivatives of f(u) in eta and s.
+
+    Let c_a and m_a be the slopes of u_a in eta_a and in s. Where u_a = eta_a exp(s), they are also
+    their own slopes in s; elsewhere they are constant. With the `pull` p_a = sum_b f_ab m_b, plus
+    f_a in the first case,
+
+        d_a = c_a f_a      d_ab = c_a c_b f_ab      d_as = c_a p_a
+        d_s = sum_a m_a f_a                         d_ss = sum_a m_a p_a.
+    """
+    scaled, factor = apply_scaling(family, predictors), np.exp(predictors[-1])
+    f = function(scaled)
+    kinds = dict(zip(f.names, family.units, strict=True))
+    c = {a: factor if kind in MULTIPLIED else 1.0 for a, kind in kinds.items()}
+    m = {
+        a: u if kind in MULTIPLIED else 1.0
+        for (a, kind), u in zip(kinds.items(), scaled, strict=True)
+        if kind != "pure"
+    }
+    pull = {
+        a: sum((f[a, b] * m[b] for b in m), f[a] * (kind in MULTIPLIED))
+        for a, kind in kinds.items()
+    }
+    d = Derivatives.empty((*f.names, SCALING), f.value.shape)
+    d.value = f.value
+    for a in f.names:
+        d[a], d[a, SCALING] = c[a] * f[a], c[a] * pull[a]
+    for a, b in f.pairs():
+        d[a, b] = c[a] * c[b] * f[a, b]
+    d[SCALING] = sum(m[a] * f[a] for a in m)
+    d[SCALING, SCALING] = sum(m[a] * pull[a] for a in m)
+    return d
+
+
+class Scaled:
+    """Another `Contribution`, for a y that is multiplied by exp(s)."""
+
+    def __init__(self, inner: Contribution, family: Family) -> None:
+        self.inner, self.family, self.names = inner, family, (*inner.names, SCALING)
+
+    def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        return through_scaling(self.family, lambda u: self.inner.derivatives(y, u), predictors)
+
+    def expected_information(self, predictors: Sequence[Array]) -> Information:
+        """The score has the mean zero, so this transforms as a Hessian without a gradient."""
+        zero = np.zeros(np.broadcast_shapes(*map(np.shape, predictors)))
+
+        def own(u: Sequence[Array]) -> Derivatives:
+            return Derivatives.of(self.inner.names, zero, self.inner.expected_information(u))
+
+        whole = through_scaling(self.family, own, predictors)
+        return {pair: whole[pair] for pair in whole.pairs()}
+
+    def admits(self, predictors: Sequence[Array]) -> Array:
+        """That depends on the shape alone, which scaling leaves as it is."""
+        return self.inner.admits(predictors[:-1])
+
+    def typical_values(self, y: Array) -> Array:
+        return self.inner.typical_values(y)
