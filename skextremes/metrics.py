@@ -25,10 +25,11 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from ._base.fit import Fit
 from ._base.floor import LOG_SHARE, Cauchy
 from ._checks import check_number
-from ._families.distribution import Distribution
+from ._families.distribution import Distribution, plug_in
 from ._families.quadrature import NODES, WEIGHTS
 from ._inference.reach import unwrap_fit
 from ._typing import Array, ModelLike, TableLike, VectorLike
+from ._uncertainty.mixture import MixtureDistribution
 
 __all__ = ["crps_scorer", "log_likelihood_scorer", "quantile_scorer"]
 
@@ -38,6 +39,8 @@ _RowScores = Callable[[Fit, TableLike, VectorLike], Array]
 
 #: The quadrature keeps its tail probabilities within these, where the quantiles are finite.
 _LEAST_TAIL, _GREATEST_TAIL = 1e-300, 1 - 1e-16
+#: A mixture's CRPS is good to about 1e-5 on these nodes, and tails cut at so great a t.
+_LEGENDRE, _FARTHEST = np.polynomial.legendre.leggauss(32), 10.0
 
 
 class _Scorer:
@@ -101,6 +104,32 @@ def _crps(distribution: Distribution, y: Array) -> Array:
     return total
 
 
+def _crps_by_probabilities(distribution: Distribution, y: Array) -> Array:
+    """For a mixture, whose quantiles are costly. With F and S its cdf and sf, and m any value,
+
+        CRPS = int_(below m) F^2 + int_(above m) S^2 + int_m^y (F - S).
+
+    m is the plug-in median. The integrals are by Gauss-Legendre in t, where z = m + width sinh(t).
+    """
+    (least, middle, quartile), (nodes, weights) = (
+        plug_in(distribution).ppf([[0], [0.5], [0.75]]),
+        _LEGENDRE,
+    )
+    width = quartile - middle
+
+    def from_middle(integrand: Callable[[Array], Array], end: Array | float) -> Array:
+        t = end * (nodes[:, None] + 1) / 2
+        return width * end / 2 * (weights @ (integrand(middle + width * np.sinh(t)) * np.cosh(t)))
+
+    # Only a threshold is an end of the support in every draw, and there F has a corner.
+    bounded = "threshold" in distribution.params
+    lowest = np.arcsinh((least - middle) / width) if bounded else -_FARTHEST
+    below = -from_middle(lambda z: distribution.cdf(z) ** 2, lowest)
+    above = from_middle(lambda z: distribution.sf(z) ** 2, _FARTHEST)
+    reach = np.arcsinh((y - middle) / width)
+    return below + above + from_middle(lambda z: 1 - 2 * distribution.sf(z), reach)
+
+
 def _cauchy_crps(cauchy: Cauchy, y: Array) -> Array:
     """width (2 z atan(z) + log(4 / (1 + z^2))) / pi, for standardised y = z."""
     z = (y - cauchy.center) / cauchy.width
@@ -109,7 +138,8 @@ def _cauchy_crps(cauchy: Cauchy, y: Array) -> Array:
 
 def _negative_crps(fit: Fit, X: TableLike, y: VectorLike) -> Array:
     def rule(distribution: Distribution, values: Array, cauchy: Cauchy) -> Array:
-        loss = _crps(distribution, values)
+        integrated = isinstance(distribution, MixtureDistribution)
+        loss = (_crps_by_probabilities if integrated else _crps)(distribution, values)
         unknown = np.isnan(loss) | (not fit.converged)
         loss[unknown] = _cauchy_crps(cauchy, values[unknown])
         return _as_score(fit, loss)

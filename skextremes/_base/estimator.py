@@ -64,6 +64,10 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
     def _changes(self, fit: F, doubts: list[Doubt]) -> list[Change]:
         """What might mend these doubts, the most promising first."""
 
+    def _fit_in_full(self, training: Training) -> tuple[F, list[Doubt]]:
+        """`_fit`, with whatever the trial of a remedy can do without."""
+        return self._fit(training)
+
     def _separates_sites(self, arguments: Mapping[str, object]) -> bool:
         """Whether, with these arguments changed, no site's fit depends on another's rows."""
         return False
@@ -86,7 +90,7 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         check_count("max_iter", self.max_iter)
         check_number("tol", self.tol, 0)
         training = Training(X, y, sample_weight)
-        fit, doubts = self._fit(training)
+        fit, doubts = self._fit_in_full(training)
         self._keep(fit)
         if not is_muted() and any(doubt.remedy is None for doubt in doubts):
             self._find_remedies(training, fit, doubts)

@@ -23,7 +23,10 @@ from .._model.smooth_fit import Smoothing, allow_for_smoothing
 from .._saving.plain import saved_as
 from .._terms.term import Columns, read_covariates
 from .._typing import Array, TableLike, VectorLike
+from .._uncertainty.draws import Draws
+from .._uncertainty.integration import draw_coefficients, draw_without_maximum
 from .._uncertainty.intervals import IntervalColumns, Intervals
+from .._uncertainty.mixture import MixtureDistribution
 from .._uncertainty.request import Request
 from .._uncertainty.skewed import SkewedIntervals
 from .._warnings import warn
@@ -56,6 +59,8 @@ class MarginalFit(Fit):
     smoothing: Smoothing | None = None
     #: The labels of the sites that were set aside.
     unfitted_sites: Array = field(default_factory=lambda: np.empty(0, dtype=object))
+    #: What predictions average over; None if they plug in the estimate.
+    draws: Draws | None = None
 
     #: Whether the estimate matches L-moments, and so need not hold every value in its support.
     by_moments: ClassVar[bool] = False
@@ -129,7 +134,20 @@ class MarginalFit(Fit):
         return table, values
 
     def distribution(self, rows: Rows) -> Distribution:
-        """NaN in rows without a fit."""
+        """That which predicts. It is NaN in rows without a fit."""
+        plug_in = self._plug_in(rows)
+        if self.draws is None:
+            return plug_in
+        return MixtureDistribution(plug_in, self.model, self.draws, rows.site, rows.columns)
+
+    def draw_coefficients(self, n_jobs: int | None) -> Draws | None:
+        """For an integrated prediction; None if there can be none."""
+        objective = RowObjective(self.model, self.data)
+        if self.converged:
+            return draw_coefficients(objective, self.estimate, self.interval_estimate(), n_jobs)
+        return draw_without_maximum(objective)
+
+    def _plug_in(self, rows: Rows) -> Distribution:
         layout, site = self.layout, rows.site
         standard = layout.predictors(
             self.estimate.coef,

@@ -52,17 +52,16 @@ class Distribution(Versioned):
     def __repr__(self) -> str:
         return f"<{self.family} distribution{' of minima' * self.minima}, {len(self)} rows>"
 
+    def __skextremes_plug_in__(self) -> "Distribution":
+        return self
+
     def _at_value(self, function: FamilyMethod, y: VectorLike) -> Array:
         with np.errstate(all="ignore"):
             return function(self._sign * np.asarray(y, dtype=float), self._params)
 
     def _at_probability(self, function: FamilyMethod, q: VectorLike) -> Array:
-        q = np.asarray(q, dtype=float)
-        outside = (q < 0) | (q > 1)
-        if outside.any():
-            raise ValueError(f"q must be a probability in [0, 1]; got {show(q[outside].flat[0])}.")
         with np.errstate(all="ignore"):
-            return self._sign * function(q, self._params)
+            return self._sign * function(check_probabilities(q), self._params)
 
     def logpdf(self, y: VectorLike) -> Array:
         """Log density; ``-inf`` outside the support."""
@@ -104,6 +103,19 @@ class Distribution(Versioned):
 
         params = self.params
         return genextreme_minima(-params["shape"], loc=params["location"], scale=params["scale"])
+
+
+def plug_in(distribution: Distribution) -> Distribution:
+    """The distribution at the estimate, which is what diagnostics judge."""
+    return distribution.__skextremes_plug_in__()
+
+
+def check_probabilities(q: VectorLike) -> Array:
+    q = np.asarray(q, dtype=float)
+    outside = (q < 0) | (q > 1)
+    if outside.any():
+        raise ValueError(f"q must be a probability in [0, 1]; got {show(q[outside].flat[0])}.")
+    return q
 
 
 def normal_scores(distribution: Distribution, y: Array) -> Array:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._base.estimator import fit_of
-from .._base.marginal import MarginalEstimator
 from .._base.marginal_fit import MarginalFit
 from .._base.one_site import fit_one_smooth_site
+from .._base.predictive import PredictiveEstimator
 from .._base.review import fewer_covariates, review_fit
 from .._base.trials import Training
 from .._checks import check_choice, check_number
@@ -26,7 +26,7 @@ from .._typing import Array, Covariates, Seed, TableLike, VectorLike
 from .effects import effect_table
 
 
-class GAMLSSSpline(MarginalEstimator[MarginalFit]):
+class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
     """A distribution whose parameters are sums of smooth functions of covariates.
 
     All coefficients are fitted jointly, by maximising::
@@ -54,7 +54,7 @@ class GAMLSSSpline(MarginalEstimator[MarginalFit]):
     smoothing : "reml" or float, default="reml"
         Choose each term's smoothing by Laplace-approximate marginal likelihood, or give all terms
         this one. Useful values run from about 1e-5 to 100.
-    max_iter, tol, n_jobs, random_state
+    predictive, max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
     Attributes
@@ -99,6 +99,7 @@ class GAMLSSSpline(MarginalEstimator[MarginalFit]):
         block: Hashable | None = None,
         family: str = "gev",
         smoothing: str | float = "reml",
+        predictive: str = "plug-in",
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -110,6 +111,7 @@ class GAMLSSSpline(MarginalEstimator[MarginalFit]):
         self.block = block
         self.family = family
         self.smoothing = smoothing
+        self.predictive = predictive
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs

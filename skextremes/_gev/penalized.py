@@ -32,7 +32,7 @@ class PenalizedGEV(SiteEstimator):
         floods and rain, and its intervals miss more often where the true shape is negative.
     penalty_params : pair of float, optional
         (alpha, lambda), by default (1, 1); or (a, b), by default (9, 6).
-    minima, max_iter, tol, n_jobs, random_state
+    minima, predictive, max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
     Attributes
@@ -65,6 +65,7 @@ class PenalizedGEV(SiteEstimator):
         penalty: str | None = "coles-dixon",
         penalty_params: tuple[float, float] | None = None,
         minima: bool = False,
+        predictive: str = "plug-in",
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -77,6 +78,7 @@ class PenalizedGEV(SiteEstimator):
         self.penalty = penalty
         self.penalty_params = penalty_params
         self.minima = minima
+        self.predictive = predictive
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs

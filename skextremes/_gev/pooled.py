@@ -50,7 +50,7 @@ class PooledShapeGEV(SiteEstimator):
     penalty : {None, "coles-dixon", "martins-stedinger"}, default=None
         As in `PenalizedGEV`. It applies once to a common shape, and otherwise to each site's.
     penalty_params : pair of float, optional
-    minima, max_iter, tol, n_jobs, random_state
+    minima, predictive, max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
     Attributes
@@ -83,6 +83,7 @@ class PooledShapeGEV(SiteEstimator):
         penalty: str | None = None,
         penalty_params: tuple[float, float] | None = None,
         minima: bool = False,
+        predictive: str = "plug-in",
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -97,6 +98,7 @@ class PooledShapeGEV(SiteEstimator):
         self.penalty = penalty
         self.penalty_params = penalty_params
         self.minima = minima
+        self.predictive = predictive
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs

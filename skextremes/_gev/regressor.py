@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from .._base.marginal import MarginalEstimator
 from .._base.marginal_fit import MarginalFit
 from .._base.one_site import fit_one_site
+from .._base.predictive import PredictiveEstimator
 from .._base.review import fewer_covariates, review_fit
 from .._base.trials import Training
 from .._checks import check_choice, check_flag, check_number
@@ -25,7 +25,7 @@ from .._typing import Covariates, Seed, TableLike, VectorLike
 from .moments_fit import fit_moments
 
 
-class GEVRegressor(MarginalEstimator[MarginalFit]):
+class GEVRegressor(PredictiveEstimator[MarginalFit]):
     """The generalised extreme-value distribution, with parameters linear in covariates.
 
     The distribution function is ``exp(-(1 + shape (y - location) / scale) ** (-1 / shape))``, so
@@ -59,6 +59,11 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
     minima : bool, default=False
         Whether y holds minima. Then ``-y`` is GEV, the location is reported in the units of y, and
         a return level is undercut once per period.
+    predictive : {"plug-in", "integrated"}, default="plug-in"
+        Whether predictions take the estimates as known, or average over their uncertainty.
+        Integrated, the T-year level of `predict` is exceeded once in T years even from a short
+        record. `predict_distribution`, `log_density`, `score` and `sample` follow; ``params_`` and
+        `return_level` do not change.
     max_iter : int, default=100
         Most Newton iterations.
     tol : float, default=1e-8
@@ -113,6 +118,7 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
         alpha: float = 0.0,
         method: str = "mle",
         minima: bool = False,
+        predictive: str = "plug-in",
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -128,6 +134,7 @@ class GEVRegressor(MarginalEstimator[MarginalFit]):
         self.alpha = alpha
         self.method = method
         self.minima = minima
+        self.predictive = predictive
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs

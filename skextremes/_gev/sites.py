@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from .._base.floor import Cauchy
-from .._base.marginal import MarginalEstimator
 from .._base.marginal_fit import MarginalFit
 from .._base.one_site import fit_one_site
+from .._base.predictive import PredictiveEstimator
 from .._base.review import review_fit
 from .._base.trials import Training
 from .._checks import check_flag
@@ -28,7 +28,7 @@ from .._typing import Array, Covariates
 from .site_fit import fit_sites
 
 
-class SiteEstimator(MarginalEstimator[MarginalFit]):
+class SiteEstimator(PredictiveEstimator[MarginalFit]):
     """As it stands, its sites share nothing."""
 
     location: Covariates

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._base.marginal import MarginalEstimator
 from .._base.one_site import fit_one_site
+from .._base.predictive import PredictiveEstimator
 from .._base.trials import Training
 from .._checks import check_number
 from .._data.roles import check_enough, read_single_target
@@ -28,7 +28,7 @@ from .remedies import higher_thresholds, other_covariates
 from .review import review_peaks
 
 
-class GPDRegressor(MarginalEstimator[PeaksFit]):
+class GPDRegressor(PredictiveEstimator[PeaksFit]):
     """The generalised Pareto distribution of peaks over a threshold, with covariates.
 
     A peak exceeds y with probability ``(1 + shape (y - threshold) / scale) ** (-1 / shape)``. The
@@ -53,7 +53,7 @@ class GPDRegressor(MarginalEstimator[PeaksFit]):
         so. A dict is keyed by the labels in one column of X, as `peaks_over_threshold` gives it;
         each of those sites has its own rate, whether or not the column is a covariate. Categories
         that divide time, such as eras, need the dict too.
-    max_iter, tol, n_jobs, random_state
+    predictive, max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
     Attributes
@@ -88,6 +88,7 @@ class GPDRegressor(MarginalEstimator[PeaksFit]):
         block: Hashable | None = None,
         threshold: float = 0.0,
         n_years: float | Mapping[Any, float] | None = None,
+        predictive: str = "plug-in",
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -98,6 +99,7 @@ class GPDRegressor(MarginalEstimator[PeaksFit]):
         self.block = block
         self.threshold = threshold
         self.n_years = n_years
+        self.predictive = predictive
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs

@@ -32,6 +32,10 @@ def design_life_level(
     Under a trend the "100-year level" changes every year, and this takes its place. Years are
     independent, and the model's covariate effects are carried over the whole span.
 
+    With ``predictive="integrated"`` the estimate is the level whose risk, averaged over the
+    parameters' uncertainty, is that probability. The error and the limits remain those of the true
+    level, and from a short record the integrated one may lie beyond them.
+
     Parameters
     ----------
     model : fitted estimator, pipeline or search
@@ -79,11 +83,14 @@ def design_life_level(
     sites = np.full(len(risks), rows.site[0])
     if isinstance(fit, PeaksFit) and fit.rates is not None:
         peaks = YearlyPeaks.of(fit.rates, fit.read_groups(table), risks.max())
-        quantities = replace(levels, peaks=peaks).quantities(sites)
-        intervals = fit.rate_intervals(quantities, request, peaks.n_rates)
+        levels = replace(levels, peaks=peaks)
+        intervals = fit.rate_intervals(levels.quantities(sites), request, peaks.n_rates)
     else:
         intervals = fit.level_intervals(levels.quantities(sites), request)
     columns = fit.interval_columns(intervals)
+    if fit.draws is not None:
+        standard = levels.integrated(fit.draws, rows.site[0], start=intervals.psi)
+        columns = columns._replace(estimate=intervals.quantities.to_units(standard))
     fit.warn_of_negative_levels(columns.estimate)
     return pd.DataFrame({"probability": risks, **columns._asdict()})
 

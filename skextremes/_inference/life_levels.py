@@ -17,7 +17,10 @@ from .._gpd.rate_error import rate_root
 from .._gpd.rates import Rates
 from .._model.layout import Layout
 from .._model.quantities import Expansion, Quantities
+from .._optimize.roots import find_crossings
 from .._typing import Array
+from .._uncertainty.components import FARTHEST, TOLERANCE
+from .._uncertainty.draws import Draws, standard_points
 
 #: Of central differences, in standardised units. It balances their two errors near 1e-8.
 _STEP = 1e-4
@@ -96,6 +99,27 @@ class LifeLevels:
             safe = self._log_safe(np.sinh(middle), years) > goal
             low, high = np.where(safe, low, middle), np.where(safe, middle, high)
         return np.sinh(low)
+
+    def integrated(self, draws: Draws, site: int, start: Array) -> Array:
+        """The levels at which 1 - exp(G) has each risk as its mean over the draws.
+
+        All the years share one draw, since what is unknown about the parameters is so in each.
+        """
+        (coef,), weights = draws.coefficients(np.array([site])), draws.shares(np.array([site]))[0]
+        if self.peaks is not None:
+            points = standard_points(len(coef), coef.shape[1] + self.peaks.n_rates, np.inf)
+            coef = np.hstack([coef, points[:, coef.shape[1] :]])
+        with np.errstate(all="ignore"):
+            scale = self._years(coef).params[self.layout.family.parameters.index("scale")]
+            kept = (weights > 0) & (scale.min(axis=-1) > 0)
+            years, weights = self._years(coef[kept]), weights[kept] / weights[kept].sum()
+
+            def excess(t: Array, targets: Array) -> Array:
+                risks = -np.expm1(self._log_safe(np.sinh(t)[:, None], years)) @ weights
+                return np.log(self.risks[targets] / risks)
+
+            t = find_crossings(excess, np.arcsinh(start), 1.0, FARTHEST, TOLERANCE)
+        return np.sinh(t) if self.peaks is None else np.maximum(np.sinh(t), 0.0)
 
     def _gradient(self, coef: Array, level: Array) -> Array:
         moves, years = _STEP * np.eye(coef.shape[-1]), self._years(coef)

@@ -20,6 +20,9 @@ class Contribution(Protocol):
     def names(self) -> tuple[str, ...]:
         """Those of the predictors, in their order."""
 
+    def value(self, y: Array, predictors: Sequence[Array]) -> Array:
+        """The term alone; not finite where y is impossible."""
+
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """The term and its derivatives in the predictors; not finite where y is impossible."""
 

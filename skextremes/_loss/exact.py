@@ -15,6 +15,9 @@ class ExactValue:
     def __init__(self, family: Family) -> None:
         self.family, self.names = family, family.parameters
 
+    def value(self, y: Array, predictors: Sequence[Array]) -> Array:
+        return self.family.logpdf(y, self.family.natural(predictors))
+
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         return self.family.derivatives(y, predictors)
 

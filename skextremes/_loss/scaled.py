@@ -79,6 +79,9 @@ class Scaled:
     def __init__(self, inner: Contribution, family: Family) -> None:
         self.inner, self.family, self.names = inner, family, (*inner.names, SCALING)
 
+    def value(self, y: Array, predictors: Sequence[Array]) -> Array:
+        return self.inner.value(y, apply_scaling(self.family, predictors))
+
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         return through_scaling(self.family, lambda u: self.inner.derivatives(y, u), predictors)
 

@@ -62,6 +62,24 @@ class Likelihood:
                         total[where] += part
         return totals
 
+    def values(self, coef: Array, series: Array) -> Array:
+        """The log-likelihoods alone, of each series at many coefficients (series, count, size)."""
+        count = coef.shape[1]
+        expect_temporaries(count * self.panels[0].length)
+        values = np.empty(coef.shape[:2])
+        for i, one in enumerate(series):
+            number, place = (0, one) if self.addresses is None else (a[one] for a in self.addresses)
+            panel = self.panels[number].part(slice(place, place + 1))
+            for part in slices(count, CELLS // panel.length):
+                predictors = [
+                    coef[i, part, span] if X is None else coef[i, part, span] @ X[0]
+                    for span, X in zip(self.spans, panel.designs, strict=True)
+                ]
+                rows = self.contribution.value(panel.y, predictors)
+                total = rows.sum(axis=1) if panel.weight is None else rows @ panel.weight[0]
+                values[i, part] = np.where(self.contribution.admits(predictors), total, np.nan)
+        return values
+
     def with_row_scores(self, panel: Panel, coef: Array) -> tuple[Evaluation, Array]:
         """Each series' evaluation, and its rows' unweighted gradients (series, size, n)."""
         predictors = self._predictors(panel, coef)

@@ -70,6 +70,15 @@ def invert(matrix: Array, held: Array | None = None) -> Array:
     return inverse
 
 
+def matrix_power(matrix: Array, power: float) -> Array:
+    """The symmetric power of each matrix, whose eigenvalues are first made positive; or NaN."""
+    finite = np.isfinite(matrix).all(axis=(-2, -1), keepdims=True)
+    values, vectors = np.linalg.eigh(np.where(finite, matrix, 1.0))
+    vectors = np.where(finite, vectors, np.nan)
+    least = np.finfo(float).eps * np.abs(values).max(axis=-1, keepdims=True)
+    return (vectors * np.maximum(values, least)[..., None, :] ** power) @ vectors.swapaxes(-1, -2)
+
+
 def quadratic_form(matrix: Array, vector: Array) -> Array:
     """v' M v, over any leading axes."""
     return np.einsum("...i,...i->...", vector, (matrix @ vector[..., None])[..., 0])

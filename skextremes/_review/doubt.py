@@ -37,6 +37,7 @@ class Kind(Enum):
     NEGATIVE = "negative levels, though their values are never negative"
     DRAGGED = "margins dragged by the dependence model"
     RATE = "a rate of peaks that is held constant"
+    INTEGRATION = "an integrated prediction that cannot be relied on"
 
 
 class Finding(NamedTuple):

@@ -74,8 +74,8 @@ def calibrate_profile(
     Dependence between sites costs information about what they share, and hardly any about each
     site's own coefficients. Taking it from there, and not evenly, keeps the skew that an uncertain
     shape gives a return level. So the profile then runs on the objective of `site_profile`, with
-    the k of `_inflation` and the inverse information C of `_inflated_covariance`. Near its maximum
-    the limits lie cutoff sqrt(var_C) away, and to keep them where (1) put them
+    the k of `shared_inflation` and the inverse information C of `inflated_covariance`. Near its
+    maximum the limits lie cutoff sqrt(var_C) away, and to keep them where (1) put them
 
         cutoff^2 = t(G - 1)^2 D var_naive / var_C.                                          (2)
 
@@ -96,8 +96,9 @@ def calibrate_profile(
     if shared is None or len(estimate.coef) == 1:
         return Calibration(1.0, estimate.naive, np.sqrt(squared))
 
-    inflation = _inflation(estimate, data, shared, tail)
-    covariance, own = _inflated_covariance(estimate.naive, shared, inflation)
+    caution = cautious_quantile(count_blocks(data), tail, USUAL_SHARE) / normal
+    inflation = shared_inflation(estimate, data, shared, caution)
+    covariance, own = inflated_covariance(estimate.naive, shared, inflation)
     squared *= naive / variance(covariance)  # (2)
     bounded = (variance(own) > _WHOLLY_SHARED * naive) | (shared.sum() == 1)
     least = np.where(bounded, _typical_weight(data) * inflation * normal**2, 0.0)
@@ -110,8 +111,10 @@ def _typical_weight(data: Observations) -> float:
     return float(weight @ weight / weight.sum())
 
 
-def _inflation(estimate: Estimate, data: Observations, shared: Array, tail: float) -> float:
-    """k = max(1, mean(D) (t / z)^2 / w), with t the `cautious_quantile`.
+def shared_inflation(
+    estimate: Estimate, data: Observations, shared: Array, caution: float
+) -> float:
+    """k = max(1, mean(D) caution^2 / w). A profile's caution is the `cautious_quantile` over z.
 
     The mean is over the shared coefficients. Weights cost a site's own coefficients as much as
     they cost those, so their part w is divided out.
@@ -119,11 +122,10 @@ def _inflation(estimate: Estimate, data: Observations, shared: Array, tail: floa
     assert estimate.rowwise is not None
     covariances = estimate.naive, estimate.rowwise, estimate.sandwich
     effect = design_effect(*(np.diag(by_site[0])[shared] for by_site in covariances)).mean()
-    caution = cautious_quantile(count_blocks(data), tail, USUAL_SHARE) / special.ndtri(tail)
     return max(float(effect * caution**2) / _typical_weight(data), 1.0)
 
 
-def _inflated_covariance(naive: Array, shared: Array, inflation: float) -> tuple[Array, Array]:
+def inflated_covariance(naive: Array, shared: Array, inflation: float) -> tuple[Array, Array]:
     """C = T + (V - T) / k for each site, and V - T.
 
     V is the site's naive covariance. T = V[:, s] V[s, s]^-1 V[s, :] is the part of it that comes

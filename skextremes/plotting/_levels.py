@@ -8,10 +8,11 @@ from scipy import special
 
 from .._checks import check_number
 from .._data.table import Table
+from .._families.distribution import Distribution
 from .._gpd.fit import PeaksFit
 from .._inference.reach import unwrap
 from .._typing import ModelLike, TableLike, VectorLike
-from ._display import Axes, Canvas, Display, draw_band, draw_points, pyplot
+from ._display import LINE, Axes, Canvas, Display, draw_band, draw_points, pyplot
 from ._reading import Subject, describe_columns, describe_row, one_row, place_columns, row_rate
 
 #: The a that makes each position nearly that of the expected value of a Gumbel order statistic.
@@ -36,6 +37,8 @@ class ReturnLevelDisplay(Display):
         ax: Canvas = None,
     ) -> Self:
         """Draw the curve for one place and set of covariates.
+
+        For a model with ``predictive="integrated"``, a dashed curve shows the level of `predict`.
 
         Parameters
         ----------
@@ -73,6 +76,11 @@ class ReturnLevelDisplay(Display):
         periods = 1 / rate + np.geomspace(shortest - 1 / rate, longest, 45)
         curve = estimator.return_level(row, periods, confidence, method)
         curve = curve if subject.number is None else curve[curve["characteristic"] == label]
+        if subject.is_integrated:
+            prediction = estimator.predict_distribution(row)
+            assert isinstance(prediction, Distribution)
+            quantile = prediction.ppf if prediction.minima else prediction.isf
+            curve = curve.assign(integrated=quantile(1 / (rate * periods)))
         xlabel = f"Return period ({fit.period_unit})"
         details = {"points": points, "note": note, "confidence": confidence}
         title = describe_row(fit, table) if row is outer else describe_columns(Table(outer))
@@ -94,6 +102,9 @@ class ReturnLevelDisplay(Display):
                 alpha=1,
                 label="Observed" + self._details["note"],
             )
+        if "integrated" in curve:
+            ax.set_ylim(ax.get_ylim())  # since this curve can soar at long periods
+            ax.plot(curve["period"], curve["integrated"], "--", color=LINE, label="Integrated")
         ax.set_xscale("log")
         ax.set_xlim(0.95 * curve["period"].min(), curve["period"].max())
         ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=20))

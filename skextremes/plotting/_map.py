@@ -74,9 +74,9 @@ class ReturnLevelMapDisplay(Display):
         levels[place] = subject.column(estimator.predict(inner, return_period=period))
         if space is not None and coords is None:
             stations = np.unique([space.stations[j] for j in positions], axis=1).T
-        unit = fit.period_unit.removesuffix("s")
+        unit, note = fit.period_unit.removesuffix("s"), ", integrated" * subject.is_integrated
         details: dict[str, Any] = {
-            "label": f"{period:g}-{unit} level of {subject.label}",
+            "label": f"{period:g}-{unit} level of {subject.label}{note}",
             "aspect": 1 / np.cos(np.radians(places[:, 1].mean())) if degrees else 1.0,
             "stations": stations,
         }

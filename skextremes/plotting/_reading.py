@@ -6,10 +6,11 @@ import numpy as np
 
 from .._base.estimator import fit_of
 from .._base.fit import Fit
+from .._base.marginal_fit import MarginalFit
 from .._checks import listing, show
 from .._copula.joint import JointDistribution
 from .._data.table import Table
-from .._families.distribution import Distribution
+from .._families.distribution import Distribution, plug_in
 from .._gpd.fit import PeaksFit
 from .._inference.reach import Estimator
 from .._typing import Array, TableLike, VectorLike
@@ -44,13 +45,18 @@ class Subject(NamedTuple):
         names = self.fit.characteristics or [self.fit.schema.target or "y"]
         return names[self.number or 0]
 
+    @property
+    def is_integrated(self) -> bool:
+        return isinstance(self.fit, MarginalFit) and self.fit.draws is not None
+
     def column(self, values: Array) -> Array:
         """Its own, of an array shaped like y."""
         return values if self.number is None else values[:, self.number]
 
     def distribution(self, X: TableLike) -> Distribution:
+        """At the estimate, even if the model's predictions are integrated."""
         whole = self.estimator.predict_distribution(X)
-        return whole.margins[self.label] if isinstance(whole, JointDistribution) else whole
+        return whole.margins[self.label] if isinstance(whole, JointDistribution) else plug_in(whole)
 
     def values(self, X: TableLike, y: VectorLike) -> Array:
         return self.column(self.fit.read_values(X, y))

@@ -1,0 +1,152 @@
+"""The draws of the coefficients that an integrated prediction averages over.
+
+They come from the posterior of independent rows. That is then stretched about the estimate until it
+is as wide as the intervals take the estimate's error to be, which allows for dependence within
+blocks and for smoothing, and keeps the posterior's skew. The stretch is our own adjustment.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from .._model.layout import Layout
+from .._model.model import Estimate
+from .._model.rows import RowObjective
+from .._model.search import starts
+from .._optimize.linalg import invert, matrix_power
+from .._parallel import slices
+from .._typing import Array
+from .dependence import (
+    USUAL_SHARE,
+    cautious_quantile,
+    design_effect,
+    inflated_covariance,
+    shared_inflation,
+)
+from .draws import Draws, effective_size, log_student
+from .importance import sample_by_importance
+from .posterior import SitePosterior, within_prior
+from .resampling import count_blocks
+
+#: Powers of two, at which Sobol points are balanced. The second is for a lone record with under
+#: `_SHORT` rows to each coefficient, whose rare levels rest on a thin ridge of heavy shapes.
+N_DRAWS, _N_DRAWS_IF_SHORT, _SHORT = 1024, 4096, 12
+#: With more coefficients to a site, importance weights degenerate, and the draws are normal.
+_MOST_WEIGHED = 30
+#: Rows to each coefficient. With the first the posterior is as good as normal. Under the second,
+#: normal draws can put a return period out by a factor of two.
+_AMPLE_ROWS, _SCANT_ROWS = 300, 10
+#: Draws that are worth fewer than the first are rough: the chance of exceeding the 100-year level
+#: may be out by a quarter. Under the second they are no better than normal ones.
+_ROUGH, _USELESS = 100, 20
+#: Sampling starts from a shape no further from 0 than this, where most draws are within the prior.
+_FARTHEST_START = 0.9
+#: The interval whose width the stretch matches is that of 95%.
+_TAIL = 0.975
+#: Numbers in the draws that are held at once.
+_CELLS = 500_000
+
+
+def draw_coefficients(
+    objective: RowObjective, estimate: Estimate, widened: Estimate, n_jobs: int | None
+) -> Draws:
+    """About a maximum. `widened` is the estimate with the covariances that intervals rest on."""
+    coef, covariance, totals = estimate.coef, estimate.naive, objective.batch.totals
+    (n_sites, size), shared, inflation = coef.shape, objective.shared, 1.0
+    if estimate.related and shared is not None and n_sites > 1:
+        # However dependent the sites are, together they say as much as one.
+        inflation = min(shared_inflation(estimate, objective.data, shared, caution=1.0), n_sites)
+        covariance = inflation * inflated_covariance(covariance, shared, inflation)[0]
+    if size > _MOST_WEIGHED or totals.min() > _AMPLE_ROWS * size:
+        scant = totals < _SCANT_ROWS * estimate.freedom / n_sites
+        draws = replace(normal_draws(coef, covariance), rough=scant)
+    else:
+        draws = _sample(SitePosterior(objective, coef, inflation), covariance, n_jobs)
+        draws = _or_normal(draws, coef, covariance)
+    if widened.related or widened is not estimate:
+        stretch = _stretch(covariance, widened, count_blocks(objective.data))
+        center = coef + np.einsum("sij,sj->si", stretch, draws.center - coef)
+        draws = replace(draws, center=center, root=stretch @ draws.root)
+    return kept_within_prior(objective.layout, draws, coef)
+
+
+def draw_without_maximum(objective: RowObjective) -> Draws | None:
+    """For one site of independent rows, whose posterior may be proper though it has no mode."""
+    data, size = objective.data, objective.layout.size
+    if data.site is not None or objective.has_related_rows() or size > _MOST_WEIGHED:
+        return None
+    if data.total_weight <= size:
+        return None
+    start = starts(objective.batch, np.arange(1), shape=0.0)
+    information, quadratic = objective.expected_information(start), objective.model.quadratic
+    covariance = invert((information if quadratic is None else information + quadratic)[None])
+    draws = _sample(SitePosterior(objective, start), covariance, None)
+    return draws if effective_size(draws.weights)[0] >= _ROUGH else None
+
+
+def normal_draws(coef: Array, covariance: Array) -> Draws:
+    weights = np.full((len(coef), N_DRAWS), 1 / N_DRAWS, dtype=np.float32)
+    return Draws(coef, matrix_power(covariance, 0.5), weights, np.zeros(len(coef), dtype=bool))
+
+
+def kept_within_prior(layout: Layout, draws: Draws, coef: Array) -> Draws:
+    """With no weight on what the prior rules out. A site left with none has its `coef`."""
+    parts = slices(len(coef), _CELLS // (N_DRAWS * layout.size))
+    weights = draws.weights * np.concatenate(
+        [within_prior(layout, draws.coefficients(part)) for part in parts]
+    )
+    worth = effective_size(weights)
+    none = (worth == 0) | ~np.isfinite(draws.root).all(axis=(1, 2))
+    weights[none] = 1 / weights.shape[1]
+    return replace(
+        draws,
+        center=np.where(none[:, None], coef, draws.center),
+        root=np.where(none[:, None, None], 0.0, draws.root),
+        weights=weights,
+        rough=draws.rough | none | (worth < _ROUGH),
+    )
+
+
+def _sample(posterior: SitePosterior, covariance: Array, n_jobs: int | None) -> Draws:
+    start, shape = posterior.coef.copy(), posterior.objective.layout.intercepts.get("shape")
+    if shape is not None:
+        # A shape nearer to 0 widens the support, which so still holds every value.
+        start[:, shape] = np.clip(start[:, shape], -_FARTHEST_START, _FARTHEST_START)
+    short = len(start) == 1 and posterior.objective.data.total_weight < _SHORT * start.size
+    count = _N_DRAWS_IF_SHORT if short else N_DRAWS
+    return sample_by_importance(posterior, start, covariance, count, n_jobs)
+
+
+def _or_normal(draws: Draws, coef: Array, covariance: Array) -> Draws:
+    """Where sampling failed, the same points weighted to be the normal law about the estimate."""
+    if not (failed := effective_size(draws.weights) < _USELESS).any():
+        return draws
+    points = draws.points
+    log_ratio = -(points * points).sum(axis=1) / 2 - log_student(points, draws.freedom)
+    center, root, weights = draws.center.copy(), draws.root.copy(), draws.weights.copy()
+    center[failed], root[failed] = coef[failed], matrix_power(covariance[failed], 0.5)
+    weights[failed] = special.softmax(log_ratio)
+    return Draws(center, root, weights, failed, draws.freedom)
+
+
+def _stretch(covariance: Array, widened: Estimate, n_blocks: float) -> Array:
+    """The matrix that takes each site's covariance to the wider one.
+
+    Its axes are the directions in which both are uncorrelated. For dependent rows the naive
+    variance along each is multiplied by 1 + (D - 1) (t / z)^2, with D the `design_effect` and t the
+    `cautious_quantile`: what dependence adds is known from a few blocks only. None is narrowed.
+    """
+    root, whiten = matrix_power(covariance, 0.5), matrix_power(covariance, -0.5)
+    _, axes = np.linalg.eigh(np.nan_to_num(whiten @ widened.covariance @ whiten))
+    along = whiten @ axes
+
+    def variance(other: Array) -> Array:
+        return np.einsum("sik,sik->sk", along, other @ along)
+
+    ratio = variance(widened.naive)
+    if widened.rowwise is not None:
+        caution = cautious_quantile(n_blocks, _TAIL, USUAL_SHARE) / special.ndtri(_TAIL)
+        effect = design_effect(ratio, variance(widened.rowwise), variance(widened.sandwich))
+        ratio = ratio * (1 + np.maximum(effect - 1, 0) * caution**2)
+    return (root @ axes * np.sqrt(np.maximum(ratio, 1.0))[:, None]) @ along.transpose(0, 2, 1)

@@ -1,0 +1,152 @@
+"""The integrated prediction: each row's distribution, averaged over draws of the coefficients."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._checks import as_generator
+from .._families.distribution import Distribution, check_probabilities, draw_shape
+from .._memory import expect_temporaries
+from .._model.layout import Layout
+from .._model.model import Model
+from .._parallel import slices
+from .._terms.term import Columns
+from .._typing import Array, Frozen, Seed, VectorLike
+from .components import Components
+from .draws import Draws
+
+#: Pairs of a row and a draw that are evaluated at once, which keeps them in the processor's cache.
+_CELLS = 32_768
+
+#: A method of `Components`, which takes a number for each row.
+Member = Callable[[Components, Array], Array]
+
+
+class MixtureDistribution(Distribution):
+    """A `Distribution` that works out its components a few rows at a time, as they are needed.
+
+    `site` is -1 in rows without a fit. Its ``params`` are those of `plug_in`.
+    """
+
+    def __init__(
+        self, plug_in: Distribution, model: Model, draws: Draws, site: Array, columns: Columns
+    ) -> None:
+        self.family, self.minima = plug_in.family, plug_in.minima
+        self._plug_in, self._model, self._draws = plug_in, model, draws
+        self._site, self._columns = site, columns
+
+    @property
+    def params(self) -> dict[str, Array]:
+        return self._plug_in.params
+
+    def __len__(self) -> int:
+        return len(self._site)
+
+    def __repr__(self) -> str:
+        return f"<integrated {repr(self._plug_in)[1:]}"
+
+    def __skextremes_plug_in__(self) -> Distribution:
+        return self._plug_in
+
+    def _known(self) -> Array:
+        return ~np.isnan(self.params["scale"])
+
+    def _components(self, layout: Layout, rows: Array) -> Components:
+        """A predictor x' coef has the draws x' center + (x' root) points."""
+        draws, site = self._draws, self._site[rows]
+        points, weights = draws.points, draws.shares(site)
+        if not (used := weights.any(axis=0)).all():
+            points, weights = points[used], weights[:, used]
+        linear = []
+        designs = layout.designs({j: values[rows] for j, values in self._columns.items()})
+        for span, X in zip(layout.spans, designs, strict=True):
+            x = np.ones((len(rows), 1)) if X is None else X.T
+            middle = np.einsum("ri,ri->r", x, draws.center[site, span])
+            root = draws.root[:, span] if len(draws.root) == 1 else draws.root[site, span]
+            linear.append(middle[:, None] + (x[:, None] @ root)[:, 0] @ points.T)
+        return Components.of(layout, linear, weights)
+
+    def _each(self, function: Member, argument: Array) -> Array:
+        """The function of each row's components and its argument, which broadcast."""
+        layout, known = Layout(self._model), self._known()
+        row, argument = np.broadcast_arrays(np.arange(len(self)), argument)
+        # Rows that are alike, and have the same argument, are worked out once.
+        keys = np.column_stack([self._site, *self._columns.values()])
+        alike = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        wanted = np.flatnonzero(known[row] & ~np.isnan(argument))
+        rows, arguments = row.flat[wanted], argument.flat[wanted]
+        pairs = alike[rows].astype(complex)
+        pairs.imag = arguments
+        _, first, inverse = np.unique(pairs, return_index=True, return_inverse=True)
+        n_draws, values = self._draws.weights.shape[1], np.empty(len(first))
+        expect_temporaries(len(first) * n_draws)
+        with np.errstate(all="ignore"):
+            for part in slices(len(first), _CELLS // n_draws):
+                chosen = first[part]
+                values[part] = function(self._components(layout, rows[chosen]), arguments[chosen])
+        result = np.full(row.shape, np.nan)
+        result.flat[wanted] = values[inverse]
+        return result
+
+    def _units(self) -> tuple[Array, Array]:
+        return self._model.center[self._site], self._model.unit[self._site]
+
+    def _of_value(self, function: Member, y: VectorLike) -> Array:
+        center, unit = self._units()
+        return self._each(function, (np.asarray(y, dtype=float) - center) / unit)
+
+    def _of_probability(self, function: Member, q: VectorLike) -> Array:
+        center, unit = self._units()
+        return center + unit * self._each(function, check_probabilities(q))
+
+    def logpdf(self, y: VectorLike) -> Array:
+        return self._of_value(Components.logpdf, y) - np.log(np.abs(self._units()[1]))
+
+    def cdf(self, y: VectorLike) -> Array:
+        return self._of_value(Components.sf if self.minima else Components.cdf, y)
+
+    def sf(self, y: VectorLike) -> Array:
+        return self._of_value(Components.cdf if self.minima else Components.sf, y)
+
+    def ppf(self, q: VectorLike) -> Array:
+        return self._of_probability(Components.isf if self.minima else Components.ppf, q)
+
+    def isf(self, q: VectorLike) -> Array:
+        return self._of_probability(Components.ppf if self.minima else Components.isf, q)
+
+    def mean(self) -> Array:
+        """Mean, of the families for which it is finite."""
+        layout = Layout(self._model)
+        if layout.family.positive or ("shape" in layout.intercepts and layout.prior() is None):
+            raise ValueError(
+                f"An integrated {self.family} distribution has no finite mean: it averages over "
+                "tails so heavy that their means grow without bound. Use the median, ppf(0.5), or "
+                "the mean under predictive='plug-in'."
+            )
+        center, unit = self._units()
+        return center + unit * self._each(Components.mean, np.zeros(()))
+
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
+        """Independent draws, each under its own draw of the parameters."""
+        shape, rng, layout = (
+            draw_shape(len(self), size),
+            as_generator(random_state),
+            Layout(self._model),
+        )
+        pick, tail = rng.uniform(
+            np.finfo(float).tiny, 1, (2, int(np.prod(shape)) // len(self), len(self))
+        )
+        values, known = np.full(pick.shape, np.nan), np.flatnonzero(self._known())
+        with np.errstate(all="ignore"):
+            for part in slices(len(known), _CELLS // max(self._draws.weights.shape[1], len(pick))):
+                rows = known[part]
+                values[:, rows] = self._components(layout, rows).draw(pick[:, rows], tail[:, rows])
+        center, unit = self._units()
+        return (center + unit * values).reshape(shape)
+
+    def to_scipy(self) -> Frozen:
+        """SciPy has no such distribution, so this raises a ValueError."""
+        raise ValueError(
+            "An integrated distribution is an average over many parameters, which is no frozen "
+            "SciPy law. Use its own logpdf, cdf, sf, ppf, isf and rvs, or predictive='plug-in'."
+        )
