@@ -18,8 +18,10 @@ from ._gev.penalized import PenalizedGEV
 from ._gev.pooled import PooledShapeGEV
 from ._gev.regressor import GEVRegressor
 from ._gpd.regressor import GPDRegressor
+from ._inference.attribution import event_attribution
 from ._inference.compare import compare_models
 from ._inference.design_life import design_life_level
+from ._inference.periods import return_period
 from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
 from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
@@ -45,6 +47,7 @@ __all__ = [
     "datasets",
     "design_life_level",
     "diagnostics",
+    "event_attribution",
     "exceptions",
     "fit_gev",
     "likelihood_ratio_test",
@@ -55,4 +58,5 @@ __all__ = [
     "preprocessing",
     "results",
     "return_level",
+    "return_period",
 ]

@@ -9,7 +9,7 @@ import pandas as pd
 from .._checks import check_count
 from .._families.distribution import Distribution
 from .._typing import Array, Seed, TableLike, VectorLike
-from .._uncertainty.tables import level_table, summary_table
+from .._uncertainty.tables import row_table, summary_table
 from .estimator import ExtremeEstimator, fit_of
 from .marginal_fit import MarginalFit
 
@@ -104,17 +104,11 @@ class MarginalEstimator(ExtremeEstimator[M]):
         fit = fit_of(self)
         table, checked = fit.table(X), fit.check_periods("periods", periods)
         request = self._request(confidence, method, n_resamples, random_state)
-        rows, group = fit.read_rows(table), fit.read_groups(table)
-        # Each interval is worked out once, for the first of the rows that are alike.
-        known = np.flatnonzero(~np.isnan(fit.distribution(rows).params["scale"]))
-        keys = np.column_stack([rows.site, group, *rows.columns.values()])[known]
-        _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        distinct, source = known[first], np.full(table.n_rows, -1)
-        source[known] = inverse.ravel()
-        columns = fit.level_columns(rows.take(distinct), group[distinct], checked, request)
+        rows, group, source = fit.distinct_rows(table)
+        columns = fit.level_columns(rows, group, checked, request)
         levels = columns.estimate.reshape(-1, len(checked))
         fit.warn_of_negative_levels(levels[:, checked >= _MEDIAN_PERIOD])
-        return level_table(table, periods, columns, source)
+        return row_table(table, "period", periods, columns, source)
 
     def summary(
         self,

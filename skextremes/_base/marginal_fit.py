@@ -127,6 +127,19 @@ class MarginalFit(Fit):
             return np.zeros(table.n_rows, dtype=np.intp)
         return find_sites(table, self.schema.site, self.data.sites)
 
+    def distinct_rows(self, table: Table) -> tuple[Rows, Array, Array]:
+        """The first of the rows that are alike, so that each interval is worked out once.
+
+        With them come their groups, and each row's number among them: -1 where it has no fit.
+        """
+        rows, group = self.read_rows(table), self.read_groups(table)
+        known = np.flatnonzero(~np.isnan(self._plug_in(rows).params["scale"]))
+        keys = np.column_stack([rows.site, group, *rows.columns.values()])[known]
+        _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        source = np.full(table.n_rows, -1)
+        source[known] = inverse.ravel()
+        return rows.take(known[first]), group[known[first]], source
+
     def read_scored(self, X: TableLike, y: VectorLike) -> tuple[Table, Array]:
         values = as_numbers(read_vector(y, "y"), "y")
         table = self.table(X, len(values))

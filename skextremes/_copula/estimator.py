@@ -21,7 +21,7 @@ from .._model.quantities import level_quantities
 from .._review.doubt import Doubt
 from .._review.remedies import Change
 from .._typing import Array, Covariates, Seed, TableLike, VectorLike
-from .._uncertainty.tables import level_table, summary_table
+from .._uncertainty.tables import row_table, summary_table
 from . import elliptical
 from .doubts import copula_changes, review_margins
 from .fit import CopulaFit
@@ -292,7 +292,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
             sites = np.arange(len(coordinates))
             levels = level_quantities(layout, sites, layout.designs({}), exceedance, span.start)
             columns = fit.intervals(coordinates, estimate, levels, request).columns()
-            tables.append(level_table(table, periods, columns, source[located.place]))
+            tables.append(row_table(table, "period", periods, columns, source[located.place]))
         if fit.characteristics is None:
             return tables[0]
         for name, part in zip(fit.characteristics, tables, strict=True):

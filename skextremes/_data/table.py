@@ -15,6 +15,11 @@ from .schema import Schema
 from .vectors import as_numbers, as_years, kind_of
 
 
+def frame_of(columns: dict[Hashable, VectorLike]) -> pd.DataFrame:
+    """A dict of single values is one row."""
+    return pd.DataFrame(columns, index=None if any(map(np.ndim, columns.values())) else [0])
+
+
 class Table:
     """A read-only view of X. Columns are addressed by their positions at `fit`."""
 
@@ -30,7 +35,7 @@ class Table:
         elif sparse.issparse(X):
             raise TypeError("X must be dense; got a sparse matrix. Convert it with X.toarray().")
         elif isinstance(X, dict):
-            X = pd.DataFrame(X, index=None if any(map(np.ndim, X.values())) else [0])
+            X = frame_of(X)
         if isinstance(X, pd.DataFrame):
             self.labels, self.index = X.columns.tolist(), X.index
         elif hasattr(X, "get_column"):

@@ -129,3 +129,25 @@ def differences(
     a, b, middle, c, d = (function(x + k * step) for k in range(-2, 3))
     slope = (8 * (c - b) - (d - a)) / (12 * step)
     return middle, slope, (16 * (b + c) - (a + d) - 30 * middle) / (12 * step**2)
+
+
+def central_differences(
+    function: Callable[[Array], Array], x: Array, step: Array, order: int
+) -> Jet:
+    """The jet of a function of the variables along the first axis of x (variables, points).
+
+    The function is called once, on (variables, moves, points). The Hessian is zero for an order
+    of 1. With f_ij the second difference along the move in i and j together, its entry for those
+    two is (f_ij - f_ii - f_jj) / 2.
+    """
+    n, unit = len(x), np.eye(len(x))
+    i, j = np.triu_indices(n if order == 2 else 0, 1)
+    moves = np.hstack([unit, unit[:, i] + unit[:, j]])
+    moves = np.hstack([np.zeros((n, 1)), moves, -moves])
+    values = function(x[:, None] + step[:, None] * moves[:, :, None])
+    middle, (up, down) = values[0], np.split(values[1:], 2)
+    second, hessian = up + down - 2 * middle, np.zeros((n, *x.shape))
+    if order == 2:
+        hessian[range(n), range(n)] = second[:n]
+        hessian[i, j] = hessian[j, i] = (second[n:] - second[i] - second[j]) / 2
+    return Jet(middle, (up[:n] - down[:n]) / (2 * step), hessian / _outer(step, step))

@@ -22,7 +22,7 @@ from .._families.shape_transform import apply_shape_derivatives
 from .._model.layout import Layout
 from .._model.model import Estimate
 from .._model.objective import Objective
-from .._model.quantities import Expansion, Quantities, through_predictors
+from .._model.quantities import Expansion, Quantities, predictor_jacobian, through_predictors
 from .._model.rows import RowObjective
 from .._optimize.evaluation import Evaluation, Maximand
 from .._optimize.penalty import Penalty
@@ -51,9 +51,8 @@ def level_quantities_with_rate(
     """
 
     def function(coef: Array, targets: Array, order: int) -> Expansion:
-        jacobian = np.zeros((len(targets), 3, coef.shape[1]))
-        for k, (span, X) in enumerate(zip(layout.spans, designs, strict=True)):
-            jacobian[:, k, span] = 1.0 if X is None else X[:, targets].T
+        jacobian = predictor_jacobian(layout, designs, targets, coef.shape[1])
+        jacobian = np.pad(jacobian, [(0, 0), (0, 1), (0, 0)])
         jacobian[:, 2, -1] = 1.0
         log_scale, shape, u = Jet.variables(list(np.einsum("tki,ti->kt", jacobian, coef)))
         root = u.apply(

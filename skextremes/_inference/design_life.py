@@ -5,16 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._base.estimator import fit_of
 from .._base.fit import Fit
-from .._base.marginal_fit import MarginalFit
 from .._checks import check_number
 from .._data.table import Table
 from .._gpd.fit import PeaksFit
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
-from .._uncertainty.request import Request
 from .life_levels import LifeLevels, YearlyPeaks
-from .reach import unwrap
+from .reach import make_request, unwrap_marginal
 
 
 def design_life_level(
@@ -66,15 +63,11 @@ def design_life_level(
             "X must have a row for each year of the design life; got None. Without covariates, "
             "pass numpy.empty((n_years, 0))."
         )
-    estimator, X = unwrap(model, X)
-    fit = fit_of(estimator)
-    if not isinstance(fit, MarginalFit):
-        raise TypeError(f"model must describe one characteristic; got a {fit.owner}.")
+    estimator, fit, X = unwrap_marginal(model, X)
     if fit.period_unit != "years":
         raise ValueError("A GPDRegressor needs n_years to say what happens in a span of years.")
     risks = np.array([check_number("probability", p, 0, 1) for p in np.ravel(probability)])
-    seed = estimator.random_state if random_state is None else random_state
-    request = Request(confidence, method, n_resamples, seed, fit.n_jobs)
+    request = make_request(estimator, confidence, method, n_resamples, random_state)
     table, layout = fit.table(X), fit.layout
     rows = fit.read_rows(table)
     _check_one_place(fit, table, rows.site)

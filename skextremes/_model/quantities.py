@@ -98,6 +98,17 @@ def linear_quantities(sites: Array, shift: Array, rows: Array, logged: Array) ->
     return Quantities(sites, function, np.where(logged, 0.0, shift), factor, logged)
 
 
+def predictor_jacobian(
+    layout: Layout, designs: list[Array | None], rows: Array, size: int, first: int = 0
+) -> Array:
+    """(rows, linear predictors, size), where the layout's coefficients begin at `first`."""
+    jacobian = np.zeros((len(rows), len(designs), size))
+    own = jacobian[:, :, first:]
+    for k, (span, X) in enumerate(zip(layout.spans, designs, strict=True)):
+        own[:, k, span] = 1.0 if X is None else X[:, rows].T
+    return jacobian
+
+
 def through_predictors(psi: Derivatives | Jet, jacobian: Array, order: int) -> Expansion:
     """From a function of the predictors eta = A coef to one of the coefficients.
 
@@ -120,10 +131,7 @@ def level_quantities(
     row, period = np.divmod(np.arange(len(sites) * len(exceedance)), len(exceedance))
 
     def function(coef: Array, targets: Array, order: int) -> Expansion:
-        jacobian = np.zeros((len(targets), len(designs), coef.shape[1]))
-        own = jacobian[:, :, first:]
-        for k, (span, X) in enumerate(zip(layout.spans, designs, strict=True)):
-            own[:, k, span] = 1.0 if X is None else X[:, row[targets]].T
+        jacobian = predictor_jacobian(layout, designs, row[targets], coef.shape[1], first)
         predictors = np.einsum("tki,ti->kt", jacobian, coef)
         level = layout.differentiate(
             partial(layout.family.level, exceedance[period[targets]]), list(predictors)

@@ -70,17 +70,30 @@ class Intervals:
     def __post_init__(self) -> None:
         self.psi = self.quantities.values(self.estimate.coef[None])[0]
 
-    def columns(self, with_limits: bool = True) -> IntervalColumns:
-        """By the method requested; or the estimates alone, for a fit that has no maximum."""
-        method = self.default_method if self.request.method == "auto" else self.request.method
+    @property
+    def method(self) -> str:
+        return self.default_method if self.request.method == "auto" else self.request.method
+
+    def limits(self) -> Limits:
         methods = {
             "profile": self.profile,
             "delta": self.delta,
             "jackknife": self.jackknife,
             "bootstrap": self.bootstrap,
         }
+        return methods[self.method]()
+
+    def one_sided(self, side: Array) -> Array:
+        """The lower limit of each psi whose side is -1, and the upper of each whose side is 1."""
+        if self.method == "profile":
+            return self.profile_limits(side[None])[0]
+        _, lower, upper = self.limits()
+        return np.where(side < 0, lower, upper)
+
+    def columns(self, with_limits: bool = True) -> IntervalColumns:
+        """By the method requested; or the estimates alone, for a fit that has no maximum."""
         if with_limits and len(self.psi):
-            limits = methods[method]()
+            limits = self.limits()
         else:
             limits = Limits(*np.full((3, len(self.psi)), np.nan))
         quantities, flipped = self.quantities, self.quantities.factor < 0
@@ -90,7 +103,7 @@ class Intervals:
             se=limits.se * quantities.slope(self.psi),
             lower=np.where(flipped, upper, lower),
             upper=np.where(flipped, lower, upper),
-            method=method,
+            method=self.method,
         )
 
     def variance(self, covariance: Array) -> Array:
@@ -107,27 +120,7 @@ class Intervals:
         return self.around(self.standard_error(), special.ndtri(self.request.upper_tail))
 
     def profile(self) -> Limits:
-        """Where the root of the profile deviance reaches the cutoff of `calibrate_profile`."""
-        coef, quantities, objective = self.estimate.coef, self.quantities, self.objective()
-        objective.check_profile()
-        calibration = calibrate_profile(
-            self.estimate, quantities, self.data, objective.shared, self.request.upper_tail
-        )
-
-        def run(part: slice) -> Array:
-            targets = np.tile(np.arange(part.start, part.stop), 2)
-            sites = quantities.sites[targets]
-            search = ProfileSearch(
-                objective.site_maximand(coef, sites, calibration.inflation),
-                objective.penalty,
-                SignedTargets(quantities, targets, np.repeat([-1.0, 1.0], len(targets) // 2)),
-                calibration.covariance[sites],
-                calibration.cutoff[targets],
-            )
-            return search.limits(coef[sites]).reshape(2, -1)
-
-        parts = slices(len(quantities), min(_MOST_PROFILES, _PROFILE_CELLS // coef.shape[1] ** 2))
-        limits = np.hstack(list(map_threads(run, parts, self.request.n_jobs)))
+        limits = self.profile_limits(np.outer([-1.0, 1.0], np.ones(len(self.psi))))
         if lacking := np.count_nonzero(~np.isfinite(limits)):
             warn(
                 f"{lacking} of {limits.size} profile limits are infinite (the record is too short "
@@ -135,6 +128,32 @@ class Intervals:
                 "penalty on the shape, or a shape pooled over sites, bounds them."
             )
         return Limits(self.standard_error(), *limits)
+
+    def profile_limits(self, sides: Array) -> Array:
+        """Where the root of the profile deviance reaches the cutoff of `calibrate_profile`.
+
+        `sides` is (one or two, targets), and holds -1 for a lower limit and 1 for an upper.
+        """
+        coef, quantities, objective = self.estimate.coef, self.quantities, self.objective()
+        objective.check_profile()
+        calibration = calibrate_profile(
+            self.estimate, quantities, self.data, objective.shared, self.request.upper_tail
+        )
+
+        def run(part: slice) -> Array:
+            targets = np.tile(np.arange(part.start, part.stop), len(sides))
+            sites = quantities.sites[targets]
+            search = ProfileSearch(
+                objective.site_maximand(coef, sites, calibration.inflation),
+                objective.penalty,
+                SignedTargets(quantities, targets, sides[:, part].ravel()),
+                calibration.covariance[sites],
+                calibration.cutoff[targets],
+            )
+            return search.limits(coef[sites]).reshape(len(sides), -1)
+
+        parts = slices(len(quantities), min(_MOST_PROFILES, _PROFILE_CELLS // coef.shape[1] ** 2))
+        return np.hstack(list(map_threads(run, parts, self.request.n_jobs)))
 
     def refitted_psi(self) -> Statistic:
         """psi as a function of the weights of a resample."""
@@ -164,13 +183,27 @@ class Intervals:
         return self.percentiles(psi)
 
     def percentiles(self, psi: Array) -> Limits:
-        """From draws (resamples, targets), which are NaN where a refit failed."""
+        """From draws (resamples, targets), which are NaN where a refit failed.
+
+        Nothing lies between a number and infinity, so targets with infinite draws take the order
+        statistics just outside the percentiles.
+        """
         enough = _usable(psi, "bootstrap").sum(axis=0) > 1
         limits = Limits(*np.full((3, psi.shape[1]), np.nan))
-        if enough.any():
-            tails, psi = [1 - self.request.upper_tail, self.request.upper_tail], psi[:, enough]
-            limits.se[enough] = np.nanstd(psi, axis=0, ddof=1)
-            limits.lower[enough], limits.upper[enough] = np.nanquantile(psi, tails, axis=0)
+        low, high, infinite = (
+            1 - self.request.upper_tail,
+            self.request.upper_tail,
+            np.isinf(psi).any(axis=0),
+        )
+        if (plain := enough & ~infinite).any():
+            limits.se[plain] = np.nanstd(psi[:, plain], axis=0, ddof=1)
+            limits.lower[plain], limits.upper[plain] = np.nanquantile(
+                psi[:, plain], [low, high], axis=0
+            )
+        if (wide := enough & infinite).any():
+            limits.se[wide] = np.inf
+            limits.lower[wide] = np.nanquantile(psi[:, wide], low, axis=0, method="lower")
+            limits.upper[wide] = np.nanquantile(psi[:, wide], high, axis=0, method="higher")
         return limits
 
 

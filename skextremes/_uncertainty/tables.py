@@ -1,4 +1,4 @@
-"""The DataFrames that `return_level` and `summary` return."""
+"""The DataFrames of intervals that users are given."""
 
 import numpy as np
 import pandas as pd
@@ -9,16 +9,19 @@ from .._typing import Array, VectorLike
 from .intervals import IntervalColumns, Intervals
 
 
-def level_table(
-    table: Table, periods: VectorLike, columns: IntervalColumns, source: Array
+def row_table(
+    table: Table, name: str, asked: VectorLike, columns: IntervalColumns, source: Array
 ) -> pd.DataFrame:
-    """Spread the results for distinct rows over the rows of X; `source` is -1 where none is."""
-    periods = np.atleast_1d(np.asarray(periods))
-    entry = source[:, None] * len(periods) + np.arange(len(periods))
+    """A row for each row of X and each of the periods or values `asked`, which vary fastest.
+
+    `columns` are of distinct rows, and `source` is each row's number among those, or -1.
+    """
+    asked = np.atleast_1d(np.asarray(asked))
+    entry = source[:, None] * len(asked) + np.arange(len(asked))
     spread = columns.at(np.maximum(entry.ravel(), -1))
     index = pd.RangeIndex(table.n_rows) if table.index is None else table.index
-    data = {"period": np.tile(periods, table.n_rows), **spread._asdict()}
-    return pd.DataFrame(data, index=index.repeat(len(periods)))
+    data = {name: np.tile(asked, table.n_rows), **spread._asdict()}
+    return pd.DataFrame(data, index=index.repeat(len(asked)))
 
 
 def summary_table(

@@ -1,0 +1,186 @@
+"""How much a change of climate changed the chance and the size of an event."""
+
+import numpy as np
+import pandas as pd
+
+from .._base.marginal_fit import MarginalFit, Rows
+from .._model.quantities import Quantities
+from .._typing import Array, ModelLike, Seed, TableLike
+from .._uncertainty.intervals import IntervalColumns
+from .._uncertainty.inversion import Inverted
+from .._warnings import warn
+from .laws import Law, RowLaws
+from .periods import Gap, check_values, period_columns
+from .reach import make_request, unwrap, unwrap_marginal
+
+_QUANTITIES = ["return_period", "counterfactual_return_period", "probability_ratio", "level_change"]
+#: The numbers of the two rows, and of the one target.
+_BOTH, _ONLY = np.array([0, 1]), np.array([0])
+
+
+def event_attribution(
+    model: ModelLike,
+    value: float,
+    factual: TableLike,
+    counterfactual: TableLike,
+    confidence: float = 0.95,
+    method: str = "auto",
+    *,
+    n_resamples: int = 999,
+    random_state: Seed = None,
+) -> pd.DataFrame:
+    """How much likelier, and how much larger, an event is in one climate than in another.
+
+    Like `return_level`, this does not follow ``predictive="integrated"``.
+
+    Parameters
+    ----------
+    model : fitted estimator, pipeline or search
+        Of one characteristic, with a covariate that describes the climate.
+    value : float
+        The event, in the units of y. For minima it is undercut.
+    factual, counterfactual : table of one row
+        The covariates of the event's own climate, and of the one to compare it with.
+    confidence, method, n_resamples, random_state
+        As in `GEVRegressor.return_level`.
+
+    Returns
+    -------
+    DataFrame
+        With columns ``estimate, lower, upper, method``, and these rows:
+
+        - ``return_period`` and ``counterfactual_return_period``, of the value in each climate;
+        - ``probability_ratio``, the second over the first;
+        - ``level_change``, the value less the one that is as rare in the counterfactual climate.
+
+        Where the value lies beyond a climate's bound, its period there is infinite, and the ratio
+        is infinite or 0. Report the other limit, which is often finite. Beyond the bounds of both,
+        the ratio's estimate is NaN, with a warning, and the level change is that of the bound.
+
+    Examples
+    --------
+    >>> from skextremes import GEVRegressor, event_attribution
+    >>> from skextremes.datasets import load_venice
+    >>> model = GEVRegressor().fit(*load_venice(return_X_y=True))
+    >>> event_attribution(model, 150, {"year": 1981}, {"year": 1931}).round(1)
+                                  estimate  lower  upper   method
+    quantity
+    return_period                      6.0    3.3   12.4  profile
+    counterfactual_return_period      44.6   13.5  239.6  profile
+    probability_ratio                  7.4    2.4   43.8  profile
+    level_change                      28.2   14.2   42.4  profile
+    """
+    estimator, fit, _ = unwrap_marginal(model, None)
+    if np.ndim(value):
+        raise ValueError(f"value must be one number; got {value!r}. return_period takes many.")
+    values = check_values(fit, "value", value).repeat(2)
+    request = make_request(estimator, confidence, method, n_resamples, random_state)
+    laws = RowLaws(fit, *_read_climates(model, fit, factual, counterfactual), request)
+    fit.warn_if_unconverged("its estimates are unreliable and have no intervals")
+
+    periods = period_columns(laws, _BOTH, values)
+    if _are_alike(laws):
+        warn(
+            "factual and counterfactual differ in no column that the model uses, so it gives a "
+            "probability ratio of 1 whatever the data. That is no evidence of no change."
+        )
+        effects = [
+            IntervalColumns(c, 0 * c, c, c, periods.method) for c in np.array([[1.0], [0.0]])
+        ]
+    else:
+        y = laws.standardize(values[0], _ONLY)
+        effects = [_probability_ratio(laws, y), _level_change(laws, y)]
+    parts = [pd.DataFrame(part._asdict()) for part in (periods, *effects)]
+    return pd.concat(parts).drop(columns="se").set_axis(pd.Index(_QUANTITIES, name="quantity"))
+
+
+def _read_climates(
+    model: ModelLike, fit: MarginalFit, factual: TableLike, counterfactual: TableLike
+) -> tuple[Rows, Array]:
+    """The two as the rows of one table, and their groups."""
+    first, first_group = _read_climate(model, fit, "factual", factual)
+    second, second_group = _read_climate(model, fit, "counterfactual", counterfactual)
+    if first.site != second.site:
+        raise ValueError("factual and counterfactual must be of one site; got two different ones.")
+    columns = {j: np.append(values, second.columns[j]) for j, values in first.columns.items()}
+    return Rows(first.site.repeat(2), columns), np.append(first_group, second_group)
+
+
+def _read_climate(
+    model: ModelLike, fit: MarginalFit, name: str, X: TableLike
+) -> tuple[Rows, Array]:
+    if isinstance(X, pd.Series):
+        X = X.to_dict()
+    try:
+        table = fit.table(unwrap(model, X)[1])
+        rows, group, source = fit.distinct_rows(table)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a row of X. {error}") from None
+    if table.n_rows != 1:
+        raise ValueError(f"{name} must be one row of X, for one climate; got {table.n_rows} rows.")
+    if source[0] < 0 or group[0] < 0:
+        raise ValueError(
+            f"{name} must be a row that the model can predict, but it gives NaN there."
+        )
+    return rows, group
+
+
+def _are_alike(laws: RowLaws) -> bool:
+    designs = [X for X in laws.layout.designs(laws.rows.columns) if X is not None]
+    return not (np.ptp(laws.group) or any(np.ptp(X, axis=1).any() for X in designs))
+
+
+def _probability_ratio(laws: RowLaws, y: Array) -> IntervalColumns:
+    """r = f_a / f_b, with f the frequency of y, and a the climate in which y is the likelier.
+
+    The target is log r. Its pivot is the level of the frequency f_a / r in climate b, less y, which
+    stays smooth where f_b is zero. Where f_a is zero too, the pivot counts r as infinite.
+
+    For a common event f_a / r would pass 1, so below r = 1 the two climates change places.
+    """
+    with np.errstate(all="ignore"):
+        both = laws.at_estimate(_BOTH)
+        frequency, bound = both.frequency(y), both.level(np.zeros(2))
+    a = int(np.argmax(frequency if frequency.any() else bound))
+    rows = np.array([[a], [1 - a]])
+    gap, common = Gap(laws, rows[1], y), both.rate is None and frequency[a] > 0.5
+
+    def log_ratio(own: list[Law], targets: Array) -> Array:
+        """Beyond both bounds, it is its limit as the value rises to the higher of them."""
+        first, second = (law.frequency(y) for law in own)
+        higher = own[0].level(first) - own[1].level(first)
+        return np.where((first == 0) & (second == 0), higher * np.inf, np.log(first / second))
+
+    def pivot(u: Array, chosen: Array) -> Quantities:
+        def level_less_value(own: list[Law], targets: Array) -> Array:
+            (first, second), r, target = own, np.exp(u[targets]), chosen[targets]
+            usual = gap(second.level(first.frequency(y) / r), target)
+            if not common:
+                return usual
+            return np.where(r < 1, -gap(first.level(second.frequency(y) * r), target), usual)
+
+        return laws.quantities(level_less_value, rows[:, chosen])
+
+    ratio = laws.inverted(Inverted(laws.quantities(log_ratio, rows, logged=True), pivot))
+    if not frequency.any():
+        warn(
+            "value lies beyond the fitted bound in both climates, so the probability ratio is "
+            "0 / 0 and its estimate is NaN. If the event happened, include it in the fit."
+        )
+        ratio = ratio._replace(estimate=np.array([np.nan]))
+    if a == 0:
+        return ratio
+    with np.errstate(divide="ignore"):
+        return ratio._replace(
+            estimate=1 / ratio.estimate, lower=1 / ratio.upper, upper=1 / ratio.lower
+        )
+
+
+def _level_change(laws: RowLaws, y: Array) -> IntervalColumns:
+    def change(own: list[Law], targets: Array) -> Array:
+        frequency = own[0].frequency(y)
+        return own[0].level(frequency) - own[1].level(frequency)
+
+    unit = laws.fit.model.unit[laws.rows.site[0]]
+    quantities = laws.quantities(change, _BOTH[:, None], factor=unit)
+    return laws.intervals(quantities).columns(with_limits=laws.fit.converged)

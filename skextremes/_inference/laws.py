@@ -1,0 +1,154 @@
+"""Any function of the distributions of a few rows, as `Quantities` that get intervals."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.marginal_fit import MarginalFit, Rows
+from .._families.base import Family
+from .._families.jet import central_differences
+from .._gpd.fit import PeaksFit
+from .._gpd.rate_error import rate_root
+from .._gpd.rates import Rates
+from .._loss.scaled import MULTIPLIED
+from .._model.layout import Layout
+from .._model.quantities import Expansion, Quantities, predictor_jacobian, through_predictors
+from .._typing import Array
+from .._uncertainty.intervals import IntervalColumns, Intervals
+from .._uncertainty.inversion import Inverted, inverted_columns
+from .._uncertainty.request import Request
+
+#: Of central differences, in a logarithm, a shape, or units of the scale. Their two errors then
+#: balance near 1e-8.
+_STEP = 1e-4
+#: A level's probability is kept within these. The first stands for the end of the support.
+_RAREST, _COMMONEST = 1e-300, 1 - 1e-15
+#: A target has at most two rows, and so at most two rates of peaks.
+_N_RATES = 2
+
+
+class Law(NamedTuple):
+    """The distribution of standardised y in one row. Minima are negated, so larger is rarer."""
+
+    family: Family
+    params: list[Array]
+    #: Peaks per year; None where return periods count rows.
+    rate: Array | None
+
+    def frequency(self, y: Array) -> Array:
+        """How often y is exceeded: the reciprocal of its return period."""
+        exceedance = self.family.sf(y, self.params)
+        return exceedance if self.rate is None else self.rate * exceedance
+
+    def level(self, frequency: Array) -> Array:
+        """The inverse. For peaks it goes on below the threshold, as the GPD's formula does."""
+        frequency = np.maximum(frequency, _RAREST)
+        exceedance = (
+            np.minimum(frequency, _COMMONEST) if self.rate is None else frequency / self.rate
+        )
+        return self.family.isf(exceedance, self.params)
+
+
+#: (the law of each of the targets' rows, the targets' numbers) -> a number for each. The targets
+#: run along the last axis.
+OfLaws = Callable[[list[Law], Array], Array]
+
+
+@dataclass(frozen=True)
+class RowLaws:
+    """Some rows of a fit, and the intervals of functions of their laws."""
+
+    fit: MarginalFit
+    rows: Rows
+    #: Each row's group among those with a rate of peaks of their own.
+    group: Array
+    request: Request
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.fit.layout
+
+    @property
+    def rates(self) -> Rates | None:
+        return self.fit.rates if isinstance(self.fit, PeaksFit) else None
+
+    def standardize(self, y: Array | float, row: Array) -> Array:
+        site, model = self.rows.site[row], self.fit.model
+        return (y - model.center[site]) / model.unit[site]
+
+    def at_estimate(self, row: Array) -> Law:
+        coef = self.fit.estimate.coef[self.rows.site[row]]
+        if self.rates is not None:
+            coef = np.pad(coef, [(0, 0), (0, _N_RATES)])
+        jacobian = self._jacobian(row[None], coef.shape[1])
+        return self._laws(np.einsum("tki,ti->kt", jacobian, coef), row[None])[0]
+
+    def quantities(
+        self,
+        function: OfLaws,
+        rows: Array,
+        shift: float = 0,
+        factor: float = 1,
+        logged: bool = False,
+    ) -> Quantities:
+        """`rows` is (one or two, targets), and a target's rows are of one site.
+
+        The function is differentiated numerically, in the rows' few predictors.
+        """
+
+        def expand(coef: Array, targets: Array, order: int) -> Expansion:
+            own = rows[:, targets]
+            jacobian = self._jacobian(own, coef.shape[1])
+            linear = np.einsum("tki,ti->kt", jacobian, coef)
+
+            def psi(points: Array) -> Array:
+                return function(self._laws(points, own), targets)
+
+            with np.errstate(all="ignore"):
+                if order == 0:
+                    return Expansion(psi(linear))
+                jet = central_differences(psi, linear, self._steps(linear, len(own)), order)
+                return through_predictors(jet, jacobian, order)
+
+        units = (np.full(rows.shape[1], value) for value in (shift, factor, logged))
+        return Quantities(self.rows.site[rows[0]], expand, *units)
+
+    def intervals(self, quantities: Quantities) -> Intervals:
+        if isinstance(self.fit, PeaksFit) and self.rates is not None:
+            return self.fit.rate_intervals(quantities, self.request, _N_RATES)
+        return self.fit.level_intervals(quantities, self.request)
+
+    def inverted(self, targets: Inverted) -> IntervalColumns:
+        return inverted_columns(self.intervals, targets, with_limits=self.fit.converged)
+
+    def _jacobian(self, rows: Array, size: int) -> Array:
+        """Of each row's linear predictors in turn, each followed by the u of any rate."""
+        parts = []
+        for row in rows:
+            designs = self.layout.designs(self.rows.take(row).columns)
+            parts.append(predictor_jacobian(self.layout, designs, np.arange(len(row)), size))
+            if self.rates is not None:
+                second = self.group[row] != self.group[rows[0]]
+                parts.append(np.eye(size)[size - _N_RATES + second, None])
+        return np.concatenate(parts, axis=1)
+
+    def _laws(self, linear: Array, rows: Array) -> list[Law]:
+        layout, rates, laws = self.layout, self.rates, []
+        for own, group in zip(np.split(linear, len(rows)), self.group[rows], strict=True):
+            params = layout.family.natural(layout.of_family(list(own[: len(layout.spans)])))
+            rate = None
+            if rates is not None:
+                rate = rates.per_year[group] * rate_root(own[-1], rates.variance[group]) ** 3
+            laws.append(Law(layout.family, params, rate))
+        return laws
+
+    def _steps(self, linear: Array, n_rows: int) -> Array:
+        family, steps = self.layout.family, np.full(linear.shape, _STEP)
+        for own, step in zip(np.split(linear, n_rows), np.split(steps, n_rows), strict=True):
+            params = family.natural(list(own[: len(family.parameters)]))
+            in_units_of_y = [k for k, kind in enumerate(family.units) if kind in MULTIPLIED]
+            step[in_units_of_y] *= params[family.parameters.index("scale")]
+        return steps
