@@ -24,6 +24,11 @@ from .helpers import quiet, trend_record
 
 PUBLIC = [getattr(skextremes, name) for name in skextremes.__all__]
 ESTIMATORS = [kind() for kind in PUBLIC if hasattr(kind, "fit") and issubclass(kind, BaseEstimator)]
+VARIANTS = [
+    *(clone(e).set_params(predictive="integrated") for e in ESTIMATORS if hasattr(e, "predictive")),
+    GEVRegressor(scaling=[0]),
+    GEVRegressor(scaling=[0], predictive="integrated"),
+]
 
 
 def skewed():
@@ -44,7 +49,7 @@ def expected_failures(estimator):
 
 # The checks fit degenerate data, on which the estimators rightly warn.
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@parametrize_with_checks(ESTIMATORS, expected_failed_checks=expected_failures)
+@parametrize_with_checks(ESTIMATORS + VARIANTS, expected_failed_checks=expected_failures)
 def test_checks(estimator, check):
     check(estimator)
 

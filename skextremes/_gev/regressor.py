@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -139,6 +139,12 @@ class GEVRegressor(PredictiveEstimator[MarginalFit]):
         self.tol = tol
         self.n_jobs = n_jobs
         self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # The nearest tag to "of one sign".
+        tags.target_tags.positive_only = self.scaling is not None
+        return tags
 
     def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
         """Fit the model.

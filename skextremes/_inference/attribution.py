@@ -16,6 +16,8 @@ from .reach import make_request, unwrap, unwrap_marginal
 _QUANTITIES = ["return_period", "counterfactual_return_period", "probability_ratio", "level_change"]
 #: The numbers of the two rows, and of the one target.
 _BOTH, _ONLY = np.array([0, 1]), np.array([0])
+#: The frequency beyond which `_counterpart` goes on in a straight line.
+_TRACE = 1e-8
 
 
 def event_attribution(
@@ -55,7 +57,7 @@ def event_attribution(
 
         Where the value lies beyond a climate's bound, its period there is infinite, and the ratio
         is infinite or 0. Report the other limit, which is often finite. Beyond the bounds of both,
-        the ratio's estimate is NaN, with a warning, and the level change is that of the bound.
+        the ratio's estimate is NaN, with a warning.
 
     Examples
     --------
@@ -130,20 +132,34 @@ def _are_alike(laws: RowLaws) -> bool:
     return not (np.ptp(laws.group) or any(np.ptp(X, axis=1).any() for X in designs))
 
 
+def _counterpart(y: Array, here: Law, there: Law, rarer: Array | float) -> Array:
+    """The value that is so many times rarer under the second law than y is under the first.
+
+    For GEV or GPD laws of one shape, that is a straight line in y as y nears its bound. It is
+    carried on beyond the bound, so that it has no corner at which a search would stall.
+    """
+    frequency = here.frequency(y) + _TRACE
+    own, other = here.level(frequency), there.level(frequency / rarer)
+    slope = (there.level(frequency / rarer / 2) - other) / (here.level(frequency / 2) - own)
+    return other + slope * (y - own)
+
+
 def _probability_ratio(laws: RowLaws, y: Array) -> IntervalColumns:
     """r = f_a / f_b, with f the frequency of y, and a the climate in which y is the likelier.
 
-    The target is log r. Its pivot is the level of the frequency f_a / r in climate b, less y, which
-    stays smooth where f_b is zero. Where f_a is zero too, the pivot counts r as infinite.
+    The target is log r. Its pivot is our own: the `_counterpart` of y in b that is r times rarer,
+    less y. Below r = 1 the climates change places, so that no frequency is ever multiplied up.
 
-    For a common event f_a / r would pass 1, so below r = 1 the two climates change places.
+    Parameters under which y is impossible in both climates say nothing of r. The pivot may count
+    them as infinite above r = 1, and as zero below. So the search for the lower limit starts at 1,
+    and goes lower only if the interval reaches down to there.
     """
     with np.errstate(all="ignore"):
         both = laws.at_estimate(_BOTH)
         frequency, bound = both.frequency(y), both.level(np.zeros(2))
     a = int(np.argmax(frequency if frequency.any() else bound))
     rows = np.array([[a], [1 - a]])
-    gap, common = Gap(laws, rows[1], y), both.rate is None and frequency[a] > 0.5
+    gap = Gap(laws, rows[1], y)
 
     def log_ratio(own: list[Law], targets: Array) -> Array:
         """Beyond both bounds, it is its limit as the value rises to the higher of them."""
@@ -154,14 +170,14 @@ def _probability_ratio(laws: RowLaws, y: Array) -> IntervalColumns:
     def pivot(u: Array, chosen: Array) -> Quantities:
         def level_less_value(own: list[Law], targets: Array) -> Array:
             (first, second), r, target = own, np.exp(u[targets]), chosen[targets]
-            usual = gap(second.level(first.frequency(y) / r), target)
-            if not common:
-                return usual
-            return np.where(r < 1, -gap(first.level(second.frequency(y) * r), target), usual)
+            above_one = gap(_counterpart(y, first, second, r), target)
+            return np.where(r >= 1, above_one, -gap(_counterpart(y, second, first, 1 / r), target))
 
         return laws.quantities(level_less_value, rows[:, chosen])
 
-    ratio = laws.inverted(Inverted(laws.quantities(log_ratio, rows, logged=True), pivot))
+    ratio = laws.inverted(
+        Inverted(laws.quantities(log_ratio, rows, logged=True), pivot, lower_start=0.0)
+    )
     if not frequency.any():
         warn(
             "value lies beyond the fitted bound in both climates, so the probability ratio is "
@@ -178,8 +194,7 @@ def _probability_ratio(laws: RowLaws, y: Array) -> IntervalColumns:
 
 def _level_change(laws: RowLaws, y: Array) -> IntervalColumns:
     def change(own: list[Law], targets: Array) -> Array:
-        frequency = own[0].frequency(y)
-        return own[0].level(frequency) - own[1].level(frequency)
+        return y - _counterpart(y, own[0], own[1], 1.0)
 
     unit = laws.fit.model.unit[laws.rows.site[0]]
     quantities = laws.quantities(change, _BOTH[:, None], factor=unit)

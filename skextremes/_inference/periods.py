@@ -81,7 +81,7 @@ def return_period(
 
 def check_values(fit: MarginalFit, name: str, values: VectorLike) -> Array:
     """Values of y as a one-dimensional array."""
-    checked = np.atleast_1d(as_floats(values, name))
+    checked = as_floats(np.atleast_1d(values), name)
     if checked.ndim != 1 or not checked.size or not np.isfinite(checked).all():
         got = listing(checked[~np.isfinite(checked)]) or show(values)
         raise ValueError(

@@ -40,6 +40,8 @@ class Inverted(NamedTuple):
     direct: Quantities
     #: (a u for each of some targets, their numbers) -> their pivots, which are of the order of one.
     pivot: Callable[[Array, Array], Quantities]
+    #: Where the search for a lower limit starts, if not at the estimate.
+    lower_start: float | None = None
 
 
 def inverted_columns(
@@ -60,6 +62,8 @@ def inverted_columns(
         return np.arcsinh(intervals_of(pivots).one_sided(-side[sought[problems]]))
 
     start = np.clip(np.nan_to_num(limits[sought]), -_FARTHEST_START, _FARTHEST_START)
+    if targets.lower_start is not None:
+        start[side[sought] < 0] = targets.lower_start
     with muted():
         found = find_crossings(limit_of_pivot, start, 1.0, _REACH, _TOLERANCE)
     # An interval that lies wholly beyond reach, about a finite estimate, is cut there.
@@ -67,10 +71,12 @@ def inverted_columns(
     limits[sought] = np.where(cut, -side[sought] * _REACH, found)
     # The tolerance must not put the estimate outside an interval that has next to no width.
     limits = np.where(side * limits < side * direct.psi[target], direct.psi[target], limits)
-    if lacking := np.count_nonzero(np.isnan(limits)):
+    if (lacking := np.isnan(limits)).any():
+        limits[lacking] = side[lacking] * np.inf
         warn(
-            f"{lacking} of {limits.size} limits are NaN, as the likelihood has no regular maximum "
-            "near them. Try method='bootstrap'."
+            f"{lacking.sum()} of {limits.size} limits could not be found, as the likelihood has no "
+            "regular maximum near them, and are given as the widest possible. Try "
+            "method='bootstrap'."
         )
     estimate, lower, upper = map(targets.direct.to_units, (direct.psi, *limits.reshape(2, -1)))
     return IntervalColumns(estimate, np.full(len(estimate), np.nan), lower, upper, direct.method)

@@ -6,6 +6,7 @@ from scipy import stats
 
 from skextremes import GEVRegressor, event_attribution
 
+from ..helpers import heard
 from .runner import covers, rate, repeat, row
 
 #: Warming that quickens, from 0.1 to 1.2 degrees. The counterfactual climate is at 0.
@@ -44,14 +45,17 @@ def trial(seed, kind, shape, per_degree, period):
     with np.errstate(divide="ignore"):
         before = 1 / law(0).sf(value)
     truth = [period, before, before / period, value - law(0).isf(1 / period)]
-    table = event_attribution(model, value, {"warming": NOW}, {"warming": 0})
-    ratio, limits = table.loc["probability_ratio"], table[["lower", "upper"]]
-    unknown = limits.isna().any(axis=None), np.isnan(ratio["estimate"])
+    with heard() as caught:
+        table = event_attribution(model, value, {"warming": NOW}, {"warming": 0})
+    ratio = table.loc["probability_ratio"]
+    unknown = any("limits" in str(w.message) for w in caught), np.isnan(ratio["estimate"])
     return [*covers(table, truth), np.isinf(ratio["upper"]), *unknown]
 
 
 def run(fraction):
     quantities = "Return period", "Counterfactual", "Probability ratio", "Level change"
-    row("Setting", "True period", *quantities, "No upper limit", "A limit is NaN", "Ratio is 0 / 0")
+    row(
+        "Setting", "True period", *quantities, "No upper limit", "Limit not found", "Ratio is 0 / 0"
+    )
     for name, setting in SETTINGS.items():
         row(name, setting[-1], *map(rate, repeat(trial, 1000 * fraction, *setting).T))
