@@ -6,6 +6,9 @@ nav:
   - doubts.md
   - series.md
   - one-site.md
+  - design-values.md
+  - attribution.md
+  - scaling.md
   - regional.md
   - grids.md
   - thresholds.md

@@ -2,38 +2,36 @@
 
 import pandas as pd
 from sklearn.model_selection import GridSearchCV
-from sklearn.pipeline import Pipeline
 
-from skextremes import GEVRegressor, PenalizedGEV, likelihood_ratio_test, return_level
+from skextremes import GEVRegressor, likelihood_ratio_test, return_level
 from skextremes.datasets import load_venice
 from skextremes.model_selection import BlockKFold
 
 X, y = load_venice(return_X_y=True)
 
-candidates = {
-    "stationary": GEVRegressor(location=None),
-    "trend": GEVRegressor(location="year"),
-    "stationary, penalised": PenalizedGEV(location=None, penalty="martins-stedinger"),
-    "trend, penalised": PenalizedGEV(location="year", penalty="martins-stedinger"),
-}
 search = GridSearchCV(
-    Pipeline([("model", GEVRegressor())]),
-    {"model": list(candidates.values())},
+    GEVRegressor(),
+    {"location": [None, "year"], "predictive": ["plug-in", "integrated"]},
     cv=BlockKFold("year"),
 ).fit(X, y)
 
-scores = pd.Series(search.cv_results_["mean_test_score"], index=list(candidates))
+scores = pd.DataFrame(search.cv_results_["params"]).fillna("constant")
+scores["score"] = search.cv_results_["mean_test_score"]
 print("Held-out log-likelihood per year (higher is better)")
-print(scores.round(3).to_string())
-print(f"Chosen: {scores.idxmax()}")
-print("(Unpenalised fits lose heavily in the fold that holds out the flood of 1966.)")
+print(scores.round(3).to_string(index=False))
+print(f"Chosen: {search.best_params_}")
+print("(Plug-in fits lose heavily in the fold that holds out the flood of 1966.)")
 
-test = likelihood_ratio_test(candidates["stationary"].fit(X, y), candidates["trend"].fit(X, y))
+steady, trend = GEVRegressor(location=None).fit(X, y), search.best_estimator_
+test = likelihood_ratio_test(steady, trend)
 print(f"\nTrend: likelihood ratio {test.statistic:.1f}, p = {test.pvalue:.2g}")
 
 print("\nParameters, with 95% intervals (the intercept is the location in year 0)")
-print(search.best_estimator_["model"].summary().round(3).to_string())
+print(trend.summary().round(3).to_string())
 
 print("\nReturn levels in 1981 (cm), with 95% intervals")
-levels = return_level(search, pd.DataFrame({"year": [1981]}), [10, 100])
-print(levels.round(1).to_string(index=False))
+now = pd.DataFrame({"year": [1981]})
+print(return_level(search, now, [10, 100]).round(1).to_string(index=False))
+
+print("\nThe level to build to, which allows for the error of those estimates")
+print(f"Exceeded once in 100 years: {trend.predict(now, return_period=100)[0]:.0f} cm")

@@ -27,6 +27,9 @@ SMOOTHS = [sx.Surface(*XY), sx.Smooth("year", 6), sx.Linear("era")]
 MODELS = {
     "gev": sx.GEVRegressor([*XY, "era"], "x_km", block="year", alpha=1.0),
     "gev_lmoments": sx.GEVRegressor(None, method="lmoments", random_state=0),
+    "gev_scaled": sx.GEVRegressor("x_km", scaling=["y_km", "era"], predictive="integrated"),
+    "gev_lmoments_integrated": sx.GEVRegressor(None, method="lmoments", predictive="integrated"),
+    "pooled_integrated": sx.PooledShapeGEV(None, predictive="integrated", **ROLES),
     "penalized": sx.PenalizedGEV(None, penalty="martins-stedinger", minima=True, **ROLES),
     "pooled": sx.PooledShapeGEV(["year"], pooling=100, shared=("shape", "slopes"), **ROLES),
     "gpd": sx.GPDRegressor("x_km", threshold=1, n_years=30),

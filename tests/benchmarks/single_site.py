@@ -3,6 +3,7 @@
 import importlib.util
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -57,6 +58,27 @@ def profiles():
     )
 
 
+def integrated():
+    years = np.arange(50.0)[:, None]
+    for name, X in (("no covariates", None), ("a trend", years)):
+
+        def run(predictive, X=X):
+            for y in RECORDS:
+                model = GEVRegressor(predictive=predictive).fit(X, y)
+                if predictive == "integrated":
+                    model.predict(X, 100)
+
+        report(
+            f"50 values, {name}",
+            measure("a plug-in fit", lambda: run("plug-in"), per=len(RECORDS)),
+            measure("integrated, with its levels", lambda: run("integrated"), per=len(RECORDS)),
+        )
+    model = GEVRegressor(predictive="integrated").fit(years, RECORDS[0])
+    rows = np.linspace(0, 50, 100_000)[:, None]
+    levels = measure("skextremes", lambda: model.predict(rows, 100).mean())
+    report("Integrated levels of 100,000 rows", replace(levels, value=np.nan))
+
+
 def million_rows():
     rng = np.random.default_rng(0)
     for n in (100_000, 1_000_000):
@@ -74,4 +96,4 @@ def importing():
     report("Import", load("sklearn.linear_model"), load("skextremes"))
 
 
-BENCHMARKS = [small_fit, profiles, million_rows, importing]
+BENCHMARKS = [small_fit, profiles, integrated, million_rows, importing]
