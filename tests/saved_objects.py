@@ -86,6 +86,7 @@ OBJECTS = {
         family: lambda family=family: distribution(sx.GAMLSSSpline(family=family))
         for family in ("gumbel", "lognormal", "normal")
     },
+    "integrated": lambda: distribution(sx.GEVRegressor(predictive="integrated")),
     "scipy": lambda: distribution(sx.GEVRegressor(minima=True), -1).to_scipy(),
     "joint": joint,
     "ratio_test": ratio_test,

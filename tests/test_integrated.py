@@ -17,32 +17,13 @@ from skextremes import (
 from skextremes.datasets import load_ocmulgee
 
 from .helpers import gev_logpdf, gev_quantile, misfit, quiet, region, trend_record
+from .quadrature import exceedance, grid_posterior, midpoints
 
 INTEGRATED = {"predictive": "integrated"}
 
 
 def record(seed, n, shape=0.1):
     return gev_quantile(np.random.default_rng(seed).uniform(size=n), 0, 1, shape)
-
-
-def midpoints(low, high, count):
-    return low + (high - low) * (np.arange(count) + 0.5) / count
-
-
-def grid_posterior(y, log_prior=lambda shape: 0.0, shapes=(-1, 1)):
-    """(location, scale, shape, weight) on a grid that is even in the log scale."""
-    middle, spread = np.median(y), stats.iqr(y)
-    location, log_scale, shape = np.meshgrid(
-        middle + spread * midpoints(-1.3, 0.8, 44), midpoints(-1.8, 1, 44), midpoints(*shapes, 50)
-    )
-    location, scale, shape = location.ravel(), spread * np.exp(log_scale.ravel()), shape.ravel()
-    log_density = sum(gev_logpdf(value, location, scale, shape) for value in y) + log_prior(shape)
-    return location, scale, shape, special.softmax(log_density)
-
-
-def exceedance(level, posterior):
-    location, scale, shape, weight = posterior
-    return weight @ stats.genextreme.sf(level, -shape, location, scale)
 
 
 @misfit

@@ -3,6 +3,7 @@
 import pickle
 import tracemalloc
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -15,10 +16,12 @@ from skextremes import GAMLSSSpline, GEVRegressor, GPDRegressor, PenalizedGEV, P
 from skextremes._optimize.roots import find_crossings
 from skextremes.diagnostics import quantile_residuals
 from skextremes.metrics import crps_scorer, log_likelihood_scorer, quantile_scorer
+from skextremes.plotting import ReturnLevelDisplay
 from skextremes.results import Distribution
 
 from .helpers import doubts, gev_quantile, misfit, modules_named, quiet, region, trend_record
 
+plt.switch_backend("Agg")
 MODELS = [
     GEVRegressor("year", scale="soi"),
     GEVRegressor("year", scale="soi", scale_link="identity"),
@@ -192,6 +195,24 @@ def test_a_poor_approximation_is_doubted():
         assert model.predict(None, 100) == pytest.approx(
             GEVRegressor().fit(None, y).predict(None, 100)
         )
+
+
+def test_a_site_of_three_values_is_named():
+    X, y = region()
+    model = PooledShapeGEV(None, site="station", predictive="integrated")
+    assert "At site 'S00', the integrated prediction is only a rough" in doubts(
+        model, X[37:], y[37:]
+    )
+
+
+def test_the_return_level_plot_adds_the_integrated_curve():
+    y = data()[1]
+    plain, model = (GEVRegressor(predictive=p).fit(None, y) for p in ("plug-in", "integrated"))
+    first, second = (ReturnLevelDisplay.from_estimator(m, None, y) for m in (plain, model))
+    plt.close("all")
+    pd.testing.assert_frame_equal(first.data, second.data.drop(columns="integrated"))
+    period, level = second.data[["period", "integrated"]].iloc[-1]
+    assert model.predict(None, period) == pytest.approx(level)
 
 
 def test_an_improper_posterior_is_not_integrated():

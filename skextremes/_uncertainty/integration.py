@@ -40,6 +40,9 @@ _AMPLE_ROWS, _SCANT_ROWS = 300, 10
 #: Draws that are worth fewer than the first are rough: the chance of exceeding the 100-year level
 #: may be out by a quarter. Under the second they are no better than normal ones.
 _ROUGH, _USELESS = 100, 20
+#: A posterior is about Student's, on the rows to spare beyond the coefficients. With fewer than
+#: these its tails are far heavier than the proposal's, which the weights do not show.
+_FEWEST_SPARE = 3
 #: Sampling starts from a shape no further from 0 than this, where most draws are within the prior.
 _FARTHEST_START = 0.9
 #: The interval whose width the stretch matches is that of 95%.
@@ -64,6 +67,7 @@ def draw_coefficients(
     else:
         draws = _sample(SitePosterior(objective, coef, inflation), covariance, n_jobs)
         draws = _or_normal(draws, coef, covariance)
+    draws = replace(draws, rough=draws.rough | _has_heavy_tails(objective))
     if widened.related or widened is not estimate:
         stretch = _stretch(covariance, widened, count_blocks(objective.data))
         center = coef + np.einsum("sij,sj->si", stretch, draws.center - coef)
@@ -76,7 +80,7 @@ def draw_without_maximum(objective: RowObjective) -> Draws | None:
     data, size = objective.data, objective.layout.size
     if data.site is not None or objective.has_related_rows() or size > _MOST_WEIGHED:
         return None
-    if data.total_weight <= size:
+    if _has_heavy_tails(objective)[0]:
         return None
     start = starts(objective.batch, np.arange(1), shape=0.0)
     information, quadratic = objective.expected_information(start), objective.model.quadratic
@@ -116,6 +120,13 @@ def _sample(posterior: SitePosterior, covariance: Array, n_jobs: int | None) -> 
     short = len(start) == 1 and posterior.objective.data.total_weight < _SHORT * start.size
     count = _N_DRAWS_IF_SHORT if short else N_DRAWS
     return sample_by_importance(posterior, start, covariance, count, n_jobs)
+
+
+def _has_heavy_tails(objective: RowObjective) -> Array:
+    """Which sites' scales rest on so few values that the draws miss the posterior's tails."""
+    layout, shared = objective.layout, objective.shared
+    n_own = layout.size - (0 if shared is None else shared.sum())
+    return (objective.batch.totals < n_own + _FEWEST_SPARE) & (not layout.shares("scale"))
 
 
 def _or_normal(draws: Draws, coef: Array, covariance: Array) -> Draws:
