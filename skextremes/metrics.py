@@ -25,22 +25,16 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from ._base.fit import Fit
 from ._base.floor import LOG_SHARE, Cauchy
 from ._checks import check_number
-from ._families.distribution import Distribution, plug_in
-from ._families.quadrature import NODES, WEIGHTS
+from ._families.distribution import Distribution
+from ._inference.crps import cauchy_crps, crps
 from ._inference.reach import unwrap_fit
 from ._typing import Array, ModelLike, TableLike, VectorLike
-from ._uncertainty.mixture import MixtureDistribution
 
 __all__ = ["crps_scorer", "log_likelihood_scorer", "quantile_scorer"]
 
 
 #: (fit, X, y) -> a score for each row, or for each row and column.
 _RowScores = Callable[[Fit, TableLike, VectorLike], Array]
-
-#: The quadrature keeps its tail probabilities within these, where the quantiles are finite.
-_LEAST_TAIL, _GREATEST_TAIL = 1e-300, 1 - 1e-16
-#: A mixture's CRPS is good to about 1e-5 on these nodes, and tails cut at so great a t.
-_LEGENDRE, _FARTHEST = np.polynomial.legendre.leggauss(32), 10.0
 
 
 class _Scorer:
@@ -90,58 +84,11 @@ def _pinball(y: Array, quantile: Array, level: Array | float) -> Array:
     return (y - quantile) * (level - (y < quantile))
 
 
-def _crps(distribution: Distribution, y: Array) -> Array:
-    """Twice the integral of the pinball loss over all levels (Laio and Tamea 2007).
-
-    It is split at the level of y, where it has its corner. On either side the loss is the tail
-    probability times the distance from y to the quantile.
-    """
-    total, below = np.zeros(y.shape), distribution.cdf(y)
-    for node, weight in zip(NODES, WEIGHTS, strict=True):
-        for mass, quantile in ((below, distribution.ppf), (1 - below, distribution.isf)):
-            tail = np.clip(mass * node, _LEAST_TAIL, _GREATEST_TAIL)
-            total += 2 * weight * mass * tail * np.abs(y - quantile(tail))
-    return total
-
-
-def _crps_by_probabilities(distribution: Distribution, y: Array) -> Array:
-    """For a mixture, whose quantiles are costly. With F and S its cdf and sf, and m any value,
-
-        CRPS = int_(below m) F^2 + int_(above m) S^2 + int_m^y (F - S).
-
-    m is the plug-in median. The integrals are by Gauss-Legendre in t, where z = m + width sinh(t).
-    """
-    (least, middle, quartile), (nodes, weights) = (
-        plug_in(distribution).ppf([[0], [0.5], [0.75]]),
-        _LEGENDRE,
-    )
-    width = quartile - middle
-
-    def from_middle(integrand: Callable[[Array], Array], end: Array | float) -> Array:
-        t = end * (nodes[:, None] + 1) / 2
-        return width * end / 2 * (weights @ (integrand(middle + width * np.sinh(t)) * np.cosh(t)))
-
-    # Only a threshold is an end of the support in every draw, and there F has a corner.
-    bounded = "threshold" in distribution.params
-    lowest = np.arcsinh((least - middle) / width) if bounded else -_FARTHEST
-    below = -from_middle(lambda z: distribution.cdf(z) ** 2, lowest)
-    above = from_middle(lambda z: distribution.sf(z) ** 2, _FARTHEST)
-    reach = np.arcsinh((y - middle) / width)
-    return below + above + from_middle(lambda z: 1 - 2 * distribution.sf(z), reach)
-
-
-def _cauchy_crps(cauchy: Cauchy, y: Array) -> Array:
-    """width (2 z atan(z) + log(4 / (1 + z^2))) / pi, for standardised y = z."""
-    z = (y - cauchy.center) / cauchy.width
-    return cauchy.width * (2 * z * np.arctan(z) + np.log(4 / (1 + z**2))) / np.pi
-
-
 def _negative_crps(fit: Fit, X: TableLike, y: VectorLike) -> Array:
     def rule(distribution: Distribution, values: Array, cauchy: Cauchy) -> Array:
-        integrated = isinstance(distribution, MixtureDistribution)
-        loss = (_crps_by_probabilities if integrated else _crps)(distribution, values)
+        loss = crps(distribution, values)
         unknown = np.isnan(loss) | (not fit.converged)
-        loss[unknown] = _cauchy_crps(cauchy, values[unknown])
+        loss[unknown] = cauchy_crps(cauchy, values[unknown])
         return _as_score(fit, loss)
 
     return fit.by_margin(X, y, rule)

@@ -59,7 +59,7 @@ class Components(NamedTuple):
     def isf(self, p: Array) -> Array:
         return self._quantile(1 - p, p)
 
-    def mean(self, ignored: Array) -> Array:
+    def mean(self) -> Array:
         return self.average(np.where(self.weights == 0, 0.0, self.family.mean(self.params)))
 
     def draw(self, pick: Array, tail: Array) -> Array:

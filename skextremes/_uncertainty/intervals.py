@@ -190,16 +190,12 @@ class Intervals:
         """
         enough = _usable(psi, "bootstrap").sum(axis=0) > 1
         limits = Limits(*np.full((3, psi.shape[1]), np.nan))
-        low, high, infinite = (
-            1 - self.request.upper_tail,
-            self.request.upper_tail,
-            np.isinf(psi).any(axis=0),
-        )
+        low, high = 1 - self.request.upper_tail, self.request.upper_tail
+        infinite = np.isinf(psi).any(axis=0)
         if (plain := enough & ~infinite).any():
             limits.se[plain] = np.nanstd(psi[:, plain], axis=0, ddof=1)
-            limits.lower[plain], limits.upper[plain] = np.nanquantile(
-                psi[:, plain], [low, high], axis=0
-            )
+            ends = np.nanquantile(psi[:, plain], [low, high], axis=0)
+            limits.lower[plain], limits.upper[plain] = ends
         if (wide := enough & infinite).any():
             limits.se[wide] = np.inf
             limits.lower[wide] = np.nanquantile(psi[:, wide], low, axis=0, method="lower")

@@ -75,7 +75,7 @@ class MixtureDistribution(Distribution):
         alike = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
         wanted = np.flatnonzero(known[row] & ~np.isnan(argument))
         rows, arguments = row.flat[wanted], argument.flat[wanted]
-        pairs = alike[rows].astype(complex)
+        pairs = alike[rows].astype(complex)  # which sort as pairs, and far faster than rows do
         pairs.imag = arguments
         _, first, inverse = np.unique(pairs, return_index=True, return_inverse=True)
         n_draws, values = self._draws.weights.shape[1], np.empty(len(first))
@@ -124,18 +124,13 @@ class MixtureDistribution(Distribution):
                 "the mean under predictive='plug-in'."
             )
         center, unit = self._units()
-        return center + unit * self._each(Components.mean, np.zeros(()))
+        return center + unit * self._each(lambda components, _: components.mean(), np.zeros(()))
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
         """Independent draws, each under its own draw of the parameters."""
-        shape, rng, layout = (
-            draw_shape(len(self), size),
-            as_generator(random_state),
-            Layout(self._model),
-        )
-        pick, tail = rng.uniform(
-            np.finfo(float).tiny, 1, (2, int(np.prod(shape)) // len(self), len(self))
-        )
+        shape, layout = draw_shape(len(self), size), Layout(self._model)
+        uniform = as_generator(random_state).uniform(np.finfo(float).tiny, 1, (2, *shape))
+        pick, tail = uniform.reshape(2, -1, len(self))
         values, known = np.full(pick.shape, np.nan), np.flatnonzero(self._known())
         with np.errstate(all="ignore"):
             for part in slices(len(known), _CELLS // max(self._draws.weights.shape[1], len(pick))):

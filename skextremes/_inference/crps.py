@@ -1,0 +1,64 @@
+"""The continuous ranked probability score, the integral of (F(z) - [y <= z])^2 over all z."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._base.floor import Cauchy
+from .._families.distribution import Distribution, plug_in
+from .._families.quadrature import NODES, WEIGHTS
+from .._typing import Array
+from .._uncertainty.mixture import MixtureDistribution
+
+#: The quadrature keeps its tail probabilities within these, where the quantiles are finite.
+_LEAST_TAIL, _GREATEST_TAIL = 1e-300, 1 - 1e-16
+#: A mixture's CRPS is good to about 1e-4 on these nodes, and tails cut at so great a t.
+_LEGENDRE, _FARTHEST = np.polynomial.legendre.leggauss(32), 10.0
+
+
+def crps(distribution: Distribution, y: Array) -> Array:
+    integrated = isinstance(distribution, MixtureDistribution)
+    return (_by_probabilities if integrated else _by_quantiles)(distribution, y)
+
+
+def _by_quantiles(distribution: Distribution, y: Array) -> Array:
+    """Twice the integral of the pinball loss over all levels (Laio and Tamea 2007).
+
+    It is split at the level of y, where it has its corner. On either side the loss is the tail
+    probability times the distance from y to the quantile.
+    """
+    total, below = np.zeros(y.shape), distribution.cdf(y)
+    for node, weight in zip(NODES, WEIGHTS, strict=True):
+        for mass, quantile in ((below, distribution.ppf), (1 - below, distribution.isf)):
+            tail = np.clip(mass * node, _LEAST_TAIL, _GREATEST_TAIL)
+            total += 2 * weight * mass * tail * np.abs(y - quantile(tail))
+    return total
+
+
+def _by_probabilities(distribution: Distribution, y: Array) -> Array:
+    """For a mixture, whose quantiles are costly. With F and S its cdf and sf, and m any value,
+
+        CRPS = int_(below m) F^2 + int_(above m) S^2 + int_m^y (F - S).
+
+    m is the plug-in median. The integrals are by Gauss-Legendre in t, where z = m + width sinh(t).
+    """
+    least, middle, quartile = plug_in(distribution).ppf([[0], [0.5], [0.75]])
+    width, (nodes, weights) = quartile - middle, _LEGENDRE
+
+    def from_middle(integrand: Callable[[Array], Array], end: Array | float) -> Array:
+        t = end * (nodes[:, None] + 1) / 2
+        return width * end / 2 * (weights @ (integrand(middle + width * np.sinh(t)) * np.cosh(t)))
+
+    # Only a threshold is an end of the support in every draw, and there F has a corner.
+    bounded = "threshold" in distribution.params
+    lowest = np.arcsinh((least - middle) / width) if bounded else -_FARTHEST
+    below = -from_middle(lambda z: distribution.cdf(z) ** 2, lowest)
+    above = from_middle(lambda z: distribution.sf(z) ** 2, _FARTHEST)
+    reach = np.arcsinh((y - middle) / width)
+    return below + above + from_middle(lambda z: 1 - 2 * distribution.sf(z), reach)
+
+
+def cauchy_crps(cauchy: Cauchy, y: Array) -> Array:
+    """width (2 z atan(z) + log(4 / (1 + z^2))) / pi, for standardised y = z."""
+    z = (y - cauchy.center) / cauchy.width
+    return cauchy.width * (2 * z * np.arctan(z) + np.log(4 / (1 + z**2))) / np.pi
