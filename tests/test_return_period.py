@@ -145,6 +145,13 @@ def test_rows_and_fits_without_an_answer_say_so():
     assert table["estimate"].item() > 1 and table["lower"].isna().all()
 
 
+def test_failed_refits_of_the_jackknife_are_heard_of():
+    with quiet():
+        model = GEVRegressor().fit(None, [-0.7, 1.1, 0.1, -0.4, -0.2, -0.9, -0.7, -0.9])
+    with pytest.warns(UserWarning, match="jackknife refits reached no maximum"):
+        return_period(model, None, 1, method="jackknife")
+
+
 def test_bad_input():
     model = GPDRegressor(threshold=20).fit(None, peaks()[1])
     for values, message in [

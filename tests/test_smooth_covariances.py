@@ -2,11 +2,13 @@
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from skextremes import GAMLSSSpline
+from skextremes import GAMLSSSpline, Linear
 from skextremes._base.estimator import fit_of
+from skextremes.datasets import load_venice
 
 from .helpers import jacobian, misfit
 
@@ -70,3 +72,14 @@ def test_an_estimated_smoothing_adds_the_chance_of_a_wigglier_truth():
     U = np.average(added, axis=0, weights=special.softmax(log_evidence)) / 2
     # The package integrates in steps of 0.5, where this takes 0.02.
     smooth.assert_errors(V + U, 2e-3)
+
+
+@pytest.mark.parametrize("family", ["gev", "gumbel", "normal"])
+def test_a_smooth_that_is_a_line_has_nearly_the_errors_of_one(family):
+    """With a knot to every two rows, the quadratic has a false peak near interpolation."""
+    X, y = load_venice(return_X_y=True)
+    smooth, line = (
+        GAMLSSSpline(location, family=family).fit(X, y).return_level(X, 2, method="delta")["se"]
+        for location in ("year", Linear("year"))
+    )
+    assert (line < smooth).all() and (smooth < 1.4 * line).all()

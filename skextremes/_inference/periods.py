@@ -32,7 +32,7 @@ def return_period(
 ) -> pd.DataFrame:
     """The return periods of given values, with intervals: the inverse of `return_level`.
 
-    The interval holds each period whose level has the value within its own interval. A period is
+    A profile interval holds each period whose level has the value within its own. A period is
     infinite if the value lies beyond the end of the support, and so is a limit beyond 1e15. Like
     `return_level`, this does not follow ``predictive="integrated"``.
 
@@ -121,6 +121,7 @@ class Gap:
     """How far a level lies above each target's y, in units that are of the order of its scale.
 
     For a positive family that is on the log scale, where `return_level` takes its delta limits.
+    With a rate of peaks it is not, since the level must be able to fall below the threshold.
     """
 
     def __init__(self, laws: RowLaws, row: Array, y: Array) -> None:

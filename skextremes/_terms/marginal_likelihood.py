@@ -39,6 +39,8 @@ _DF_TOLERANCE = 1e-6
 #: The midpoint rule's nodes for the average over lesser smoothing, as drops in rho. It stops where
 #: the weight has fallen by exp(-7), to a thousandth.
 _DROPS, _NEGLIGIBLE = np.arange(0.25, 40, 0.5), 7.0
+#: A dip in the log weight that is shallower than this does not part two peaks.
+_VALLEY = 0.5
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,12 @@ class QuadraticLikelihood:
         return added
 
     def _lesser_smoothing(self, rho: Array, j: int) -> tuple[list[Array], list[float]]:
-        """Points with a lower rho_j, for as long as they matter, and M / 2 at each."""
+        """Points with a lower rho_j, for as long as they matter, and M / 2 at each.
+
+        The fit is at the highest peak of the true marginal likelihood. So a second, higher peak
+        of M shows only that the quadratic fails so far from the fit. The points then stop in the
+        valley before it.
+        """
         points: list[Array] = []
         log_weights: list[float] = []
         for drop in _DROPS:
@@ -141,4 +148,8 @@ class QuadraticLikelihood:
                 break
             points.append(trial)
             log_weights.append(log_weight)
+        before_top = np.array(log_weights[: np.argmax(log_weights)] if points else [])
+        depth = np.maximum.accumulate(before_top) - before_top
+        if depth.max(initial=0) > _VALLEY:
+            return points[: depth.argmax()], log_weights[: depth.argmax()]
         return points, log_weights

@@ -22,7 +22,7 @@ import numpy as np
 from .._model.quantities import Quantities
 from .._optimize.roots import find_crossings
 from .._typing import Array
-from .._warnings import muted, warn
+from .._warnings import warn
 from .intervals import IntervalColumns, Intervals
 
 #: u is a logarithm. Beyond this, about that of 1e15, a limit counts as infinite.
@@ -64,8 +64,7 @@ def inverted_columns(
     start = np.clip(np.nan_to_num(limits[sought]), -_FARTHEST_START, _FARTHEST_START)
     if targets.lower_start is not None:
         start[side[sought] < 0] = targets.lower_start
-    with muted():
-        found = find_crossings(limit_of_pivot, start, 1.0, _REACH, _TOLERANCE)
+    found = find_crossings(limit_of_pivot, start, 1.0, _REACH, _TOLERANCE)
     # An interval that lies wholly beyond reach, about a finite estimate, is cut there.
     cut = (found == -side[sought] * np.inf) & np.isfinite(limits[sought])
     limits[sought] = np.where(cut, -side[sought] * _REACH, found)
