@@ -41,6 +41,9 @@ _DF_TOLERANCE = 1e-6
 _DROPS, _NEGLIGIBLE = np.arange(0.25, 40, 0.5), 7.0
 #: A dip in the log weight that is shallower than this does not part two peaks.
 _VALLEY = 0.5
+#: The degrees of freedom that a second peak may add to a term's variance: about what it takes to
+#: draw one narrow bump. It was chosen on the `splines` study, whose bands cover less with fewer.
+_HIDDEN_DF = 10.0
 
 
 @dataclass(frozen=True)
@@ -120,25 +123,40 @@ class QuadraticLikelihood:
         This is our own adjustment. Lesser smoothing would grow V by some G, and shift b by G r.
         For each free penalty in turn this adds the mean of G + (G r)(G r)' over lower rho, weighted
         by the marginal likelihood, and takes that side to hold half its mass.
+
+        A second, higher peak of M hints at a narrow feature that the fit took for noise. But the
+        quadratic fails so far from the fit, and would give errors beyond the spread of the data.
+        So what lies past the valley is capped.
         """
         base, _ = self.inverse(rho)
         added = np.zeros(base.shape)
         for j in np.flatnonzero(free).tolist():
             lesser, log_weights = self._lesser_smoothing(rho, j)
-            weights = special.softmax(log_weights) if lesser else []
-            for trial, weight in zip(lesser, weights, strict=True):
-                growth = self.inverse(trial)[0] - base
-                shift = growth @ self.response
-                added += weight / 2 * (growth + np.outer(shift, shift))
+            near = _first_peak(log_weights)
+            trusted = self._mean_growth(base, lesser[near], log_weights[near])
+            added += trusted
+            if near.stop < len(lesser):
+                added += self._capped(self._mean_growth(base, lesser, log_weights) - trusted, j)
         return added
 
-    def _lesser_smoothing(self, rho: Array, j: int) -> tuple[list[Array], list[float]]:
-        """Points with a lower rho_j, for as long as they matter, and M / 2 at each.
+    def _mean_growth(self, base: Array, lesser: list[Array], log_weights: list[float]) -> Array:
+        """Half the weighted mean of G + (G r)(G r)' over these values of rho."""
+        total = np.zeros(base.shape)
+        weights = special.softmax(log_weights) if lesser else []
+        for trial, weight in zip(lesser, weights, strict=True):
+            growth = self.inverse(trial)[0] - base
+            shift = growth @ self.response
+            total += weight / 2 * (growth + np.outer(shift, shift))
+        return total
 
-        The fit is at the highest peak of the true marginal likelihood. So a second, higher peak
-        of M shows only that the quadratic fails so far from the fit. The points then stop in the
-        valley before it.
-        """
+    def _capped(self, covariance: Array, j: int) -> Array:
+        """Shrunk, if need be, until it adds `_HIDDEN_DF` degrees of freedom to penalty j's term."""
+        own = np.ix_(*2 * [self.diagonals[j] > 0])
+        freedom = np.sum(self.information[own] * covariance[own])
+        return covariance * _HIDDEN_DF / max(freedom, _HIDDEN_DF)
+
+    def _lesser_smoothing(self, rho: Array, j: int) -> tuple[list[Array], list[float]]:
+        """Points with a lower rho_j, for as long as they matter, and M / 2 at each."""
         points: list[Array] = []
         log_weights: list[float] = []
         for drop in _DROPS:
@@ -148,8 +166,11 @@ class QuadraticLikelihood:
                 break
             points.append(trial)
             log_weights.append(log_weight)
-        before_top = np.array(log_weights[: np.argmax(log_weights)] if points else [])
-        depth = np.maximum.accumulate(before_top) - before_top
-        if depth.max(initial=0) > _VALLEY:
-            return points[: depth.argmax()], log_weights[: depth.argmax()]
         return points, log_weights
+
+
+def _first_peak(log_weights: list[float]) -> slice:
+    """The points before the valley that leads to a higher peak, or all if there is none."""
+    before_top = np.array(log_weights[: np.argmax(log_weights)] if log_weights else [])
+    depth = np.maximum.accumulate(before_top) - before_top
+    return slice(int(depth.argmax()) if depth.max(initial=0) > _VALLEY else len(log_weights))
