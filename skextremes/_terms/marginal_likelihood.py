@@ -126,7 +126,11 @@ class QuadraticLikelihood:
 
         A second, higher peak of M hints at a narrow feature that the fit took for noise. But the
         quadratic fails so far from the fit, and would give errors beyond the spread of the data.
-        So what lies past the valley is capped.
+        So with U_near the mean up to the valley and U_all the mean over all points, a penalty adds
+
+            U_near + k (U_all - U_near),                                                    (4)
+
+        where k <= 1 holds the second part to `_HIDDEN_DF` degrees of freedom.
         """
         base, _ = self.inverse(rho)
         added = np.zeros(base.shape)
@@ -150,8 +154,9 @@ class QuadraticLikelihood:
         return total
 
     def _capped(self, covariance: Array, j: int) -> Array:
-        """Shrunk, if need be, until it adds `_HIDDEN_DF` degrees of freedom to penalty j's term."""
-        own = np.ix_(*2 * [self.diagonals[j] > 0])
+        """k C in (4). C adds tr(I C) degrees of freedom, over the coefficients of penalty j."""
+        penalized = self.diagonals[j] > 0
+        own = np.ix_(penalized, penalized)
         freedom = np.sum(self.information[own] * covariance[own])
         return covariance * _HIDDEN_DF / max(freedom, _HIDDEN_DF)
 
