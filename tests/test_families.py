@@ -8,8 +8,8 @@ from scipy import integrate, special, stats
 from skextremes import GAMLSSSpline, KernelWeightedCopula
 from skextremes._families.derivatives import Derivatives
 from skextremes._families.distribution import Distribution
+from skextremes._families.lmoments import sample_lmoments
 from skextremes._families.registry import CHOICES, FAMILIES, make_family
-from skextremes._families.shaped import ShapedFamily
 
 from .helpers import jacobian
 
@@ -22,9 +22,10 @@ DOCUMENTED = {
     "lognormal": lambda a, b: stats.lognorm(np.exp(b), scale=np.exp(a)),
     "gamma": lambda a, b: stats.gamma(np.exp(-2 * b), scale=np.exp(a + 2 * b)),
     "weibull": lambda a, b: stats.weibull_min(np.exp(-b), scale=np.exp(a)),
+    "pearson3": lambda a, b, c: stats.pearson3(c, a, np.exp(b)),
+    "generalized-normal": lambda a, b, c: stats.lognorm(c, a - np.exp(b) / c, np.exp(b) / c),
     "gpd": lambda b, c: stats.genpareto(c, scale=np.exp(b)),
 }
-SHAPED = [name for name, kind in FAMILIES.items() if issubclass(kind, ShapedFamily)]
 
 
 def point(family, **changes):
@@ -42,7 +43,7 @@ def test_parameters_mean_what_the_manual_says(name):
     assert_allclose(in_scipy(family, eta).logpdf(y), DOCUMENTED[name](*eta).logpdf(y))
 
 
-@pytest.mark.parametrize("method", ["derivatives", "level", "normal_scores"])
+@pytest.mark.parametrize("method", ["derivatives", "level", "normal_scores", "probability"])
 @pytest.mark.parametrize("name", FAMILIES)
 def test_derivatives_match_finite_differences_of_scipy(name, method):
     family = make_family(name)
@@ -52,6 +53,8 @@ def test_derivatives_match_finite_differences_of_scipy(name, method):
         frozen = in_scipy(family, eta)
         if method == "level":
             return np.log(frozen.isf(at)) if family.positive else frozen.isf(at)
+        if method == "probability":
+            return frozen.cdf(at)
         return frozen.logpdf(at) if method == "derivatives" else -special.ndtri(frozen.sf(at))
 
     eta, steps = point(family), np.full(len(family.parameters), 2e-3)
@@ -71,6 +74,8 @@ def test_distributions_match_scipy(name, shape):
     ours = Distribution(family, family.natural(list(point(family, shape=shape)[:, None])))
     frozen = in_scipy(family, point(family, shape=shape))
     y, q = np.array([-5, -1, 0.1, 1, 9]), np.array([0, 1e-6, 0.5, 1])
+    if name == "pearson3":  # SciPy takes its support to be the whole line; see test_pearson
+        q = q[1:-1]
     for method, at in [("logpdf", y), ("cdf", y), ("sf", y), ("ppf", q), ("isf", q)]:
         assert_allclose(getattr(ours, method)(at), getattr(frozen, method)(at), atol=1e-14)
     assert_allclose(ours.mean(), integrate.quad(frozen.ppf, 0, 1)[0])
@@ -98,16 +103,33 @@ def test_a_start_holds_every_value(name, shape):
 
 
 @pytest.mark.parametrize("shape", [-0.4, 0.0, 5e-4, 0.3])
-@pytest.mark.parametrize("name", SHAPED)
+@pytest.mark.parametrize("name", CHOICES)
 def test_lmoments_give_back_the_parameters(name, shape):
     family = make_family(name)
-    params = [2.0, 3.0, family.constants().get("shape", shape)]
-    quantile = family.to_scipy(params[: len(family.parameters)]).ppf
-    moments = [
-        integrate.quad(lambda p, r=r: quantile(p) * special.eval_sh_legendre(r, p), 0, 1)[0]
-        for r in range(3)
-    ]
-    assert_allclose(family.from_lmoments(np.array(moments)), params, atol=1e-6)
+    params = [2.0, 0.7 if family.positive else 3.0, shape][: len(family.parameters)]
+    quantile = family.to_scipy(params).ppf
+
+    def integrand(p, r):
+        return family.for_lmoments(quantile(p)) * special.eval_sh_legendre(r, p)
+
+    moments = np.array([integrate.quad(integrand, 0, 1, (r,))[0] for r in range(3)])
+    with np.errstate(all="ignore"):
+        assert_allclose(family.from_lmoments(moments)[: len(params)], params, atol=1e-6)
+
+
+@pytest.mark.parametrize("negated", [False, True])
+@pytest.mark.parametrize("name", CHOICES)
+def test_matched_records_have_the_lmoments_asked_for(name, negated):
+    family, rng = make_family(name), np.random.default_rng(0)
+    y = in_scipy(family, point(family)).rvs(30, random_state=rng)
+    if negated and family.positive:
+        family, y = make_family(name, {"negated": True}), -y
+    moments, size = sample_lmoments(family.for_lmoments(np.sort(y))), len(family.parameters)
+    uniform = np.sort(rng.uniform(size=(20, 30)))
+    with np.errstate(all="ignore"):
+        params = family.match_records(moments, uniform)[:, :size]
+        records = family.for_lmoments(family.ppf(uniform, list(params.T[:, :, None])))
+    assert np.abs(sample_lmoments(records).T - moments)[:, :size].max() < 2e-4 * moments[1]
 
 
 @pytest.mark.parametrize("name", CHOICES)

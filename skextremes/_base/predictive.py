@@ -13,7 +13,7 @@ from .trials import Training
 _NOT_INTEGRATED = "predictions could not be integrated, and plug in the estimates instead"
 _ROUGH = (
     "the integrated prediction is only a rough approximation, as the likelihood is far from "
-    "normal: there are few rows for so many coefficients, or the shape is near -1 or beyond 1"
+    "normal: there are few rows for so many coefficients, or the shape is near its prior's limit"
 )
 _SIMPLER = "Use fewer covariates or more data, or design to the upper limit of return_level."
 

@@ -21,8 +21,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._families.base import LOG_ROOT_2PI
 from .._families.derivatives import Derivatives
-from .._families.normal import LOG_ROOT_2PI
 from .._optimize.linalg import invert
 from .._typing import Array
 from .elliptical import generator, is_gaussian, to_latent

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._typing import Array, Frozen
 from .derivatives import Derivatives, Key
@@ -14,10 +15,13 @@ Information = dict[Key, Array | float]
 
 #: The least spread that a search starts from. Standardised values have a spread near 1.
 LEAST_SPREAD = 1e-9
+LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
+#: For each of `Family.units` that is a logarithm, its slope in the natural logarithm of the unit.
+LOG_SLOPES = {"log-size": 1.0, "log10-size": 1 / float(np.log(10))}
 
 
 class ShapeRange(NamedTuple):
-    """Three ranges of a shape parameter, each as (lower, upper)."""
+    """Ranges of a shape parameter, each as (lower, upper)."""
 
     #: Beyond this the density is infinite at an end of the support, and so is the likelihood.
     bounded: tuple[float, float]
@@ -25,10 +29,20 @@ class ShapeRange(NamedTuple):
     searched: tuple[float, float]
     #: Where the estimate is asymptotically normal, so that errors and tests are valid.
     regular: tuple[float, float]
+    #: Where the prior of an integrated prediction is flat; it is zero beyond.
+    plausible: tuple[float, float] = (-1.0, 1.0)
+    #: From this shape the upper tail has no mean.
+    infinite_mean: float = 1.0
+
+    @property
+    def is_tail_index(self) -> bool:
+        """Whether a positive shape is the power with which rare levels grow, as in the GEV."""
+        return self.infinite_mean == 1
 
 
 #: That of the GEV and the GPD (Smith 1985). Their likelihood is also unbounded as the shape grows
-#: without limit; no record supports a shape of 5.
+#: without limit; no record supports a shape of 5. The plausible shapes have a bounded density and a
+#: finite mean.
 EXTREME_VALUE_SHAPES = ShapeRange((-1.0, np.inf), (-0.999, 5.0), (-0.5, np.inf))
 
 
@@ -39,22 +53,24 @@ class Family(ABC):
     abstract method is needed, and a family that has them all works wherever one is named.
     """
 
-    name: ClassVar[str]
+    name: str
     #: Among "location", "scale" and "shape", in that order. Derivatives go by these names.
     parameters: tuple[str, ...]
     #: Per parameter, "identity" or "log".
     links: tuple[str, ...]
     #: How each predictor follows y -> center + unit * y: as y does ("position"), in proportion
-    #: ("size"), by adding log(unit) ("log-size"), or not at all ("pure").
+    #: ("size"), by adding log(unit) ("log-size", "log10-size"), or not at all ("pure").
     units: tuple[str, ...]
     #: Whether y must be positive. If so, `level` returns the logarithm of the quantile.
     positive: ClassVar[bool] = False
+    #: Whether y must be negative. If so, `level` returns the logarithm of minus the quantile.
+    negative: ClassVar[bool] = False
     #: Whether it describes excesses over a threshold, which only its own estimator makes.
     of_excesses: ClassVar[bool] = False
     #: The name of a family that has this one as a special case.
     nested_in: ClassVar[str | None] = None
     #: A family without a shape leaves this as it is.
-    shapes: ClassVar[ShapeRange] = ShapeRange(*[(-np.inf, np.inf)] * 3)
+    shapes: ShapeRange = ShapeRange((-np.inf, np.inf), (-np.inf, np.inf), (-np.inf, np.inf))
 
     def natural(self, predictors: Sequence[Array]) -> list[Array]:
         """Parameters from predictors."""
@@ -63,6 +79,11 @@ class Family(ABC):
             for eta, link in zip(predictors, self.links, strict=True)
         ]
 
+    @property
+    def sign(self) -> float:
+        """That which y must have, or 0 if it may have either."""
+        return float(self.positive - self.negative)
+
     def options(self) -> dict[str, object]:
         """The arguments that would make this family again."""
         return {}
@@ -70,6 +91,13 @@ class Family(ABC):
     def constants(self) -> dict[str, float]:
         """Parameters that are fixed rather than estimated."""
         return {}
+
+    def with_hidden_ends(self, lower: bool, upper: bool) -> "Family":
+        """This family, for a record whose least or largest values are censored.
+
+        No exact value can then meet that end of the support, which may free the shape.
+        """
+        return self
 
     @abstractmethod
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
@@ -82,6 +110,12 @@ class Family(ABC):
     @abstractmethod
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """Of Phi^-1(F(y)), the standard normal value that is as rare as y."""
+
+    def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        """Of F(y); not finite outside the support. Here it is Phi(q), for the normal score q."""
+        q = self.normal_scores(y, predictors)
+        density = np.exp(-q.value * q.value / 2 - LOG_ROOT_2PI)
+        return q.compose(special.ndtr(q.value), density, -q.value * density)
 
     @abstractmethod
     def fisher(self, predictors: Sequence[Array]) -> Information:
@@ -96,6 +130,20 @@ class Family(ABC):
         The support must hold every value. The shape is `shape` if that is given, and otherwise no
         more than `heaviest`.
         """
+
+    # A family of excesses is never fitted by L-moments. Every other needs the next three methods.
+
+    def for_lmoments(self, y: Array) -> Array:
+        """The rising function of y whose L-moments are matched."""
+        return y
+
+    def from_lmoments(self, moments: Array) -> Array:
+        """Parameters along a last axis, from three L-moments along the first; NaN if none match."""
+        raise NotImplementedError
+
+    def match_records(self, moments: Array, uniform: Array) -> Array:
+        """For each row of sorted probabilities, the parameters whose quantiles match `moments`."""
+        raise NotImplementedError
 
     @abstractmethod
     def logpdf(self, y: Array, params: Sequence[Array]) -> Array: ...
@@ -117,6 +165,10 @@ class Family(ABC):
 
     @abstractmethod
     def to_scipy(self, params: Sequence[Array]) -> Frozen: ...
+
+    def negative_to_scipy(self, params: Sequence[Array]) -> Frozen:
+        """The distribution of -y. As it stands, for a family that is symmetric."""
+        return self.to_scipy([-params[0], *params[1:]])
 
 
 def on_positive(y: Array, params: Sequence[Array], log_density: Array) -> Array:

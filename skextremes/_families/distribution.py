@@ -25,8 +25,8 @@ class Distribution(Versioned):
     family : str
         Name of the family.
     minima : bool
-        Whether this is a distribution of minima: that of ``-y`` is then the family's, with the
-        location negated.
+        Whether this is a distribution of minima. That of ``-y`` is then the family's, with the
+        location negated; but a family of positive values describes y itself.
     """
 
     family: str
@@ -37,12 +37,17 @@ class Distribution(Versioned):
         self.minima = minima
         self._family = family
         self._sign = -1.0 if minima else 1.0
-        self._params = [self._sign * params[0], *params[1:]]
+        self._params = self._with_signed_location(params)
+
+    def _with_signed_location(self, params: Sequence[Array]) -> list[Array]:
+        """From those of y to the family's, or back."""
+        sign = self._sign if self._family.units[0] == "position" else 1.0
+        return [sign * params[0], *params[1:]]
 
     @property
     def params(self) -> dict[str, Array]:
         """Each parameter's value in each row, in the units of y."""
-        values = [self._sign * self._params[0], *self._params[1:]]
+        values = self._with_signed_location(self._params)
         fixed = {k: np.full(len(self), v) for k, v in self._family.constants().items()}
         return dict(zip(self._family.parameters, values, strict=True)) | fixed
 
@@ -84,7 +89,7 @@ class Distribution(Versioned):
         return self._at_probability(self._family.ppf if self.minima else self._family.isf, q)
 
     def mean(self) -> Array:
-        """Mean; infinite where the shape is 1 or more."""
+        """Mean; infinite where the tail is too heavy, as from a shape of 1 in the GEV."""
         with np.errstate(all="ignore"):
             return self._sign * self._family.mean(self._params)
 
@@ -97,12 +102,8 @@ class Distribution(Versioned):
 
     def to_scipy(self) -> Frozen:
         """The same distributions as one frozen ``scipy.stats`` object."""
-        if not self.minima:
-            return self._family.to_scipy(self._params)
-        from .reflected import genextreme_minima
-
-        params = self.params
-        return genextreme_minima(-params["shape"], loc=params["location"], scale=params["scale"])
+        family = self._family
+        return (family.negative_to_scipy if self.minima else family.to_scipy)(self._params)
 
 
 def plug_in(distribution: Distribution) -> Distribution:

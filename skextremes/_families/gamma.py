@@ -12,10 +12,10 @@ import pandas as pd
 from scipy import special
 
 from .._typing import Array, Frozen
-from .base import Family, Information, mean_and_log_spread, on_positive
+from .base import LOG_ROOT_2PI, Family, Information, mean_and_log_spread, on_positive
 from .derivatives import Derivatives
 from .jet import differences
-from .normal import LOG_ROOT_2PI
+from .lmoments import NO_SPREAD, match_by_variation, solve_ratio
 
 #: The incomplete gamma function has no closed derivative in its order, so those in the log scale
 #: are differences. These steps balance rounding and truncation, for three points and for five.
@@ -121,6 +121,23 @@ class Gamma(Family):
         """The coefficient of variation is about the standard deviation of log y."""
         log_scale = mean_and_log_spread(np.log(y), weight)[1]
         return [np.log(np.average(y, axis=1, weights=weight)), log_scale]
+
+    def from_lmoments(self, moments: Array) -> Array:
+        """l1 = location, and l2 / l1 = Gamma(a + 1/2) / (sqrt(pi) Gamma(a + 1))."""
+
+        def log_l_cv(log_scale: Array) -> Array:
+            order = np.exp(-2 * log_scale)
+            return np.log(special.poch(order, 0.5) / (order * np.sqrt(np.pi)))
+
+        l_cv = np.where(moments[1] > NO_SPREAD, moments[1] / moments[0], np.nan)
+        # The start is the limit for a small scale.
+        log_scale = solve_ratio(log_l_cv, np.log(l_cv), np.log(np.sqrt(np.pi) * l_cv))
+        return np.stack([moments[0], np.exp(log_scale)], axis=-1)
+
+    def match_records(self, moments: Array, uniform: Array) -> Array:
+        return match_by_variation(
+            moments, lambda scale: self.ppf(uniform, [np.ones(1), scale]), len(uniform)
+        )
 
     def logpdf(self, y: Array, params: Sequence[Array]) -> Array:
         return on_positive(y, params, self.derivatives(y, [np.log(p) for p in params]).value)

@@ -93,3 +93,9 @@ class GEV(ShapedFamily):
 
         location, scale, shape = self._unpack(params)
         return stats.genextreme(-shape, loc=location, scale=scale)
+
+    def negative_to_scipy(self, params: Sequence[Array]) -> Frozen:
+        from .reflected import genextreme_minima
+
+        location, scale, shape = self._unpack(params)
+        return genextreme_minima(-shape, loc=-location, scale=scale)

@@ -11,9 +11,8 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array, Frozen
-from .base import EXTREME_VALUE_SHAPES, Family, Information
+from .base import EXTREME_VALUE_SHAPES, LOG_ROOT_2PI, Family, Information
 from .derivatives import Derivatives
-from .normal import LOG_ROOT_2PI
 from .shape_transform import (
     apply_shape,
     apply_shape_derivatives,
@@ -78,6 +77,12 @@ class GPD(Family):
         score = -special.ndtri_exp(-x.value)
         slope = np.exp(score * score / 2 + LOG_ROOT_2PI - x.value)
         return x.compose(score, slope, slope * (score * slope - 1))
+
+    def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        """F = 1 - exp(-x)."""
+        x = self._reduced(y, predictors)
+        above = np.exp(-x.value)
+        return x.compose(-np.expm1(-x.value), above, -above)
 
     def fisher(self, predictors: Sequence[Array]) -> Information:
         shape = np.maximum(predictors[1], _LIGHTEST_INFORMATIVE)

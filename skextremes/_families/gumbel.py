@@ -10,11 +10,11 @@ class Gumbel(GEV):
     name = "gumbel"
     nested_in = GEV.name
 
-    def __init__(self) -> None:
-        super().__init__(fixed_shape=0.0)
+    def __init__(self, scale_link: str = "log") -> None:
+        super().__init__(scale_link, fixed_shape=0.0)
 
     def options(self) -> dict[str, object]:
-        return {}
+        return {"scale_link": self.links[1]}
 
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from scipy import stats

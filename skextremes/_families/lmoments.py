@@ -1,5 +1,6 @@
 """Sample L-moments (Hosking 1990), of values with frequencies."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from math import comb
 
@@ -14,6 +15,13 @@ _LEGENDRE = np.array(
 )
 #: Weights are remembered for records up to this length, so that the cache stays small.
 _LONGEST_CACHED = 1000
+#: A smaller second L-moment of standardised values is rounding: they are all equal.
+NO_SPREAD = 1e-12
+#: The steps of a bisection from 0, which reaches (-4, 4) and ends within 0.0001.
+_STRIDES = 0.5 ** np.arange(-1, 14)
+#: Newton's method takes at most so many steps, with this difference for slopes. It has arrived when
+#: a step is shorter than the last figure.
+_NEWTON_STEPS, _DIFFERENCE, _ARRIVED = 40, 1e-5, 1e-8
 
 
 def lmoment_weights(n: int, weight: Array | None = None, count: int = 3) -> Array:
@@ -53,3 +61,47 @@ def sort_for_lmoments(y: Array, weight: Array | None) -> tuple[Array, Array | No
     order = np.argsort(y)
     y, weight = np.take_along_axis(y, order, 1), np.take_along_axis(weight, order, 1)
     return y, weight * np.maximum((weight > 0).sum(axis=1) / weight.sum(axis=1), 1)[:, None]
+
+
+def solve_ratio(ratio: Callable[[Array], Array], goal: Array, start: Array) -> Array:
+    """Where a family's L-moment ratio meets `goal`, by Newton's method; NaN if it does not.
+
+    The ratio must rise, and be concave from the start to the root, so that no step overshoots.
+    """
+    root = start
+    for _ in range(_NEWTON_STEPS):
+        here = ratio(root)
+        step = (goal - here) * _DIFFERENCE / (ratio(root + _DIFFERENCE) - here)
+        root = root + step
+        if not np.any(np.abs(step) > _ARRIVED):
+            break
+    return np.where(np.abs(step) > _ARRIVED, np.nan, root)
+
+
+def bisect_records(
+    ratio: Callable[[Array], Array], goal: Array | float, count: int, unit: float = 1.0
+) -> Array:
+    """For each of so many records, where an L-moment ratio that rises with a number meets `goal`.
+
+    The number is sought within 4 units of 0.
+    """
+    number = np.zeros(count)
+    for stride in unit * _STRIDES:
+        number += np.where(ratio(number) < goal, stride, -stride)
+    return number
+
+
+def match_by_variation(moments: Array, standard: Callable[[Array], Array], count: int) -> Array:
+    """`Family.match_records` where the location multiplies y and the scale sets its L-CV.
+
+    `standard` gives the records at a location of 1, from a column of scales.
+    """
+
+    def l_cv(log_scale: Array) -> Array:
+        m1, m2, _ = sample_lmoments(standard(np.exp(log_scale)[:, None]))
+        return m2 / m1
+
+    # In either family the scale is within a few times the L-CV.
+    goal = moments[1] / moments[0]
+    scale = goal * np.exp(bisect_records(lambda t: l_cv(np.log(goal) + t), goal, count))
+    return np.column_stack([moments[0] / standard(scale[:, None]).mean(axis=1), scale])

@@ -29,6 +29,9 @@ class Lognormal(Normal):
     ) -> list[Array]:
         return mean_and_log_spread(np.log(y), weight)
 
+    def for_lmoments(self, y: Array) -> Array:
+        return np.log(y)
+
     def logpdf(self, y: Array, params: Sequence[Array]) -> Array:
         return on_positive(y, params, super().logpdf(np.log(y), params) - np.log(y))
 

@@ -9,10 +9,9 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array, Frozen
-from .base import Family, Information, location_scale_level, mean_and_log_spread
+from .base import LOG_ROOT_2PI, Family, Information, location_scale_level, mean_and_log_spread
 from .derivatives import Derivatives
-
-LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
+from .lmoments import NO_SPREAD, sample_lmoments
 
 
 class Normal(Family):
@@ -58,6 +57,16 @@ class Normal(Family):
         self, y: Array, weight: Array | None, shape: float | None, heaviest: float
     ) -> list[Array]:
         return mean_and_log_spread(y, weight)
+
+    def from_lmoments(self, moments: Array) -> Array:
+        """l2 = scale / sqrt(pi)."""
+        l_scale = np.where(moments[1] > NO_SPREAD, moments[1], np.nan)
+        return np.stack([moments[0], np.sqrt(np.pi) * l_scale], axis=-1)
+
+    def match_records(self, moments: Array, uniform: Array) -> Array:
+        m1, m2, _ = sample_lmoments(special.ndtri(uniform))
+        scale = moments[1] / m2
+        return np.column_stack([moments[0] - scale * m1, scale])
 
     def logpdf(self, y: Array, params: Sequence[Array]) -> Array:
         return -0.5 * ((y - params[0]) / params[1]) ** 2 - np.log(params[1]) - LOG_ROOT_2PI

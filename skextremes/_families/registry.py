@@ -5,6 +5,7 @@ from importlib import import_module
 
 from .._saving.plain import register
 from .base import Family
+from .negated import Negated
 
 #: Module and class of every family. A line here is all that a new one needs beyond its own file.
 _REGISTERED = [
@@ -15,6 +16,9 @@ _REGISTERED = [
     "weibull.Weibull",
     "normal.Normal",
     "logistic.GeneralizedLogistic",
+    "generalized_normal.GeneralizedNormal",
+    "pearson.PearsonIII",
+    "log_pearson.LogPearsonIII",
     "gpd.GPD",
 ]
 
@@ -30,7 +34,10 @@ CHOICES = tuple(name for name, family in FAMILIES.items() if not family.of_exces
 
 
 def make_family(name: str, options: Mapping[str, object] | None = None) -> Family:
-    return FAMILIES[name](**(options or {}))
+    arguments = dict(options or {})
+    negated = arguments.pop("negated", False)
+    family = FAMILIES[name](**arguments)
+    return Negated(family) if negated else family
 
 
 def needs_positive(choice: object) -> bool:

@@ -9,44 +9,29 @@ positive shape is a heavy upper tail, and 0 is the standard law itself. Here x i
 value of y, and z = (y - location) / scale.
 """
 
-from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from functools import cache
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
 from .._typing import Array
-from .base import LEAST_SPREAD, Family, Information
+from .base import LOG_ROOT_2PI
 from .derivatives import Derivatives
-from .lmoments import sample_lmoments, sort_for_lmoments
-from .normal import LOG_ROOT_2PI
 from .shape_transform import (
     apply_shape,
     apply_shape_derivatives,
     remove_shape,
     remove_shape_derivatives,
 )
-
-_PARAMETERS = ("location", "scale", "shape")
-
-#: Starts keep above this shape, where the likelihood is still regular.
-_LIGHTEST_START = -0.45
-#: The L-moments are infinite from a shape of 1, so they are matched at no more than this.
-_HEAVIEST_MATCHED = 0.7
-#: A start leaves the most extreme value no more than this share of the way from the location to
-#: the end of the support. The density falls far faster toward a lower end than an upper one.
-_REACH_OF_LOWER_END, _REACH_OF_UPPER_END = 0.8, 0.92
-#: A smaller second L-moment of standardised values is rounding: they are all equal.
-_NO_SPREAD = 1e-12
+from .three_parameter import PARAMETERS, StandardForm, ThreeParameterFamily
 
 
-class StandardLaw(ABC):
+class StandardLaw(StandardForm):
     """The distribution of the reduced value x, and the moments of y that follow from it."""
 
-    #: The shapes at which the expected information is tabulated; it is held still beyond them.
-    tabulated_shapes: Array
-    #: Evenly spaced values of x that span the law, for the integrals in that table.
+    #: Evenly spaced values of x that span the law, for integrals over it.
     nodes: Array
 
     @abstractmethod
@@ -69,56 +54,21 @@ class StandardLaw(ABC):
     def normal_score(self, x: Array) -> Array:
         """Phi^-1(cdf(x)), accurate in both tails."""
 
-    @abstractmethod
-    def mean(self, shape: Array) -> Array:
-        """That of z, which is also its first L-moment; infinite where it does not exist."""
+    def level(self, exceedance: Array, shape: Array | float) -> tuple[Array, Array, Array]:
+        return apply_shape_derivatives(self.isf(exceedance), shape)
 
-    @abstractmethod
-    def l_scale(self, shape: Array) -> Array:
-        """The second L-moment of z."""
+    def quantiles(self, p: Array) -> Callable[[Array], Array]:
+        return partial(apply_shape, self.ppf(p))
 
-    @abstractmethod
-    def shape_of(self, l_skewness: Array, exact: bool) -> Array:
-        """The shape with this L-skewness; unless `exact`, to about two decimals."""
+    def quadrature(self, shape: Array) -> tuple[Array, Array]:
+        x = self.nodes
+        return apply_shape(x, shape), (x[1] - x[0]) * np.exp(-self.loss(x)[0])
 
 
-class ShapedFamily(Family):
-    """A subclass gives the standard `law`. With `fixed_shape` it has two parameters."""
+class ShapedFamily(ThreeParameterFamily):
+    """A subclass gives the standard `law`."""
 
     law: ClassVar[StandardLaw]
-
-    def __init__(self, scale_link: str = "log", fixed_shape: float | None = None) -> None:
-        self.fixed_shape = fixed_shape
-        n = 3 if fixed_shape is None else 2
-        self.parameters = _PARAMETERS[:n]
-        self.links = ("identity", scale_link, "identity")[:n]
-        self.units = ("position", "log-size" if scale_link == "log" else "size", "pure")[:n]
-
-    def options(self) -> dict[str, object]:
-        return {"scale_link": self.links[1], "fixed_shape": self.fixed_shape}
-
-    def constants(self) -> dict[str, float]:
-        return {} if self.fixed_shape is None else {"shape": self.fixed_shape}
-
-    def _unpack(self, params: Sequence[Array]) -> tuple[Array, Array, Array | float]:
-        return params[0], params[1], params[2] if self.fixed_shape is None else self.fixed_shape
-
-    def _scale_and_log(self, predictor: Array) -> tuple[Array, Array]:
-        if self.links[1] == "log":
-            return np.exp(predictor), predictor
-        return predictor, np.log(predictor)
-
-    def _relink(self, d: Derivatives, scale: Array) -> Derivatives:
-        """Turn derivatives in s = log(scale) into derivatives in the scale's own predictor.
-
-        For the identity link, f_scale = f_s / scale and f_scale,scale = (f_ss - f_s) / scale^2.
-        """
-        if self.links[1] == "identity":
-            d["scale", "scale"] = (d["scale", "scale"] - d["scale"]) / scale
-            d["scale"] /= scale
-            for other in d.names:
-                d["scale", other] /= scale
-        return d
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """Every fit spends its time here, so results are written straight into their places.
@@ -180,26 +130,6 @@ class ShapedFamily(Family):
             h_ss -= pull
         return self._relink(d, scale)
 
-    def level(self, exceedance: Array, predictors: Sequence[Array]) -> Derivatives:
-        """The level is location + excess, where excess = scale (exp(shape x) - 1) / shape."""
-        location, eta, shape = self._unpack(predictors)
-        scale = self._scale_and_log(eta)[0]
-        standard = apply_shape_derivatives(self.law.isf(exceedance), shape)
-        excess, by_shape, by_shape_twice = (scale * term for term in standard)
-        level = Derivatives.of(
-            _PARAMETERS,
-            location + excess,
-            {
-                "location": 1.0,
-                "scale": excess,
-                "shape": by_shape,
-                ("scale", "scale"): excess,
-                ("scale", "shape"): by_shape,
-                ("shape", "shape"): by_shape_twice,
-            },
-        )
-        return self._relink(level.in_only(self.parameters), scale)
-
     def reduced(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """Of x = log(1 + shape z) / shape. Its slope in z is x_z = 1 / (1 + shape z)."""
         location, eta, shape = self._unpack(predictors)
@@ -207,7 +137,7 @@ class ShapedFamily(Family):
         x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives((y - location) / scale, shape)
         x_y = x_z / scale
         reduced = Derivatives.of(
-            _PARAMETERS,
+            PARAMETERS,
             x,
             {
                 "location": -x_y,
@@ -230,54 +160,12 @@ class ShapedFamily(Family):
         slope = np.exp(score * score / 2 + LOG_ROOT_2PI - loss)
         return x.compose(score, slope, slope * (score * slope - loss_slope))
 
-    def fisher(self, predictors: Sequence[Array]) -> Information:
-        """For the log link. An entry is divided by the scale once for each location in it."""
-        _, log_scale, shape = self._unpack(predictors)
-        rate, shapes = np.exp(-log_scale), self.law.tabulated_shapes
-        return {
-            pair: np.interp(shape, shapes, entries) * rate ** pair.count("location")
-            for pair, entries in _standard_information(type(self)).items()
-            if set(pair) <= set(self.parameters)
-        }
-
-    def match_lmoments(self, mean: Array, l_scale: Array, shape: Array) -> tuple[Array, Array]:
-        """The location and scale that give these first two L-moments, at this shape."""
-        scale = l_scale / self.law.l_scale(shape)
-        return mean - scale * self.law.mean(shape), scale
-
-    def from_lmoments(self, moments: Array, exact: bool = True) -> Array:
-        """Location, scale and shape along a last axis, from L-moments along the first."""
-        mean, l_scale, third = moments
-        with np.errstate(all="ignore"):
-            l_scale = np.where(l_scale > _NO_SPREAD, l_scale, np.nan)
-            if self.fixed_shape is None:
-                shape = self.law.shape_of(third / l_scale, exact)
-            else:
-                shape = np.full(l_scale.shape, self.fixed_shape)
-            return np.stack([*self.match_lmoments(mean, l_scale, shape), shape], axis=-1)
-
-    def start(
-        self, y: Array, weight: Array | None, shape: float | None, heaviest: float
-    ) -> list[Array]:
-        """The L-moment estimate, with the scale widened until the support holds every value."""
-        y, weight = sort_for_lmoments(y, weight)
-        shape = shape if self.fixed_shape is None else self.fixed_shape
-        with np.errstate(all="ignore"):
-            mean, l_scale, third = sample_lmoments(y, weight)
-            l_scale = np.fmax(l_scale, LEAST_SPREAD)
-            if shape is None:
-                shapes = self.law.shape_of(third / l_scale, exact=False)
-                shapes = np.fmin(np.fmax(shapes, _LIGHTEST_START), heaviest)
-            else:
-                shapes = np.full(len(y), shape)
-            matched = np.minimum(shapes, _HEAVIEST_MATCHED)
-            location, scale = self.match_lmoments(mean, l_scale, matched)
-        # The support ends where shape (location - y) reaches the scale.
-        reach = np.maximum(shapes * (location - y[:, 0]), shapes * (location - y[:, -1]))
-        allowed = np.where(shapes > 0, _REACH_OF_LOWER_END, _REACH_OF_UPPER_END)
-        scale = np.maximum(scale, reach / allowed)
-        predictors = [location, np.log(scale) if self.links[1] == "log" else scale, shapes]
-        return predictors[: len(self.parameters)]
+    def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        """F = G(x), with G' = g and G'' = -g L'."""
+        x = self.reduced(y, predictors)
+        loss, loss_slope, _ = self.law.loss(x.value)
+        density = np.exp(-loss)
+        return x.compose(self.law.cdf(x.value), density, -density * loss_slope)
 
     def _reduce(self, y: Array, params: Sequence[Array]) -> Array:
         location, scale, shape = self._unpack(params)
@@ -303,19 +191,3 @@ class ShapedFamily(Family):
 
     def isf(self, p: Array, params: Sequence[Array]) -> Array:
         return self._restore(self.law.isf(p), params)
-
-    def mean(self, params: Sequence[Array]) -> Array:
-        location, scale, shape = self._unpack(params)
-        return location + scale * self.law.mean(np.asarray(shape))
-
-
-@cache
-def _standard_information(kind: type[ShapedFamily]) -> dict[tuple[str, str], Array]:
-    """The mean products of the scores at location 0 and scale 1, at each tabulated shape."""
-    family, law, zero = kind.__new__(kind), kind.law, np.zeros(1)
-    ShapedFamily.__init__(family)  # with all three parameters, whatever the subclass fixes
-    shape, x = law.tabulated_shapes[:, None], law.nodes
-    with np.errstate(all="ignore"):
-        d = family.derivatives(apply_shape(x, shape), [zero, zero, shape])
-    mass = (x[1] - x[0]) * np.exp(-law.loss(x)[0])
-    return {(a, b): (d[a] * d[b]) @ mass for a, b in d.pairs()}

@@ -12,6 +12,7 @@ from .._typing import Array, Frozen
 from .base import Family, Information, location_scale_level, mean_and_log_spread, on_positive
 from .derivatives import Derivatives
 from .gumbel import Gumbel
+from .lmoments import NO_SPREAD, match_by_variation
 
 
 def _of_minus_log(
@@ -53,6 +54,16 @@ class Weibull(Family):
         self, y: Array, weight: Array | None, shape: float | None, heaviest: float
     ) -> list[Array]:
         return mean_and_log_spread(np.log(y), weight)
+
+    def from_lmoments(self, moments: Array) -> Array:
+        """l1 = location Gamma(1 + scale), and l2 / l1 = 1 - 2^-scale."""
+        l_cv = np.where(moments[1] > NO_SPREAD, moments[1] / moments[0], np.nan)
+        scale = -np.log1p(-l_cv) / np.log(2)
+        return np.stack([moments[0] / special.gamma(1 + scale), scale], axis=-1)
+
+    def match_records(self, moments: Array, uniform: Array) -> Array:
+        hazard = -np.log1p(-uniform)
+        return match_by_variation(moments, lambda scale: hazard**scale, len(uniform))
 
     def _hazard(self, y: Array, params: Sequence[Array]) -> Array:
         return (np.maximum(y, 0) / params[0]) ** (1 / params[1])

@@ -52,7 +52,7 @@ def review_chunk(
         scale = np.exp(log_scale)
         params = [location, scale, shape]
         levels = fitted_levels(family, params, center, unit)
-        fitted = Fitted(levels, shape, unit * scale, family.shapes.regular)
+        fitted = Fitted(levels, shape, unit * scale, family.shapes)
         if by_moments:
             fitted.support = fitted_support(family, params, center, unit)
         ties = count_ties(records)

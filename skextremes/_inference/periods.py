@@ -126,9 +126,10 @@ class Gap:
 
     def __init__(self, laws: RowLaws, row: Array, y: Array) -> None:
         family, params, rate = laws.at_estimate(row)
-        self.y, self.logged = y, (family.positive and rate is None) & (y > 0)
+        self.y, self.sign, self.logged = y, family.sign, (rate is None) & (family.sign * y > 0)
         self.unit = family.isf(_UPPER_DECILE, params) - family.isf(_MEDIAN, params)
 
     def __call__(self, level: Array, targets: Array) -> Array:
         y = self.y[targets]
-        return np.where(self.logged[targets], np.log(level / y), (level - y) / self.unit[targets])
+        of_logs = self.sign * np.log(level / y)
+        return np.where(self.logged[targets], of_logs, (level - y) / self.unit[targets])

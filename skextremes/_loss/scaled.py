@@ -6,6 +6,8 @@ Multiplying y changes each of a family's own predictors eta as a change of its u
     u = eta + s      for the logarithm of a size,                                           (1)
     u = eta          for a pure number.
 
+A decimal logarithm takes s / log(10) in place of s.
+
 So any function of the family's predictors becomes one of (eta, s), by the chain rule.
 """
 
@@ -13,7 +15,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .._families.base import Family, Information
+from .._families.base import LOG_SLOPES, Family, Information
 from .._families.derivatives import Derivatives
 from .._typing import Array
 from .contribution import Contribution
@@ -32,7 +34,11 @@ def apply_scaling(family: Family, predictors: Sequence[Array]) -> list[Array]:
     *own, s = predictors
     factor = np.exp(s)
     return [
-        eta * factor if kind in MULTIPLIED else eta + s if kind == "log-size" else eta
+        eta * factor
+        if kind in MULTIPLIED
+        else eta + s * LOG_SLOPES[kind]
+        if kind in LOG_SLOPES
+        else eta
         for eta, kind in zip(own, family.units, strict=True)
     ]
 
@@ -54,7 +60,7 @@ def through_scaling(
     kinds = dict(zip(f.names, family.units, strict=True))
     c = {a: factor if kind in MULTIPLIED else 1.0 for a, kind in kinds.items()}
     m = {
-        a: u if kind in MULTIPLIED else 1.0
+        a: u if kind in MULTIPLIED else LOG_SLOPES[kind]
         for (a, kind), u in zip(kinds.items(), scaled, strict=True)
         if kind != "pure"
     }

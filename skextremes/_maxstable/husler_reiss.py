@@ -26,7 +26,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._families.normal import LOG_ROOT_2PI
+from .._families.base import LOG_ROOT_2PI
 from .._typing import Array
 from .log_copula import LogCopula
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.observations import Observations
+from .._families.base import LOG_SLOPES
 from .._families.derivatives import Derivatives
 from .._families.registry import make_family
 from .._loss.contribution import Contribution
@@ -171,8 +172,10 @@ class Layout:
                 maps.append((center, unit))
             elif kind == "size":
                 maps.append((0.0, np.abs(unit)))
+            elif kind == "pure":
+                maps.append((0.0, 1.0))
             else:
-                maps.append((np.log(np.abs(unit)) if kind == "log-size" else 0.0, 1.0))
+                maps.append((LOG_SLOPES[kind] * np.log(np.abs(unit)), 1.0))
         return maps
 
     def names(self) -> list[str]:

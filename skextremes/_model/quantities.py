@@ -138,7 +138,6 @@ def level_quantities(
         )
         return through_predictors(level, jacobian, order)
 
-    site, model = sites[row], layout.model
-    logged = np.full(len(row), layout.family.positive)
+    site, model, sign = sites[row], layout.model, layout.family.sign
     center, unit = (values.take(site, mode="clip") for values in (model.center, model.unit))
-    return Quantities(site, function, center, unit, logged)
+    return Quantities(site, function, center, unit * (sign or 1.0), np.full(len(row), sign != 0))

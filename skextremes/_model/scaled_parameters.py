@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._families.base import LOG_SLOPES
 from .._loss.scaled import MULTIPLIED
 from .._typing import Array
 from .layout import Layout
@@ -31,8 +32,7 @@ class ScaledParameters(Parameters):
         for span, kind in zip(layout.spans, layout.family.units, strict=False):
             self.multiplied[span] = kind in MULTIPLIED
             self.constant[span] = kind in MULTIPLIED and span.stop == span.start + 1
-            if kind == "log-size":
-                matrix[0, span.start] += self.origin
+            matrix[0, span.start] += LOG_SLOPES.get(kind, 0.0) * self.origin
         self.coef = coef
         super().__init__(layout.names(), shift, matrix, logged, None)
 

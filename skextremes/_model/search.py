@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._families.base import LOG_SLOPES
 from .._optimize.linalg import solve_definite
 from .._optimize.newton import Solution
 from .._optimize.penalty import Penalty
@@ -28,7 +29,8 @@ def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: boo
     if layout.model.scaled:
         start[:, layout.scaling], y = _unscaled(y, weight, panel.designs[-1])
     if X is not None and regress and "location" in family.parameters:
-        span, linked = layout.spans[0], np.log(y) if family.positive else y
+        span, slope = layout.spans[0], LOG_SLOPES.get(family.units[0], 1.0)
+        linked = slope * np.log(np.abs(y)) if family.sign else y
         weighted = X if weight is None else X * weight[:, None]
         gram = np.broadcast_to(weighted @ X.transpose(0, 2, 1), (len(y), span.stop, span.stop))
         if layout.model.quadratic is not None:
@@ -36,7 +38,7 @@ def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: boo
         slopes, definite = solve_definite(gram, weighted @ linked[:, :, None])
         start[definite, 1 : span.stop] = slopes[definite, 1:, 0]
         residuals = linked - (start[:, None, span] @ X)[:, 0]
-        y = np.exp(residuals) if family.positive else residuals
+        y = family.sign * np.exp(residuals / slope) if family.sign else residuals
     heaviest = _HEAVIEST if layout.model.prior is None else _HEAVIEST_UNDER_PRIOR
     intercepts = family.start(y, weight, shape, heaviest)
     for place, intercept in zip(layout.intercepts.values(), intercepts, strict=True):

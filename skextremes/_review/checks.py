@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._families.base import ShapeRange
 from .._typing import Array
 from .contradiction import find_contradictions, find_impossible_values
 from .doubt import Finding, found
@@ -26,8 +27,7 @@ class Fitted:
     shape: Array
     #: In the units of y; None for a family whose scale is a pure number.
     scale: Array | None
-    #: The family's `ShapeRange.regular`.
-    regular_shapes: tuple[float, float]
+    shapes: ShapeRange
     #: Whether each record has its own location and scale.
     alone: bool = True
     #: The ends of the support, for a fit that is no maximum of the likelihood. It may then exclude
@@ -50,7 +50,7 @@ def check_values(
     """What is wrong with the values themselves. The options are as in `find_strays`."""
     codes = find_codes(records)
     crowds = None if ties is None else find_crowds(records, ties)
-    judged = replace(records, y=np.log(records.y)) if logs else None
+    judged = replace(records, y=records.sign * np.log(np.abs(records.y))) if logs else None
     step = 0.0 if ties is None or logs else ties.step
     strays = find_strays(
         records, judged, logs=logs, mixed=mixed, known_shape=known_shape, step=step
@@ -67,14 +67,16 @@ def check_fit(
 ) -> list[Finding]:
     """What is wrong with the fit, given the `earlier` findings of `check_values`."""
     levels, explained = fitted.levels, [finding.mask for finding in earlier]
-    tail = find_far_levels(records, levels, fitted.shape, fitted.unit, fitted.of_logs)
+    tail = find_far_levels(
+        records, levels, fitted.shape, fitted.shapes.infinite_mean, fitted.unit, fitted.of_logs
+    )
     findings = [
         tail if fitted.alone else _unless(tail, records.count < _FEWEST_FOR_RANGE),
         find_contradictions(records, levels, fitted.alone),
         find_negative_levels(records, levels),
     ]
     if fitted.support is None:
-        findings.append(find_irregular_shapes(fitted.shape, fitted.regular_shapes))
+        findings.append(find_irregular_shapes(fitted.shape, fitted.shapes.regular))
     else:
         findings.append(find_impossible_values(records, *fitted.support))
     if ties is not None:

@@ -75,7 +75,7 @@ def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Do
     # Ties at the least value make the likelihood unbounded, however long the search goes on.
     ties = np.count_nonzero(data.y == data.y[objective.y.argmin()])
     tied = f"{ties} values are tied at the end of the record's range"
-    running_away = is_running_away(shape.max(), params["scale"].min())
+    running_away = is_running_away(np.abs(shape).max(), params["scale"].min())
     unbounded = (
         "the likelihood has no interior maximum on the search's path, and grows as the scale "
         "shrinks or the shape grows"

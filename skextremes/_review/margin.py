@@ -84,8 +84,9 @@ class Margin:
         support = fitted_support(family, params, center, unit) if self.by_moments else None
         k = family.parameters.index("scale")
         scale = None if family.units[k] == "pure" else unit * params[k]
-        regular = family.shapes.regular
-        return Fitted(levels, shape, scale, regular, self.alone, support, self.unit, self.of_logs)
+        return Fitted(
+            levels, shape, scale, family.shapes, self.alone, support, self.unit, self.of_logs
+        )
 
 
 def review_margin(
@@ -109,11 +110,16 @@ def review_margin(
     data, family = margin.data, margin.layout.family
     # Excesses over a threshold have a heavy tail and no lower one; other positive families are
     # skewed by nature, and regular on the scale of their logarithms.
-    logs = given or (family.positive and "shape" not in family.parameters)
+    logs = given or (family.sign != 0 and not family.of_excesses)
     mixed = margin.by_row or not margin.alone
     known_shape = None
     network = stations is not None or data.site is not None
-    if network and margin.params and family.parameters[-1] == "shape":
+    if (
+        network
+        and margin.params
+        and family.parameters[-1] == "shape"
+        and family.shapes.is_tail_index
+    ):
         known_shape = float(margin.params[-1].mean())
     doubts: dict[Kind, Doubt] = {}
 

@@ -12,8 +12,6 @@ from .records import Records
 #: values in 2,000 passes the first at a shape of 0.3. A network has many chances, so it gets the
 #: second.
 _FAR_ALONE, _FAR_IN_NETWORK = 5.0, 10.0
-#: From this shape the mean is infinite.
-_INFINITE_MEAN = 1.0
 
 
 def _most(values: Array) -> Array:
@@ -22,11 +20,12 @@ def _most(values: Array) -> Array:
 
 
 def find_far_levels(
-    records: Records, levels: Levels, shape: Array, unit: str = "year", logs: bool = False
+    records: Records, levels: Levels, shape: Array, infinite_mean: float, unit: str, logs: bool
 ) -> Finding | None:
     """Records with an infinite mean, or a 100-year level far beyond them.
 
-    With `logs` the records are logarithms, and it is their exponentials that must be plausible.
+    `infinite_mean` is the shape from which the family has none. With `logs` the records are
+    logarithms, and it is their exponentials that must be plausible.
     """
     level, least, largest = _most(levels.design), records.least, records.largest
     if logs and records.sign > 0:
@@ -34,12 +33,12 @@ def find_far_levels(
     far = _FAR_ALONE if records.n_compared == 1 else _FAR_IN_NETWORK
     beyond = level - least > far * (largest - least)
     heaviest = _most(shape)
-    mask = beyond | (heaviest >= _INFINITE_MEAN)
+    mask = beyond | (heaviest >= infinite_mean)
 
     def cause(i: Index) -> str:
         mean = f"a shape of {heaviest[i]:.3g} gives it an infinite mean, and "
         return (
-            f"the tail is implausible: {mean if heaviest[i] >= _INFINITE_MEAN else ''}the 100-"
+            f"the tail is implausible: {mean if heaviest[i] >= infinite_mean else ''}the 100-"
             f"{unit} level is {records.sign * level[i]:.4g}, against a record of "
             f"{records.text(largest[i])}"
         )
@@ -53,9 +52,9 @@ def find_irregular_shapes(shape: Array, regular: tuple[float, float]) -> Finding
     too_light = lightest < regular[0]
 
     def cause(i: Index) -> str:
-        where = f"above {regular[1]:g} (up to {heaviest[i]:.3g})"
+        where = f"above {regular[1]:.3g} (up to {heaviest[i]:.3g})"
         if too_light[i]:
-            where = f"below {regular[0]:g} (down to {lightest[i]:.3g})"
+            where = f"below {regular[0]:.3g} (down to {lightest[i]:.3g})"
         return f"the shape is {where}, where standard errors, intervals and tests are not valid"
 
     return found(Kind.IRREGULAR, too_light | (heaviest > regular[1]), cause)

@@ -90,8 +90,8 @@ class Components(NamedTuple):
         """The value that has this probability above it, or below it if `sign` is -1.
 
         The search starts from the law with the mean parameters. It is for the logarithm of the
-        probability, which is nearly straight in t = arcsinh((y - median) / width), or in log y for
-        a positive family.
+        probability, which is nearly straight in t = arcsinh((y - median) / width), or in log|y| for
+        a family of one sign.
         """
         family, typical = self.family, [self.average(p) for p in self.params]
         quantile = family.isf if sign > 0 else family.ppf
@@ -99,7 +99,9 @@ class Components(NamedTuple):
         width = family.isf(np.array(0.25), typical) - median
 
         def to_y(t: Array, rows: Array | slice) -> Array:
-            return np.exp(t) if family.positive else median[rows] + width[rows] * np.sinh(t)
+            if family.sign:
+                return family.sign * np.exp(family.sign * t)
+            return median[rows] + width[rows] * np.sinh(t)
 
         def excess(t: Array, rows: Array) -> Array:
             own, y = self.take(rows), to_y(t, rows)
@@ -107,7 +109,9 @@ class Components(NamedTuple):
 
         guesses = np.array([quantile(tail, typical), quantile(tail / np.e, typical)])
         start, rarer = (
-            np.log(guesses) if family.positive else np.arcsinh((guesses - median) / width)
+            family.sign * np.log(np.abs(guesses))
+            if family.sign
+            else np.arcsinh((guesses - median) / width)
         )
         slope = 1 / np.abs(rarer - start)
         t = find_crossings(excess, start, slope, FARTHEST, TOLERANCE)

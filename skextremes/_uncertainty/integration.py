@@ -43,7 +43,7 @@ _ROUGH, _USELESS = 100, 20
 #: A posterior is about Student's, on the rows to spare beyond the coefficients. With fewer than
 #: these its tails are far heavier than the proposal's, which the weights do not show.
 _FEWEST_SPARE = 3
-#: Sampling starts from a shape no further from 0 than this, where most draws are within the prior.
+#: Sampling starts within this share of the prior's range of shapes, where most draws are possible.
 _FARTHEST_START = 0.9
 #: The interval whose width the stretch matches is that of 95%.
 _TAIL = 0.975
@@ -116,7 +116,8 @@ def _sample(posterior: SitePosterior, covariance: Array, n_jobs: int | None) -> 
     start, shape = posterior.coef.copy(), posterior.objective.layout.intercepts.get("shape")
     if shape is not None:
         # A shape nearer to 0 widens the support, which so still holds every value.
-        start[:, shape] = np.clip(start[:, shape], -_FARTHEST_START, _FARTHEST_START)
+        plausible = posterior.objective.layout.family.shapes.plausible
+        start[:, shape] = np.clip(start[:, shape], *np.multiply(_FARTHEST_START, plausible))
     short = len(start) == 1 and posterior.objective.data.total_weight < _SHORT * start.size
     count = _N_DRAWS_IF_SHORT if short else N_DRAWS
     return sample_by_importance(posterior, start, covariance, count, n_jobs)

@@ -117,7 +117,9 @@ class MixtureDistribution(Distribution):
     def mean(self) -> Array:
         """Mean, of the families for which it is finite."""
         layout = Layout(self._model)
-        if layout.family.positive or ("shape" in layout.intercepts and layout.prior() is None):
+        family, has_free_shape = layout.family, "shape" in layout.intercepts
+        reaches_infinite_mean = family.shapes.plausible[1] >= family.shapes.infinite_mean
+        if family.sign or (has_free_shape and reaches_infinite_mean and layout.prior() is None):
             raise ValueError(
                 f"An integrated {self.family} distribution has no finite mean: it averages over "
                 "tails so heavy that their means grow without bound. Use the median, ppf(0.5), or "

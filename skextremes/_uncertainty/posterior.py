@@ -1,8 +1,9 @@
 """The posterior density of each site's coefficients, up to a constant.
 
 The prior is flat in the coefficients of the location, of the log scale and of any scaling, and in
-the shape within `SHAPES`, times the model's penalties. For the location and the scale that is the
-right Haar prior, under which predictions are exactly calibrated if the shape is known.
+the shape within the family's `plausible` range, times the model's penalties. For the location and
+the scale that is the right Haar prior, under which predictions are exactly calibrated if the shape
+is known.
 """
 
 import numpy as np
@@ -13,16 +14,13 @@ from .._optimize.linalg import matrix_power, quadratic_form
 from .._optimize.sharing import eliminate, split_penalty
 from .._typing import Array
 
-#: Below the first the density is unbounded, and above the second the mean is infinite.
-SHAPES = (-1.0, 1.0)
-
 
 def within_prior(layout: Layout, coef: Array) -> Array:
     """Which coefficients (..., size) the prior allows, by their shape at the mean covariates."""
     if (place := layout.intercepts.get("shape")) is None:
         return np.ones(coef.shape[:-1], dtype=bool)
-    prior = layout.prior()
-    lower, upper = SHAPES if prior is None else np.clip(prior.support, *SHAPES)
+    prior, shapes = layout.prior(), layout.family.shapes.plausible
+    lower, upper = shapes if prior is None else np.clip(prior.support, *shapes)
     return (lower < coef[..., place]) & (coef[..., place] < upper)
 
 

@@ -1,0 +1,96 @@
+"""A positive family turned about zero, so that its low values become the rare, high ones.
+
+Every model works on a variable whose upper tail matters, which for minima is -y. A family on the
+whole line is simply given to -y. A positive one cannot be, and describes y itself.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._typing import Array, Frozen
+from .base import Family, Information
+from .derivatives import Derivatives
+
+#: Negating a variable negates its L-moments of odd order.
+_SIGNS = np.array([-1.0, 1.0, -1.0])
+
+
+def _negated_moments(moments: Array) -> Array:
+    return (moments.T * _SIGNS).T
+
+
+class Negated(Family):
+    """The law of -v, where v follows `inner`, whose parameters it keeps."""
+
+    negative = True
+
+    def __init__(self, inner: Family) -> None:
+        self.inner, self.name, self.shapes = inner, inner.name, inner.shapes
+        self.parameters, self.links, self.units = inner.parameters, inner.links, inner.units
+
+    def options(self) -> dict[str, object]:
+        return {**self.inner.options(), "negated": True}
+
+    def constants(self) -> dict[str, float]:
+        return self.inner.constants()
+
+    def with_hidden_ends(self, lower: bool, upper: bool) -> Family:
+        return Negated(self.inner.with_hidden_ends(upper, lower))
+
+    def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        return self.inner.derivatives(-y, predictors)
+
+    def level(self, exceedance: Array, predictors: Sequence[Array]) -> Derivatives:
+        return self.inner.level(1 - exceedance, predictors)
+
+    def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        scores = self.inner.normal_scores(-y, predictors)
+        return scores.with_stack(-scores.stack)
+
+    def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        below = self.inner.probability(-y, predictors)
+        above = below.with_stack(-below.stack)
+        above.value += 1.0
+        return above
+
+    def fisher(self, predictors: Sequence[Array]) -> Information:
+        return self.inner.fisher(predictors)
+
+    def start(
+        self, y: Array, weight: Array | None, shape: float | None, heaviest: float
+    ) -> list[Array]:
+        return self.inner.start(-y, weight, shape, heaviest)
+
+    def for_lmoments(self, y: Array) -> Array:
+        return -self.inner.for_lmoments(-y)
+
+    def from_lmoments(self, moments: Array) -> Array:
+        return self.inner.from_lmoments(_negated_moments(moments))
+
+    def match_records(self, moments: Array, uniform: Array) -> Array:
+        return self.inner.match_records(_negated_moments(moments), 1 - uniform[:, ::-1])
+
+    def logpdf(self, y: Array, params: Sequence[Array]) -> Array:
+        return self.inner.logpdf(-y, params)
+
+    def cdf(self, y: Array, params: Sequence[Array]) -> Array:
+        return self.inner.sf(-y, params)
+
+    def sf(self, y: Array, params: Sequence[Array]) -> Array:
+        return self.inner.cdf(-y, params)
+
+    def ppf(self, p: Array, params: Sequence[Array]) -> Array:
+        return -self.inner.isf(p, params)
+
+    def isf(self, p: Array, params: Sequence[Array]) -> Array:
+        return -self.inner.ppf(p, params)
+
+    def mean(self, params: Sequence[Array]) -> Array:
+        return -self.inner.mean(params)
+
+    def to_scipy(self, params: Sequence[Array]) -> Frozen:
+        raise NotImplementedError("Users see only the distribution of minima, which is positive.")
+
+    def negative_to_scipy(self, params: Sequence[Array]) -> Frozen:
+        return self.inner.to_scipy(params)

@@ -1,0 +1,235 @@
+"""The Pearson III distribution: a gamma law with any mean, standard deviation and skewness.
+
+Those three are its location, scale and shape. Write z = (y - location) / scale, s = shape / 2,
+a = 1 / s^2 and u = s z. Then a (1 + u) is gamma of order a, and z has the log density
+
+    h = -z^2 D(u) - log(1 + u) - log(2 pi) / 2 - S(a),      D(u) = (u - log(1 + u)) / u^2,
+
+where S is the error of Stirling's formula for log Gamma(a). In this form nothing cancels as the
+shape passes through 0, the normal law. The L-moments are those of Hosking and Wallis (1997).
+"""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array, Frozen
+from .base import LOG_ROOT_2PI, Family, ShapeRange
+from .derivatives import Derivatives
+from .jet import differences
+from .lmoments import solve_ratio
+from .standard_gamma import NEARLY_NORMAL, deviance_ratio, quantile, stirling_error, tail
+from .three_parameter import PARAMETERS, StandardForm, ThreeParameterFamily
+
+#: The incomplete gamma function has no closed derivative in its order, so those in the shape are
+#: differences. These steps balance rounding and truncation, for three points and for five.
+_TAIL_STEP, _LEVEL_STEP = 1.5e-4, 3e-3
+#: The L-skewness is this times a small shape: 1 / sqrt(12 pi).
+_SKEWNESS_SLOPE = float(1 / np.sqrt(12 * np.pi))
+#: Normal scores, whose quantiles integrate a smooth function of z to about 1e-9.
+_SCORES = np.arange(-8, 8.1, 0.25)
+
+#: Near the end of the support the density goes as the distance to it raised to a - 1. So it is
+#: unbounded for a < 1, and the information is infinite for a < 2 (Smith 1985). These are the size
+#: of the shape in each of the first four ranges of a `ShapeRange`.
+_EXPOSED = (2.0, 1.998, float(np.sqrt(2)), 2.0)
+#: The same where censoring keeps every exact value from that end. At a shape of 6 half of all
+#: values lie within 0.004 standard deviations of it, and the differences above are no longer
+#: accurate.
+_HIDDEN = (np.inf, 6.0, np.inf, 6.0)
+
+
+def _l_skewness(shape: Array) -> Array:
+    """6 I(1/3; a, 2 a) - 3 for a positive shape, with I the regularised incomplete beta."""
+    order = 4 / shape**2
+    return 6 * special.betainc(order, 2 * order, 1 / 3) - 3
+
+
+class StandardPearson(StandardForm):
+    # The information is infinite from a shape of 1.41 or -1.41.
+    tabulated_shapes = np.arange(-120, 121, 2) / 100
+    reach = 0.5
+
+    def level(self, exceedance: Array, shape: Array | float) -> tuple[Array, Array, Array]:
+        # The law of -z has the opposite shape.
+        return differences(
+            lambda skew: -quantile(exceedance, -skew), np.asarray(shape), _LEVEL_STEP
+        )
+
+    def quantiles(self, p: Array) -> Callable[[Array], Array]:
+        return partial(quantile, p)
+
+    def quadrature(self, shape: Array) -> tuple[Array, Array]:
+        sign, mass = np.where(_SCORES > 0, -1.0, 1.0), np.exp(-(_SCORES**2) / 2)
+        return sign * quantile(special.ndtr(sign * _SCORES), sign * shape), mass / mass.sum()
+
+    def mean(self, shape: Array) -> Array:
+        return 0 * shape
+
+    def l_scale(self, shape: Array) -> Array:
+        """Gamma(a + 1/2) / (sqrt(pi a) Gamma(a)), which tends to 1 / sqrt(pi)."""
+        order = 4 / np.maximum(shape**2, np.finfo(float).eps)
+        return special.poch(order, 0.5) / np.sqrt(np.pi * order)
+
+    def shape_of(self, l_skewness: Array, exact: bool) -> Array:
+        """The two are in proportion to within 3% up to a shape of 3, and to 1e-6 near 0."""
+        size = np.where(np.abs(l_skewness) < 1, np.abs(l_skewness), np.nan)
+        shape = size / _SKEWNESS_SLOPE
+        if exact:
+            far = np.where(shape < NEARLY_NORMAL, np.nan, shape)
+            shape = np.where(shape < NEARLY_NORMAL, shape, solve_ratio(_l_skewness, size, far))
+        return np.sign(l_skewness) * shape
+
+
+def _standard_density(z: Array, shape: Array | float) -> Derivatives:
+    """Of h. With r = 1 / (1 + u), and derivatives in s being twice those in the shape,
+
+    h_z  = -(z + s) r             h_s  = -z^3 D' - z r - S_s
+    h_zz = (s^2 - 1) r^2          h_ss = -z^4 D'' + z^2 r^2 - S_ss
+    h_zs = (z^2 - 1) r^2.
+    """
+    s = np.asarray(shape) / 2
+    u, square = s * z, z * z
+    (D, D_u, D_uu), (S, S_s, S_ss) = deviance_ratio(u), stirling_error(s)
+    r = 1 / (1 + u)
+    return Derivatives.of(
+        ("z", "shape"),
+        -square * D - np.log1p(u) - (LOG_ROOT_2PI + S),
+        {
+            "z": -(z + s) * r,
+            "shape": -(z * (square * D_u + r) + S_s) / 2,
+            ("z", "z"): (s * s - 1) * r * r,
+            ("z", "shape"): (square - 1) * r * r / 2,
+            ("shape", "shape"): (square * (r * r - square * D_uu) - S_ss) / 4,
+        },
+    )
+
+
+class PearsonIII(ThreeParameterFamily):
+    """`hidden` is as in `with_hidden_ends`."""
+
+    name = "pearson3"
+    law = StandardPearson()
+
+    def __init__(
+        self,
+        scale_link: str = "log",
+        fixed_shape: float | None = None,
+        hidden: tuple[bool, bool] = (False, False),
+    ) -> None:
+        super().__init__(scale_link, fixed_shape)
+        self.hidden = hidden
+        # A positive shape has a lower end, and a negative shape an upper one.
+        positive, negative = (_HIDDEN if is_hidden else _EXPOSED for is_hidden in hidden)
+        bounded, searched, regular, plausible = zip((-g for g in negative), positive, strict=True)
+        self.shapes = ShapeRange(bounded, searched, regular, plausible, infinite_mean=np.inf)
+
+    def options(self) -> dict[str, object]:
+        return {**super().options(), "hidden": self.hidden}
+
+    def with_hidden_ends(self, lower: bool, upper: bool) -> Family:
+        return type(self)(self.links[1], self.fixed_shape, (lower, upper))
+
+    def _standardize(self, y: Array, predictors: Sequence[Array]) -> tuple[Array, Array | float]:
+        location, eta, shape = self._unpack(predictors)
+        return (y - location) / self._scale_and_log(eta)[0], shape
+
+    def _through_z(self, f: Derivatives, z: Array, scale: Array) -> Derivatives:
+        """A function of z and the shape, in the location, the log scale and the shape.
+
+        The slopes of z in the first two are -1 / scale and -z.
+        """
+        rate, mixed = 1 / scale, z * f["z", "z"] + f["z"]
+        d = Derivatives.of(
+            PARAMETERS,
+            f.value,
+            {
+                "location": -rate * f["z"],
+                "scale": -z * f["z"],
+                "shape": f["shape"],
+                ("location", "location"): rate * rate * f["z", "z"],
+                ("location", "scale"): rate * mixed,
+                ("location", "shape"): -rate * f["z", "shape"],
+                ("scale", "scale"): z * mixed,
+                ("scale", "shape"): -z * f["z", "shape"],
+                ("shape", "shape"): f["shape", "shape"],
+            },
+        )
+        return d.in_only(self.parameters)
+
+    def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        z, shape = self._standardize(y, predictors)
+        scale, log_scale = self._scale_and_log(predictors[1])
+        density = self._through_z(_standard_density(z, shape), z, scale)
+        density.value -= log_scale
+        density["scale"] -= 1.0
+        return self._relink(density, scale)
+
+    def _nearer_tail(self, y: Array, predictors: Sequence[Array]) -> tuple[Derivatives, Array]:
+        """Of F(y), but with the value F(y) - 1 above the mean; and which values those are.
+
+        F_z is the density exp(h), so that F_zz = F_z h_z and F_zs = F_z h_s. The differences are of
+        the logarithm of the nearer tail, which stays nearly straight far out.
+        """
+        z, shape = self._standardize(y, predictors)
+        scale, sign = self._scale_and_log(predictors[1])[0], np.where(z > 0, -1.0, 1.0)
+        down, middle, up = (tail(sign * z, sign * (shape + k * _TAIL_STEP)) for k in (-1, 0, 1))
+        down, value, up = np.log(down / middle), sign * middle, np.log(up / middle)
+        slope, curvature = (up - down) / (2 * _TAIL_STEP), (up + down) / _TAIL_STEP**2
+        h = _standard_density(z, shape)
+        density = np.exp(h.value)
+        standard = Derivatives.of(
+            h.names,
+            np.where(np.isnan(density), np.nan, value),
+            {
+                "z": density,
+                "shape": value * slope,
+                ("z", "z"): density * h["z"],
+                ("z", "shape"): density * h["shape"],
+                ("shape", "shape"): value * (curvature + slope * slope),
+            },
+        )
+        return self._relink(self._through_z(standard, z, scale), scale), z > 0
+
+    def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        below, is_high = self._nearer_tail(y, predictors)
+        below.value += is_high
+        return below
+
+    def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        """With Phi(q) = F:  q' = 1 / phi(q)  and  q'' = q q'^2."""
+        below, is_high = self._nearer_tail(y, predictors)
+        score = np.where(is_high, -1, 1) * special.ndtri(np.abs(below.value))
+        slope = np.exp(score * score / 2 + LOG_ROOT_2PI)
+        return below.compose(score, slope, score * slope * slope)
+
+    def logpdf(self, y: Array, params: Sequence[Array]) -> Array:
+        location, scale, shape = self._unpack(params)
+        z, s = (y - location) / scale, np.asarray(shape) / 2
+        u = s * z
+        h = -z * z * deviance_ratio(u)[0] - np.log1p(u) - LOG_ROOT_2PI - stirling_error(s)[0]
+        return np.where((u <= -1) | np.isinf(z), -np.inf, h - np.log(scale))
+
+    def cdf(self, y: Array, params: Sequence[Array]) -> Array:
+        location, scale, shape = self._unpack(params)
+        return tail((y - location) / scale, shape)
+
+    def sf(self, y: Array, params: Sequence[Array]) -> Array:
+        location, scale, shape = self._unpack(params)
+        return tail((location - y) / scale, -shape)
+
+    def ppf(self, p: Array, params: Sequence[Array]) -> Array:
+        location, scale, shape = self._unpack(params)
+        return location + scale * quantile(p, shape)
+
+    def isf(self, p: Array, params: Sequence[Array]) -> Array:
+        location, scale, shape = self._unpack(params)
+        return location - scale * quantile(p, -shape)
+
+    def to_scipy(self, params: Sequence[Array]) -> Frozen:
+        from scipy import stats
+
+        location, scale, shape = self._unpack(params)
+        return stats.pearson3(shape, loc=location, scale=scale)

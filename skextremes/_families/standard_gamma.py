@@ -1,0 +1,115 @@
+"""Special functions of a gamma variable z of mean 0 and variance 1, smooth through a skew of 0.
+
+With s = skew / 2, a = 1 / s^2 and u = s z, the variable a (1 + u) is gamma of order a.
+"""
+
+import numpy as np
+from scipy import special
+
+from .._typing import Array
+from .base import LOG_ROOT_2PI
+
+#: Below this skew the order is over 40,000. SciPy's incomplete gamma function then loses its tails,
+#: and the expansions about the normal law are good to about 1e-9.
+NEARLY_NORMAL = 0.01
+
+#: D''(u) as a series, highest power first. Below this u it is exact to rounding, and the closed
+#: form loses eps / u^3 to cancellation.
+_DEVIANCE_SERIES = [(-1) ** k * (k + 1) * (k + 2) / (k + 4) for k in range(9, -1, -1)]
+_SERIES_BELOW = 0.03
+#: Stirling's series for S, as its coefficients and their powers of s. From this order a it is exact
+#: to rounding.
+_STIRLING = np.array([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188])
+_POWERS, _STIRLING_FROM = np.arange(2, 19, 4), 20.0
+
+
+def deviance_ratio(u: Array) -> tuple[Array, Array, Array]:
+    """D(u) = (u - log(1 + u)) / u^2 and its two derivatives. With r = 1 / (1 + u),
+
+        D' = (r - 2 D) / u        D'' = -(r^2 + 3 D') / u.
+
+    Near u = 0 these run backward, from the series for D'', and divide by nothing.
+    """
+    r, near = 1 / (1 + u), np.abs(u) < _SERIES_BELOW
+    value = (u - np.log1p(u)) / (u * u)
+    slope = (r - 2 * value) / u
+    curvature = -(r * r + 3 * slope) / u
+    if np.count_nonzero(near):
+        value, slope, curvature = np.asarray(value), np.asarray(slope), np.asarray(curvature)
+        u, r = u[near], r[near]
+        curvature[near] = series = np.polyval(_DEVIANCE_SERIES, u)
+        slope[near] = first = -(r * r + u * series) / 3
+        value[near] = (r - u * first) / 2
+    return value, slope, curvature
+
+
+def stirling_error(s: Array) -> tuple[Array, Array, Array]:
+    """S = log Gamma(a) - (a - 1/2) log a + a - log(2 pi) / 2, and its two derivatives in s.
+
+    The slopes of a in s are -2 a / s and 6 a^2.
+    """
+    square = s * s
+    terms = _STIRLING * (square * square)[..., None] ** np.arange(len(_STIRLING))
+    value, slope = square * terms.sum(axis=-1), s * (terms @ _POWERS)
+    curvature = terms @ (_POWERS * (_POWERS - 1))
+    if np.count_nonzero(far := square > 1 / _STIRLING_FROM):
+        value, slope, curvature = np.asarray(value), np.asarray(slope), np.asarray(curvature)
+        s, a = s[far], 1 / square[far]
+        log_a = np.log(a)
+        by_a = special.digamma(a) - log_a + 0.5 / a
+        by_a_twice = special.zeta(2, a) - (1 + 0.5 / a) / a
+        value[far] = special.gammaln(a) - (a - 0.5) * log_a + a - LOG_ROOT_2PI
+        slope[far] = -2 * a / s * by_a
+        curvature[far] = a * a * (4 * a * by_a_twice + 6 * by_a)
+    return value, slope, curvature
+
+
+def tail(z: Array, skew: Array | float) -> Array:
+    """The probability below z. That above it is ``tail(-z, -skew)``."""
+    z, s = np.broadcast_arrays(z, np.asarray(skew) / 2)
+    below, order = np.full(z.shape, np.nan), 1 / (s * s)
+    x = order * np.maximum(1 + s * z, 0.0)
+    for function, sign in ((special.gammainc, 1), (special.gammaincc, -1)):
+        skewed = sign * s >= NEARLY_NORMAL / 2
+        below[skewed] = function(order[skewed], x[skewed])
+    if np.count_nonzero(near := np.abs(s) < NEARLY_NORMAL / 2):
+        below[near] = special.ndtr(_normal_score(z[near], s[near]))
+    return below
+
+
+def _normal_score(z: Array, s: Array) -> Array:
+    """Phi^-1(F(z)) for a small s.
+
+    With w = z sqrt(2 D(u)) the signed root of the deviance, it is w + log(z / w) / w to the order
+    s^2 (Barndorff-Nielsen's r*). The second term is expanded in u, and the last makes F(0) right to
+    the order s^3.
+    """
+    u = s * z
+    score = z * np.sqrt(2 * deviance_ratio(u)[0]) + s * (1 / 3 - u / 36 + 7 * u * u / 810)
+    return np.where(np.abs(u) < 1, score + 13 * s**3 / 1620, np.inf * z)
+
+
+def quantile(p: Array, skew: Array | float) -> Array:
+    """The z with the probability p below it. That with p above it is ``-quantile(p, -skew)``."""
+    p, s = np.broadcast_arrays(p, np.asarray(skew) / 2)
+    z = np.full(p.shape, np.nan)
+    for function, sign in ((special.gammaincinv, 1), (special.gammainccinv, -1)):
+        skewed = sign * s >= NEARLY_NORMAL / 2
+        order = s[skewed] ** -2
+        z[skewed] = s[skewed] * (function(order, p[skewed]) - order)
+    if np.count_nonzero(near := np.abs(s) < NEARLY_NORMAL / 2):
+        z[near] = _cornish_fisher(special.ndtri(p[near]), s[near])
+    return z
+
+
+def _cornish_fisher(q: Array, s: Array) -> Array:
+    """The quantile whose normal score is q, to the order s^4; for an infinite q, an end."""
+    square = q * q
+    terms = [
+        (square - 1) / 3,
+        q * (square - 7) / 36,
+        (16 - square * (7 + 3 * square)) / 810,
+        q * (square * (9 * square + 256) - 433) / 38880,
+    ]
+    inside = q + sum(term * s**power for power, term in enumerate(terms, 1))
+    return np.where(np.isinf(q), np.where(s * q < 0, -1 / s, q), inside)
