@@ -24,6 +24,7 @@ from ._inference.design_life import design_life_level
 from ._inference.periods import return_period
 from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
+from ._linear.regressor import DistributionRegressor
 from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
 from ._terms.specs import Linear, Smooth, Surface
 
@@ -31,6 +32,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "BrownResnick",
+    "DistributionRegressor",
     "GAMLSSSpline",
     "GEVRegressor",
     "GPDRegressor",

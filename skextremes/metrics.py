@@ -7,7 +7,7 @@ Where y has several columns, their scores are summed. Rows that ``score`` leaves
 below a threshold, are left out here too.
 
 ``log_likelihood_scorer``
-    The mean marginal log density, floored as in ``score``.
+    The mean marginal log density, floored as in ``score``. It alone takes censored values.
 ``crps_scorer``
     Minus the mean continuous ranked probability score, in the units of y.
 ``quantile_scorer(return_period)``
@@ -25,6 +25,7 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from ._base.fit import Fit
 from ._base.floor import LOG_SHARE, Cauchy
 from ._checks import check_number
+from ._data.limits import exact_values
 from ._families.distribution import Distribution
 from ._inference.crps import cauchy_crps, crps
 from ._inference.reach import unwrap_fit
@@ -32,6 +33,7 @@ from ._typing import Array, ModelLike, TableLike, VectorLike
 
 __all__ = ["crps_scorer", "log_likelihood_scorer", "quantile_scorer"]
 
+_SCORE_CAN = "The default score and log_likelihood_scorer can."
 
 #: (fit, X, y) -> a score for each row, or for each row and column.
 _RowScores = Callable[[Fit, TableLike, VectorLike], Array]
@@ -85,7 +87,10 @@ def _pinball(y: Array, quantile: Array, level: Array | float) -> Array:
 
 
 def _negative_crps(fit: Fit, X: TableLike, y: VectorLike) -> Array:
-    def rule(distribution: Distribution, values: Array, cauchy: Cauchy) -> Array:
+    y = exact_values(y, "crps_scorer", _SCORE_CAN)
+
+    def rule(distribution: Distribution, limits: Array, cauchy: Cauchy) -> Array:
+        values = limits[0]
         loss = crps(distribution, values)
         unknown = np.isnan(loss) | (not fit.converged)
         loss[unknown] = cauchy_crps(cauchy, values[unknown])
@@ -95,6 +100,7 @@ def _negative_crps(fit: Fit, X: TableLike, y: VectorLike) -> Array:
 
 
 def _negative_pinball(return_period: float, fit: Fit, X: TableLike, y: VectorLike) -> Array:
+    y = exact_values(y, "quantile_scorer", _SCORE_CAN)
     exceedance = fit.row_exceedance(
         fit.table(X, len(np.asarray(y))), "return_period", return_period
     )
@@ -102,12 +108,12 @@ def _negative_pinball(return_period: float, fit: Fit, X: TableLike, y: VectorLik
     no_level = np.isnan(exceedance)
     exceedance = np.where(no_level, 0.5, exceedance)
 
-    def rule(distribution: Distribution, values: Array, cauchy: Cauchy) -> Array:
+    def rule(distribution: Distribution, limits: Array, cauchy: Cauchy) -> Array:
         level = exceedance if distribution.minima else 1 - exceedance
         quantile = distribution.ppf(level)
         unknown = np.isnan(quantile) | no_level | (not fit.converged)
         quantile = np.where(unknown, cauchy.ppf(level), quantile)
-        return _as_score(fit, _pinball(values, quantile, level))
+        return _as_score(fit, _pinball(limits[0], quantile, level))
 
     return fit.by_margin(X, y, rule)
 

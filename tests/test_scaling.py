@@ -67,7 +67,7 @@ def test_expected_information_is_the_mean_square_of_the_score():
     y = np.exp(0.3) * (2 + np.exp(-0.4) * np.expm1(0.1 * gumbel) / 0.1)
     mass = 0.01 * stats.gumbel_r.pdf(gumbel)
     d = scaled.derivatives(y, point)
-    for (a, b), entry in scaled.expected_information(point).items():
+    for (a, b), entry in scaled.expected_information(y, point).items():
         assert entry == pytest.approx(mass @ (d[a] * d[b]), rel=1e-4)
 
 

@@ -12,7 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from .._checks import check_count, check_number
 from .._review.doubt import Doubt, as_warning
-from .._review.remedies import Change, advise_untried, find_remedies
+from .._review.remedies import AtTheMedian, Change, advise_censoring, advise_untried, find_remedies
 from .._saving.versioned import Versioned
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._uncertainty.request import Request
@@ -53,6 +53,8 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
     _most_trial_rows: ClassVar[float] = 20_000
     #: The advice where none of `_changes` works.
     _last_resort: ClassVar[str] = "Do not rely on its rare levels."
+    #: Whether y may be a table of limits.
+    _takes_censored: ClassVar[bool] = False
 
     # What a subclass provides
 
@@ -71,6 +73,13 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
     def _separates_sites(self, arguments: Mapping[str, object]) -> bool:
         """Whether, with these arguments changed, no site's fit depends on another's rows."""
         return False
+
+    def _censoring(self, fit: F) -> AtTheMedian | None:
+        """How to censor y as a remedy, if that can be tried."""
+        if not self._takes_censored or fit.data.limits is not None:
+            return None
+        site = None if fit.schema.site is None else fit.schema.label(fit.schema.site)
+        return AtTheMedian("above" if getattr(self, "minima", False) else "below", site)
 
     def _keep(self, fit: F) -> None:
         """Set the fitted attributes. A subclass adds its own."""
@@ -94,6 +103,8 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         self._keep(fit)
         if not is_muted() and any(doubt.remedy is None for doubt in doubts):
             self._find_remedies(training, fit, doubts)
+        if self._takes_censored:
+            advise_censoring(doubts)
         self.doubts_ = tuple(map(str, doubts))
         if doubts:
             warn(*as_warning(doubts))
@@ -126,7 +137,7 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         # Among minima the zeros are the extremes, and cannot be left out.
         idle_zeros = trials.starts_at_zero() and not current.get("minima")
         fallback = f"No setting that was tried mends this. {self._last_resort}"
-        find_remedies(doubts, changes, trials, idle_zeros, fallback)
+        find_remedies(doubts, changes, trials, idle_zeros, fallback, self._censoring(fit))
 
     # Protocols
 
@@ -213,7 +224,8 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         Parameters
         ----------
         X : table or None
-        y : array-like
+        y : array-like, or table of ``lower`` and ``upper``
+            A censored row scores the logarithm of its probability, with the same floor.
         sample_weight : array-like of shape (n_rows,), optional
             Frequencies.
         """

@@ -9,19 +9,20 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import check_periods
+from .._data.limits import count_rows
 from .._data.observations import Observations
 from .._data.schema import Schema
 from .._data.table import Table
 from .._data.vectors import read_weights
-from .._families.distribution import Distribution
+from .._families.distribution import Distribution, log_likelihoods
 from .._model.model import Estimate
 from .._terms.term import Columns
 from .._typing import Array, TableLike, VectorLike
 from .._warnings import warn
 from .floor import LOG_SHARE, Cauchy
 
-#: (distribution, y, the floor's Cauchy) -> a number for each row. The distribution is NaN in rows
-#: that cannot be predicted.
+#: (distribution, the limits of y, the floor's Cauchy) -> an array whose last axis is of the rows.
+#: The distribution is NaN in rows that cannot be predicted.
 MarginRule = Callable[[Distribution, Array, Cauchy], Array]
 
 Criterion = Literal["aic", "bic", "tic"]
@@ -147,15 +148,15 @@ class Fit(ABC):
 
     @abstractmethod
     def by_margin(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
-        """Apply `rule` to each column of y, giving an array shaped like y."""
+        """Apply `rule` to each column of y, stacking the results on a last axis if several."""
 
-    def read_values(self, X: TableLike, y: VectorLike) -> Array:
-        """y as numbers, with its columns in the order of `fit`."""
-        return self.by_margin(X, y, lambda distribution, values, cauchy: values)
+    def read_limits(self, X: TableLike, y: VectorLike) -> Array:
+        """Those of y, with its columns in the order of `fit`."""
+        return self.by_margin(X, y, lambda distribution, limits, cauchy: limits)
 
     def scored_weights(self, y: VectorLike, sample_weight: VectorLike) -> Array | None:
         """The weight of each row in every score; zero for rows that the model does not describe."""
-        return None if sample_weight is None else read_weights(sample_weight, len(np.asarray(y)))
+        return None if sample_weight is None else read_weights(sample_weight, count_rows(y))
 
     def floored(self, log_density: Array, log_cauchy: Array) -> Array:
         """max(log f, log 1e-6 + log g), where a missing log f takes the floor.
@@ -165,10 +166,11 @@ class Fit(ABC):
         return np.fmax(log_density if self.converged else np.nan, LOG_SHARE + log_cauchy)
 
     def marginal_scores(self, X: TableLike, y: VectorLike) -> Array:
-        """Each row's floored log density, summed over the columns of y."""
+        """Each row's floored log-likelihood, summed over the columns of y."""
 
-        def rule(distribution: Distribution, values: Array, cauchy: Cauchy) -> Array:
-            return self.floored(distribution.logpdf(values), cauchy.logpdf(values))
+        def rule(distribution: Distribution, limits: Array, cauchy: Cauchy) -> Array:
+            own, floor = (log_likelihoods(law, limits) for law in (distribution, cauchy))
+            return self.floored(own, floor)
 
         scores = self.by_margin(X, y, rule)
         return scores.reshape(len(scores), -1).sum(axis=1)

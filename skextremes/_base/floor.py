@@ -32,6 +32,12 @@ class Cauchy(NamedTuple):
     def logpdf(self, y: Array) -> Array:
         return np.log(self.width / np.pi) - 2 * np.log(np.hypot(y - self.center, self.width))
 
+    def cdf(self, y: Array) -> Array:
+        return np.arctan2(self.width, self.center - y) / np.pi
+
+    def sf(self, y: Array) -> Array:
+        return np.arctan2(self.width, y - self.center) / np.pi
+
     def ppf(self, p: Array) -> Array:
         return self.center + self.width * np.tan(np.pi * (p - 0.5))
 

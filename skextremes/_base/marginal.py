@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_count
-from .._families.distribution import Distribution
+from .._families.distribution import Distribution, log_likelihoods
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._uncertainty.tables import row_table, summary_table
 from .estimator import ExtremeEstimator, fit_of
@@ -58,10 +58,13 @@ class MarginalEstimator(ExtremeEstimator[M]):
         return levels
 
     def log_density(self, X: TableLike, y: VectorLike) -> Array:
-        """The exact log density of each row; ``-inf`` outside the support."""
+        """The log density of each row, without the floor of `score`; ``-inf`` outside the support.
+
+        A censored row gives the logarithm of its probability.
+        """
         fit = fit_of(self)
-        table, values = fit.read_scored(X, y)
-        return fit.distribution(fit.read_rows(table)).logpdf(values)
+        table, limits = fit.read_scored(X, y)
+        return log_likelihoods(fit.distribution(fit.read_rows(table)), limits)
 
     def sample(self, X: TableLike, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Independent draws from each row's distribution, of shape (n_rows, n_samples)."""

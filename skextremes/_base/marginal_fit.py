@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listing
+from .._data.limits import read_limits
 from .._data.table import Table
-from .._data.vectors import as_numbers, check_length, read_vector
+from .._data.vectors import check_length
 from .._families.base import Family
 from .._families.distribution import Distribution
 from .._model.layout import Layout
@@ -141,10 +142,11 @@ class MarginalFit(Fit):
         return rows.take(known[first]), group[known[first]], source
 
     def read_scored(self, X: TableLike, y: VectorLike) -> tuple[Table, Array]:
-        values = as_numbers(read_vector(y, "y"), "y")
-        table = self.table(X, len(values))
-        check_length(values, "y", table.n_rows)
-        return table, values
+        """The table, and the limits of y."""
+        limits = read_limits(y)
+        table = self.table(X, limits.shape[1])
+        check_length(limits[0], "y", table.n_rows)
+        return table, limits
 
     def distribution(self, rows: Rows) -> Distribution:
         """That which predicts. It is NaN in rows without a fit."""
@@ -187,8 +189,8 @@ class MarginalFit(Fit):
         return Distribution(family, params, self.model.minima)
 
     def by_margin(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
-        table, values = self.read_scored(X, y)
-        return rule(self.distribution(self.read_rows(table, strict=False)), values, self.cauchy)
+        table, limits = self.read_scored(X, y)
+        return rule(self.distribution(self.read_rows(table, strict=False)), limits, self.cauchy)
 
     def warn_of_negative_levels(self, levels: Array) -> None:
         """New covariates and longer periods reach further than the review of the fit did."""

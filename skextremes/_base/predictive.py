@@ -23,6 +23,8 @@ class PredictiveEstimator(MarginalEstimator[M]):
 
     predictive: str
 
+    _takes_censored = True
+
     def _fit_in_full(self, training: Training) -> tuple[M, list[Doubt]]:
         check_choice("predictive", self.predictive, ("plug-in", "integrated"))
         fit, doubts = self._fit(training)

@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from .._data.censoring import cut_limits, median_threshold
+from .._data.limits import LIMITS, has_limits, limits_as_floats
 from .._data.schema import Schema
 from .._data.table import Table
 from .._data.vectors import as_floats, read_weights
 from .._review.doubt import Doubt, Kind
-from .._review.remedies import Change
+from .._review.remedies import AtTheMedian, Change
 from .._typing import Array, TableLike, VectorLike
 from .._warnings import muted
 
@@ -52,7 +54,10 @@ class Trials:
     separates_sites: Callable[[Mapping[str, object]], bool]
 
     def __post_init__(self) -> None:
-        values = as_floats(self.training.y, "y")
+        y = self.training.y
+        values = limits_as_floats(y).T if has_limits(y) else as_floats(y, "y")
+        if has_limits(y) and np.array_equal(values[:, 0], values[:, 1], equal_nan=True):
+            values = values[:, 0]
         #: y as one column of numbers; None if it has several, which no change of y applies to.
         self.values = values.ravel() if values.size == len(values) else None
         weight = read_weights(self.training.sample_weight, len(values))
@@ -78,12 +83,27 @@ class Trials:
             if change.logs and (self.values[kept] <= 0).any():
                 return None
             y = np.log(np.where(kept, self.values, 1.0)) if change.logs else self.values
+        if change.censoring is not None:
+            y = self._censored(change.censoring, kept)
         weight = sample_weight if kept.all() else self.weight * kept
         try:
             with muted():
                 return self.refit(Training(X, y, weight, change))
         except ValueError:
             return None
+
+    def _censored(self, censoring: AtTheMedian, kept: Array) -> dict[str, Array]:
+        """What `censor` makes of the rows that are kept."""
+        assert self.values is not None
+        limits, rows = np.zeros((2, len(kept))), np.flatnonzero(kept)
+        site = np.zeros(len(rows))
+        if self.schema.site is not None:
+            site = np.asarray(Table(self.training.X).values(self.schema.site))[rows]
+        for own in pd.Series(rows).groupby(site, sort=False).indices.values():
+            values = self.values[rows[own]]
+            cuts = {"below": -np.inf, "above": np.inf, censoring.side: median_threshold(values)}
+            limits[:, rows[own]] = cut_limits(values, **cuts)
+        return dict(zip(LIMITS, limits, strict=True))
 
 
 def with_longer_search(changes: list[Change], doubts: list[Doubt], max_iter: int) -> list[Change]:

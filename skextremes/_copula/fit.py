@@ -141,7 +141,7 @@ class CopulaFit(Fit):
 
     def shaped(self, values: Array) -> Array:
         """Without the axis of characteristics, if y had none."""
-        return values[:, 0] if self.network.names is None else values
+        return values[..., 0] if self.network.names is None else values
 
     def read_storms(self, y: TableLike) -> Array:
         """y in the columns of `fit`: by name if it has them all, and else by position."""
@@ -162,7 +162,8 @@ class CopulaFit(Fit):
     def by_margin(self, X: TableLike, y: TableLike, rule: MarginRule) -> Array:
         law, values = self.read_scored(X, y)
         columns = zip(law.margins.values(), values.T, self.cauchys, strict=True)
-        return self.shaped(np.column_stack([rule(*column) for column in columns]))
+        results = [rule(margin, np.array([own, own]), cauchy) for margin, own, cauchy in columns]
+        return self.shaped(np.stack(results, axis=-1))
 
     def row_scores(self, X: TableLike, y: TableLike, weight: Array | None) -> Array:
         """The joint log density, whose floor takes the columns as independent."""

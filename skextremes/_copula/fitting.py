@@ -37,7 +37,9 @@ def margin_models(
         what = "y" if names is None else f"column {names[k]!r} of y"
         check_enough(column, len(family.parameters), what)
         terms: list[list[Term]] = [[] for _ in family.parameters]
-        models.append(one_site_model(family, terms, column, max_iter, tol, what=what))
+        models.append(
+            one_site_model(family, terms, column, max_iter, tol, what=what, can_censor=False)
+        )
     return models
 
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.characteristics import by_name
-from .._families.distribution import Distribution, normal_scores
+from .._families.distribution import Distribution
+from .._families.scores import normal_scores
 from .._typing import Array, VectorLike
 from . import elliptical
 

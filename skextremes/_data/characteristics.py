@@ -4,11 +4,13 @@ import numpy as np
 
 from .._checks import listing, show
 from .._typing import Array, TableLike
+from .limits import exact_values
 from .vectors import as_numbers, read_vector
 
 
 def read_characteristics(y: TableLike) -> tuple[Array, list[str] | None]:
     """y as (rows, columns), not yet converted, and the columns' names if it has two dimensions."""
+    y = exact_values(y, "A copula", "DistributionRegressor can fit one characteristic.")
     values = None if y is None else np.asanyarray(y)
     if values is None or values.ndim != 2:
         return read_vector(y, "y")[:, None], None

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._saving.plain import saved_as
 from .._typing import Array
+from .limits import OpenSides
 
 
 @saved_as("observations")
@@ -13,6 +14,7 @@ from .._typing import Array
 class Observations:
     """Rows of data. `site` and `block` are codes into `sites` and `blocks`."""
 
+    #: Where there are `limits`, only their `stand_ins`.
     y: Array
     weight: Array | None = None
     #: Covariates by position: numbers, or codes into the levels of their term.
@@ -21,6 +23,8 @@ class Observations:
     sites: Array | None = None
     block: Array | None = None
     blocks: Array | None = None
+    #: (2, rows), if some values are censored.
+    limits: Array | None = None
 
     @property
     def n_sites(self) -> int:
@@ -29,6 +33,21 @@ class Observations:
     @property
     def total_weight(self) -> float:
         return float(len(self.y) if self.weight is None else self.weight.sum())
+
+    @property
+    def recorded(self) -> Array:
+        """What a likelihood is of: the limits, if there are any, and else y."""
+        return self.y if self.limits is None else self.limits
+
+    def is_known(self) -> Array:
+        """Which values are exact, or lie between two limits."""
+        if self.limits is None:
+            return np.ones(len(self.y), dtype=bool)
+        return OpenSides.of(self.limits).known
+
+    def known_totals(self) -> Array:
+        """The weight of those at each site: what a record is worth, by any rule of thumb."""
+        return np.bincount(self.site_codes(), self.is_known() * self.weights())
 
     def site_codes(self) -> Array:
         return np.zeros(len(self.y), dtype=np.intp) if self.site is None else self.site
@@ -42,7 +61,8 @@ class Observations:
         block, blocks = _renumbered(self.block, self.blocks, rows)
         weight = None if self.weight is None else self.weight[rows]
         columns = {position: values[rows] for position, values in self.columns.items()}
-        return Observations(self.y[rows], weight, columns, site, sites, block, blocks)
+        limits = None if self.limits is None else self.limits[:, rows]
+        return Observations(self.y[rows], weight, columns, site, sites, block, blocks, limits)
 
 
 def _renumbered(

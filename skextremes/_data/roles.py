@@ -1,7 +1,7 @@
 """Which columns play which role, and the training rows that result."""
 
 from collections.abc import Collection, Hashable
-from dataclasses import is_dataclass
+from dataclasses import is_dataclass, replace
 from numbers import Number
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from .._checks import show
 from .._typing import Array, Covariates, TableLike, VectorLike
 from .._warnings import warn
+from .limits import check_limits, has_limits, limits_as_floats, stand_ins
 from .observations import Observations
 from .schema import Schema
 from .table import Table
@@ -79,13 +80,28 @@ def read_single_target(
     sample_weight: VectorLike,
     site: Hashable | None,
     block: Hashable | None,
+    floor: float = -np.inf,
 ) -> tuple[Table, Schema, Observations]:
-    """`read_training` for a one-dimensional y."""
-    return read_training(X, read_vector(y, "y"), sample_weight, site, block, target=name_of(y))
+    """`read_training` for one characteristic, which may be censored.
+
+    The model has no values below `floor`, and a finite lower limit is raised to it.
+    """
+    if not has_limits(y):
+        return read_training(X, read_vector(y, "y"), sample_weight, site, block, target=name_of(y))
+    limits = limits_as_floats(y)
+    numbers = np.arange(limits.shape[1])
+    table, schema, data = read_training(X, numbers, sample_weight, site, block, target=name_of(y))
+    rows = data.y.astype(np.intp)  # those that have weight
+    lower, upper = limits = check_limits(limits[:, rows], rows)
+    if (lower == upper).all():
+        return table, schema, replace(data, y=lower)
+    limits[0] = np.where((lower > -np.inf) & (upper > floor), np.maximum(lower, floor), lower)
+    return table, schema, replace(data, y=stand_ins(limits, data.weight, data.site), limits=limits)
 
 
 def name_of(y: VectorLike) -> str | None:
-    name = getattr(y, "name", None)
+    """That of a Series, which `censor` keeps among the attributes of its table."""
+    name = y.attrs.get("name") if isinstance(y, pd.DataFrame) else getattr(y, "name", None)
     return name if isinstance(name, str) and name else None
 
 
@@ -97,8 +113,27 @@ def check_enough(data: Observations, least: int, what: str = "y") -> None:
             f"Too few rows: the distribution has {least} parameters, so y must have at least "
             f"{least} values; got {count} sample{'s' * (count > 1)}."
         )
+    if data.limits is not None:
+        _check_enough_known(data, least)
     if data.y.min() == data.y.max():
         raise ValueError(f"{what} must vary, but it is constant: every value is {data.y[0]:g}.")
+
+
+def _check_enough_known(data: Observations, least: int) -> None:
+    known = data.is_known()
+    count = np.count_nonzero(known)
+    if max(count, data.known_totals().sum()) < least:
+        got = f"only {count} of its {len(known)} rows" if count else f"all {len(known)} rows"
+        state = "are" if count else "are censored on one side"
+        raise ValueError(
+            f"Too few exact values: the distribution has {least} parameters, so y must have at "
+            f"least {least} values that are exact or lie between two limits; {got} {state}."
+        )
+    if np.ptp(values := data.y[known]) == 0:
+        raise ValueError(
+            f"y must vary, but its {count} values that are not censored on one side are all "
+            f"{values[0]:g}."
+        )
 
 
 def role_position(table: Table, column: object, argument: str) -> int:

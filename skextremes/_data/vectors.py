@@ -1,5 +1,7 @@
 """Reading one column of numbers: a covariate, y or the weights."""
 
+from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import DataConversionWarning
@@ -11,6 +13,7 @@ from .._warnings import warn
 #: The mean year of the Gregorian calendar.
 DAYS_PER_YEAR = 365.2425
 _TIMES = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}
+_NAME_THE_LIMITS = " Censored values are a table of just two columns, named 'lower' and 'upper'."
 
 
 def kind_of(values: Column) -> str:
@@ -85,6 +88,17 @@ def as_numbers(
     return numbers
 
 
+def column_names(table: VectorLike) -> list[Hashable]:
+    """Those of a frame, a dict or a structured array; none for anything else."""
+    if isinstance(table, dict):
+        return list(table)
+    if isinstance(table, np.ndarray):
+        return list(table.dtype.names or ())
+    # Looked up on the class, since a Series would search its index for these names.
+    attribute = next((a for a in ("column_names", "columns") if hasattr(type(table), a)), None)
+    return [] if attribute is None else list(getattr(table, attribute))
+
+
 def read_vector(values: VectorLike, name: str) -> Array:
     """A one-dimensional array, not yet converted to numbers."""
     if values is None:
@@ -98,7 +112,8 @@ def read_vector(values: VectorLike, name: str) -> Array:
         )
         array = array[:, 0]
     if array.ndim != 1:
-        raise ValueError(f"{name} must be one-dimensional; got shape {array.shape}.")
+        hint = _NAME_THE_LIMITS if name == "y" and array.ndim == 2 else ""
+        raise ValueError(f"{name} must be one-dimensional; got shape {array.shape}.{hint}")
     return array
 
 

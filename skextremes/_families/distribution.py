@@ -1,9 +1,9 @@
 """The vectorised predictive distribution."""
 
 from collections.abc import Callable, Sequence
+from typing import Protocol
 
 import numpy as np
-from scipy import special
 
 from .._checks import as_generator, show
 from .._saving.versioned import Versioned
@@ -119,10 +119,33 @@ def check_probabilities(q: VectorLike) -> Array:
     return q
 
 
-def normal_scores(distribution: Distribution, y: Array) -> Array:
-    """The standard normal quantile of ``cdf``, accurate in both tails."""
-    below = distribution.cdf(y)
-    return np.where(below < 0.5, special.ndtri(below), -special.ndtri(distribution.sf(y)))
+def probability_between(
+    cdf: Callable[[Array], Array], sf: Callable[[Array], Array], lower: Array, upper: Array
+) -> Array:
+    """F(upper) - F(lower), from the upper tail where both lie in it, so that no digits are lost."""
+    up_to_lower = cdf(lower) if (lower > -np.inf).any() else np.zeros(1)
+    chance = cdf(upper) - up_to_lower
+    if (high := up_to_lower > 0.5).any():
+        chance = np.where(high, sf(lower) - sf(upper), chance)
+    return chance
+
+
+class HasProbabilities(Protocol):
+    def logpdf(self, y: Array) -> Array: ...
+
+    def cdf(self, y: Array) -> Array: ...
+
+    def sf(self, y: Array) -> Array: ...
+
+
+def log_likelihoods(law: HasProbabilities, limits: Array) -> Array:
+    """The log density of each exact value, and the log probability of each censored one."""
+    lower, upper = limits
+    if (exact := lower == upper).all():
+        return law.logpdf(lower)
+    with np.errstate(divide="ignore"):
+        chance = np.maximum(probability_between(law.cdf, law.sf, lower, upper), 0.0)
+        return np.where(exact, law.logpdf(np.where(exact, lower, np.nan)), np.log(chance))
 
 
 def draw_shape(n_rows: int, size: int | tuple[int, ...] | None) -> tuple[int, ...]:

@@ -47,10 +47,7 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
         The column that labels independent replicates. Intervals allow for dependence within a
         block; the automatic smoothing does not.
     family : str, default="gev"
-        "gev" or "generalized-logistic", which have a shape; "gumbel", "lognormal", "gamma",
-        "weibull" or "normal". The scale always has a log link. Lognormal: the location and scale
-        of log y. Gamma: the mean (log link) and coefficient of variation. Weibull: the
-        characteristic value (log link) and the reciprocal of the exponent.
+        Any of those of `DistributionRegressor`. The scale always has a log link.
     smoothing : "reml" or float, default="reml"
         Choose each term's smoothing by Laplace-approximate marginal likelihood, or give all terms
         this one. Useful values run from about 1e-5 to 100.
@@ -128,7 +125,8 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
 
     def _fit(self, training: Training) -> tuple[MarginalFit, list[Doubt]]:
         multiplier, family = self._check_arguments(), make_family(self.family)
-        table, schema, data = read_single_target(*training.arguments, None, self.block)
+        floor = 0.0 if family.positive else -np.inf
+        table, schema, data = read_single_target(*training.arguments, None, self.block, floor)
         check_enough(data, len(family.parameters))
         model = one_site_model(family, [], data, self.max_iter, self.tol)
         reader = TermReader(table, schema, data)

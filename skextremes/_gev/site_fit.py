@@ -77,7 +77,7 @@ def fit_sites(model: Model, data: Observations) -> FittedSites:
         fitted[tried], exhausted[tried] = ~np.isnan(fit.coef[0, :, 0]), fit.exhausted[0]
     lost = tried & ~fitted
     reasons = {
-        "too few values": short,
+        "too few values" if data.limits is None else "too few values that are not censored": short,
         "constant values": constant & ~short,
         _NO_MAXIMUM: lost & ~exhausted,
         f"a search that ran out of iterations at max_iter={model.max_iter}": lost & exhausted,
@@ -131,14 +131,15 @@ def _standardized(model: Model, data: Observations) -> tuple[Model, Array, Array
     scale, totals = layout.intercepts["scale"], np.bincount(site, weight)
     mean = np.bincount(site, weight * data.y) / totals
     spread = np.sqrt(np.bincount(site, weight * (data.y - mean[site]) ** 2) / totals)
-    witness = np.empty(len(mean))
-    witness[site] = data.y
-    varies = np.bincount(site, data.y != witness[site]) > 0
+    known, witness = data.is_known(), np.zeros(len(mean))
+    witness[site[known]] = data.y[known]
+    varies = np.bincount(site, known & (data.y != witness[site])) > 0
     # A coefficient can be shared only between sites with the same unit, and centre.
     if shared[: scale + 1].any():
         common = abs(model.unit[0]) if shared[0] or not varies.any() else spread[varies].mean()
         spread = np.full(len(mean), common)
     center = np.full(len(mean), model.center[0]) if shared[0] else mean
     by_site = replace(model, center=center, unit=np.sign(model.unit[0]) * spread)
-    short = np.maximum(np.bincount(site), totals) < np.count_nonzero(~shared) - model.n_extra
+    n_known = np.maximum(np.bincount(site, known), data.known_totals())
+    short = n_known < np.count_nonzero(~shared) - model.n_extra
     return by_site, short, ~varies & ~shared[scale]

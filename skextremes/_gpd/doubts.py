@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import listing, show
+from .._data.censoring import ON_A_STEP
 from .._data.schema import Schema
 from .._review.contradiction import find_contradictions
 from .._review.doubt import Doubt, Finding, Index, Kind, found
 from .._review.margin import Margin, gather_findings
 from .._review.records import Records, records_by_site
-from .._review.ties import Ties, count_ties
+from .._review.ties import Ties, allow_for_rounding, count_ties
 from .._terms.term import Term
 from .._typing import Array
 from .eras import Eras
@@ -24,8 +25,6 @@ _EMPTY = 10.0
 _EMPTY_PER_LOG = 1.3
 #: A shift of all excesses matters from this many standard errors of their mean.
 _MATERIAL_SHIFT = 1.0
-#: In steps. A threshold this near a recordable value is that value, but for floating-point error.
-_ON_A_STEP = 1e-6
 
 
 class Grouping(NamedTuple):
@@ -53,12 +52,13 @@ def _mean_excess(threshold: float, records: Records) -> Array:
 
 def find_late_starts(threshold: float, records: Records, ties: Ties | None) -> Finding | None:
     """Records whose least peak lies far above the threshold."""
-    empty = records.least - (0.0 if ties is None else ties.step) - threshold
+    least = records.bounds()[0].least
+    empty = least - (0.0 if ties is None else ties.step) - threshold
     limit = _EMPTY + _EMPTY_PER_LOG * np.log(records.n_compared)
 
     def cause(i: Index) -> str:
         return (
-            f"the least of the {records.total[i]:g} peaks is {records.least[i]:.7g}, far above "
+            f"the least of the {records.total[i]:g} peaks is {least[i]:.7g}, far above "
             f"threshold={threshold:g}, where the GPD is at its densest"
         )
 
@@ -76,7 +76,7 @@ def review_threshold(threshold: float, records: Records, ties: Ties | None) -> l
     if not step:
         return []
     # The first recordable value above the threshold stands for all from half a step below it.
-    steps_to_spare = np.ceil((least - threshold) / step - _ON_A_STEP) - 1
+    steps_to_spare = np.ceil((least - threshold) / step - ON_A_STEP) - 1
     start = least - (max(steps_to_spare, 0) + 0.5) * step
     if abs(start - threshold) * np.sqrt(n) <= _MATERIAL_SHIFT * _mean_excess(threshold, records):
         return []
@@ -86,7 +86,7 @@ def review_threshold(threshold: float, records: Records, ties: Ties | None) -> l
         "shape and the levels"
     )
     remedy = f"Pass threshold={start:.7g}, midway between two recorded values."
-    return [Doubt(Kind.THRESHOLD, cause, remedy)]
+    return [Doubt(Kind.THRESHOLD, cause, remedy, by_censoring=allow_for_rounding(step))]
 
 
 def review_groups(threshold: float, margin: Margin, grouping: Grouping) -> list[Doubt]:

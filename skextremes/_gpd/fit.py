@@ -8,7 +8,6 @@ import numpy as np
 from .._base.marginal_fit import MarginalFit, Rows
 from .._checks import check_periods, listing
 from .._data.table import Table
-from .._data.vectors import as_floats, read_vector, read_weights
 from .._families.base import Family
 from .._families.distribution import Distribution
 from .._model.quantities import Quantities
@@ -19,6 +18,7 @@ from .._uncertainty.intervals import IntervalColumns, Intervals
 from .._uncertainty.request import Request
 from .._warnings import warn
 from .distribution import ExceedanceDistribution
+from .exceedances import exceedance_weights
 from .rate_error import intervals_with_rates, level_quantities_with_rate
 from .rates import Rates, read_groups
 
@@ -102,23 +102,3 @@ def _peaks_per_period(rates: Rates, group: Array, periods: Array) -> Array:
             "threshold. Ask for a longer period."
         )
     return np.where(rare, np.nan, peaks)
-
-
-def exceedance_weights(
-    y: VectorLike, sample_weight: VectorLike, threshold: float, purpose: str
-) -> VectorLike:
-    """The weights, made zero at and below the threshold."""
-    values = as_floats(read_vector(y, "y"), "y")
-    below = (values <= threshold) & np.isfinite(values)
-    if not below.any():
-        return sample_weight
-    if below.all():
-        raise ValueError(
-            f"y must exceed threshold={threshold:g}; its largest value is {values.max():g}."
-        )
-    warn(
-        f"{below.sum()} of {len(below)} values of y are at or below threshold={threshold:g}, and "
-        f"are left out of {purpose}."
-    )
-    weight = read_weights(sample_weight, len(below))
-    return ~below * (1.0 if weight is None else weight)

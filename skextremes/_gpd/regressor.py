@@ -1,6 +1,7 @@
 """Generalised Pareto regression."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +10,7 @@ from .._base.one_site import fit_one_site
 from .._base.predictive import PredictiveEstimator
 from .._base.trials import Training
 from .._checks import check_number
+from .._data.limits import has_limits
 from .._data.roles import check_enough, read_single_target
 from .._families.gpd import GPD
 from .._model.model import Model
@@ -18,7 +20,8 @@ from .._review.remedies import Change
 from .._terms.reader import TermReader
 from .._typing import Covariates, Seed, TableLike, VectorLike
 from .counting import count_peaks
-from .fit import PeaksFit, exceedance_weights
+from .exceedances import exceedance_weights, threshold_on_an_edge
+from .fit import PeaksFit
 from .rates import (
     boolean_factors,
     categorical_factors,
@@ -45,6 +48,8 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         As in `GEVRegressor`.
     threshold : float, default=0.0
         y holds the peaks themselves. Rows at or below the threshold are left out, with a warning.
+        A censored row that reaches above it is taken as a peak. If y is rounded by `censor`, a
+        threshold within a step is raised to that step's end, with a warning.
     n_years : float, or dict or Series of one per site, optional
         The length of the record. Given it, the T-year level is exceeded once in T years on average.
         **Without it, return periods count exceedances, not years.** Each level of a categorical
@@ -119,16 +124,17 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
     def _fit(self, training: Training) -> tuple[PeaksFit, list[Doubt]]:
         threshold, n_years = check_number("threshold", self.threshold), check_n_years(self.n_years)
         X, y, sample_weight = training.arguments
+        if has_limits(y):
+            threshold = threshold_on_an_edge(y, threshold)
         weight = exceedance_weights(y, sample_weight, threshold, "the fit")
-        table, schema, data = read_single_target(X, y, weight, None, self.block)
+        table, schema, data = read_single_target(X, y, weight, None, self.block, threshold)
         check_enough(data, len(GPD.parameters))
         reader = TermReader(table, schema, data)
         terms = [reader.linear_terms("scale", self.scale), reader.linear_terms("shape", self.shape)]
         data, mean_excess = reader.data, np.average(data.y - threshold, weights=data.weight)
         scaling = np.array([threshold]), np.array([mean_excess])
-        objective = RowObjective(
-            Model(GPD.name, {}, terms, *scaling, self.max_iter, self.tol), data
-        )
+        model = Model(GPD.name, {}, terms, *scaling, self.max_iter, self.tol)
+        objective = RowObjective(replace(model, censored=data.limits is not None), data)
 
         factors = categorical_factors(terms, data) | boolean_factors(table, terms)
         counted = count_peaks(table, schema, data, factors, n_years)
@@ -140,6 +146,9 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         super()._keep(fit)
         by_site = None if fit.rates is None else fit.rates.by_site
         self.rate_ = fit.rate if by_site is None else dict(by_site)
+
+    def _censoring(self, fit: PeaksFit) -> None:
+        """None is tried: it would make peaks of any values of y that are under the threshold."""
 
     def _changes(self, fit: PeaksFit, doubts: list[Doubt]) -> list[Change]:
         return other_covariates(fit.model, fit.schema, doubts) + higher_thresholds(fit.data.y)

@@ -103,5 +103,10 @@ def _check_same_values(first: Fit, second: Fit, first_name: str, second_name: st
 
 def _fingerprint(data: Observations) -> Array:
     """Sums that do not depend on the order of the rows, and in which nothing cancels."""
-    parts = np.column_stack([np.maximum(data.y, 0), np.minimum(data.y, 0), data.y**2])
+    y, counts = data.y, []
+    if data.limits is not None:
+        # A positive family has raised negative lower limits to 0, so the upper ones stand for both.
+        lower, upper = data.limits
+        y, counts = np.where(upper < np.inf, upper, lower), [lower < upper, upper == np.inf]
+    parts = np.column_stack([np.maximum(y, 0), np.minimum(y, 0), y**2, *counts])
     return np.append(data.weights() @ parts, data.total_weight)

@@ -38,7 +38,8 @@ def on_common_rows(reduced: MarginalFit, full: MarginalFit) -> tuple[Hypothesis,
     left_out = {*reduced.unfitted_sites, *full.unfitted_sites}
     sides = [_without_sites(fit, left_out) for fit in (reduced, full)]
     small, large = (side.objective.data for side in sides)
-    if not (np.array_equal(small.y, large.y) and np.array_equal(small.weights(), large.weights())):
+    same_values = np.array_equal(small.recorded, large.recorded)
+    if not (same_values and np.array_equal(small.weights(), large.weights())):
         raise ValueError(
             "reduced and full must be fitted to the same rows, in the same order and with the "
             f"same weights; their {len(small.y)} and {len(large.y)} values of y differ. The rows "

@@ -8,6 +8,7 @@ from .._parallel import map_threads, slices
 from .._typing import Array
 from .hypotheses import Hypothesis
 from .nesting import Nesting
+from .recording import Recording
 from .simulation import BlockDependence, one_row_per_observation, simulated_pvalue, warn_of_losses
 
 #: Simulated values that are fitted at once, which keeps each thread's arrays small.
@@ -58,7 +59,7 @@ def bootstrap_pvalue(
     small, large = map(one_row_per_observation, (reduced.objective, full.objective))
     family, weight = large.layout.family, large.data.weights()
     n_sites, null = large.data.n_sites, nesting.embed(reduced.estimate.coef)
-    copula = BlockDependence(large, full.estimate.coef)
+    copula, record = BlockDependence(large, full.estimate.coef), Recording(large)
     site = large.data.site_codes()
 
     def inflation(coef: Array, y: Array, information: Array) -> float:
@@ -77,7 +78,8 @@ def bootstrap_pvalue(
     def run(piece: tuple[slice, np.random.Generator]) -> Array:
         count = piece[0].stop - piece[0].start
         y = family.isf(copula.uniforms(count, piece[1]), large.row_parameters(null))
-        raw = large.model.center[site] + large.model.unit[site] * y
+        y = record(y, piece[1])
+        raw = large.to_units(y)
         heights = []
         for objective, start in ((small, reduced.estimate.coef), (large, null)):
             series = objective.replicates(np.tile(weight, (count, 1)), objective.standardize(raw))

@@ -33,8 +33,8 @@ class BlockDependence:
         if data.block is None:
             return
         block, site = data.block, data.site_codes()
-        with np.errstate(all="ignore"):
-            uniform = objective.layout.family.cdf(objective.y, objective.row_parameters(coef))
+        # A censored value stands at the middle of its range of probability.
+        uniform = np.atleast_2d(objective.probabilities(coef, objective.y)).mean(axis=0)
         residuals = special.ndtri(np.clip(uniform, _LEAST_TAIL, 1 - _LEAST_TAIL))
         residuals = residuals - (np.bincount(site, residuals) / np.bincount(site))[site]
         if data.site is None:

@@ -10,9 +10,9 @@ from .._copula.fit import CopulaFit
 from .._copula.network import Network
 from .._data.observations import Observations
 from .._data.schema import Schema
-from .._gev.moments_fit import MomentsFit
 from .._gpd.fit import PeaksFit
 from .._gpd.rates import Rates
+from .._linear.moments_fit import MomentsFit
 from .._maxstable.fit import ProcessFit
 from .._maxstable.process import Process
 from .._model.model import Estimate, Model

@@ -26,11 +26,11 @@ class Contribution(Protocol):
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """The term and its derivatives in the predictors; not finite where y is impossible."""
 
-    def expected_information(self, predictors: Sequence[Array]) -> Information:
-        """The mean over y of minus the term's Hessian."""
+    def expected_information(self, y: Array, predictors: Sequence[Array]) -> Information:
+        """The mean of minus the term's Hessian, over values that are recorded as y is."""
 
     def admits(self, predictors: Sequence[Array]) -> Array:
         """Whether a search may go to these predictors, for each series of rows."""
 
-    def typical_values(self, y: Array) -> Array:
-        """One number for each row, from which starting values are worked out."""
+    def typical_values(self, y: Array, weight: Array | None) -> tuple[Array, Array | None]:
+        """One number for each row, and its weight, from which starting values are worked out."""

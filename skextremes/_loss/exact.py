@@ -21,7 +21,7 @@ class ExactValue:
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         return self.family.derivatives(y, predictors)
 
-    def expected_information(self, predictors: Sequence[Array]) -> Information:
+    def expected_information(self, y: Array, predictors: Sequence[Array]) -> Information:
         return self.family.fisher(predictors)
 
     def admits(self, predictors: Sequence[Array]) -> Array:
@@ -31,5 +31,5 @@ class ExactValue:
         shape, (lower, upper) = predictors[self.names.index("shape")], self.family.shapes.bounded
         return (lower < shape.min(axis=-1)) & (shape.max(axis=-1) < upper)
 
-    def typical_values(self, y: Array) -> Array:
-        return y
+    def typical_values(self, y: Array, weight: Array | None) -> tuple[Array, Array | None]:
+        return y, weight

@@ -91,12 +91,12 @@ class Scaled:
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         return through_scaling(self.family, lambda u: self.inner.derivatives(y, u), predictors)
 
-    def expected_information(self, predictors: Sequence[Array]) -> Information:
+    def expected_information(self, y: Array, predictors: Sequence[Array]) -> Information:
         """The score has the mean zero, so this transforms as a Hessian without a gradient."""
         zero = np.zeros(np.broadcast_shapes(*map(np.shape, predictors)))
 
         def own(u: Sequence[Array]) -> Derivatives:
-            return Derivatives.of(self.inner.names, zero, self.inner.expected_information(u))
+            return Derivatives.of(self.inner.names, zero, self.inner.expected_information(y, u))
 
         whole = through_scaling(self.family, own, predictors)
         return {pair: whole[pair] for pair in whole.pairs()}
@@ -105,5 +105,5 @@ class Scaled:
         """That depends on the shape alone, which scaling leaves as it is."""
         return self.inner.admits(predictors[:-1])
 
-    def typical_values(self, y: Array) -> Array:
-        return self.inner.typical_values(y)
+    def typical_values(self, y: Array, weight: Array | None) -> tuple[Array, Array | None]:
+        return self.inner.typical_values(y, weight)

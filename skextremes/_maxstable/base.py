@@ -13,6 +13,7 @@ from .._base.review import fewer_covariates
 from .._base.trials import Training
 from .._checks import as_generator, check_choice, check_count, check_flag, check_number, show
 from .._data.geometry import to_chord
+from .._data.limits import exact_values
 from .._data.roles import check_enough, read_single_target
 from .._data.vectors import as_numbers
 from .._families.gev import GEV
@@ -68,7 +69,9 @@ class MaxStableEstimator(MarginalEstimator[MarginalFit]):
 
     def _fit(self, training: Training) -> tuple[MarginalFit, list[Doubt]]:
         settings = self._settings(in_trial=training.trial is not None)
-        table, schema, data = read_single_target(*training.arguments, self.site, self.block)
+        X, y, weight = training.arguments
+        y = exact_values(y, "A max-stable model", "GEVRegressor and PooledShapeGEV can.")
+        table, schema, data = read_single_target(X, y, weight, self.site, self.block)
         check_enough(data, len(settings.family.parameters))
         if self.block is None:
             return fit_without_pairs(settings, table, schema, data, training.of_logs)

@@ -8,6 +8,7 @@ import pandas as pd
 from .._base.fit import Criterion, Space
 from .._base.marginal_fit import MarginalFit, find_sites
 from .._data.geometry import distinct_places, read_coordinates
+from .._data.limits import exact_values
 from .._data.observations import Observations
 from .._data.stations import check_once_per_block, place_labels
 from .._data.table import Table
@@ -111,7 +112,7 @@ class ProcessFit(MarginalFit):
     def row_scores(self, X: TableLike, y: VectorLike, weight: Array | None) -> Array:
         """Those of `pairwise_scores`, over all pairs of the rows that have weight."""
         assert self.schema.block is not None
-        table, values = self.read_scored(X, y)
+        table, (values, _) = self.read_scored(X, exact_values(y, "A pairwise likelihood"))
         distribution = self.distribution(self.read_rows(table, strict=False))
         location, scale, shape = distribution.params.values()
         x, marginal = remove_shape((values - location) / scale, shape), distribution.logpdf(values)

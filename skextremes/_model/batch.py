@@ -26,7 +26,7 @@ _POOR_PER_VALUE, _POOR_IN_ALL = 25.0, 1e3
 class Batch:
     """Independent series with their likelihood, ready to be maximised.
 
-    `totals` holds the total weight of each series.
+    `totals` holds the total weight of each series, and `exact_totals` that of its exact values.
     """
 
     def __init__(
@@ -36,8 +36,10 @@ class Batch:
         addresses: Addresses | None,
         totals: Array,
         tol: float,
+        exact_totals: Array | None = None,
     ) -> None:
         self.layout, self.totals, self.tol = layout, totals, tol
+        self.exact_totals = totals if exact_totals is None else exact_totals
         self.likelihood = Likelihood(
             layout.contribution, layout.spans, layout.size, panels, addresses
         )

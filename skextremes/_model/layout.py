@@ -10,6 +10,7 @@ from .._data.observations import Observations
 from .._families.base import LOG_SLOPES
 from .._families.derivatives import Derivatives
 from .._families.registry import make_family
+from .._loss.censored import CensoredValue
 from .._loss.contribution import Contribution
 from .._loss.exact import ExactValue
 from .._loss.scaled import SCALING, OfPredictors, Scaled, apply_scaling, through_scaling
@@ -44,7 +45,9 @@ class Layout:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.family = make_family(model.family, model.options)
-        self.contribution: Contribution = ExactValue(self.family)
+        self.contribution: Contribution = (CensoredValue if model.censored else ExactValue)(
+            self.family
+        )
         if model.scaled:
             self.contribution = Scaled(self.contribution, self.family)
         #: The coefficients of each predictor: any intercept, and then its terms' columns.

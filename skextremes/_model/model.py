@@ -35,6 +35,8 @@ class Model:
     #: Whether `terms` ends with one more list, whose sum is the logarithm of a factor on y. That
     #: predictor has no intercept, and the centre is then zero.
     scaled: bool = False
+    #: Whether each row is a pair of limits rather than a value.
+    censored: bool = False
 
     @property
     def all_terms(self) -> list[Term]:

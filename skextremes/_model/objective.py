@@ -2,6 +2,9 @@
 
 from abc import ABC, abstractmethod
 
+import numpy as np
+
+from .._data.limits import in_order
 from .._data.observations import Observations
 from .._optimize.evaluation import Maximand
 from .._optimize.penalty import Penalty
@@ -46,11 +49,19 @@ class MarginalObjective(Objective):
         self.layout = Layout(model)
         self.penalty = self.layout.penalty()
         self.designs = self.layout.designs(data.columns)
-        self.y = self.standardize(data.y)
+        #: Standardised: the values, or if the model is censored their limits (2, rows).
+        self.y = self.standardize(data.recorded)
 
     def standardize(self, y: Array) -> Array:
         site = slice(None) if self.data.site is None else self.data.site
-        return (y - self.model.center[site]) / self.model.unit[site]
+        standard = (y - self.model.center[site]) / self.model.unit[site]
+        return in_order(standard) if self.model.censored and self.model.minima else standard
+
+    def to_units(self, y: Array) -> Array:
+        """The inverse of `standardize`."""
+        site = slice(None) if self.data.site is None else self.data.site
+        raw = self.model.center[site] + self.model.unit[site] * y
+        return in_order(raw) if self.model.censored and self.model.minima else raw
 
     def row_predictors(self, coef: Array) -> list[Array]:
         return self.layout.predictors(coef, self.data.site, self.designs)
@@ -58,6 +69,14 @@ class MarginalObjective(Objective):
     def row_parameters(self, coef: Array) -> list[Array]:
         """The family's parameters in each row, for standardised y."""
         return self.layout.family.natural(self.row_predictors(coef))
+
+    def probabilities(self, coef: Array, y: Array) -> Array:
+        """F at each standardised value, or at both limits of each."""
+        params = self.row_parameters(coef)
+        if self.model.censored:
+            params = [values[..., None, :] for values in params]
+        with np.errstate(all="ignore"):
+            return self.layout.family.cdf(y, params)
 
     @abstractmethod
     def heights(self, coef: Array) -> Array:

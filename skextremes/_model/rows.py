@@ -49,13 +49,13 @@ class RowObjective(MarginalObjective):
     def __init__(self, model: Model, data: Observations) -> None:
         super().__init__(model, data)
         #: Weights that average below 1 flatten the likelihood, and the tolerance follows them.
-        self.tol = model.tol * min(1.0, data.total_weight / len(self.y))
+        self.tol = model.tol * min(1.0, data.total_weight / len(data.y))
 
     @cached_property
     def batch(self) -> Batch:
         """One series per site."""
         data = self.data
-        if data.site is not None:
+        if data.site is not None or self.model.censored:
             return self.replicates(data.weights()[None])
         weight = None if data.weight is None else data.weight[None]
         panel = Panel(self.y[None], weight, as_one_series(self.designs))
@@ -72,19 +72,25 @@ class RowObjective(MarginalObjective):
     def replicates(self, weights: Array, y: Array | None = None) -> Batch:
         """A series per replicate and site, from weights and standardised y, (replicates, rows)."""
         site, n_sites = self.data.site_codes(), self.data.n_sites
+        if y is None and self.model.censored and not any(self.model.terms):
+            weights = _merged(weights, [*self.y, site])
         order = np.argsort(site, kind="stable")
         replicate, rows = np.nonzero(weights[:, order])
         rows = order[rows]
         label, weight = replicate * n_sites + site[rows], weights[replicate, rows]
         count = len(weights) * n_sites
+        values = self.y[..., rows] if y is None else y[replicate, ..., rows].T
         panels, addresses = build_panels(
-            self.y[rows] if y is None else y[replicate, rows],
+            values,
             None if (weight == 1).all() else weight,
             self.designs,
             rows,
             np.bincount(label, minlength=count),
         )
-        return Batch(self.layout, panels, addresses, np.bincount(label, weight, count), self.tol)
+        totals, exact = np.bincount(label, weight, count), None
+        if self.model.censored:
+            exact = np.bincount(label, weight * (values[0] == values[1]), count)
+        return Batch(self.layout, panels, addresses, totals, self.tol, exact)
 
     def solve(self, series: Batch, start: Array) -> Maxima:
         """Maximise from coefficients (replicates, sites, size)."""
@@ -132,9 +138,10 @@ class RowObjective(MarginalObjective):
         total = np.zeros((layout.size, layout.size))
         for part in slices(len(weight), CELLS):
             designs = [None if X is None else X[:, part] for X in self.designs]
-            information = layout.contribution.expected_information(
-                layout.linear_predictors(coef, None, designs)
-            )
+            with np.errstate(all="ignore"):
+                information = layout.contribution.expected_information(
+                    self.y[..., part], layout.linear_predictors(coef, None, designs)
+                )
             zero = np.zeros((1, len(weight[part])))
             rows = Derivatives.of(layout.contribution.names, zero, information)
             rows.stack *= -weight[part]  # as a Hessian
@@ -154,19 +161,19 @@ class RowObjective(MarginalObjective):
                 once = model.shared is not None and model.shared[self.penalty.prior_index]
                 log_prior = self.penalty.prior(coef[:, self.penalty.prior_index])[0]
                 heights += log_prior / (len(model.unit) if once else 1)
-        return heights - series.totals * np.resize(np.log(np.abs(model.unit)), len(coef))
+        return heights - series.exact_totals * np.resize(np.log(np.abs(model.unit)), len(coef))
 
     def row_scores(self, coef: Array, y: Array | None = None) -> Array:
         """The gradient of each row's contribution, (size, rows)."""
         layout, site, y = self.layout, self.data.site, self.y if y is None else y
-        scores = np.zeros((layout.size, len(self.y)))
-        for part in slices(len(self.y), CELLS):
+        scores = np.zeros((layout.size, y.shape[-1]))
+        for part in slices(y.shape[-1], CELLS):
             designs = [None if X is None else X[:, part] for X in self.designs]
             predictors = layout.linear_predictors(
                 coef, None if site is None else site[part], designs
             )
             with np.errstate(all="ignore"):
-                rows = layout.contribution.derivatives(y[part], predictors)
+                rows = layout.contribution.derivatives(y[..., part], predictors)
             scores[: layout.n_linear, part] = row_gradients(rows, designs)
         return scores
 
@@ -206,8 +213,8 @@ class RowObjective(MarginalObjective):
         """
         data, model = self.data, self.model
         evaluation = evaluation or self.evaluate(coef)
-        # The density of y is that of standardised y over the unit.
-        log_unit = self.batch.totals @ np.log(np.abs(model.unit))
+        # The density of y is that of standardised y over the unit; a probability has none.
+        log_unit = self.batch.exact_totals @ np.log(np.abs(model.unit))
         log_likelihood = float(evaluation.value.sum() - log_unit)
         n_shared = 0 if model.shared is None else int(model.shared.sum())
         freedom = float(len(coef) * (self.layout.size - n_shared) + n_shared)
@@ -239,3 +246,16 @@ class RowObjective(MarginalObjective):
         if self.shared is None or len(coef) == 1:
             return lambda trial, problems: self.batch.likelihood(trial, sites[problems])
         return pooled_site_maximand(self.batch, self.penalty, self.shared, coef, sites, inflation)
+
+
+def _merged(weights: Array, keys: list[Array]) -> Array:
+    """Weights (replicates, rows), with the first of the rows that agree in `keys` taking them all.
+
+    Censored rows are costly to evaluate, and most share their limits with many others.
+    """
+    order = np.lexsort(keys)
+    ordered = np.array(keys)[:, order]
+    first = np.flatnonzero(np.r_[True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)])
+    merged = np.zeros(weights.shape)
+    merged[:, order[first]] = np.add.reduceat(weights[:, order], first, axis=1)
+    return merged

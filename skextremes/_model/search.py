@@ -23,8 +23,10 @@ _SAME_MAXIMUM = 1e-6
 
 def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: bool) -> Array:
     """Least squares for the location's slopes, and the family's own start for what remains."""
-    family, weight, X = layout.family, panel.weight, panel.designs[0]
-    y = layout.contribution.typical_values(panel.y)
+    family, X = layout.family, panel.designs[0]
+    y, weight = layout.contribution.typical_values(panel.y, panel.weight)
+    if layout.model.censored and shape is None:
+        shape = 0.0  # values that stand at a limit say nothing true of the skew
     start = np.zeros((len(y), layout.size))
     if layout.model.scaled:
         start[:, layout.scaling], y = _unscaled(y, weight, panel.designs[-1])

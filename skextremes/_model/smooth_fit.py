@@ -40,12 +40,16 @@ class SmoothMaximum(NamedTuple):
     settled: bool
 
 
+def _n_known(objective: RowObjective) -> float:
+    return float(objective.data.known_totals().sum())
+
+
 class _SmoothableRows:
     """A `RowObjective` of one site, as a `Smoothable`."""
 
     def __init__(self, objective: RowObjective) -> None:
         self.objective = objective
-        self.n_rows, self.location = objective.data.total_weight, objective.layout.spans[0]
+        self.n_rows, self.location = _n_known(objective), objective.layout.spans[0]
 
     def solve(self, shrinkage: Array, start: Array, tol: float | None) -> Solution:
         penalty = replace(self.objective.penalty, quadratic=np.diag(shrinkage))
@@ -126,7 +130,7 @@ def allow_for_smoothing(
     """
     V, S = estimate.naive, objective.model.quadratic
     assert S is not None
-    share = residual_share(smoothing.freedom_of("location"), objective.data.total_weight)
+    share = residual_share(smoothing.freedom_of("location"), _n_known(objective))
     U = np.zeros(S.shape)
     if smoothing.automatic and not np.isnan(V).all():
         diagonals, targets = _penalties(objective.layout)

@@ -4,8 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._checks import listing
+from .._data.limits import hidden_ends
 from .._data.observations import Observations, mean_and_spread
 from .._families.base import Family
+from .._families.negated import Negated
 from .._families.registry import CHOICES, FAMILIES
 from .._terms.term import Term
 from .._typing import Array
@@ -13,16 +16,22 @@ from .model import Model
 
 
 def center_and_unit(
-    family: Family, y: Array, weight: Array | None, what: str = "y"
+    family: Family, y: Array, weight: Array | None, what: str, can_censor: bool
 ) -> tuple[float, float]:
     """The mean and spread; but a positive y is only divided, by its geometric mean."""
     if not family.positive:
         return mean_and_spread(y, weight)
     if outside := np.count_nonzero(y <= 0):
-        others = " or ".join(repr(name) for name in CHOICES if not FAMILIES[name].positive)
+        others = listing(name for name in CHOICES if not FAMILIES[name].positive)
+        advice = f"Use one of {others}, or drop them."
+        if can_censor and outside < len(y):
+            advice = (
+                f"If they are too small to measure, fit censor(y, below={y[y > 0].min():.7g}) in "
+                f"place of y. Otherwise use one of {others}."
+            )
         raise ValueError(
             f"The {family.name} family needs positive values, but {what} is zero or negative in "
-            f"{outside} of {len(y)} rows (the least is {y.min():g}). Use {others}, or drop them."
+            f"{outside} of {len(y)} rows (the least is {y.min():g}). {advice}"
         )
     return 0.0, float(np.exp(np.average(np.log(y), weights=weight)))
 
@@ -35,11 +44,17 @@ def one_site_model(
     tol: float,
     minima: bool = False,
     what: str = "y",
+    can_censor: bool = True,
 ) -> Model:
     """The model of these rows as one record. A negative unit turns minima into maxima."""
-    center, unit = center_and_unit(family, data.y, data.weight, what)
+    center, unit = center_and_unit(family, data.y, data.weight, what, can_censor)
     scaling = np.array([center]), np.array([-unit if minima else unit])
-    return Model(family.name, family.options(), terms, *scaling, max_iter, tol)
+    if minima and family.positive:
+        family = Negated(family)
+    if data.limits is not None:
+        family = family.with_hidden_ends(*hidden_ends(data.limits)[:: -1 if minima else 1])
+    censored = data.limits is not None
+    return Model(family.name, family.options(), terms, *scaling, max_iter, tol, censored=censored)
 
 
 def with_scaling(model: Model, terms: list[Term], y: Array) -> Model:

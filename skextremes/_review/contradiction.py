@@ -24,16 +24,20 @@ def find_contradictions(records: Records, levels: Levels, fitted_alone: bool) ->
 
     A network divides the significance among its sites. The 100-year level is the exception if
     each site has its own location and scale (`fitted_alone`), as it then almost never fails by
-    chance.
+    chance. A censored value that may lie on either side of a level is counted in the fit's favour.
     """
-    observed = records.tally(records.y > levels.by_period)
+    records, at_most = records.bounds()
+    observed = possible = records.tally(records.y > levels.by_period)
+    if at_most is not records:
+        possible = records.tally(at_most.y > levels.by_period)
     chance = _CHANCES if records.y.ndim == 1 else _CHANCES[:, None]
     expected = records.total * chance
     too_many = observed > expected + _SCREEN * np.sqrt(expected)
-    too_few = (_FACTOR * observed < expected) & (expected >= _FEWEST_EXPECTED)
+    too_few = (_FACTOR * possible < expected) & (expected >= _FEWEST_EXPECTED)
     if not is_any(too_many | too_few):
         return None
     suspect = (too_many & (observed > _FACTOR * expected)) | too_few
+    observed = np.where(too_few, possible, observed)
     suspect &= ~np.isnan(levels.design[..., 0])
     n_independent, examined = np.zeros(records.total.shape), suspect.any(axis=0)
     n_independent[examined] = records.n_independent(examined)

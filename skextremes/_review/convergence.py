@@ -37,7 +37,8 @@ def collapsed_tie(objective: RowObjective, coef: Array) -> float | None:
         return None
     log_scale = objective.layout.predictors(coef, None, objective.designs)[k]
     typical = np.quantile(log_scale, _TYPICAL_QUANTILE)
-    narrow = objective.data.y[log_scale < typical - np.log(_COLLAPSED)]
+    data = objective.data
+    narrow = data.y[(log_scale < typical - np.log(_COLLAPSED)) & data.is_known()]
     values, counts = np.unique(narrow, return_counts=True)
     ties = counts[counts >= FEWEST_TIED]
     return float(values[counts.argmax()]) if ties.sum() > len(narrow) / 2 else None
@@ -73,7 +74,8 @@ def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Do
                 "the support meets the most extreme value. Short or capped records do this"
             )
     # Ties at the least value make the likelihood unbounded, however long the search goes on.
-    ties = np.count_nonzero(data.y == data.y[objective.y.argmin()])
+    values = objective.y if data.limits is None else objective.y[0, np.equal(*objective.y)]
+    ties = np.count_nonzero(values == values.min(initial=np.inf))
     tied = f"{ties} values are tied at the end of the record's range"
     running_away = is_running_away(np.abs(shape).max(), params["scale"].min())
     unbounded = (

@@ -24,6 +24,7 @@ class Kind(Enum):
     STRAY = "a value far from all others"
     CROWD = "a crowd of zeros or tied values"
     ROUNDING = "coarse rounding"
+    ZERO_LIMIT = "lower limits of 0 that may mean an open side"
     THRESHOLD = "a misplaced threshold"
     STATIONS = "stations that spoil the fit"
     UNFITTED = "too few values, or constant ones"
@@ -86,6 +87,8 @@ class Doubt:
     names_sites: bool = False
     #: The column of X that holds `sites`, where they may be categories rather than places.
     by: str | None = None
+    #: A sentence that the remedy gains if the estimator takes censored values.
+    by_censoring: str | None = None
 
     def __str__(self) -> str:
         where = "" if self.column is None else f"in column {self.column!r} of y, "

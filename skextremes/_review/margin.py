@@ -16,7 +16,8 @@ from .levels import DESIGN_PERIOD, fitted_levels, fitted_support
 from .prior import find_prior_conflicts
 from .records import Records, records_by_site, whole_record
 from .strays import isolated_code
-from .ties import Ties, count_ties
+from .ties import Ties, allow_for_rounding, count_ties
+from .zero_limits import review_zero_limits
 
 #: Of many sites, some have a shape below -0.5 by chance. They are named in a plain warning, and it
 #: is a doubt once a shape is lower by this times the log of their number: -0.73 for ten.
@@ -26,6 +27,7 @@ _REMOVE_CODE = "If it is one, remove those rows and fit again."
 _CHECK_STRAY = (
     "If it is a code or a slip, remove it. If it is real, keep it, but the fit rests on it."
 )
+_UNROUND = "Use values with more digits if you can."
 _CHECK_CROWD = "If that value stands in for missing ones, remove those rows."
 _UNCAP = (
     "The most extreme values are capped there, and the record says nothing of rarer ones. If it is "
@@ -68,6 +70,13 @@ class Margin:
             self.params = self.layout.family.natural(predictors)
         elif self.coef is not None:
             self.params = self.layout.family.natural(list(self.coef.T[: self.layout.n_linear]))
+
+    def probabilities(self, y: Array) -> Array:
+        """In each row, the fitted probability of a value less extreme than y."""
+        model, site = self.layout.model, self.data.site_codes()
+        params = self.params if self.by_row else [values[site] for values in self.params]
+        with np.errstate(all="ignore"):
+            return self.layout.family.cdf((y - model.center[site]) / model.unit[site], params)
 
     def fitted(self, site: Array | int = 0, rows: Array | None = None) -> Fitted:
         """The fit to these rows, which are at these sites; by default to the lone record."""
@@ -146,6 +155,10 @@ def review_margin(
                 review(records, fitted, data.sites[members])
         if margin.coef is not None:
             _review_shapes(margin, margin.coef, doubts)
+            doubts.update(
+                (doubt.kind, doubt)
+                for doubt in review_zero_limits(margin.data, margin.probabilities)
+            )
     _review_covariates(margin, doubts)
     if given:
         doubts.pop(Kind.TAIL, None)
@@ -217,12 +230,26 @@ def _advise_on_values(
     if finding.value is None:
         return
     value = records.sign * finding.value[i]
-    if finding.kind is not Kind.CROWD:
+    if finding.kind is Kind.ROUNDING:
+        doubt.remedy, doubt.by_censoring = _UNROUND, allow_for_rounding(finding.value[i])
+    elif finding.kind is not Kind.CROWD:
         doubt.remedy = _REMOVE_CODE if finding.kind is Kind.CODE else _CHECK_STRAY
     elif records.least[i] == value < records.largest[i]:
         doubt.floor = float(finding.value[i])
+        doubt.by_censoring = _censor_the_end(records, i, doubt.floor)
     elif records.least[i] < value == records.largest[i]:
         tied = records.tally(records.y == value)[i]
         doubt.remedy = _UNCAP.format(period=records.total[i] / tied / margin.rate, unit=margin.unit)
+        doubt.by_censoring = _censor_the_end(records, i, float(finding.value[i]))
     else:
         doubt.remedy = _CHECK_CROWD
+
+
+def _censor_the_end(records: Records, i: Index, crowded: float) -> str:
+    """The advice for a crowd at this value, which in the user's units is an end of the record."""
+    values = records.sign * records.y[i]
+    higher = values[values > crowded]
+    side, argument = (
+        ("low", f"below={higher.min():.7g}") if len(higher) else ("high", f"above={crowded:.7g}")
+    )
+    return f"To count them only as {side}, fit censor(y, {argument}) by likelihood."

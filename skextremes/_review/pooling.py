@@ -33,7 +33,7 @@ def review_sharing(objective: RowObjective, coef: Array, evaluation: Evaluation)
     score = quadratic_form(invert(remaining), gradient[:, shared])
     # Where the information is not positive the score is NaN, and the site is refitted.
     suspects = np.flatnonzero(
-        ~(score < _SCREEN * critical) & (objective.batch.totals >= _FEWEST_VALUES)
+        ~(score < _SCREEN * critical) & (objective.data.known_totals() >= _FEWEST_VALUES)
     )
     if not len(suspects):
         return []

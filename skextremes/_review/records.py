@@ -1,13 +1,24 @@
 """Records side by side, so that one check serves a site, a network and a grid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import cast
+from dataclasses import dataclass, replace
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._data.limits import OpenSides
 from .._data.observations import Observations
 from .._typing import Array
+
+
+class Censoring(NamedTuple):
+    """Other views of records that have censored values."""
+
+    #: Every row, at the least that it can be; and at the most.
+    least: "Records"
+    most: "Records"
+    #: The exact values alone.
+    exact: "Records"
 
 
 @dataclass
@@ -16,6 +27,8 @@ class Records:
 
     A lone record has no leading axis. What is per record is then a scalar, on which a check costs
     a fraction of what it does on an array of one, and the record's index is ().
+
+    A value that is censored on one side is NaN too, and one between two limits is at their middle.
     """
 
     y: Array
@@ -32,6 +45,7 @@ class Records:
     block: Array | None = None
     #: In a network, the median over its sites of the largest value less the least.
     usual_range: float = 0.0
+    censoring: Censoring | None = None
 
     def __post_init__(self) -> None:
         self._each = (np.arange(len(self.y)),) if self.y.ndim == 2 else ()
@@ -40,6 +54,17 @@ class Records:
         #: Between neighbours in `ordered`; zero in the padding.
         self.gaps = np.fmax(self.ordered[..., 1:] - self.ordered[..., :-1], 0.0)
         self.least, self.largest = self.ranked(0), self.ranked(self.count - 1)
+
+    def bounds(self) -> tuple["Records", "Records"]:
+        """Every row at the least that it can be, and at the most."""
+        return (self, self) if self.censoring is None else self.censoring[:2]
+
+    def only(self, kept: Array) -> "Records":
+        """With the other values made padding."""
+        weight = None if self.weight is None else self.weight * kept
+        return replace(
+            self, y=np.where(kept, self.y, np.nan), weight=weight, count=kept.sum(axis=-1)
+        )
 
     def ranked(self, rank: Array | int) -> Array:
         """The value of each record that has this many below it."""
@@ -67,7 +92,25 @@ class Records:
 def whole_record(data: Observations, sign: float) -> Records:
     """All the rows as a lone record."""
     count = cast(Array, np.intp(len(data.y)))
-    return Records(data.y if sign > 0 else -data.y, data.weight, count, sign, 1, data.block)
+    records = Records(data.y if sign > 0 else -data.y, data.weight, count, sign, 1, data.block)
+    return records if data.limits is None else _censored(records, _open_limits(data.limits))
+
+
+def _open_limits(limits: Array) -> Array:
+    """With -inf for a lower limit of 0 that stands for an open side."""
+    return np.array([np.where(OpenSides.of(limits).below, -np.inf, limits[0]), limits[1]])
+
+
+def _censored(records: Records, limits: Array) -> Records:
+    """From records of stand-ins, and the user's limits laid out as they are."""
+    real = ~np.isnan(records.y)
+    least, most = np.where(real, limits if records.sign > 0 else -limits[::-1], np.nan)
+    views = Censoring(
+        replace(records, y=least), replace(records, y=most), records.only(least == most)
+    )
+    known = records.only(np.isfinite(least) & np.isfinite(most))
+    known.censoring = views
+    return known
 
 
 def records_by_site(
@@ -82,6 +125,7 @@ def records_by_site(
     by_site = data.y[order]
     ranges = np.maximum.reduceat(by_site, first) - np.minimum.reduceat(by_site, first)
     usual_range = float(np.sort(ranges)[len(ranges) // 2])
+    limits = None if data.limits is None else _open_limits(data.limits)
     size_class = np.log2(counts.max() / counts).astype(int) // 2
     for members in (np.flatnonzero(size_class == k) for k in set(size_class.tolist())):
         # Two columns at least, so that there is always a gap to look at.
@@ -97,4 +141,4 @@ def records_by_site(
             None if data.block is None else data.block[rows],
             usual_range,
         )
-        yield records, members, rows
+        yield (records if limits is None else _censored(records, limits[:, rows])), members, rows

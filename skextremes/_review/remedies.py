@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from .._checks import listing, show
 from .._typing import Array
@@ -9,13 +10,25 @@ from .doubt import Doubt, Kind
 
 #: Faults that a fit has because of its data, whatever its arguments. A remedy for the other
 #: kinds has worked if it leaves only these.
-_OF_THE_DATA = {Kind.STRAY, Kind.CROWD, Kind.ROUNDING, Kind.STATIONS, Kind.RATE}
+_OF_THE_DATA = {Kind.STRAY, Kind.CROWD, Kind.ROUNDING, Kind.ZERO_LIMIT, Kind.STATIONS, Kind.RATE}
 #: Faults that distort all else, and so must be mended first.
 _FIRST = {Kind.CODE: "Remove the code first.", Kind.THRESHOLD: "Mend the threshold first."}
 #: Where the tail is in doubt, forcing a light one would hide the doubt and keep the error.
 _OF_THE_TAIL = {Kind.TAIL, Kind.PRIOR}
 _NO_NEGATIVES = "If y cannot be negative, read such a level as 0."
-_UNROUND = "Use values with more digits if you can."
+
+
+class AtTheMedian(NamedTuple):
+    """Censoring the harmless half of each record."""
+
+    #: "below", or for minima "above".
+    side: str
+    #: The column of X that labels the sites, if there are any.
+    site: Hashable | None = None
+
+    def __str__(self) -> str:
+        by_site = "" if self.site is None else f", site=X[{show(self.site)}]"
+        return f"censor(y, {self.side}='median'{by_site})"
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,7 @@ class Change:
     logs: bool = False
     #: A value to leave out.
     without: float | None = None
+    censoring: AtTheMedian | None = None
 
     def differs_from(self, current: Mapping[str, object]) -> bool:
         """Whether it would change an estimator that has these arguments."""
@@ -38,6 +52,8 @@ class Change:
         steps = []
         if self.without is not None:
             steps.append(f"leave out the values of {self.without:g}")
+        if self.censoring is not None:
+            steps.append(f"fit {self.censoring} in place of y")
         if self.arguments:
             steps.append("pass " + ", ".join(f"{k}={show(v)}" for k, v in self.arguments.items()))
         if self.logs:
@@ -55,10 +71,12 @@ def find_remedies(
     trial: Trial,
     idle_zeros: bool,
     fallback: str,
+    censoring: AtTheMedian | None = None,
 ) -> None:
     """Give each doubt that lacks a remedy the first of `changes` that works, or else `fallback`.
 
     `idle_zeros` says that the least extreme values are zeros, which a remedy may then leave out.
+    `censoring` is given if it can be tried, and is preferred to leaving values out.
     """
     kinds = {doubt.kind for doubt in doubts}
     lacking = [doubt for doubt in doubts if doubt.remedy is None]
@@ -69,6 +87,9 @@ def find_remedies(
     crowds = [doubt for doubt in lacking if doubt.kind is Kind.CROWD]
     floor = crowds[0].floor if crowds else 0.0 if idle_zeros else None
     thinned = [] if floor is None else [replace(c, without=floor) for c in (Change(), *changes)]
+    if censoring is not None:
+        censored = [replace(c, censoring=censoring) for c in (Change(), *changes) if not c.logs]
+        thinned = censored + thinned
 
     def suited(doubt: Doubt, candidates: list[Change]) -> list[Change]:
         heavy = any(other.kind in _OF_THE_TAIL and _overlap(doubt, other) for other in doubts)
@@ -76,22 +97,28 @@ def find_remedies(
 
     for doubt in crowds:
         _advise([doubt], suited(doubt, thinned), trial, _OF_THE_DATA - {Kind.CROWD}, fallback)
-    for doubt in lacking:
-        if doubt.kind is Kind.ROUNDING:
-            doubt.remedy = _UNROUND
     # The faults of one record have one remedy. Those of a network are at different sites.
     faults = [doubt for doubt in lacking if doubt.remedy is None]
+    # Censoring keeps the model that the user chose, so it comes before any change of that.
+    candidates = [*changes, *thinned] if censoring is None else [thinned[0], *changes, *thinned[1:]]
     of_all = [doubt for doubt in faults if doubt.sites is None]
     if of_all:
-        _advise(of_all, suited(of_all[0], [*changes, *thinned]), trial, _OF_THE_DATA, fallback)
+        _advise(of_all, suited(of_all[0], candidates), trial, _OF_THE_DATA, fallback)
     for doubt in faults:
         if doubt.sites is not None:
-            _advise([doubt], suited(doubt, [*changes, *thinned]), trial, _OF_THE_DATA, fallback)
+            _advise([doubt], suited(doubt, candidates), trial, _OF_THE_DATA, fallback)
 
 
 def advise_untried(doubts: Sequence[Doubt], advice: str) -> None:
     """Where no trial can be afforded, give `advice` to each doubt whose remedy would need one."""
     find_remedies(doubts, [], lambda change, sites: None, idle_zeros=False, fallback=advice)
+
+
+def advise_censoring(doubts: Sequence[Doubt]) -> None:
+    """Say how `censor` deals with each fault of the values, unless a trial has said so."""
+    for doubt in doubts:
+        if doubt.by_censoring is not None and "censor(" not in (doubt.remedy or ""):
+            doubt.remedy = f"{doubt.remedy or ''} {doubt.by_censoring}".lstrip()
 
 
 def _overlap(first: Doubt, second: Doubt) -> bool:

@@ -12,6 +12,7 @@ from scipy import sparse, special
 
 from .._checks import listing
 from .._data.observations import Observations
+from .._families.scores import drawn_between
 from .._typing import Array
 from .doubt import Doubt, Kind
 from .margin import Margin
@@ -89,9 +90,10 @@ def review_stations(
     data, model, site = margin.data, margin.layout.model, margin.data.site_codes()
     family = margin.layout.family
     params = margin.params if margin.by_row else [values[site] for values in margin.params]
-    with np.errstate(all="ignore"):
-        below = family.cdf((data.y - model.center[site]) / model.unit[site], params)
-    z = np.minimum(np.maximum(special.ndtri(below), -_LARGEST_SCORE), _LARGEST_SCORE)
+    z = special.ndtri(margin.probabilities(data.recorded))
+    if data.limits is not None:
+        z = drawn_between(z.min(axis=0), z.max(axis=0))
+    z = np.minimum(np.maximum(z, -_LARGEST_SCORE), _LARGEST_SCORE)
     # If a station's z has the spread exp(d), the mean of this is about d.
     log_spread = np.abs(z) * np.sqrt(np.pi / 2) - 1
     anova = _StationsByBlocks(station, data)

@@ -27,7 +27,8 @@ def find_far_levels(
     `infinite_mean` is the shape from which the family has none. With `logs` the records are
     logarithms, and it is their exponentials that must be plausible.
     """
-    level, least, largest = _most(levels.design), records.least, records.largest
+    at_least, at_most = records.bounds()
+    level, least, largest = _most(levels.design), at_most.least, at_least.largest
     if logs and records.sign > 0:
         level, least, largest = np.exp([level, least, largest])
     far = _FAR_ALONE if records.n_compared == 1 else _FAR_IN_NETWORK
@@ -61,10 +62,15 @@ def find_irregular_shapes(shape: Array, regular: tuple[float, float]) -> Finding
 
 
 def find_negative_levels(records: Records, levels: Levels) -> Finding | None:
-    """Records that are never negative, but whose 2- or 100-year level is, in some row."""
+    """Records that are never negative, but whose 2- or 100-year level is, in some row.
+
+    Maxima whose low values are censored are excused: the fit does not claim to describe those.
+    """
     period = 2 if records.sign > 0 else DESIGN_PERIOD
     lowest = -_most(-records.sign * levels.at(period))
     mask = (lowest < 0) & records.never_negative()
+    if records.censoring is not None and records.sign > 0:
+        mask &= records.censoring.least.least > -np.inf
 
     def cause(i: Index) -> str:
         return (

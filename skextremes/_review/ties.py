@@ -30,7 +30,9 @@ class Ties(NamedTuple):
 
 
 def count_ties(records: Records) -> Ties | None:
-    """None if no record has enough repeated values to matter."""
+    """None if no record has enough repeated values to matter. Only exact values can be tied."""
+    if records.censoring is not None:
+        records = records.censoring.exact
     if records.weight is None and np.count_nonzero(records.gaps) == records.gaps.size:
         return None
     repeats = records.total - 1 - (records.gaps > 0).sum(axis=-1)
@@ -92,4 +94,8 @@ def find_rounding(records: Records, ties: Ties, scale: Array) -> Finding | None:
             "intervals cover too little"
         )
 
-    return found(Kind.ROUNDING, mask, cause)
+    return found(Kind.ROUNDING, mask, cause, ties.step)
+
+
+def allow_for_rounding(step: float) -> str:
+    return f"To allow for the rounding, fit censor(y, resolution={step:.3g}) by likelihood."

@@ -38,7 +38,7 @@ def additive_terms(reader: TermReader, argument: str, spec: Covariates) -> list[
     if items is None:
         positions = all_covariates(table, reader.schema, argument)
         items = [j if table.labels is None else table.labels[j] for j in positions]
-    budget = int(reader.data.total_weight) // (_ROWS_PER_KNOT * max(len(items), 1))
+    budget = int(reader.data.known_totals().sum()) // (_ROWS_PER_KNOT * max(len(items), 1))
     straight: list[Term] = []
     splines: list[Term] = []
     for item in items:

@@ -55,7 +55,7 @@ def draw_coefficients(
     objective: RowObjective, estimate: Estimate, widened: Estimate, n_jobs: int | None
 ) -> Draws:
     """About a maximum. `widened` is the estimate with the covariances that intervals rest on."""
-    coef, covariance, totals = estimate.coef, estimate.naive, objective.batch.totals
+    coef, covariance, totals = estimate.coef, estimate.naive, objective.data.known_totals()
     (n_sites, size), shared, inflation = coef.shape, objective.shared, 1.0
     if estimate.related and shared is not None and n_sites > 1:
         # However dependent the sites are, together they say as much as one.
@@ -118,7 +118,7 @@ def _sample(posterior: SitePosterior, covariance: Array, n_jobs: int | None) -> 
         # A shape nearer to 0 widens the support, which so still holds every value.
         plausible = posterior.objective.layout.family.shapes.plausible
         start[:, shape] = np.clip(start[:, shape], *np.multiply(_FARTHEST_START, plausible))
-    short = len(start) == 1 and posterior.objective.data.total_weight < _SHORT * start.size
+    short = len(start) == 1 and posterior.objective.data.known_totals()[0] < _SHORT * start.size
     count = _N_DRAWS_IF_SHORT if short else N_DRAWS
     return sample_by_importance(posterior, start, covariance, count, n_jobs)
 
@@ -127,7 +127,7 @@ def _has_heavy_tails(objective: RowObjective) -> Array:
     """Which sites' scales rest on so few values that the draws miss the posterior's tails."""
     layout, shared = objective.layout, objective.shared
     n_own = layout.size - (0 if shared is None else shared.sum())
-    return (objective.batch.totals < n_own + _FEWEST_SPARE) & (not layout.shares("scale"))
+    return (objective.data.known_totals() < n_own + _FEWEST_SPARE) & (not layout.shares("scale"))
 
 
 def _or_normal(draws: Draws, coef: Array, covariance: Array) -> Draws:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from .._base.marginal_fit import MarginalFit
 from .._checks import as_generator, check_count
-from .._gev.moments import MomentsObjective
 from .._inference.reach import unwrap_fit
+from .._inference.recording import Recording
 from .._inference.simulation import (
     FEWEST_SIMULATIONS,
     BlockDependence,
@@ -16,11 +16,13 @@ from .._inference.simulation import (
     simulated_pvalue,
     warn_of_losses,
 )
+from .._linear.moments import MomentsObjective
 from .._maxstable.objective import PairwiseObjective
 from .._model.rows import RowObjective
 from .._parallel import slices
 from .._saving.versioned import Versioned
 from .._typing import Array, ModelLike, Seed
+from . import _anderson_darling as anderson_darling
 
 #: Simulated values that are fitted at once.
 _CELLS = 200_000
@@ -51,9 +53,10 @@ def goodness_of_fit(
     """The Anderson-Darling test of a model's distribution, on the data it was fitted to.
 
     The p-value allows for the estimated parameters: each data set simulated from the model is
-    fitted again (smooths at the same smoothing), with the dependence that blocks show. Coarse
-    rounding of y counts as misfit. Of a max-stable model it tests the marginal model alone,
-    and unit Fréchet margins as they stand.
+    fitted again (smooths at the same smoothing), with the dependence that blocks show. Where y
+    is censored, so is each of those data sets. Coarse rounding counts as misfit unless `censor` has
+    allowed for it. Of a max-stable model it tests the marginal model alone, and unit Fréchet
+    margins as they stand.
 
     Parameters
     ----------
@@ -88,11 +91,11 @@ def goodness_of_fit(
     objective, coef, fixed = _margins_alone(fit)
     objective = one_row_per_observation(objective)
     family, params = objective.layout.family, objective.row_parameters(coef)
-    copula, draws = BlockDependence(objective, coef), []
+    copula, record, draws = BlockDependence(objective, coef), Recording(objective), []
     with np.errstate(all="ignore"):
         observed = _statistics(objective, coef[None], objective.y[None])
-        for part in slices(n_resamples, _CELLS // len(objective.y)):
-            y = family.isf(copula.uniforms(part.stop - part.start, rng), params)
+        for part in slices(n_resamples, _CELLS // objective.y.size):
+            y = record(family.isf(copula.uniforms(part.stop - part.start, rng), params), rng)
             draws.append(
                 _statistics(objective, coef[None] if fixed else _refit(objective, coef, y), y)
             )
@@ -128,22 +131,9 @@ def _refit(objective: RowObjective, coef: Array, y: Array) -> Array:
 def _statistics(objective: RowObjective, coef: Array, y: Array) -> Array:
     """For each replicate, the statistic of all rows and then that of each site."""
     data, weight = objective.data, objective.data.weights()
-    uniform = np.clip(
-        objective.layout.family.cdf(y, objective.row_parameters(coef)), _LEAST_TAIL, 1 - _LEAST_TAIL
+    uniform = np.clip(objective.probabilities(coef, y), _LEAST_TAIL, 1 - _LEAST_TAIL)
+    statistic = (
+        anderson_darling.of_limits if objective.model.censored else anderson_darling.of_values
     )
     groups = [] if data.site is None else pd.Series(data.site).groupby(data.site).indices.values()
-    return np.column_stack(
-        [_anderson_darling(uniform[:, g], weight[g]) for g in (slice(None), *groups)]
-    )
-
-
-def _anderson_darling(uniform: Array, weight: Array) -> Array:
-    """A^2 = -n - sum_i ((2i - 1) log u_i + (2n + 1 - 2i) log(1 - u_i)) / n, for sorted u.
-
-    A row of weight w stands for w equal values, and takes their mean rank.
-    """
-    order = np.argsort(uniform, axis=1)
-    uniform, weights = np.take_along_axis(uniform, order, axis=1), weight[order]
-    twice_rank = (2 * np.cumsum(weights, axis=1) - weights) / weight.sum()
-    logs = twice_rank * np.log(uniform) + (2 - twice_rank) * np.log1p(-uniform)
-    return -weight.sum() - (weights * logs).sum(axis=1)
+    return np.column_stack([statistic(uniform[..., g], weight[g]) for g in (slice(None), *groups)])

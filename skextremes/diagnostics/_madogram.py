@@ -14,6 +14,7 @@ from .._data.geometry import (
     read_coordinates,
     with_longitudes,
 )
+from .._data.limits import exact_values
 from .._data.roles import read_single_target
 from .._data.stations import check_stations
 from .._maxstable.pairs import Pairs, find_pairs
@@ -47,7 +48,7 @@ def f_madogram(
         A row per pair with a block in common: ``distance``, the lag's components (``lag_x``,
         ``lag_y``, for two coordinates), ``n_blocks, madogram, extremal_coefficient``.
     """
-    table, schema, data = read_single_target(X, y, None, site, block)
+    table, schema, data = read_single_target(X, exact_values(y, "The madogram"), None, site, block)
     if data.block is None:
         raise ValueError("block must name the column of X that labels the years; got None.")
     positions = coordinate_positions(table, schema, coords, metric)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import as_generator, check_count, check_periods, listing
+from .._data.limits import exact_values
 from .._data.roles import read_single_target
 from .._families.gev import GEV
 from .._families.lmoments import sample_lmoments
@@ -130,7 +131,7 @@ def _mean_and_ratios(ordered: Array) -> Array:
 
 
 def _site_table(X: TableLike, y: VectorLike, site: Hashable) -> pd.DataFrame:
-    data = read_single_target(X, y, None, site, None)[2]
+    data = read_single_target(X, exact_values(y, "L-moments"), None, site, None)[2]
     if data.site is None or data.sites is None:
         raise ValueError("site must name the column of X that labels the stations; got None.")
     order = np.lexsort((data.y, data.site))

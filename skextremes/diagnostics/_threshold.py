@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special
 
 from .._checks import check_number, listing
+from .._data.limits import exact_values
 from .._data.vectors import as_numbers, read_vector
 from .._families.gpd import GPD
 from .._gpd.regressor import GPDRegressor
@@ -19,7 +20,9 @@ _N_THRESHOLDS = 30
 
 def _read(y: VectorLike, thresholds: VectorLike, confidence: float) -> tuple[Array, Array, float]:
     """The values in order, the thresholds, and the half-width of an interval in standard errors."""
-    values = np.sort(as_numbers(read_vector(y, "y"), "y"))
+    values = np.sort(
+        as_numbers(read_vector(exact_values(y, "The choice of a threshold"), "y"), "y")
+    )
     quantile = float(special.ndtri((1 + check_number("confidence", confidence, 0, 1)) / 2))
     if thresholds is not None:
         return values, as_numbers(np.ravel(thresholds), "thresholds"), quantile

@@ -59,7 +59,7 @@ class Subject(NamedTuple):
         return whole.margins[self.label] if isinstance(whole, JointDistribution) else plug_in(whole)
 
     def values(self, X: TableLike, y: VectorLike) -> Array:
-        return self.column(self.fit.read_values(X, y))
+        return self.column(self.fit.read_limits(X, y)[0])
 
     def residuals(self, X: TableLike, y: VectorLike) -> Array:
         return self.column(quantile_residuals(self.estimator, X, y))

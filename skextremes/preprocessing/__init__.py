@@ -1,5 +1,6 @@
 """From raw series to the tables that the estimators take."""
 
+from ._censor import censor
 from ._long import to_long
 from ._maxima import block_maxima
 from ._peaks import peaks_over_threshold
@@ -8,6 +9,7 @@ from ._storms import annual_extreme_events, storm_events
 __all__ = [
     "annual_extreme_events",
     "block_maxima",
+    "censor",
     "peaks_over_threshold",
     "storm_events",
     "to_long",

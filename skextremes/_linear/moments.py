@@ -7,10 +7,8 @@ import numpy as np
 
 from .._checks import as_generator
 from .._data.observations import Observations
-from .._families.gev import GEV
 from .._families.lmoments import sample_lmoments
-from .._families.shape_transform import apply_shape
-from .._model.model import Estimate, Model
+from .._model.model import Estimate
 from .._model.rows import RowObjective
 from .._typing import Array, Seed
 from .._uncertainty.resampling import bootstrap
@@ -18,17 +16,10 @@ from .._uncertainty.resampling import bootstrap
 #: The covariance takes as many resamples as this much work allows, within these limits. The most
 #: give a standard error to about 2%, and the fewest to about 7%.
 _RESAMPLED_VALUES, _RESAMPLES = 20_000_000, (100, 1000)
-#: The steps of a bisection for the shape, which reaches (-4, 4) and ends within 0.0001.
-_STRIDES = 0.5 ** np.arange(-1, 14)
 
 
 class MomentsObjective(RowObjective):
     """Rows whose estimate matches their L-moments, and maximises nothing."""
-
-    def __init__(self, model: Model, data: Observations) -> None:
-        super().__init__(model, data)
-        assert isinstance(self.layout.family, GEV)
-        self.family = self.layout.family
 
     def check_profile(self) -> None:
         raise ValueError(
@@ -37,22 +28,20 @@ class MomentsObjective(RowObjective):
         )
 
     def _coefficients(self, params: Array) -> Array:
-        """From rows of location, scale and shape, to (replicates, 1, size)."""
-        location, scale, shape = params.T
-        logged = self.family.links[self.family.parameters.index("scale")] == "log"
-        coef = np.column_stack([location, np.log(scale) if logged else scale, shape])
-        return coef[:, None, : self.layout.size]
+        """From rows of parameters, which may end with a fixed shape, to (replicates, 1, size)."""
+        linked = zip(params.T, self.layout.family.links, strict=False)
+        return np.column_stack([np.log(p) if link == "log" else p for p, link in linked])[:, None]
 
     def match(self, y: Array, weights: Array) -> Array:
         """The coefficients for each row of weights, and of y unless it has only one."""
-        order = np.argsort(y)
+        family, order = self.layout.family, np.argsort(y)
         # L-moments count rows, so weights that average below 1 are scaled up to that.
         weights = np.take_along_axis(weights, order, 1) * max(
             len(self.y) / self.data.total_weight, 1
         )
         with np.errstate(all="ignore"):
-            moments = sample_lmoments(np.take_along_axis(y, order, 1), weights)
-        return self._coefficients(self.family.from_lmoments(moments))
+            moments = sample_lmoments(family.for_lmoments(np.take_along_axis(y, order, 1)), weights)
+            return self._coefficients(family.from_lmoments(moments))
 
     def refit(self, coef: Array, weights: Array) -> Array:
         return self.match(self.y[None], weights)
@@ -68,7 +57,7 @@ class MomentsObjective(RowObjective):
                 f"{data.y.max():g}. Is one of those a missing-value code?"
             )
         with np.errstate(all="ignore"):
-            log_density = self.family.logpdf(self.y, self.row_parameters(coef))
+            log_density = self.layout.family.logpdf(self.y, self.row_parameters(coef))
         log_likelihood = (log_density - np.log(abs(self.model.unit[0]))) @ data.weights()
         unknown = np.full((1, size, size), np.nan)
         return Estimate(coef, unknown, unknown, None, float(log_likelihood), freedom=size)
@@ -92,23 +81,12 @@ class MomentsObjective(RowObjective):
     def matched_draws(self, count: int, rng: np.random.Generator) -> Array:
         """For each simulated record, the coefficients under which it has the observed L-moments.
 
-        A record is location + scale z(x, shape), for standard Gumbel values x. With l1, l2 and l3
-        the observed L-moments, and m1, m2 and m3 those of z, the shape makes m3 / m2 = l3 / l2, and
-
-            scale = l2 / m2        location = l1 - scale m1.
-
         This interval is our own choice, in the manner of a fiducial one. Percentiles of these draws
         allow for the estimator's bias and for the way its variance grows with the shape, both of
         which make the plain bootstrap's upper limits too low.
         """
-        order, weight = np.argsort(self.y), self.data.weights()
-        l1, l2, l3 = sample_lmoments(self.y[order], weight[order])
-        gumbel = np.sort(rng.gumbel(size=(count, round(weight.sum()))))
-        fixed = self.family.constants().get("shape")
-        shape = np.full(count, 0.0 if fixed is None else fixed)
-        for stride in _STRIDES if fixed is None else ():
-            _, m2, m3 = sample_lmoments(apply_shape(gumbel, shape[:, None]))
-            shape += np.where(m3 / m2 < l3 / l2, stride, -stride)
-        m1, m2, _ = sample_lmoments(apply_shape(gumbel, shape[:, None]))
-        scale = l2 / m2
-        return self._coefficients(np.column_stack([l1 - scale * m1, scale, shape]))
+        family, order, weight = self.layout.family, np.argsort(self.y), self.data.weights()
+        moments = sample_lmoments(family.for_lmoments(self.y[order]), weight[order])
+        uniform = np.sort(1 - rng.uniform(size=(count, round(weight.sum()))))
+        with np.errstate(all="ignore"):
+            return self._coefficients(family.match_records(moments, uniform))

@@ -1,0 +1,132 @@
+"""Censored values: a y that is a table of each row's `lower` and `upper` limit.
+
+Inside the package the limits are one array, (2, rows). They are equal where the value is exact, and
+infinite on an open side.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import listing
+from .._typing import Array, VectorLike
+from .vectors import as_floats, as_numbers, column_names, read_vector
+
+LIMITS = ("lower", "upper")
+
+
+def has_limits(y: VectorLike) -> bool:
+    """Whether y is a table, or a dict, of those two columns and no others."""
+    names = column_names(y)
+    return len(names) == 2 and set(names) == set(LIMITS)
+
+
+def limits_as_floats(y: VectorLike) -> Array:
+    """The limits of any y, not yet checked; NaN where they are missing."""
+    if not has_limits(y):
+        return np.tile(as_floats(read_vector(y, "y"), "y"), (2, 1))
+    names = [f"Column {name!r} of y" for name in LIMITS]
+    lower, upper = (
+        as_floats(read_vector(y[key], name), name) for key, name in zip(LIMITS, names, strict=True)
+    )
+    if len(lower) != len(upper):
+        raise ValueError(
+            f"The columns 'lower' and 'upper' of y must be equally long; got {len(lower)} and "
+            f"{len(upper)} values."
+        )
+    return np.array([lower, upper])
+
+
+def check_limits(limits: Array, rows: Array | None = None) -> Array:
+    """Refuse limits that describe no value. `rows` are the row numbers to report."""
+    lower, upper = limits
+    rules = {
+        "must not be NaN (an open side is -inf or inf)": np.isnan(lower) | np.isnan(upper),
+        "must have lower no greater than upper": lower > upper,
+        "must not both be infinite": np.isinf(lower) & np.isinf(upper),
+    }
+    for rule, broken in rules.items():
+        if broken.any():
+            i = int(broken.argmax())
+            raise ValueError(
+                f"The limits of y {rule}; got lower={lower[i]:g} and upper={upper[i]:g} in row "
+                f"{i if rows is None else rows[i]} ({broken.sum()} such of {len(lower)} rows). "
+                "Mend or drop those rows first."
+            )
+    return limits
+
+
+def read_limits(y: VectorLike) -> Array:
+    """The checked limits of any y."""
+    if has_limits(y):
+        return check_limits(limits_as_floats(y))
+    return np.tile(as_numbers(read_vector(y, "y"), "y"), (2, 1))
+
+
+def count_rows(y: VectorLike) -> int:
+    return len(y["lower"] if has_limits(y) else np.asarray(y))
+
+
+def exact_values(y: VectorLike, who: str, instead: str = "") -> VectorLike:
+    """y as it is, or its one column if both limits agree. `who` cannot take any other."""
+    if not has_limits(y):
+        return y
+    lower, upper = read_limits(y)
+    if len(censored := np.flatnonzero(lower < upper)):
+        raise ValueError(
+            f"{who} cannot take censored values, but {len(censored)} of the {len(lower)} rows of y "
+            f"are censored (rows {listing(censored, 3)}). {instead}".rstrip()
+        )
+    return lower
+
+
+class OpenSides(NamedTuple):
+    """Which rows are known only to lie below their upper limit, or only above their lower."""
+
+    below: Array
+    above: Array
+
+    @classmethod
+    def of(cls, limits: Array) -> "OpenSides":
+        """Where no limit is negative, a lower limit of 0 says as little as an open side."""
+        lower, upper = limits
+        below, above = lower == -np.inf, upper == np.inf
+        if np.where(below, upper, lower).min() >= 0:
+            below = below | ((lower == 0) & (upper > 0) & ~above)
+        return cls(below, above)
+
+    @property
+    def known(self) -> Array:
+        """The other rows, whose values are exact or lie between two limits."""
+        return ~(self.below | self.above)
+
+
+def stand_ins(limits: Array, weight: Array | None, site: Array | None) -> Array:
+    """One value for each row, for whatever needs only the rough size and spread of y.
+
+    It is the middle of the limits. On an open side it is the mean of the site's known values, or
+    the one limit if that rules the mean out; so a far limit, which says little, moves nothing.
+    """
+    known, (lower, upper) = OpenSides.of(limits).known, limits
+    site = np.zeros(len(known), dtype=np.intp) if site is None else site
+    middle = np.where(known, lower, 0.0) / 2 + np.where(known, upper, 0.0) / 2
+    share = known * (1.0 if weight is None else weight)
+    totals = np.bincount(site, share)
+    means = np.bincount(site, share * middle) / np.where(totals > 0, totals, 1.0)
+    one_limit = np.where(upper < np.inf, upper, lower)
+    typical = np.clip(np.where(totals[site] > 0, means[site], one_limit), lower, upper)
+    return np.where(known, middle, typical)
+
+
+def hidden_ends(limits: Array) -> tuple[bool, bool]:
+    """Whether some censored value lies below every exact one; and whether some lies above."""
+    lower, upper = limits
+    exact = lower == upper
+    least, largest = lower[exact].min(initial=np.inf), lower[exact].max(initial=-np.inf)
+    return bool((upper[~exact] <= least).any()), bool((lower[~exact] >= largest).any())
+
+
+def in_order(limits: Array) -> Array:
+    """Limits (..., 2, rows) with the lesser first, as they must be put again after negation."""
+    first, second = limits[..., 0, :], limits[..., 1, :]
+    return np.stack([np.minimum(first, second), np.maximum(first, second)], axis=-2)

@@ -1,0 +1,152 @@
+"""The steps of `fit` for one record whose parameters are linear in covariates."""
+
+from abc import abstractmethod
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+
+from .._base.marginal_fit import MarginalFit
+from .._base.one_site import fit_one_site
+from .._base.predictive import PredictiveEstimator
+from .._base.review import fewer_covariates, review_fit
+from .._base.trials import Training
+from .._checks import check_choice, check_flag, check_number
+from .._data.limits import exact_values
+from .._data.roles import check_enough, covariate_items, read_single_target
+from .._families.base import Family
+from .._families.registry import CHOICES, make_family, needs_positive
+from .._model.layout import Layout
+from .._model.model import Model
+from .._model.rows import RowObjective
+from .._model.standardize import one_site_model, with_scaling
+from .._review.doubt import Doubt
+from .._review.remedies import Change
+from .._terms.reader import TermReader
+from .._typing import Covariates, TableLike, VectorLike
+from .moments_fit import fit_moments
+
+
+class LinearEstimator(PredictiveEstimator[MarginalFit]):
+    """A subclass has a constructor, and names its family."""
+
+    location: Covariates
+    scale: Covariates
+    shape: Covariates
+    scaling: Covariates
+    block: Hashable | None
+    scale_link: str
+    fixed_shape: float | None
+    alpha: float
+    method: str
+    minima: bool
+
+    _last_resort = (
+        "Do not rely on its rare levels; GPDRegressor can fit the larger values on their own."
+    )
+
+    @abstractmethod
+    def _family_name(self) -> str:
+        """As the user gave it, and so not yet checked."""
+
+    def _other_families(self) -> list[Change]:
+        """Those to try as remedies."""
+        return []
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # The nearest tag to "of one sign".
+        tags.target_tags.positive_only = self.scaling is not None or needs_positive(
+            self._family_name()
+        )
+        return tags
+
+    def fit(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : table or None
+            A row per observation; None if there are no covariates.
+        y : array-like of shape (n_rows,), or table of ``lower`` and ``upper``
+            The maxima, or the minima. In a table each lies between its limits, which are equal if
+            it is exact and infinite on an open side; `preprocessing.censor` makes one.
+        sample_weight : array-like of shape (n_rows,), optional
+            Frequencies: a weight of 2 equals the row twice.
+        """
+        return self._fit_and_review(X, y, sample_weight)
+
+    def _fit(self, training: Training) -> tuple[MarginalFit, list[Doubt]]:
+        family = self._family()
+        X, y, sample_weight = training.arguments
+        if self.method == "lmoments":
+            y = exact_values(y, "method='lmoments'", "Use method='mle'.")
+        floor = 0.0 if family.positive else -np.inf
+        table, schema, data = read_single_target(X, y, sample_weight, None, self.block, floor)
+        check_enough(data, len(family.parameters))
+        reader = TermReader(table, schema, data)
+        scaling = reader.scaling_terms(self.scaling)
+        specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
+        terms = [reader.linear_terms(name, specs[name]) for name in family.parameters]
+        check_flag("minima", self.minima)
+        model = one_site_model(family, terms, data, self.max_iter, self.tol, self.minima)
+        model = with_scaling(model, scaling, data.y)
+        if self.method == "lmoments":
+            return fit_moments(schema, model, data, training, self.random_state, self.n_jobs)
+        objective = RowObjective(_with_ridge(model, self.alpha), reader.data)
+        fit, failure = fit_one_site(schema, objective)
+        return fit, failure + review_fit(fit, objective, training.of_logs)
+
+    def _changes(self, fit: MarginalFit, doubts: list[Doubt]) -> list[Change]:
+        free_shape = {} if self.fixed_shape is None else {"fixed_shape": None}
+        freed = [Change(free_shape)] if free_shape else []
+        # A factor on y is a shift of log(y), so logarithms would change what `scaling` means.
+        logs = [] if fit.model.scaled or fit.layout.family.sign else [Change(logs=True)]
+        last = [*self._other_families(), *logs, Change({"fixed_shape": 0}, light_tail=True)]
+        if self.method == "lmoments":
+            return [*freed, Change({"method": "mle"}), *last]
+        moments = [] if fit.covariates else [Change({"method": "lmoments", **free_shape})]
+        return [*freed, *moments, *fewer_covariates(fit.layout), *last]
+
+    def _family(self) -> Family:
+        """That which the arguments ask for, once they are checked."""
+        name = self._family_name()
+        check_choice("family", name, CHOICES)
+        check_choice("scale_link", self.scale_link, ("log", "identity"))
+        check_choice("method", self.method, ("mle", "lmoments"))
+        check_number("alpha", self.alpha, 0, ends="[)")
+        plain, has_shape_terms = make_family(name), covariate_items(self.shape, "shape") != []
+        if "shape" not in plain.parameters and (has_shape_terms or self.fixed_shape is not None):
+            raise ValueError(
+                f"shape and fixed_shape must be None for family={name!r}, which has no shape; got "
+                f"{self.shape!r} and {self.fixed_shape!r}."
+            )
+        options = plain.options()
+        if "scale_link" in options:
+            options["scale_link"] = self.scale_link
+        elif self.scale_link != "log":
+            raise ValueError(
+                f"scale_link must be 'log' for family={name!r}; got {self.scale_link!r}."
+            )
+        if self.fixed_shape is not None:
+            if has_shape_terms:
+                raise ValueError(
+                    f"shape must be None when fixed_shape is set; got shape={self.shape!r} and "
+                    f"fixed_shape={self.fixed_shape!r}."
+                )
+            least, most = plain.shapes.bounded
+            # Where there is no mean, there are no L-moments.
+            most = min(most, plain.shapes.infinite_mean) if self.method == "lmoments" else most
+            options["fixed_shape"] = check_number("fixed_shape", self.fixed_shape, least, most)
+        return make_family(name, options)
+
+
+def _with_ridge(model: Model, alpha: float) -> Model:
+    """With the penalty alpha / 2 times the square of every coefficient but the intercepts."""
+    if not (alpha and any(model.terms)):
+        return model
+    layout = Layout(model)
+    ridge = np.full(layout.size, float(alpha))
+    ridge[list(layout.intercepts.values())] = 0.0
+    return replace(model, quadratic=np.diag(ridge))

@@ -1,0 +1,173 @@
+"""A value that is known to lie between two limits, which may be equal or infinite."""
+
+from collections.abc import Sequence
+from types import EllipsisType
+from typing import NamedTuple
+
+import numpy as np
+
+from .._families.base import Family, Information
+from .._families.derivatives import Derivatives
+from .._families.distribution import probability_between
+from .._typing import Array
+from .exact import ExactValue
+
+#: For standardised y. Over a narrower interval, F(upper) - F(lower) would lose ten digits, and the
+#: density at the middle times the width is the more accurate.
+_NARROW = 1e-6
+#: A smaller probability may be the difference of two numbers near 1, and is taken from the tail.
+_CANCELS = 1e-5
+
+
+class _Rows(NamedTuple):
+    """Some of the rows of one series or many, with their limits and predictors."""
+
+    #: Where they lie in any array over all the rows.
+    place: tuple[EllipsisType | Array, ...]
+    lower: Array
+    upper: Array
+    predictors: list[Array]
+
+    @classmethod
+    def of(cls, y: Array, predictors: Sequence[Array]) -> "_Rows":
+        return cls((...,), y[..., 0, :], y[..., 1, :], list(predictors))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return np.broadcast(self.lower, *self.predictors).shape
+
+    def where(self, marked: Array) -> "_Rows":
+        """If one record serves every series, a constant predictor stays one number a series."""
+        arrays = [self.lower, self.upper, *self.predictors]
+        index: tuple[EllipsisType | Array, ...] = (...,)
+        if marked.size == marked.shape[-1] and not marked.all():
+            index = (..., np.flatnonzero(marked))
+            arrays = [a if a.shape[-1] == 1 else a[index] for a in arrays]
+        elif not marked.all():
+            index, shape = (..., *np.nonzero(marked)), self.shape
+            arrays = [np.broadcast_to(a, shape)[index] for a in arrays]
+        return _Rows(index, arrays[0], arrays[1], arrays[2:])
+
+
+class CensoredValue:
+    """The `Contribution` log f(y) of an exact value, and log(F(upper) - F(lower)) of any other.
+
+    y holds the lower limits and then the upper, on the axis before that of the rows.
+    """
+
+    def __init__(self, family: Family) -> None:
+        self.family, self.names, self.exact = family, family.parameters, ExactValue(family)
+        #: A limit at or beyond one of these is an open side.
+        self.least = 0.0 if family.positive else -np.inf
+        self.largest = 0.0 if family.negative else np.inf
+
+    def _is_narrow(self, rows: _Rows) -> Array:
+        size = np.minimum(np.abs(rows.lower), np.abs(rows.upper)) if self.family.sign else 1.0
+        return rows.upper - rows.lower <= _NARROW * size
+
+    def value(self, y: Array, predictors: Sequence[Array]) -> Array:
+        rows = _Rows.of(y, predictors)
+        narrow, value = self._is_narrow(rows), np.empty(rows.shape)
+        if narrow.any():
+            own = rows.where(narrow)
+            value[own.place] = self.exact.value(_middle(own), own.predictors) + _log_width(own)
+        if not narrow.all():
+            own = rows.where(~narrow)
+            value[own.place] = np.log(self._chance(own))
+        return value
+
+    def _chance(self, rows: _Rows) -> Array:
+        family, params = self.family, self.family.natural(rows.predictors)
+        return probability_between(
+            lambda y: family.cdf(y, params), lambda y: family.sf(y, params), rows.lower, rows.upper
+        )
+
+    def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        rows = _Rows.of(y, predictors)
+        narrow = self._is_narrow(rows)
+        if not narrow.any():
+            return self._log_chance(rows)
+        result, own = Derivatives.empty(self.names, rows.shape), rows.where(narrow)
+        density = self.family.derivatives(_middle(own), own.predictors)
+        density.value += _log_width(own)
+        result.stack[own.place] = density.stack
+        if not narrow.all():
+            own = rows.where(~narrow)
+            result.stack[own.place] = self._log_chance(own).stack
+        return result
+
+    def _log_chance(self, rows: _Rows) -> Derivatives:
+        """Of l = log P, with P = F(upper) - F(lower):
+
+        l_a = P_a / P        l_ab = P_ab / P - l_a l_b.
+        """
+        has_lower, has_upper = rows.lower > self.least, rows.upper < self.largest
+        d = self._below(np.where(has_upper, rows.upper, rows.lower), rows.predictors)
+        if not has_upper.all():
+            d.stack *= np.where(has_upper, 1.0, -1.0)
+            d.value += ~has_upper
+        if (both := has_lower & has_upper).any():
+            own = rows.where(both)
+            d.stack[own.place] -= self._below(own.lower, own.predictors).stack
+        chance = d.value.copy()
+        if (small := chance < _CANCELS).any():
+            own = rows.where(small)
+            chance[own.place] = self._chance(own)
+        d.stack /= chance
+        for a, b in d.pairs():
+            d[a, b] -= d[a] * d[b]
+        d.value = np.log(chance)
+        return d
+
+    def _below(self, limit: Array, predictors: Sequence[Array]) -> Derivatives:
+        """Of F. A limit may lie outside the support, where F is 0 or 1 and does not move."""
+        d = self.family.probability(limit, predictors)
+        if (outside := ~np.isfinite(d.value + d.stack[-1])).any():
+            own = _Rows((...,), limit, limit, list(predictors)).where(outside)
+            d.stack[own.place] = 0.0
+            d.value[own.place] = self.family.cdf(own.lower, self.family.natural(own.predictors))
+        return d
+
+    def expected_information(self, y: Array, predictors: Sequence[Array]) -> Information:
+        """The mean over y depends on how each row would have been censored, which is not known.
+
+        So this is our own estimate of it: that of an exact value where there are two limits, and
+        the product of the row's scores where there is one.
+        """
+        rows, d = _Rows.of(y, predictors), self.derivatives(y, predictors)
+        closed = (rows.lower > self.least) & (rows.upper < self.largest)
+        of_exact = self.family.fisher(predictors)
+        return {
+            (a, b): np.where(closed, of_exact.get((a, b), 0), d[a] * d[b]) for a, b in d.pairs()
+        }
+
+    def admits(self, predictors: Sequence[Array]) -> Array:
+        """Unlike a density, a probability does not show by itself that a scale is negative."""
+        allowed, k = self.exact.admits(predictors), self.names.index("scale")
+        if self.family.links[k] == "identity":
+            allowed &= predictors[k].min(axis=-1) > 0
+        return allowed
+
+    def typical_values(self, y: Array, weight: Array | None) -> tuple[Array, Array | None]:
+        """The middle of two limits, or else the one limit.
+
+        But an open row that holds the mean of the others, as a year under a high threshold does,
+        says little of the bulk of the values, and is given no weight.
+        """
+        lower, upper = np.maximum(y[..., 0, :], self.least), np.minimum(y[..., 1, :], self.largest)
+        closed = (lower > self.least) & (upper < self.largest)
+        middle = np.where(closed, lower, 0.0) / 2 + np.where(closed, upper, 0.0) / 2
+        mean = middle.sum(axis=-1, keepdims=True) / np.maximum(closed.sum(axis=-1)[..., None], 1)
+        says_little = ~closed & (lower < mean) & (mean < upper)
+        values = np.where(closed, middle, np.clip(mean, lower, upper))
+        return values, ~says_little * (1.0 if weight is None else weight)
+
+
+def _middle(rows: _Rows) -> Array:
+    return (rows.lower + rows.upper) / 2
+
+
+def _log_width(rows: _Rows) -> Array:
+    """0 for an exact value."""
+    width = rows.upper - rows.lower
+    return np.log(np.where(width > 0, width, 1.0))

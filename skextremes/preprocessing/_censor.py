@@ -1,0 +1,139 @@
+"""From recorded values to a table of the limits that they are known to lie within."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_choice, check_number, listing, show
+from .._data.censoring import cut_limits, median_threshold
+from .._data.limits import LIMITS, has_limits
+from .._data.roles import name_of
+from .._data.vectors import as_numbers, read_vector
+from .._typing import Array, VectorLike
+from .._warnings import warn
+from ._grubbs_beck import FEWEST_VALUES, low_outlier_threshold
+
+_RULES = {"median": median_threshold, "grubbs-beck": low_outlier_threshold}
+
+
+def censor(
+    y: VectorLike,
+    below: float | str | None = None,
+    *,
+    above: float | str | None = None,
+    resolution: float | None = None,
+    site: VectorLike = None,
+) -> pd.DataFrame:
+    """Say what is really known of each value, as a table that `fit` and `score` take for y.
+
+    A censored value still counts, but only as low, as high, or as lying within its rounding. So
+    zeros and tiny floods keep their share of the years, and no longer bend the upper tail.
+
+    Parameters
+    ----------
+    y : array-like of shape (n_rows,)
+    below : float, "median" or "grubbs-beck", optional
+        Values under this are known only to be under it; one that equals it stays exact. Where most
+        values are tied at the least, as on a river that is mostly dry, "median" is the next value
+        up. "grubbs-beck" censors zeros, and the low outliers that Bulletin 17C's multiple
+        Grubbs-Beck test finds among the logarithms; it needs 10 values.
+    above : float or "median", optional
+        Values at or over this are known only to reach it: the top of a gauge, or the harmless side
+        of a record of minima.
+    resolution : float, optional
+        The step that y is rounded to. Each value lies within half a step of the true one.
+    site : array-like of shape (n_rows,), optional
+        Each row's station, such as ``X["station"]``. The rules are then applied to each.
+
+    Returns
+    -------
+    DataFrame
+        Columns ``lower`` and ``upper``, on the index of y. They are equal where a value is exact,
+        and infinite on an open side. Add historical floods to it with ``pandas.concat``.
+
+    Examples
+    --------
+    >>> from skextremes.preprocessing import censor
+    >>> censor([0, 3, 140, 2020], below=100)
+        lower   upper
+    0    -inf   100.0
+    1    -inf   100.0
+    2   140.0   140.0
+    3  2020.0  2020.0
+    """
+    if has_limits(y):
+        raise ValueError(
+            "y must hold the recorded values; got a table of limits. Censor the gauged values, and "
+            "then join the other rows to them with pandas.concat."
+        )
+    values = as_numbers(read_vector(y, "y"), "y")
+    _check_rule("below", below, _RULES)
+    _check_rule("above", above, ["median"])
+    step = 0.0 if resolution is None else check_number("resolution", resolution, 0, ends="[)")
+    records = _records(site, len(values))
+    if below == "grubbs-beck":
+        _check_testable(values, records)
+    limits = np.empty((2, len(values)))
+    for label, rows in records.items():
+        own = values[rows]
+        low, high = _threshold(below, own, -np.inf), _threshold(above, own, np.inf)
+        if low >= high:
+            where = "" if site is None else f" at site {show(label)}"
+            raise ValueError(f"below must be less than above; got {low:g} and {high:g}{where}.")
+        limits[:, rows] = cut_limits(own, low, high, step)
+    if not isinstance(below, str) and len(values) and values.min() == below:
+        warn(
+            f"below={show(below)} censors nothing, since a value that equals it stays exact. To "
+            "censor the least values, pass the next value up."
+        )
+    index = y.index if isinstance(y, pd.Series | pd.DataFrame) else None
+    table = pd.DataFrame(limits.T, index, list(LIMITS))
+    if name := name_of(y):
+        table.attrs["name"] = name
+    return table
+
+
+def _check_rule(argument: str, rule: float | str | None, names: Collection[str]) -> None:
+    if isinstance(rule, str):
+        check_choice(f"{argument}, unless a number,", rule, names)
+    elif rule is not None:
+        check_number(argument, rule, ends="[]")
+
+
+def _threshold(rule: float | str | None, values: Array, without: float) -> float:
+    return _RULES[rule](values) if isinstance(rule, str) else without if rule is None else rule
+
+
+def _records(site: VectorLike, n_rows: int) -> dict[object, Array]:
+    """The rows of each site."""
+    if not n_rows:
+        raise ValueError("y must hold at least one value; got none.")
+    if site is None:
+        return {None: np.arange(n_rows)}
+    if isinstance(site, str) or np.ndim(site) != 1 or len(site) != n_rows:
+        got = show(site) if np.ndim(site) == 0 else f"shape {np.shape(site)}"
+        raise ValueError(
+            f"site must hold a label for each of the {n_rows} values of y, as X['station'] does; "
+            f"got {got}."
+        )
+    labels = pd.Series(np.asarray(site))
+    if (missing := labels.isna()).any():
+        raise ValueError(
+            f"site must have a label in every row; got none in row {missing.argmax()}."
+        )
+    return dict(labels.groupby(labels, sort=False).indices)
+
+
+def _check_testable(values: Array, records: dict[object, Array]) -> None:
+    if values.min() < 0:
+        raise ValueError(
+            f"below='grubbs-beck' tests logarithms, so y must not be negative; got "
+            f"{values.min():g} in row {values.argmin()}."
+        )
+    if short := [label for label, rows in records.items() if len(rows) < FEWEST_VALUES]:
+        got = len(values) if short == [None] else f"fewer at site(s) {listing(short)}"
+        raise ValueError(
+            f"below='grubbs-beck' needs at least {FEWEST_VALUES} values; got {got}. Use "
+            "below='median' or a number."
+        )
