@@ -18,6 +18,7 @@ from skextremes.datasets import make_max_stable, make_storms
 from skextremes.exceptions import DoubtfulFitWarning
 from skextremes.metrics import crps_scorer, log_likelihood_scorer, quantile_scorer
 from skextremes.model_selection import BlockKFold
+from skextremes.preprocessing import censor
 
 from .helpers import doubts, gev_quantile, heard, quiet, read, region
 from .studies.doubts import NETWORKS, RIVER_MODELS, network, river, single
@@ -45,6 +46,10 @@ def follow(model, doubt, y):
     """Do as the words of a doubt say. Returns the new fit, and its 100-year level."""
     steps = doubt.split("works on this record: ")[1]
     arguments = {k: literal_eval(v) for k, v in re.findall(r"(\w+)=('[\w-]+'|None|\d+)", steps)}
+    if arguments.pop("below", None):
+        with quiet():
+            fit = clone(model).set_params(**arguments).fit(None, censor(y, below="median"))
+        return fit, fit.predict(None, 100)[0]
     floor = re.search(r"leave out the values of (\d+(\.\d+)?)", steps)
     kept = y if floor is None else y[y != float(floor[1])]
     with quiet():

@@ -7,6 +7,7 @@ infinite on an open side.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._checks import listing
 from .._typing import Array, VectorLike
@@ -25,6 +26,9 @@ def limits_as_floats(y: VectorLike) -> Array:
     """The limits of any y, not yet checked; NaN where they are missing."""
     if not has_limits(y):
         return np.tile(as_floats(read_vector(y, "y"), "y"), (2, 1))
+    if isinstance(y, pd.DataFrame) and (values := y.to_numpy()).dtype == float:
+        # Taking a frame's columns one by one would cost a tenth of a small fit.
+        return values.T[:: 1 if column_names(y)[0] == "lower" else -1].copy()
     names = [f"Column {name!r} of y" for name in LIMITS]
     lower, upper = (
         as_floats(read_vector(y[key], name), name) for key, name in zip(LIMITS, names, strict=True)

@@ -1,6 +1,7 @@
 """The rows that a model is fitted to."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -39,6 +40,7 @@ class Observations:
         """What a likelihood is of: the limits, if there are any, and else y."""
         return self.y if self.limits is None else self.limits
 
+    @cached_property
     def is_known(self) -> Array:
         """Which values are exact, or lie between two limits."""
         if self.limits is None:
@@ -47,7 +49,7 @@ class Observations:
 
     def known_totals(self) -> Array:
         """The weight of those at each site: what a record is worth, by any rule of thumb."""
-        return np.bincount(self.site_codes(), self.is_known() * self.weights())
+        return np.bincount(self.site_codes(), self.is_known * self.weights())
 
     def site_codes(self) -> Array:
         return np.zeros(len(self.y), dtype=np.intp) if self.site is None else self.site

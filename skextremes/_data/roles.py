@@ -120,7 +120,7 @@ def check_enough(data: Observations, least: int, what: str = "y") -> None:
 
 
 def _check_enough_known(data: Observations, least: int) -> None:
-    known = data.is_known()
+    known = data.is_known
     count = np.count_nonzero(known)
     if max(count, data.known_totals().sum()) < least:
         got = f"only {count} of its {len(known)} rows" if count else f"all {len(known)} rows"

@@ -92,6 +92,8 @@ def column_names(table: VectorLike) -> list[Hashable]:
     """Those of a frame, a dict or a structured array; none for anything else."""
     if isinstance(table, dict):
         return list(table)
+    if isinstance(table, pd.DataFrame):
+        return table.columns.tolist()
     if isinstance(table, np.ndarray):
         return list(table.dtype.names or ())
     # Looked up on the class, since a Series would search its index for these names.

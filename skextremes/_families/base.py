@@ -117,6 +117,13 @@ class Family(ABC):
         density = np.exp(-q.value * q.value / 2 - LOG_ROOT_2PI)
         return q.compose(special.ndtr(q.value), density, -q.value * density)
 
+    def one_sided(self, y: Array, side: Array, predictors: Sequence[Array]) -> Derivatives | None:
+        """Of log f where `side` is 0, log F where it is -1, and log(1 - F) where it is 1.
+
+        It is a short cut, for a family that can work out all three in one pass; None in any other.
+        """
+        return None
+
     @abstractmethod
     def fisher(self, predictors: Sequence[Array]) -> Information:
         """The expected information of one row, with each pair in the order of `parameters`."""

@@ -105,6 +105,12 @@ class Derivatives:
         """
         result = self.with_stack(self.stack * slope)
         result.value[...] = value
-        for a, b in self.pairs():
-            result[a, b] += curvature * self[a] * self[b]
+        result.add_products(curvature * self.gradient, self.gradient)
         return result
+
+    def add_products(self, left: Array, right: Array) -> None:
+        """Add left_a right_b to each second derivative, for two arrays laid out as gradients."""
+        row = 1 + len(left)
+        for a, factor in enumerate(left):
+            self.stack[row : row + len(left) - a] += factor * right[a:]
+            row += len(left) - a

@@ -59,6 +59,11 @@ class LogPearsonIII(Family):
     def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         return self.of_logs.probability(np.log10(y), predictors)
 
+    def one_sided(self, y: Array, side: Array, predictors: Sequence[Array]) -> Derivatives:
+        d = self.of_logs.one_sided(np.log10(y), side, predictors)
+        d.value -= (side == 0) * np.log(y * _LOG_10)
+        return d
+
     def fisher(self, predictors: Sequence[Array]) -> Information:
         return self.of_logs.fisher(predictors)
 

@@ -54,6 +54,9 @@ class Negated(Family):
         above.value += 1.0
         return above
 
+    def one_sided(self, y: Array, side: Array, predictors: Sequence[Array]) -> Derivatives | None:
+        return self.inner.one_sided(-y, -side, predictors)
+
     def fisher(self, predictors: Sequence[Array]) -> Information:
         return self.inner.fisher(predictors)
 

@@ -26,6 +26,7 @@ from .three_parameter import PARAMETERS, StandardForm, ThreeParameterFamily
 #: The incomplete gamma function has no closed derivative in its order, so those in the shape are
 #: differences. These steps balance rounding and truncation, for three points and for five.
 _TAIL_STEP, _LEVEL_STEP = 1.5e-4, 3e-3
+_STENCIL = _TAIL_STEP * np.array([-1.0, 0.0, 1.0])
 #: The L-skewness is this times a small shape: 1 / sqrt(12 pi).
 _SKEWNESS_SLOPE = float(1 / np.sqrt(12 * np.pi))
 #: Normal scores, whose quantiles integrate a smooth function of z to about 1e-9.
@@ -107,6 +108,28 @@ def _standard_density(z: Array, shape: Array | float) -> Derivatives:
     )
 
 
+def _log_tail(z: Array, shape: Array | float, sign: Array, h: Derivatives) -> Derivatives:
+    """Of l, the log probability below z where the sign is 1 and above it where that is -1.
+
+    Its slope in z is m = sign exp(h - l), so that l_zz = m (h_z - m) and l_zs = m (h_s - l_s).
+    Those in the shape alone are differences. Outside the support they are all NaN.
+    """
+    down, middle, up = np.log(tail(sign * z, sign * shape + np.multiply.outer(_STENCIL, sign)))
+    m = sign * np.exp(h.value - middle)
+    by_shape = (up - down) / (2 * _TAIL_STEP)
+    return Derivatives.of(
+        h.names,
+        np.where(np.isnan(m), np.nan, middle),
+        {
+            "z": m,
+            "shape": by_shape,
+            ("z", "z"): m * (h["z"] - m),
+            ("z", "shape"): m * (h["shape"] - by_shape),
+            ("shape", "shape"): (up + down - 2 * middle) / _TAIL_STEP**2,
+        },
+    )
+
+
 class PearsonIII(ThreeParameterFamily):
     """`hidden` is as in `with_hidden_ends`."""
 
@@ -161,37 +184,33 @@ class PearsonIII(ThreeParameterFamily):
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         z, shape = self._standardize(y, predictors)
-        scale, log_scale = self._scale_and_log(predictors[1])
-        density = self._through_z(_standard_density(z, shape), z, scale)
-        density.value -= log_scale
-        density["scale"] -= 1.0
-        return self._relink(density, scale)
+        return self._with_jacobian(_standard_density(z, shape), z, predictors[1], 1.0)
+
+    def _with_jacobian(self, f: Derivatives, z: Array, eta: Array, e: Array | float) -> Derivatives:
+        """Of f - e log(scale) in the predictors, where eta is that of the scale."""
+        scale, log_scale = self._scale_and_log(eta)
+        d = self._through_z(f, z, scale)
+        d.value -= e * log_scale
+        d["scale"] -= e
+        return self._relink(d, scale)
+
+    def one_sided(self, y: Array, side: Array, predictors: Sequence[Array]) -> Derivatives:
+        z, shape = self._standardize(y, predictors)
+        f = _standard_density(z, shape)
+        every_z, shapes, sides = np.broadcast_arrays(z, shape, side)
+        is_open = sides != 0
+        h = f.with_stack(f.stack[:, is_open])
+        f.stack[:, is_open] = _log_tail(every_z[is_open], shapes[is_open], -sides[is_open], h).stack
+        return self._with_jacobian(f, z, predictors[1], side == 0)
 
     def _nearer_tail(self, y: Array, predictors: Sequence[Array]) -> tuple[Derivatives, Array]:
-        """Of F(y), but with the value F(y) - 1 above the mean; and which values those are.
-
-        F_z is the density exp(h), so that F_zz = F_z h_z and F_zs = F_z h_s. The differences are of
-        the logarithm of the nearer tail, which stays nearly straight far out.
-        """
+        """Of F(y), but with the value F(y) - 1 above the mean; and which values those are."""
         z, shape = self._standardize(y, predictors)
-        scale, sign = self._scale_and_log(predictors[1])[0], np.where(z > 0, -1.0, 1.0)
-        down, middle, up = (tail(sign * z, sign * (shape + k * _TAIL_STEP)) for k in (-1, 0, 1))
-        down, value, up = np.log(down / middle), sign * middle, np.log(up / middle)
-        slope, curvature = (up - down) / (2 * _TAIL_STEP), (up + down) / _TAIL_STEP**2
-        h = _standard_density(z, shape)
-        density = np.exp(h.value)
-        standard = Derivatives.of(
-            h.names,
-            np.where(np.isnan(density), np.nan, value),
-            {
-                "z": density,
-                "shape": value * slope,
-                ("z", "z"): density * h["z"],
-                ("z", "shape"): density * h["shape"],
-                ("shape", "shape"): value * (curvature + slope * slope),
-            },
-        )
-        return self._relink(self._through_z(standard, z, scale), scale), z > 0
+        sign = np.where(z > 0, -1.0, 1.0)
+        log_tail = _log_tail(z, shape, sign, _standard_density(z, shape))
+        signed = sign * np.exp(log_tail.value)
+        below = log_tail.compose(signed, signed, signed)
+        return self._with_jacobian(below, z, predictors[1], 0.0), z > 0
 
     def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         below, is_high = self._nearer_tail(y, predictors)

@@ -71,6 +71,31 @@ class ShapedFamily(ThreeParameterFamily):
     law: ClassVar[StandardLaw]
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+        return self._derivatives(y, None, predictors)
+
+    def one_sided(self, y: Array, side: Array, predictors: Sequence[Array]) -> Derivatives:
+        return self._derivatives(y, side, predictors)
+
+    def _loss(self, x: Array, side: Array | None) -> tuple[Array, Array, Array]:
+        """L and its two derivatives; but of -log P in an open row, where P is G or 1 - G.
+
+        The slope of that is m = side g / P, and its curvature m (m - L').
+        """
+        loss, slope, bend = self.law.loss(x)
+        if side is None:
+            return loss, slope, bend
+        chance = self.law.cdf(x)
+        if side.max() > 0:
+            chance = np.where(side > 0, self.law.sf(x), chance)
+        m, is_open = side * np.exp(-loss) / chance, side != 0
+        np.copyto(bend, m * (m - slope), where=is_open)
+        np.copyto(slope, m, where=is_open)
+        np.copyto(loss, -np.log(chance), where=is_open)
+        return loss, slope, bend
+
+    def _derivatives(
+        self, y: Array, side: Array | None, predictors: Sequence[Array]
+    ) -> Derivatives:
         """Every fit spends its time here, so results are written straight into their places.
 
         Write the log density as h - log(scale), with h = -L(x) - shape x and L = -log g. Suffixes
@@ -82,6 +107,9 @@ class ShapedFamily(ThreeParameterFamily):
             h_zs = (k z x_z - L'' x_s - 1) x_z.
 
         The location and the log scale act through z, whose slopes in them are -1 / scale and -z.
+
+        A probability, unlike a density, has no Jacobian -shape x - log(scale). So each term that
+        comes from that is multiplied by e, which is 1 in an exact row and 0 in an open one.
         """
         location, eta, shape = self._unpack(predictors)
         scale, log_scale = self._scale_and_log(eta)
@@ -92,16 +120,21 @@ class ShapedFamily(ThreeParameterFamily):
             x, x_z, zx_z = z, np.ones_like(z), z
         else:
             x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives(z, shape)
-        loss, k, bend = self.law.loss(x)
-        k += shape
-        value = np.multiply(x, -shape, out=d.value)
+        loss, k, bend = self._loss(x, side)
+        e: Array | float = 1.0
+        e_x, e_shape, e_log_scale = x, shape, log_scale
+        if side is not None:
+            e = 1.0 - side * side
+            e_x, e_shape, e_log_scale = e * x, e * shape, e * log_scale
+        k += e_shape
+        value = np.multiply(e_x, -shape, out=d.value)
         value -= loss
-        value -= log_scale
+        value -= e_log_scale
 
         minus_h_z = np.multiply(k, x_z, out=loss)
         np.multiply(minus_h_z, rate, out=d["location"])
         by_scale = np.multiply(minus_h_z, z, out=d["scale"])
-        by_scale -= 1.0
+        by_scale -= e
 
         h_zz = np.multiply(k, shape, out=d["location", "location"])
         h_zz -= bend
@@ -116,15 +149,15 @@ class ShapedFamily(ThreeParameterFamily):
         if self.fixed_shape is None:
             h_x = np.negative(k, out=k)
             h_s = np.multiply(h_x, x_s, out=d["shape"])
-            h_s -= x
+            h_s -= e_x
             pull = np.multiply(bend, x_s, out=bend)
-            pull += 1.0  # now L'' x_s + 1
+            pull += e  # now L'' x_s + 1
             minus_h_zs = np.multiply(h_x, zx_z, out=d["location", "shape"])
             minus_h_zs += pull
             minus_h_zs *= x_z
             np.multiply(minus_h_zs, z, out=d["scale", "shape"])
             minus_h_zs *= rate
-            pull += 1.0
+            pull += e
             pull *= x_s
             h_ss = np.multiply(h_x, x_ss, out=d["shape", "shape"])
             h_ss -= pull

@@ -70,8 +70,8 @@ def tail(z: Array, skew: Array | float) -> Array:
     below, order = np.full(z.shape, np.nan), 1 / (s * s)
     x = order * np.maximum(1 + s * z, 0.0)
     for function, sign in ((special.gammainc, 1), (special.gammaincc, -1)):
-        skewed = sign * s >= NEARLY_NORMAL / 2
-        below[skewed] = function(order[skewed], x[skewed])
+        if np.count_nonzero(skewed := sign * s >= NEARLY_NORMAL / 2):
+            below[skewed] = function(order[skewed], x[skewed])
     if np.count_nonzero(near := np.abs(s) < NEARLY_NORMAL / 2):
         below[near] = special.ndtr(_normal_score(z[near], s[near]))
     return below

@@ -131,7 +131,7 @@ def _standardized(model: Model, data: Observations) -> tuple[Model, Array, Array
     scale, totals = layout.intercepts["scale"], np.bincount(site, weight)
     mean = np.bincount(site, weight * data.y) / totals
     spread = np.sqrt(np.bincount(site, weight * (data.y - mean[site]) ** 2) / totals)
-    known, witness = data.is_known(), np.zeros(len(mean))
+    known, witness = data.is_known, np.zeros(len(mean))
     witness[site[known]] = data.y[known]
     varies = np.bincount(site, known & (data.y != witness[site])) > 0
     # A coefficient can be shared only between sites with the same unit, and centre.

@@ -52,7 +52,7 @@ class DistributionRegressor(LinearEstimator):
     >>> from skextremes.datasets import load_ocmulgee
     >>> floods = load_ocmulgee().frame.query("station == 'Macon'")["flow_kcfs"]
     >>> DistributionRegressor(family="log-pearson3").fit(None, floods).predict(None, 100).round()
-    array([90.])
+    array([83.])
     """
 
     def __init__(

@@ -11,6 +11,7 @@ from .._families.derivatives import Derivatives
 from .._families.distribution import probability_between
 from .._typing import Array
 from .exact import ExactValue
+from .imputation import imputed
 
 #: For standardised y. Over a narrower interval, F(upper) - F(lower) would lose ten digits, and the
 #: density at the middle times the width is the more accurate.
@@ -19,7 +20,7 @@ _NARROW = 1e-6
 _CANCELS = 1e-5
 
 
-class _Rows(NamedTuple):
+class _Selection(NamedTuple):
     """Some of the rows of one series or many, with their limits and predictors."""
 
     #: Where they lie in any array over all the rows.
@@ -29,14 +30,14 @@ class _Rows(NamedTuple):
     predictors: list[Array]
 
     @classmethod
-    def of(cls, y: Array, predictors: Sequence[Array]) -> "_Rows":
+    def of(cls, y: Array, predictors: Sequence[Array]) -> "_Selection":
         return cls((...,), y[..., 0, :], y[..., 1, :], list(predictors))
 
     @property
     def shape(self) -> tuple[int, ...]:
         return np.broadcast(self.lower, *self.predictors).shape
 
-    def where(self, marked: Array) -> "_Rows":
+    def where(self, marked: Array) -> "_Selection":
         """If one record serves every series, a constant predictor stays one number a series."""
         arrays = [self.lower, self.upper, *self.predictors]
         index: tuple[EllipsisType | Array, ...] = (...,)
@@ -46,7 +47,7 @@ class _Rows(NamedTuple):
         elif not marked.all():
             index, shape = (..., *np.nonzero(marked)), self.shape
             arrays = [np.broadcast_to(a, shape)[index] for a in arrays]
-        return _Rows(index, arrays[0], arrays[1], arrays[2:])
+        return _Selection(index, arrays[0], arrays[1], arrays[2:])
 
 
 class CensoredValue:
@@ -61,12 +62,12 @@ class CensoredValue:
         self.least = 0.0 if family.positive else -np.inf
         self.largest = 0.0 if family.negative else np.inf
 
-    def _is_narrow(self, rows: _Rows) -> Array:
+    def _is_narrow(self, rows: _Selection) -> Array:
         size = np.minimum(np.abs(rows.lower), np.abs(rows.upper)) if self.family.sign else 1.0
         return rows.upper - rows.lower <= _NARROW * size
 
     def value(self, y: Array, predictors: Sequence[Array]) -> Array:
-        rows = _Rows.of(y, predictors)
+        rows = _Selection.of(y, predictors)
         narrow, value = self._is_narrow(rows), np.empty(rows.shape)
         if narrow.any():
             own = rows.where(narrow)
@@ -76,14 +77,16 @@ class CensoredValue:
             value[own.place] = np.log(self._chance(own))
         return value
 
-    def _chance(self, rows: _Rows) -> Array:
+    def _chance(self, rows: _Selection) -> Array:
         family, params = self.family, self.family.natural(rows.predictors)
         return probability_between(
             lambda y: family.cdf(y, params), lambda y: family.sf(y, params), rows.lower, rows.upper
         )
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
-        rows = _Rows.of(y, predictors)
+        rows = _Selection.of(y, predictors)
+        if (quick := self._in_one_pass(rows)) is not None:
+            return quick
         narrow = self._is_narrow(rows)
         if not narrow.any():
             return self._log_chance(rows)
@@ -96,7 +99,17 @@ class CensoredValue:
             result.stack[own.place] = self._log_chance(own).stack
         return result
 
-    def _log_chance(self, rows: _Rows) -> Derivatives:
+    def _in_one_pass(self, rows: _Selection) -> Derivatives | None:
+        """Where every row is exact or open, and no threshold lies outside the support."""
+        below, above = rows.lower <= self.least, rows.upper >= self.largest
+        is_open = below | above
+        if not ((below != above) | (rows.lower == rows.upper)).all():
+            return None
+        side = np.subtract(above, below, dtype=float)
+        d = self.family.one_sided(np.where(below, rows.upper, rows.lower), side, rows.predictors)
+        return None if d is None or (is_open & ~np.isfinite(d.value + d.stack[-1])).any() else d
+
+    def _log_chance(self, rows: _Selection) -> Derivatives:
         """Of l = log P, with P = F(upper) - F(lower):
 
         l_a = P_a / P        l_ab = P_ab / P - l_a l_b.
@@ -114,8 +127,7 @@ class CensoredValue:
             own = rows.where(small)
             chance[own.place] = self._chance(own)
         d.stack /= chance
-        for a, b in d.pairs():
-            d[a, b] -= d[a] * d[b]
+        d.add_products(-d.gradient, d.gradient)
         d.value = np.log(chance)
         return d
 
@@ -123,7 +135,7 @@ class CensoredValue:
         """Of F. A limit may lie outside the support, where F is 0 or 1 and does not move."""
         d = self.family.probability(limit, predictors)
         if (outside := ~np.isfinite(d.value + d.stack[-1])).any():
-            own = _Rows((...,), limit, limit, list(predictors)).where(outside)
+            own = _Selection((...,), limit, limit, list(predictors)).where(outside)
             d.stack[own.place] = 0.0
             d.value[own.place] = self.family.cdf(own.lower, self.family.natural(own.predictors))
         return d
@@ -134,7 +146,7 @@ class CensoredValue:
         So this is our own estimate of it: that of an exact value where there are two limits, and
         the product of the row's scores where there is one.
         """
-        rows, d = _Rows.of(y, predictors), self.derivatives(y, predictors)
+        rows, d = _Selection.of(y, predictors), self.derivatives(y, predictors)
         closed = (rows.lower > self.least) & (rows.upper < self.largest)
         of_exact = self.family.fisher(predictors)
         return {
@@ -149,25 +161,17 @@ class CensoredValue:
         return allowed
 
     def typical_values(self, y: Array, weight: Array | None) -> tuple[Array, Array | None]:
-        """The middle of two limits, or else the one limit.
-
-        But an open row that holds the mean of the others, as a year under a high threshold does,
-        says little of the bulk of the values, and is given no weight.
-        """
-        lower, upper = np.maximum(y[..., 0, :], self.least), np.minimum(y[..., 1, :], self.largest)
-        closed = (lower > self.least) & (upper < self.largest)
-        middle = np.where(closed, lower, 0.0) / 2 + np.where(closed, upper, 0.0) / 2
-        mean = middle.sum(axis=-1, keepdims=True) / np.maximum(closed.sum(axis=-1)[..., None], 1)
-        says_little = ~closed & (lower < mean) & (mean < upper)
-        values = np.where(closed, middle, np.clip(mean, lower, upper))
-        return values, ~says_little * (1.0 if weight is None else weight)
+        lower, upper = y[..., 0, :], y[..., 1, :]
+        return imputed(
+            self.family, lower, upper, lower <= self.least, upper >= self.largest, weight
+        )
 
 
-def _middle(rows: _Rows) -> Array:
+def _middle(rows: _Selection) -> Array:
     return (rows.lower + rows.upper) / 2
 
 
-def _log_width(rows: _Rows) -> Array:
+def _log_width(rows: _Selection) -> Array:
     """0 for an exact value."""
     width = rows.upper - rows.lower
     return np.log(np.where(width > 0, width, 1.0))

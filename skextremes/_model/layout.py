@@ -22,8 +22,9 @@ from .priors import PRIORS, ColesDixon, MartinsStedinger
 
 #: Of standardised y. A search that gets here is running away, and this stops it before overflow.
 SMALLEST_SCALE = 1e-11
-#: The solver's longest steps, in a shape and in a logarithm. The likelihood is far from quadratic
-#: over longer ones, which can leap past the interior maximum to where it is unbounded.
+#: The solver's longest steps, in a shape (as a share of the plausible ones on either side of 0) and
+#: in a logarithm. The likelihood is far from quadratic over longer ones, which can leap past the
+#: interior maximum to where it is unbounded.
 _LONGEST_SHAPE_STEP, _LONGEST_LOG_STEP = 0.3, 2.0
 #: What a retreat adds to a doubled scale on the identity link, so that one of zero moves too.
 _LEAST_RETREAT = 0.01
@@ -131,7 +132,7 @@ class Layout:
         longest[self.scaling] = _LONGEST_LOG_STEP
         for name, link, span in zip(family.parameters, family.links, self.spans, strict=False):
             if name == "shape":
-                longest[span] = _LONGEST_SHAPE_STEP
+                longest[span] = _LONGEST_SHAPE_STEP * min(map(abs, family.shapes.plausible))
                 lower[span.start], upper[span.start] = family.shapes.searched
                 if family.shapes.bounded[1] == np.inf:
                     penalty.open_above.append(span.start)

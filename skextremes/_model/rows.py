@@ -22,6 +22,11 @@ from .panels import Panel, as_one_series, build_panels
 from .sandwich import Sandwich
 from .site_profile import pooled_site_maximand
 
+#: Merging the equal rows of a shorter record costs more than it saves.
+_FEW_ROWS = 300
+#: Equal open rows merge into this many, over which a start can still spread the values it imputes.
+_OPEN_COPIES = 16
+
 
 @dataclass
 class Maxima:
@@ -55,11 +60,16 @@ class RowObjective(MarginalObjective):
     def batch(self) -> Batch:
         """One series per site."""
         data = self.data
-        if data.site is not None or self.model.censored:
+        if data.site is not None or self._merges_rows:
             return self.replicates(data.weights()[None])
         weight = None if data.weight is None else data.weight[None]
         panel = Panel(self.y[None], weight, as_one_series(self.designs))
-        return Batch(self.layout, [panel], None, np.array([data.total_weight]), self.tol)
+        exact = None if data.limits is None else data.weights()[None] @ np.equal(*self.y)
+        return Batch(self.layout, [panel], None, np.array([data.total_weight]), self.tol, exact)
+
+    @property
+    def _merges_rows(self) -> bool:
+        return self.model.censored and not any(self.model.terms) and len(self.data.y) > _FEW_ROWS
 
     def with_quadratic(self, quadratic: Array) -> Self:
         """The same rows under another Q, without building their designs again."""
@@ -72,8 +82,9 @@ class RowObjective(MarginalObjective):
     def replicates(self, weights: Array, y: Array | None = None) -> Batch:
         """A series per replicate and site, from weights and standardised y, (replicates, rows)."""
         site, n_sites = self.data.site_codes(), self.data.n_sites
-        if y is None and self.model.censored and not any(self.model.terms):
-            weights = _merged(weights, [*self.y, site])
+        if y is None and self._merges_rows:
+            copy_number = ~self.data.is_known * (np.arange(len(site)) % _OPEN_COPIES)
+            weights = _merged(weights, [copy_number, *self.y, site])
         order = np.argsort(site, kind="stable")
         replicate, rows = np.nonzero(weights[:, order])
         rows = order[rows]

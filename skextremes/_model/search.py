@@ -25,8 +25,6 @@ def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: boo
     """Least squares for the location's slopes, and the family's own start for what remains."""
     family, X = layout.family, panel.designs[0]
     y, weight = layout.contribution.typical_values(panel.y, panel.weight)
-    if layout.model.censored and shape is None:
-        shape = 0.0  # values that stand at a limit say nothing true of the skew
     start = np.zeros((len(y), layout.size))
     if layout.model.scaled:
         start[:, layout.scaling], y = _unscaled(y, weight, panel.designs[-1])

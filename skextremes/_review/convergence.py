@@ -38,7 +38,7 @@ def collapsed_tie(objective: RowObjective, coef: Array) -> float | None:
     log_scale = objective.layout.predictors(coef, None, objective.designs)[k]
     typical = np.quantile(log_scale, _TYPICAL_QUANTILE)
     data = objective.data
-    narrow = data.y[(log_scale < typical - np.log(_COLLAPSED)) & data.is_known()]
+    narrow = data.y[(log_scale < typical - np.log(_COLLAPSED)) & data.is_known]
     values, counts = np.unique(narrow, return_counts=True)
     ties = counts[counts >= FEWEST_TIED]
     return float(values[counts.argmax()]) if ties.sum() > len(narrow) / 2 else None

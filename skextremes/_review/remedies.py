@@ -93,14 +93,18 @@ def find_remedies(
 
     def suited(doubt: Doubt, candidates: list[Change]) -> list[Change]:
         heavy = any(other.kind in _OF_THE_TAIL and _overlap(doubt, other) for other in doubts)
-        return [change for change in candidates if not (heavy and change.light_tail)]
+        # Censoring would only excuse a negative level, and leave it negative.
+        negative = doubt.kind is Kind.NEGATIVE
+        return [
+            c for c in candidates if not ((heavy and c.light_tail) or (negative and c.censoring))
+        ]
 
     for doubt in crowds:
         _advise([doubt], suited(doubt, thinned), trial, _OF_THE_DATA - {Kind.CROWD}, fallback)
     # The faults of one record have one remedy. Those of a network are at different sites.
     faults = [doubt for doubt in lacking if doubt.remedy is None]
-    # Censoring keeps the model that the user chose, so it comes before any change of that.
-    candidates = [*changes, *thinned] if censoring is None else [thinned[0], *changes, *thinned[1:]]
+    # Forcing a light tail is the last resort.
+    candidates = sorted([*changes, *thinned], key=lambda change: change.light_tail)
     of_all = [doubt for doubt in faults if doubt.sites is None]
     if of_all:
         _advise(of_all, suited(of_all[0], candidates), trial, _OF_THE_DATA, fallback)

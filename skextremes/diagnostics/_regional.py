@@ -1,4 +1,4 @@
-"""The regional L-moment statistics of Hosking and Wallis (1997), chapters 3 and 4."""
+"""The regional L-moment statistics of Hosking and Wallis (1997), chapters 3 to 5."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._checks import as_generator, check_count, check_periods, listing
+from .._checks import as_generator, check_choice, check_count, check_periods, listing
 from .._data.limits import exact_values
 from .._data.roles import read_single_target
 from .._families.gev import GEV
@@ -15,6 +15,7 @@ from .._memory import expect_temporaries
 from .._saving.versioned import Versioned
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._warnings import warn
+from ._candidates import CANDIDATES, growth_levels, l_kurtosis
 from ._kappa import fit_kappa, kappa_moments, kappa_quantile
 
 #: An L-kurtosis needs four values, and one more before it is an average of anything.
@@ -41,6 +42,10 @@ class RegionalHeterogeneity(Versioned):
         discordancy above 3 marks one to inspect.
     growth_curve : dict
         ``location, scale, shape`` of the GEV of each site's values divided by its mean.
+    Z : dict
+        By family, how far its L-kurtosis lies above the region's, in standard errors. It fits
+        acceptably if ``abs(Z) <= 1.64``. "gpd" is the generalised Pareto with a free lower end.
+        Dependence between sites makes Z too large. None in a result saved before it was computed.
     """
 
     H1: float
@@ -48,11 +53,14 @@ class RegionalHeterogeneity(Versioned):
     H3: float
     growth_curve: dict[str, float]
     sites: pd.DataFrame = field(repr=False, compare=False)
+    Z: dict[str, float] | None = None
 
-    def growth_factor(self, periods: VectorLike) -> pd.Series:
-        """Return levels as multiples of a site's mean, indexed by period."""
+    def growth_factor(self, periods: VectorLike, *, family: str = "gev") -> pd.Series:
+        """Return levels as multiples of a site's mean, indexed by period, for any family in `Z`."""
+        check_choice("family", family, CANDIDATES)
         periods = check_periods("periods", periods)
-        factors = GEV().isf(1 / periods, list(np.array(list(self.growth_curve.values()))))
+        l_cv, l_skewness, _ = np.average(self.sites[_RATIOS], axis=0, weights=self.sites["n"])
+        factors = growth_levels(family, l_cv, l_skewness, 1 - 1 / periods, 1 / periods)
         return pd.Series(factors, pd.Index(periods, name="period"), name="growth_factor")
 
 
@@ -63,11 +71,13 @@ def regional_heterogeneity(
     n_simulations: int = 1000,
     random_state: Seed = None,
 ) -> RegionalHeterogeneity:
-    """Discordancy, heterogeneity and the regional growth curve, to judge whether to pool.
+    """Discordancy, heterogeneity and the fit of each family, to judge whether and how to pool.
 
     The spread of the sites' L-moment ratios is compared with that in simulated regions of
     independent sites, all following the kappa distribution that has the regional ratios:
-    ``H = (observed - mean(simulated)) / sd(simulated)``.
+    ``H = (observed - mean(simulated)) / sd(simulated)``. With t4 the regional
+    L-kurtosis, and B and S its bias and standard deviation in those regions, a family whose own is
+    tau4 at the regional L-skewness has ``Z = (tau4 - t4 + B) / S``.
 
     Parameters
     ----------
@@ -83,7 +93,7 @@ def regional_heterogeneity(
     Returns
     -------
     RegionalHeterogeneity
-        With ``H1, H2, H3, sites, growth_curve`` and ``growth_factor(periods)``.
+        With ``H1, H2, H3, Z, sites, growth_curve`` and ``growth_factor(periods)``.
 
     Examples
     --------
@@ -94,27 +104,30 @@ def regional_heterogeneity(
     2.1
     """
     check_count("n_simulations", n_simulations, _FEWEST_REGIONS)
-    table = _site_table(X, y, site)
+    table = site_table(X, y, site)
     counts, ratios = table["n"].to_numpy(), table[_RATIOS].to_numpy()
     table["discordancy"] = _discordancy(ratios)
-    l_cv, l_skewness, l_kurtosis = np.average(ratios, axis=0, weights=counts)
+    l_cv, l_skewness, t4 = np.average(ratios, axis=0, weights=counts)
     regions = _simulate_regions(
-        (l_cv, l_skewness, l_kurtosis), counts, n_simulations, as_generator(random_state)
+        (l_cv, l_skewness, t4), counts, n_simulations, as_generator(random_state)
     )
     observed, simulated = _dispersions(ratios, counts), _dispersions(regions, counts)
     H1, H2, H3 = ((observed - simulated.mean(axis=1)) / simulated.std(axis=1, ddof=1)).tolist()
     # Values divided by their mean have l1 = 1, l2 = L-CV and l3 = l2 L-skewness.
     curve = GEV().from_lmoments(np.array([1, l_cv, l_cv * l_skewness]))
     growth = dict(zip(GEV().parameters, curve.tolist(), strict=True))
-    return RegionalHeterogeneity(H1, H2, H3, growth, table)
+    simulated_t4 = np.average(regions[..., -1], axis=1, weights=counts)
+    bias, spread = simulated_t4.mean() - t4, simulated_t4.std(ddof=1)
+    Z = {name: float((l_kurtosis(name, l_skewness) - t4 + bias) / spread) for name in CANDIDATES}
+    return RegionalHeterogeneity(H1, H2, H3, growth, table, Z)
 
 
 def _simulate_regions(
     regional: tuple[float, float, float], counts: Array, n_regions: int, rng: np.random.Generator
 ) -> Array:
     """The ratios (regions, sites, 3) of records of these lengths from one kappa law of mean 1."""
-    l_cv, l_skewness, l_kurtosis = regional
-    shapes = fit_kappa(l_skewness, l_kurtosis)
+    l_cv, *ratios = regional
+    shapes = fit_kappa(*ratios)
     l1, l2, _, _ = kappa_moments(*shapes)
     expect_temporaries(n_regions * counts.max())
     by_site = []
@@ -130,7 +143,7 @@ def _mean_and_ratios(ordered: Array) -> Array:
     return np.array([l1, l2 / l1, l3 / l2, l4 / l2])
 
 
-def _site_table(X: TableLike, y: VectorLike, site: Hashable) -> pd.DataFrame:
+def site_table(X: TableLike, y: VectorLike, site: Hashable) -> pd.DataFrame:
     data = read_single_target(X, exact_values(y, "L-moments"), None, site, None)[2]
     if data.site is None or data.sites is None:
         raise ValueError("site must name the column of X that labels the stations; got None.")

@@ -3,6 +3,7 @@
 from ._dependence import BandwidthDisplay, ExtremalCoefficientDisplay, RankScatterDisplay
 from ._effects import TermEffectDisplay
 from ._levels import ReturnLevelDisplay
+from ._lmoments import LMomentRatioDisplay
 from ._map import ReturnLevelMapDisplay
 from ._residuals import PPDisplay, QQDisplay, ResidualDisplay
 from ._threshold import MeanResidualLifeDisplay, ThresholdStabilityDisplay
@@ -10,6 +11,7 @@ from ._threshold import MeanResidualLifeDisplay, ThresholdStabilityDisplay
 __all__ = [
     "BandwidthDisplay",
     "ExtremalCoefficientDisplay",
+    "LMomentRatioDisplay",
     "MeanResidualLifeDisplay",
     "PPDisplay",
     "QQDisplay",

@@ -7,16 +7,26 @@ import pandas as pd
 from scipy import special
 
 from .._checks import check_number
+from .._data.limits import OpenSides
 from .._data.table import Table
 from .._families.distribution import Distribution
 from .._gpd.fit import PeaksFit
 from .._inference.reach import unwrap
-from .._typing import ModelLike, TableLike, VectorLike
-from ._display import LINE, Axes, Canvas, Display, draw_band, draw_points, pyplot
-from ._reading import Subject, describe_columns, describe_row, one_row, place_columns, row_rate
+from .._typing import Array, ModelLike, TableLike, VectorLike
+from ._display import GUIDE, LINE, Axes, Canvas, Display, draw_band, draw_points, pyplot
+from ._positions import gringorten, rank_values
+from ._reading import (
+    Record,
+    Subject,
+    describe_columns,
+    describe_row,
+    one_row,
+    place_columns,
+    row_rate,
+)
 
-#: The a that makes each position nearly that of the expected value of a Gumbel order statistic.
-_GRINGORTEN = 0.44
+#: Values that move by less than this share of their range have moved by rounding alone.
+_UNMOVED = 1e-6
 
 
 class ReturnLevelDisplay(Display):
@@ -34,6 +44,7 @@ class ReturnLevelDisplay(Display):
         confidence: float = 0.95,
         method: str = "auto",
         characteristic: str | None = None,
+        sample_weight: VectorLike = None,
         ax: Canvas = None,
     ) -> Self:
         """Draw the curve for one place and set of covariates.
@@ -45,7 +56,9 @@ class ReturnLevelDisplay(Display):
         model : fitted estimator, pipeline or search
         X, y : optional
             The observations. Those of the curve's site are drawn at Gringorten's positions; with
-            covariates, each is first moved to the value that is equally rare at `at`.
+            covariates, each is first moved to the value that is equally rare at `at`. If y is
+            censored, the positions count every year, a value between two limits is a bar, and a
+            triangle marks each threshold.
         at : int or table of one row, default=-1
             The row of X, by default the last, or other covariates.
         max_period : float, default=500
@@ -53,6 +66,8 @@ class ReturnLevelDisplay(Display):
             As in `GEVRegressor.return_level`.
         characteristic : str, optional
             For a copula, the column of y; by default the first.
+        sample_weight : array-like, optional
+            Frequencies. The censored y that the model was fitted to has its own by default.
         ax : Axes, optional
         """
         pyplot()
@@ -70,7 +85,11 @@ class ReturnLevelDisplay(Display):
                 f"at must be a row number or a table of one row; got {table.n_rows} rows."
             )
         rate, label = row_rate(fit, table), subject.label
-        points, note = (None, "") if y is None else _observations(subject, inner, y, row)
+        points, note = None, ""
+        if y is not None:
+            points, note = _observations(
+                subject, inner, subject.record(inner, y, sample_weight), row
+            )
         shortest = max(1.02 if points is None else points["period"].min() * rate, 1.005) / rate
         longest = max(max_period, 0 if points is None else 1.2 * points["period"].max())
         periods = 1 / rate + np.geomspace(shortest - 1 / rate, longest, 45)
@@ -94,14 +113,7 @@ class ReturnLevelDisplay(Display):
             ax, curve["period"], curve, "estimate", self._details["confidence"], "Return level"
         )
         if points is not None:
-            draw_points(
-                ax,
-                points["period"],
-                points["value"],
-                s=14,
-                alpha=1,
-                label="Observed" + self._details["note"],
-            )
+            _draw_observations(ax, points, self._details["note"])
         if "integrated" in curve:
             ax.set_ylim(ax.get_ylim())  # since this curve can soar at long periods
             ax.plot(curve["period"], curve["integrated"], "--", color=LINE, label="Integrated")
@@ -113,30 +125,59 @@ class ReturnLevelDisplay(Display):
         ax.legend(loc="best", frameon=False)
 
 
+def _draw_observations(ax: Axes, points: pd.DataFrame, note: str) -> None:
+    known = points[points["kind"] == "known"]
+    draw_points(ax, known["period"], known["value"], s=14, alpha=1, label="Observed" + note)
+    if len(bars := known[known["lower"] < known["upper"]]):
+        ax.vlines(bars["period"], bars["lower"], bars["upper"], color=GUIDE, linewidth=1)
+    for kind, marker in (("below", "v"), ("above", "^")):
+        if len(own := points[points["kind"] == kind]):
+            label = f"{own['weight'].sum():,.0f} known only to be {kind}"
+            shown = own.drop_duplicates("value")
+            ax.scatter(
+                shown["period"], shown["value"], marker=marker, color="C1", label=label, zorder=4
+            )
+
+
 def _observations(
-    subject: Subject, X: TableLike, y: VectorLike, row: TableLike
+    subject: Subject, X: TableLike, record: Record, row: TableLike
 ) -> tuple[pd.DataFrame | None, str]:
     """The values at the row's place with their empirical periods; and a note if they were moved."""
-    fit, scores, values = subject.fit, subject.residuals(X, y), subject.values(X, y)
-    table, target = fit.table(X, len(values)), fit.table(row)
-    here = values > (fit.threshold if isinstance(fit, PeaksFit) else -np.inf)
+    fit = subject.fit
+    table, target = fit.table(X, len(record.weight)), fit.table(row)
+    floor = fit.threshold if isinstance(fit, PeaksFit) else -np.inf
+    here = (record.places(record.limits) > floor) & (record.weight > 0)
     for j in place_columns(fit, target):
         here &= table.codes(j, target.factorize(j)[1]) == 0
-    if not here.any():
+    record, distribution = record.take(here), subject.distribution(row)
+    if not record.sides.known.any():
         return None, ""
-    distribution, values, scores = subject.distribution(row), values[here], scores[here]
+    limits, was_moved = _moved(record, distribution)
+    place, sign = record.places(limits), -1 if distribution.minima else 1
+    ranks = rank_values(sign * place, OpenSides(*record.sides[::sign]), record.weight)
+    # A threshold stands where the record puts it; one that was never passed, beyond every row.
+    exceedance = np.maximum(ranks.exceedance, gringorten(1, record.weight.sum()))
+    exceedance[ranks.rows] = ranks.gringorten()
+    points = pd.DataFrame(
+        {
+            "period": 1 / (exceedance * row_rate(fit, target)),
+            "value": place,
+            "lower": limits[0],
+            "upper": limits[1],
+            "weight": record.weight,
+            "kind": np.select(list(record.sides), ["below", "above"], "known"),
+        }
+    )
+    note = ", adjusted to these covariates" if was_moved else ""
+    return points.sort_values("period", ascending=False, ignore_index=True), note
+
+
+def _moved(record: Record, distribution: Distribution) -> tuple[Array, bool]:
+    """The limits that are as rare under this distribution, and whether they differ from y's."""
+    limits, scores = record.limits, record.scores
     tail = special.ndtr(-np.abs(scores))
-    moved = np.where(
-        np.isinf(scores),
-        values,
-        np.where(scores < 0, distribution.ppf(tail), distribution.isf(tail)),
-    )
-    unchanged = np.allclose(moved, values, rtol=0, atol=1e-6 * np.ptp(values))
-    ordered = np.sort(values if unchanged else moved)[:: 1 if distribution.minima else -1]
-    # The plotting positions of Gringorten (1963), (i - a) / (n + 1 - 2 a).
-    exceedance = (np.arange(1, len(ordered) + 1) - _GRINGORTEN) / (
-        len(ordered) + 1 - 2 * _GRINGORTEN
-    )
-    periods = 1 / (exceedance * row_rate(fit, target))
-    note = "" if unchanged else ", adjusted to these covariates"
-    return pd.DataFrame({"period": periods, "value": ordered}), note
+    equally_rare = np.where(scores < 0, distribution.ppf(tail), distribution.isf(tail))
+    moved = np.where(np.isinf(scores), limits, equally_rare)
+    tolerance = _UNMOVED * np.ptp(limits[:, record.sides.known])
+    unchanged = np.allclose(moved, limits, rtol=0, atol=tolerance)
+    return (limits, False) if unchanged else (moved, True)

@@ -9,15 +9,37 @@ from .._base.fit import Fit
 from .._base.marginal_fit import MarginalFit
 from .._checks import listing, show
 from .._copula.joint import JointDistribution
+from .._data.limits import OpenSides
 from .._data.table import Table
+from .._data.vectors import read_weights
 from .._families.distribution import Distribution, plug_in
 from .._gpd.fit import PeaksFit
 from .._inference.reach import Estimator
 from .._typing import Array, TableLike, VectorLike
-from ..diagnostics._residuals import quantile_residuals
+from ..diagnostics._residuals import score_limits
 
 #: A title has room for so many columns.
 _MOST_DESCRIBED = 4
+
+
+class Record(NamedTuple):
+    """The rows of y that a display draws."""
+
+    #: The lower and upper limits, (2, rows); and their normal scores under the fit.
+    limits: Array
+    scores: Array
+    weight: Array
+    sides: OpenSides
+
+    def take(self, rows: Array) -> "Record":
+        sides = OpenSides(self.sides.below[rows], self.sides.above[rows])
+        return Record(self.limits[:, rows], self.scores[:, rows], self.weight[rows], sides)
+
+    def places(self, limits: Array) -> Array:
+        """Of any pairs that stand for these rows: the middle, or else the side that is not open."""
+        lower = np.where(self.sides.below | (limits[0] == -np.inf), limits[1], limits[0])
+        upper = np.where(self.sides.above | (limits[1] == np.inf), limits[0], limits[1])
+        return (lower + upper) / 2
 
 
 class Subject(NamedTuple):
@@ -51,18 +73,22 @@ class Subject(NamedTuple):
 
     def column(self, values: Array) -> Array:
         """Its own, of an array shaped like y."""
-        return values if self.number is None else values[:, self.number]
+        return values if self.number is None else values[..., self.number]
 
     def distribution(self, X: TableLike) -> Distribution:
         """At the estimate, even if the model's predictions are integrated."""
         whole = self.estimator.predict_distribution(X)
         return whole.margins[self.label] if isinstance(whole, JointDistribution) else plug_in(whole)
 
-    def values(self, X: TableLike, y: VectorLike) -> Array:
-        return self.column(self.fit.read_limits(X, y)[0])
-
-    def residuals(self, X: TableLike, y: VectorLike) -> Array:
-        return self.column(quantile_residuals(self.estimator, X, y))
+    def record(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Record:
+        """The censored rows that a model was fitted to have their weights by default."""
+        limits, data = self.column(self.fit.read_limits(X, y)), self.fit.data
+        weight = read_weights(sample_weight, limits.shape[1])
+        if weight is None and data.limits is not None and np.array_equal(limits[1], data.limits[1]):
+            weight = data.weight
+        scores = self.column(score_limits(self.fit, X, y))
+        weight = np.ones(limits.shape[1]) if weight is None else weight
+        return Record(limits, scores, weight, OpenSides.of(limits))
 
 
 def row_rate(fit: Fit, table: Table) -> float:

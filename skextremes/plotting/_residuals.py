@@ -10,28 +10,37 @@ from scipy import special
 from .._checks import check_number
 from .._data.roles import role_position
 from .._data.table import Table
+from .._families.scores import drawn_between
 from .._inference.reach import unwrap
 from .._typing import Array, ModelLike, TableLike, VectorLike
 from .._warnings import warn
 from ._display import GUIDE, LINE, Axes, Canvas, Display, draw_points, pyplot
-from ._reading import Subject, one_row
+from ._positions import rank_values
+from ._reading import Record, Subject, one_row
+
+#: The colour of residuals that were drawn at random, and so say little.
+_FAINT = "0.7"
 
 
-def _residuals(subject: Subject, X: TableLike, y: VectorLike) -> tuple[Array, Array]:
-    """The residuals that can be drawn, and which rows they are."""
+def _drawable(record: Record) -> tuple[Array, Array]:
+    """Each row's residual, and whether it can be drawn."""
     pyplot()
-    residuals = subject.residuals(X, y)
-    finite = np.isfinite(residuals)
-    if not finite.all():
-        warn(f"{np.sum(~finite)} value(s) are outside the support or without a fit, and not drawn.")
-    return residuals[finite], finite
+    residuals = drawn_between(*record.scores)
+    if lost := np.count_nonzero(~np.isfinite(residuals) & (record.weight > 0)):
+        warn(f"{lost} value(s) are outside the support or without a fit, and not drawn.")
+    return residuals, np.isfinite(residuals) & (record.weight > 0)
 
 
-def _order_statistics(count: int, confidence: float) -> dict[str, Array]:
-    """The median and limits of each sorted uniform value."""
-    tail, rank = (1 - check_number("confidence", confidence, 0, 1)) / 2, np.arange(1, count + 1)
+def _in_order(record: Record, limits: Array, confidence: float) -> dict[str, Array]:
+    """The known values sorted, with the median and limits of the probability that each should have.
+
+    `limits` stand for the record's. The i-th largest of n uniform values is beta(n + 1 - i, i).
+    """
+    tail, place = (1 - check_number("confidence", confidence, 0, 1)) / 2, record.places(limits)
+    rows, rank, length, _ = (part[::-1] for part in rank_values(place, record.sides, record.weight))
     levels = {"expected": 0.5, "lower": tail, "upper": 1 - tail}
-    return {name: special.betaincinv(rank, rank[::-1], level) for name, level in levels.items()}
+    ranges = {name: special.betaincinv(length + 1 - rank, rank, p) for name, p in levels.items()}
+    return {"observed": place[rows], **ranges}
 
 
 class _AgainstDiagonal(Display):
@@ -64,26 +73,27 @@ class QQDisplay(_AgainstDiagonal):
         *,
         confidence: float = 0.95,
         characteristic: str | None = None,
+        sample_weight: VectorLike = None,
         ax: Canvas = None,
     ) -> Self:
         """Draw in the units of y if all rows have one distribution, and else quantile residuals.
 
-        The range is that of independent rows from the fitted distribution, taken as known. The
+        The range is that of independent rows from the fitted distribution, taken as known. A value
+        that is censored on one side is not drawn, but counts in the others' positions. The
         parameters are those of `ReturnLevelDisplay.from_estimator`.
         """
         estimator, X = unwrap(model, X)
         subject = Subject.of(estimator, characteristic)
-        (residuals, rows), name = _residuals(subject, X, y), subject.label
-        levels = _order_statistics(len(residuals), confidence)
+        record, name = subject.record(X, y, sample_weight), subject.label
+        record = record.take(_drawable(record)[1])
         if all(np.ptp(values) == 0 for values in subject.distribution(X).params.values()):
-            values, quantile = subject.values(X, y)[rows], subject.distribution(one_row(X, 0)).ppf
+            limits, quantile = record.limits, subject.distribution(one_row(X, 0)).ppf
             labels = f"Fitted {name}", f"Observed {name}"
         else:
-            values, quantile = residuals, special.ndtri
+            limits, quantile = record.scores, special.ndtri
             labels = "Standard normal quantile", f"Quantile residual of {name}"
-        data = pd.DataFrame(
-            {"observed": np.sort(values), **{k: quantile(p) for k, p in levels.items()}}
-        )
+        columns = _in_order(record, limits, confidence)
+        data = pd.DataFrame({k: v if k == "observed" else quantile(v) for k, v in columns.items()})
         return cls(data, *labels, confidence=confidence).plot(ax)
 
 
@@ -99,13 +109,15 @@ class PPDisplay(_AgainstDiagonal):
         *,
         confidence: float = 0.95,
         characteristic: str | None = None,
+        sample_weight: VectorLike = None,
         ax: Canvas = None,
     ) -> Self:
         """Draw it. The parameters are those of `QQDisplay.from_estimator`."""
         estimator, X = unwrap(model, X)
         subject = Subject.of(estimator, characteristic)
-        fitted = special.ndtr(np.sort(_residuals(subject, X, y)[0]))
-        data = pd.DataFrame({"observed": fitted, **_order_statistics(len(fitted), confidence)})
+        record = subject.record(X, y, sample_weight)
+        record = record.take(_drawable(record)[1])
+        data = pd.DataFrame(_in_order(record, special.ndtr(record.scores), confidence))
         labels = "Empirical probability", f"Fitted probability of {subject.label}"
         return cls(data, *labels, confidence=confidence).plot(ax)
 
@@ -136,7 +148,8 @@ class ResidualDisplay(Display):
         """
         estimator, inner = unwrap(model, X)
         subject = Subject.of(estimator, characteristic)
-        (residuals, rows), name = _residuals(subject, inner, y), subject.label
+        record, name = subject.record(inner, y), subject.label
+        residuals, rows = _drawable(record)
         if against is None:
             x, label = subject.distribution(inner).ppf(0.5), f"Fitted median of {name}"
             if np.ptp(x) == 0:
@@ -151,12 +164,17 @@ class ResidualDisplay(Display):
                 else np.asarray(table.values(position)).astype(str)
             )
             label = table.name(position)
-        data = pd.DataFrame({"x": x[rows], "residual": residuals})
-        return cls(data, label, f"Quantile residual of {name}").plot(ax)
+        data = pd.DataFrame({"x": x[rows], "residual": residuals[rows]})
+        is_open = ~record.sides.known[rows]
+        return cls(data, label, f"Quantile residual of {name}", is_open=is_open).plot(ax)
 
     def _draw(self, ax: Axes) -> None:
-        data = self.data
-        draw_points(ax, data["x"], data["residual"], zorder=2)
+        data, is_open = self.data, self._details["is_open"]
+        draw_points(ax, data["x"][~is_open], data["residual"][~is_open], zorder=2)
+        if is_open.any():
+            label = "Censored, drawn at random"
+            drawn = data[is_open]
+            draw_points(ax, drawn["x"], drawn["residual"], color=_FAINT, zorder=1, label=label)
         ax.axhline(0, color=GUIDE, linewidth=1)
         for level in (-1.96, 1.96):
             ax.axhline(level, color=GUIDE, linewidth=0.8, linestyle=":")
