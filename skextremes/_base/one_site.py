@@ -6,7 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._data.schema import Schema
 from .._model.rows import RowObjective
-from .._model.search import search
+from .._model.search import best_plausible, search
 from .._model.smooth_fit import fit_smooth
 from .._review.convergence import collapsed_tie, explain_failure, no_maximum
 from .._review.doubt import Doubt
@@ -18,19 +18,21 @@ from .marginal_fit import MarginalFit
 def fit_one_site(schema: Schema, objective: RowObjective) -> tuple[MarginalFit, list[Doubt]]:
     """The fit; and if it has no interior maximum, the reason."""
     solution, (converged,) = search(objective.batch, objective.penalty)
-    data = objective.data
+    data, coef, failure = objective.data, solution.coef, []
+    if not converged:
+        failure = [explain_failure(objective, coef, solution.exhausted[0])]
+        if objective.model.censored:
+            coef = best_plausible(objective.batch, objective.penalty, coef)
     fit = MarginalFit(
         schema=schema,
         data=data,
         model=objective.model,
-        estimate=objective.estimate(solution.coef, converged),
+        estimate=objective.estimate(coef, converged),
         converged=bool(converged),
         n_iter=int(solution.n_iter[0]),
         cauchy=Cauchy.of(data.y, data.weight),
     )
-    if converged:
-        return fit, []
-    return fit, [explain_failure(objective, solution.coef, solution.exhausted[0])]
+    return fit, failure
 
 
 def fit_one_smooth_site(

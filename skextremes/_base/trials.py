@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._data.censoring import cut_limits, median_threshold
+from .._data.censoring import Cut, cut_limits
 from .._data.limits import LIMITS, has_limits, limits_as_floats
 from .._data.schema import Schema
 from .._data.table import Table
@@ -101,8 +101,9 @@ class Trials:
             site = np.asarray(Table(self.training.X).values(self.schema.site))[rows]
         for own in pd.Series(rows).groupby(site, sort=False).indices.values():
             values = self.values[rows[own]]
-            cuts = {"below": -np.inf, "above": np.inf, censoring.side: median_threshold(values)}
-            limits[:, rows[own]] = cut_limits(values, **cuts)
+            cut = Cut.at_median(values, censoring.side)
+            cuts = (cut, None) if censoring.side == "below" else (None, cut)
+            limits[:, rows[own]] = cut_limits(values, *cuts)
         return dict(zip(LIMITS, limits, strict=True))
 
 

@@ -15,6 +15,8 @@ from .pearson import PearsonIII
 from .standard_gamma import deviance_ratio
 
 _LOG_10 = float(np.log(10))
+#: At this skew the logarithms are exponential, so that y is Pareto. No heavier tail is plausible.
+_HEAVIEST = 2.0
 
 
 def _log10(y: Array) -> Array:
@@ -32,7 +34,8 @@ class LogPearsonIII(Family):
         hidden: tuple[bool, bool] = (False, False),
     ) -> None:
         self.of_logs = of_logs = PearsonIII(scale_link, fixed_shape, hidden)
-        self.parameters, self.links, self.shapes = of_logs.parameters, of_logs.links, of_logs.shapes
+        self.parameters, self.links = of_logs.parameters, of_logs.links
+        self.shapes = of_logs.shapes._replace(plausible=(of_logs.shapes.plausible[0], _HEAVIEST))
         self.units = ("log10-size", "pure", "pure")[: len(self.parameters)]
 
     def options(self) -> dict[str, object]:

@@ -1,5 +1,7 @@
 """Starting values, and the search for each series' interior maximum."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._families.base import LOG_SLOPES
@@ -97,3 +99,22 @@ def search(batch: Batch, penalty: Penalty) -> tuple[Solution, Array]:
         solution.put(again[better], other.take(better))
         interior[again[better]] = True
     return solution, interior
+
+
+def best_plausible(batch: Batch, penalty: Penalty, coef: Array) -> Array:
+    """For one record whose search ran away to `coef`: the best fit with a plausible shape.
+
+    Under a censoring threshold little stops the support from ending just there, with a spike on
+    the least exact value. The end of that path gives absurd levels, and a model search in which
+    every candidate failed has still to return one of them.
+    """
+    place, (least, most) = (
+        batch.layout.intercepts.get("shape"),
+        batch.layout.family.shapes.plausible,
+    )
+    if place is None or least < coef[0, place] < most:
+        return coef
+    lower, upper = penalty.lower.copy(), penalty.upper.copy()
+    lower[place], upper[place] = max(lower[place], least), min(upper[place], most)
+    within, first = replace(penalty, lower=lower, upper=upper), np.arange(1)
+    return batch.solve(within, starts(batch, first), first).coef

@@ -6,15 +6,13 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_choice, check_number, listing, show
-from .._data.censoring import cut_limits, median_threshold
+from .._data.censoring import Cut, cut_limits
 from .._data.limits import LIMITS, has_limits
 from .._data.roles import name_of
 from .._data.vectors import as_numbers, read_vector
 from .._typing import Array, VectorLike
 from .._warnings import warn
 from ._grubbs_beck import FEWEST_VALUES, low_outlier_threshold
-
-_RULES = {"median": median_threshold, "grubbs-beck": low_outlier_threshold}
 
 
 def censor(
@@ -34,10 +32,11 @@ def censor(
     ----------
     y : array-like of shape (n_rows,)
     below : float, "median" or "grubbs-beck", optional
-        Values under this are known only to be under it; one that equals it stays exact. Where most
-        values are tied at the least, as on a river that is mostly dry, "median" is the next value
-        up. "grubbs-beck" censors zeros, and the low outliers that Bulletin 17C's multiple
-        Grubbs-Beck test finds among the logarithms; it needs 10 values.
+        Values under this number are known only to be under it; one that equals it stays exact.
+        "median" censors the lower half, with any value at the median itself; but on a river that is
+        mostly dry, only the values tied at the least, under the next one up. "grubbs-beck" censors
+        zeros, and the low outliers that Bulletin 17C's multiple Grubbs-Beck test finds among the
+        logarithms; it needs 10 values.
     above : float or "median", optional
         Values at or over this are known only to reach it: the top of a gauge, or the harmless side
         of a record of minima.
@@ -68,7 +67,7 @@ def censor(
             "then join the other rows to them with pandas.concat."
         )
     values = as_numbers(read_vector(y, "y"), "y")
-    _check_rule("below", below, _RULES)
+    _check_rule("below", below, ["median", "grubbs-beck"])
     _check_rule("above", above, ["median"])
     step = 0.0 if resolution is None else check_number("resolution", resolution, 0, ends="[)")
     records = _records(site, len(values))
@@ -77,10 +76,12 @@ def censor(
     limits = np.empty((2, len(values)))
     for label, rows in records.items():
         own = values[rows]
-        low, high = _threshold(below, own, -np.inf), _threshold(above, own, np.inf)
-        if low >= high:
+        low, high = _cut("below", below, own), _cut("above", above, own)
+        if low is not None and high is not None and low.level >= high.level:
             where = "" if site is None else f" at site {show(label)}"
-            raise ValueError(f"below must be less than above; got {low:g} and {high:g}{where}.")
+            raise ValueError(
+                f"below must be less than above; got {low.level:g} and {high.level:g}{where}."
+            )
         limits[:, rows] = cut_limits(own, low, high, step)
     if not isinstance(below, str) and len(values) and values.min() == below:
         warn(
@@ -101,8 +102,12 @@ def _check_rule(argument: str, rule: float | str | None, names: Collection[str])
         check_number(argument, rule, ends="[]")
 
 
-def _threshold(rule: float | str | None, values: Array, without: float) -> float:
-    return _RULES[rule](values) if isinstance(rule, str) else without if rule is None else rule
+def _cut(side: str, rule: float | str | None, values: Array) -> Cut | None:
+    if isinstance(rule, str):
+        return (
+            Cut.at_median(values, side) if rule == "median" else Cut(low_outlier_threshold(values))
+        )
+    return None if rule is None else Cut(rule)
 
 
 def _records(site: VectorLike, n_rows: int) -> dict[object, Array]:
