@@ -64,6 +64,7 @@ def stirling_error(s: Array) -> tuple[Array, Array, Array]:
     return value, slope, curvature
 
 
+@np.errstate(all="ignore")
 def tail(z: Array, skew: Array | float) -> Array:
     """The probability below z. That above it is ``tail(-z, -skew)``."""
     z, s = np.broadcast_arrays(z, np.asarray(skew) / 2)
@@ -89,6 +90,7 @@ def _normal_score(z: Array, s: Array) -> Array:
     return np.where(np.abs(u) < 1, score + 13 * s**3 / 1620, np.inf * z)
 
 
+@np.errstate(all="ignore")
 def quantile(p: Array, skew: Array | float) -> Array:
     """The z with the probability p below it. That with p above it is ``-quantile(p, -skew)``."""
     p, s = np.broadcast_arrays(p, np.asarray(skew) / 2)

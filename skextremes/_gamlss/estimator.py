@@ -17,7 +17,7 @@ from .._checks import check_choice, check_number
 from .._data.roles import check_enough, covariate_items, read_single_target
 from .._families.registry import CHOICES, make_family, needs_positive
 from .._model.rows import RowObjective
-from .._model.standardize import one_site_model
+from .._model.standardize import one_site_model, with_hidden_ends
 from .._review.doubt import Doubt
 from .._review.remedies import Change
 from .._terms.additive import additive_terms
@@ -132,7 +132,7 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
         reader = TermReader(table, schema, data)
         specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
         terms = [additive_terms(reader, name, specs[name]) for name in family.parameters]
-        objective = RowObjective(replace(model, terms=terms), reader.data)
+        objective = RowObjective(with_hidden_ends(replace(model, terms=terms), data), reader.data)
         fit, failure = fit_one_smooth_site(schema, objective, multiplier)
         return fit, failure + review_fit(fit, objective, training.of_logs)
 

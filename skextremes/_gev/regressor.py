@@ -83,6 +83,11 @@ class GEVRegressor(LinearEstimator):
     0     100      4.69  0.16   4.49   5.26  profile
     """
 
+    _last_resort = (
+        "Do not rely on its rare levels. GPDRegressor can fit the larger values on their own, and "
+        "DistributionRegressor has other families, with positive ones for low flows."
+    )
+
     def __init__(
         self,
         location: Covariates = "all",

@@ -69,11 +69,11 @@ def find_late_starts(threshold: float, records: Records, ties: Ties | None) -> F
 def review_threshold(threshold: float, records: Records, ties: Ties | None) -> list[Doubt]:
     """Whether the peaks begin at the threshold, as the GPD has it."""
     step = 0.0 if ties is None else float(ties.step)
-    least, n = float(records.least), float(records.total)
+    least, n = float(records.bounds()[0].least), float(records.total)
     if (late := find_late_starts(threshold, records, ties)) is not None:
         remedy = f"Pass the threshold that chose the peaks: just below {least - step / 2:.7g}."
         return [Doubt(Kind.THRESHOLD, late.cause(()), remedy)]
-    if not step:
+    if not step or not np.isfinite(least):
         return []
     # The first recordable value above the threshold stands for all from half a step below it.
     steps_to_spare = np.ceil((least - threshold) / step - ON_A_STEP) - 1

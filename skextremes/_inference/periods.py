@@ -92,6 +92,12 @@ def check_values(fit: MarginalFit, name: str, values: VectorLike) -> Array:
             f"{name} must exceed threshold={fit.threshold:g}, below which the model says nothing; "
             f"got {listing(checked[checked <= fit.threshold])}."
         )
+    if fit.layout.family.negative and checked.min() <= 0:
+        raise ValueError(
+            f"{name} must be positive, as the {fit.model.family} family is; got "
+            f"{listing(checked[checked <= 0])}. For how often a river is dry, ask of the least "
+            "flow that can be measured."
+        )
     return checked
 
 

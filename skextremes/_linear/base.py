@@ -20,7 +20,7 @@ from .._families.registry import CHOICES, make_family, needs_positive
 from .._model.layout import Layout
 from .._model.model import Model
 from .._model.rows import RowObjective
-from .._model.standardize import one_site_model, with_scaling
+from .._model.standardize import one_site_model, with_hidden_ends, with_scaling
 from .._review.doubt import Doubt
 from .._review.remedies import Change
 from .._terms.reader import TermReader
@@ -91,7 +91,7 @@ class LinearEstimator(PredictiveEstimator[MarginalFit]):
         terms = [reader.linear_terms(name, specs[name]) for name in family.parameters]
         check_flag("minima", self.minima)
         model = one_site_model(family, terms, data, self.max_iter, self.tol, self.minima)
-        model = with_scaling(model, scaling, data.y)
+        model = with_hidden_ends(with_scaling(model, scaling, data.y), data)
         if self.method == "lmoments":
             return fit_moments(schema, model, data, training, self.random_state, self.n_jobs)
         objective = RowObjective(_with_ridge(model, self.alpha), reader.data)

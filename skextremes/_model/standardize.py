@@ -9,7 +9,7 @@ from .._data.limits import hidden_ends
 from .._data.observations import Observations, mean_and_spread
 from .._families.base import Family
 from .._families.negated import Negated
-from .._families.registry import CHOICES, FAMILIES
+from .._families.registry import CHOICES, FAMILIES, make_family
 from .._terms.term import Term
 from .._typing import Array
 from .model import Model
@@ -51,10 +51,20 @@ def one_site_model(
     scaling = np.array([center]), np.array([-unit if minima else unit])
     if minima and family.positive:
         family = Negated(family)
-    if data.limits is not None:
-        family = family.with_hidden_ends(*hidden_ends(data.limits)[:: -1 if minima else 1])
     censored = data.limits is not None
     return Model(family.name, family.options(), terms, *scaling, max_iter, tol, censored=censored)
+
+
+def with_hidden_ends(model: Model, data: Observations) -> Model:
+    """With whatever shapes censoring frees, once the model has all its terms.
+
+    Covariates move the support's end from row to row, so that any exact value can still meet it.
+    """
+    if data.limits is None or (any(model.terms) and np.equal(*data.limits).any()):
+        return model
+    hidden = hidden_ends(data.limits)[:: -1 if model.minima else 1]
+    family = make_family(model.family, model.options).with_hidden_ends(*hidden)
+    return replace(model, options=family.options())
 
 
 def with_scaling(model: Model, terms: list[Term], y: Array) -> Model:

@@ -15,7 +15,9 @@ _OF_THE_DATA = {Kind.STRAY, Kind.CROWD, Kind.ROUNDING, Kind.ZERO_LIMIT, Kind.STA
 _FIRST = {Kind.CODE: "Remove the code first.", Kind.THRESHOLD: "Mend the threshold first."}
 #: Where the tail is in doubt, forcing a light one would hide the doubt and keep the error.
 _OF_THE_TAIL = {Kind.TAIL, Kind.PRIOR}
-_NO_NEGATIVES = "If y cannot be negative, read such a level as 0."
+_NO_NEGATIVES = (
+    "If y cannot be negative, read such a level as 0. DistributionRegressor has positive families."
+)
 
 
 class AtTheMedian(NamedTuple):

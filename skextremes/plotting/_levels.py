@@ -27,6 +27,8 @@ from ._reading import (
 
 #: Values that move by less than this share of their range have moved by rounding alone.
 _UNMOVED = 1e-6
+#: From this period the labels would run into each other, and only powers of ten have one.
+_CROWDED = 2000
 
 
 class ReturnLevelDisplay(Display):
@@ -119,7 +121,8 @@ class ReturnLevelDisplay(Display):
             ax.plot(curve["period"], curve["integrated"], "--", color=LINE, label="Integrated")
         ax.set_xscale("log")
         ax.set_xlim(0.95 * curve["period"].min(), curve["period"].max())
-        ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5), numticks=20))
+        ticks = (1, 2, 5) if curve["period"].max() < _CROWDED else (1,)
+        ax.xaxis.set_major_locator(ticker.LogLocator(subs=ticks, numticks=20))
         ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
         ax.xaxis.set_minor_locator(ticker.NullLocator())
         ax.legend(loc="best", frameon=False)

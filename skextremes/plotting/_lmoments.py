@@ -41,4 +41,4 @@ class LMomentRatioDisplay(Display):
         heights = pd.Series([*ratios["l_kurtosis"], *of_curves])
         for limit, values in ((ax.set_xlim, ratios["l_skewness"]), (ax.set_ylim, heights)):
             limit(values.min() - _MARGIN, values.max() + _MARGIN)
-        ax.legend(loc="best", frameon=False)
+        ax.legend(loc="best", fontsize="small")

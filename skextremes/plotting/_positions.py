@@ -46,7 +46,9 @@ def rank_values(place: Array, sides: OpenSides, weight: Array) -> Ranks:
     rows = rows[np.argsort(place[rows], kind="stable")]
     # One more atom at each end takes the open rows that have no known value on their side.
     atoms, own = np.r_[-np.inf, place[rows], np.inf], np.r_[0.0, weight[rows], 0.0]
+    # A known value at a limit lies on the other side of it from the open rows.
     n_under = np.searchsorted(atoms, place)
+    n_under[sides.above] = np.searchsorted(atoms, place[sides.above], side="right")
     under, over = (np.bincount(n_under[s], weight[s], len(atoms))[1:] for s in sides)
     mass = own + np.r_[under[0], np.zeros(len(rows)), over[-1]]
     for _ in range(_MOST_ROUNDS):

@@ -203,5 +203,5 @@ class ResidualDisplay(Display):
             zorder=4,
             label=label,
         )
-        ax.set_ylim(top=ax.get_ylim()[1] + 0.7)
+        ax.set_ylim(top=ax.get_ylim()[1] + 0.7 * (1 + is_open.any()))
         ax.legend(loc="upper left", frameon=False)

@@ -56,11 +56,11 @@ def draw(seed, name, record):
 
 
 def one_site(seed, name, record):
-    """Coverage, if the fit converged; and whether it is in doubt."""
+    """Coverage, which a fit without a maximum misses; the same unless in doubt; and that doubt."""
     model, y, truth = draw(seed, name, record)
     model.fit(None, y)
-    covered = covers(model.return_level(None, PERIOD), truth)[0] if model.converged_ else np.nan
-    return covered, bool(model.doubts_), not model.converged_
+    covered = covers(model.return_level(None, PERIOD), truth)[0]
+    return covered, np.nan if model.doubts_ else covered, bool(model.doubts_)
 
 
 def peaks(seed, shape):
@@ -100,7 +100,7 @@ def tests(seed, record):
 
 
 def run(fraction):
-    row("Covered / in doubt / without a maximum, %", *RECORDS)
+    row("Covered / where there is no doubt / in doubt, %", *RECORDS)
     for name in LAWS:
         results = (repeat(one_site, 1000 * fraction, name, record) for record in RECORDS)
         row(name, *("{:.1f} / {:.1f} / {:.1f}".format(*100 * np.nanmean(r, 0)) for r in results))
