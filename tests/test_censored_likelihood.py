@@ -170,8 +170,14 @@ def test_a_long_record_its_weights_and_its_order_give_one_answer(method):
     assert fits[0].bic_ == pytest.approx(fits[1].bic_) and fits[0].doubts_ == fits[1].doubts_ == ()
 
 
-def test_profile_limits_are_where_the_deviance_reaches_its_cutoff():
-    y = censor(gev_quantile(np.random.default_rng(2).uniform(size=80), 100, 30, 0.1), "median")
+@pytest.mark.parametrize(
+    ("n_cut", "below", "cutoff"), [(80, "median", stats.t.isf(0.025, 40 - 3)), (40, 200, 1.96)]
+)
+def test_profile_limits_are_where_the_deviance_reaches_its_cutoff(n_cut, below, cutoff):
+    """Student's if the lower half is censored, and the normal for a historical period."""
+    values = gev_quantile(np.random.default_rng(2).uniform(size=80), 100, 30, 0.1)
+    y = censor(values)
+    y[:n_cut] = censor(values[:n_cut], below)
     model = sx.GEVRegressor().fit(None, y)
     for limit in model.return_level(None, 50)[["lower", "upper"]].iloc[0]:
 
@@ -180,7 +186,7 @@ def test_profile_limits_are_where_the_deviance_reaches_its_cutoff():
             return -by_scipy(law, *y.to_numpy().T).sum()
 
         least = minimize(loss, [35, 0.1], method="Nelder-Mead").fun
-        assert 2 * (model.log_likelihood_ + least) == pytest.approx(3.8415, abs=0.005)
+        assert 2 * (model.log_likelihood_ + least) == pytest.approx(cutoff**2, abs=0.005)
 
 
 def test_integrated_prediction_averages_over_the_censored_posterior():

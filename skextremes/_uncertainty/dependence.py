@@ -1,4 +1,4 @@
-"""How intervals allow for dependence within blocks. All of it is this package's own adjustment.
+"""How intervals allow for dependence within blocks, and for censoring. All of it is our own.
 
 The manual's mathematics page states it as a whole, and its calibration page shows the coverage.
 Below, G is the number of blocks, z the normal quantile, and t(f) Student's on f degrees of freedom.
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._data.limits import hidden_ends
 from .._data.observations import Observations
 from .._model.model import Estimate
 from .._model.quantities import Quantities
@@ -57,6 +58,17 @@ class Calibration(NamedTuple):
     cutoff: Array
 
 
+def independent_cutoffs(data: Observations, size: int, tail: float) -> Array:
+    """For each site: z; but t(m - p) for m known values and p coefficients, if an end is cut off.
+
+    Half a record says little of the shape, and with z the upper limits of its levels are too low.
+    Years under a high threshold only add to what is known, and cost nothing here.
+    """
+    if data.limits is None or data.is_known.all() or not any(hidden_ends(data.limits)):
+        return np.full(data.n_sites, special.ndtri(tail))
+    return special.stdtrit(np.maximum(data.known_totals() - size, _LEAST_FREEDOM), tail)
+
+
 def calibrate_profile(
     estimate: Estimate,
     quantities: Quantities,
@@ -66,8 +78,9 @@ def calibrate_profile(
 ) -> Calibration:
     """Where the profile of each target ends.
 
-    For independent rows the deviance is chi-squared, and the cutoff is z. For dependent ones it is
-    about D times that, with D the target's `design_effect`, and so
+    For independent rows the deviance is chi-squared, and the cutoff is that of
+    `independent_cutoffs`. For dependent ones it is about D times that, with D the target's
+    `design_effect`, and so
 
         cutoff^2 = t(G - 1)^2 D.                                                            (1)
 
@@ -85,7 +98,8 @@ def calibrate_profile(
     """
     normal = special.ndtri(tail)
     if estimate.rowwise is None:
-        return Calibration(1.0, estimate.naive, np.full(len(quantities), normal))
+        cutoff = independent_cutoffs(data, estimate.coef.shape[1], tail)
+        return Calibration(1.0, estimate.naive, cutoff[quantities.sites])
 
     def variance(covariance: Array) -> Array:
         return quantities.variance(estimate.coef, covariance)
