@@ -6,6 +6,7 @@ nav:
   - doubts.md
   - series.md
   - one-site.md
+  - floods.md
   - design-values.md
   - attribution.md
   - scaling.md

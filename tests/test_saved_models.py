@@ -17,6 +17,7 @@ from sklearn.base import clone
 import skextremes as sx
 from skextremes._saving.versioned import FORMAT_VERSION
 from skextremes.datasets import make_max_stable, make_storms
+from skextremes.preprocessing import censor
 
 from .helpers import modules_named, quiet
 
@@ -29,6 +30,10 @@ MODELS = {
     "gev_lmoments": sx.GEVRegressor(None, method="lmoments", random_state=0),
     "gev_scaled": sx.GEVRegressor("x_km", scaling=["y_km", "era"], predictive="integrated"),
     "gev_lmoments_integrated": sx.GEVRegressor(None, method="lmoments", predictive="integrated"),
+    "censored_low_flows": sx.DistributionRegressor(
+        None, family="log-pearson3", minima=True, predictive="integrated"
+    ),
+    "pearson_lmoments": sx.DistributionRegressor(None, family="pearson3", method="lmoments"),
     "pooled_integrated": sx.PooledShapeGEV(None, predictive="integrated", **ROLES),
     "penalized": sx.PenalizedGEV(None, penalty="martins-stedinger", minima=True, **ROLES),
     "pooled": sx.PooledShapeGEV(["year"], pooling=100, shared=("shape", "slopes"), **ROLES),
@@ -138,7 +143,8 @@ def save_missing():
             X, y = (make_storms if name == "copula" else make_max_stable)(6, 30, random_state=3)
             X["era"] = np.where(X["year"] % 2, "odd", "even")
             with quiet():
-                model.fit(X, -y if name == "penalized" else y)
+                given = -y if name == "penalized" else y
+                model.fit(X, censor(y, above="median") if "censored" in name else given)
             X, y = X[::7].to_dict("list"), y.to_numpy()[::7]
             saved = {"model": model, "X": X, "y": y, "answers": answers(model, X, y)}
             (folder / f"{name}.pickle").write_bytes(pickle.dumps(saved, protocol=4))

@@ -16,7 +16,13 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import skextremes
-from skextremes import GEVRegressor, PenalizedGEV, predict_distribution, return_level
+from skextremes import (
+    DistributionRegressor,
+    GEVRegressor,
+    PenalizedGEV,
+    predict_distribution,
+    return_level,
+)
 from skextremes.metrics import crps_scorer, log_likelihood_scorer, quantile_scorer
 from skextremes.model_selection import BlockKFold
 
@@ -25,7 +31,13 @@ from .helpers import quiet, trend_record
 PUBLIC = [getattr(skextremes, name) for name in skextremes.__all__]
 ESTIMATORS = [kind() for kind in PUBLIC if hasattr(kind, "fit") and issubclass(kind, BaseEstimator)]
 VARIANTS = [
-    *(clone(e).set_params(predictive="integrated") for e in ESTIMATORS if hasattr(e, "predictive")),
+    # By default the DistributionRegressor is the GEVRegressor, whose variants stand for its own.
+    *(
+        clone(e).set_params(predictive="integrated")
+        for e in ESTIMATORS
+        if hasattr(e, "predictive") and not isinstance(e, DistributionRegressor)
+    ),
+    DistributionRegressor(family="log-pearson3"),
     GEVRegressor(scaling=[0]),
     GEVRegressor(scaling=[0], predictive="integrated"),
 ]

@@ -51,7 +51,7 @@ def check_values(
     codes = find_codes(records)
     crowds = None if ties is None else find_crowds(records, ties)
     judged = replace(records, y=records.sign * np.log(np.abs(records.y))) if logs else None
-    step = 0.0 if ties is None or logs else ties.step
+    step = 0.0 if logs else _rounding_step(records, ties)
     strays = find_strays(
         records, judged, logs=logs, mixed=mixed, known_shape=known_shape, step=step
     )
@@ -85,9 +85,14 @@ def check_fit(
     if levels.design.shape[-1] > 1:
         # Covariates can hide a stray among the other rows' values.
         residuals = replace(records, y=(records.y - levels.at(2)) / levels.spread())
-        step = 0.0 if ties is None else ties.step / levels.spread().min(axis=-1)
+        step = _rounding_step(records, ties) / levels.spread().min(axis=-1)
         findings.append(_unless(find_strays(records, residuals, step=step), *explained))
     return [finding for finding in findings if finding is not None]
+
+
+def _rounding_step(records: Records, ties: Ties | None) -> Array | float:
+    """That which the ties show; or else that which the limits state."""
+    return records.narrowest_interval() if ties is None else ties.step
 
 
 def _unless(finding: Finding | None, *excused: Array) -> Finding | None:

@@ -59,6 +59,14 @@ class Records:
         """Every row at the least that it can be, and at the most."""
         return (self, self) if self.censoring is None else self.censoring[:2]
 
+    def narrowest_interval(self) -> Array | float:
+        """Of the values that lie between two limits, as rounded ones do; 0 where there are none."""
+        if self.censoring is None:
+            return 0.0
+        widths = self.censoring.most.y - self.censoring.least.y
+        narrowest = widths.min(axis=-1, where=widths > 0, initial=np.inf)
+        return np.where(narrowest < np.inf, narrowest, 0.0)
+
     def only(self, kept: Array) -> "Records":
         """With the other values made padding."""
         weight = None if self.weight is None else self.weight * kept

@@ -16,8 +16,8 @@ from .._typing import Array, ModelLike, TableLike, VectorLike
 from ._display import GUIDE, LINE, Axes, Canvas, Display, draw_band, draw_points, pyplot
 from ._positions import gringorten, rank_values
 from ._reading import (
-    Record,
     Subject,
+    Values,
     describe_columns,
     describe_row,
     one_row,
@@ -143,7 +143,7 @@ def _draw_observations(ax: Axes, points: pd.DataFrame, note: str) -> None:
 
 
 def _observations(
-    subject: Subject, X: TableLike, record: Record, row: TableLike
+    subject: Subject, X: TableLike, record: Values, row: TableLike
 ) -> tuple[pd.DataFrame | None, str]:
     """The values at the row's place with their empirical periods; and a note if they were moved."""
     fit = subject.fit
@@ -175,7 +175,7 @@ def _observations(
     return points.sort_values("period", ascending=False, ignore_index=True), note
 
 
-def _moved(record: Record, distribution: Distribution) -> tuple[Array, bool]:
+def _moved(record: Values, distribution: Distribution) -> tuple[Array, bool]:
     """The limits that are as rare under this distribution, and whether they differ from y's."""
     limits, scores = record.limits, record.scores
     tail = special.ndtr(-np.abs(scores))

@@ -22,7 +22,7 @@ from ..diagnostics._residuals import score_limits
 _MOST_DESCRIBED = 4
 
 
-class Record(NamedTuple):
+class Values(NamedTuple):
     """The rows of y that a display draws."""
 
     #: The lower and upper limits, (2, rows); and their normal scores under the fit.
@@ -31,9 +31,9 @@ class Record(NamedTuple):
     weight: Array
     sides: OpenSides
 
-    def take(self, rows: Array) -> "Record":
+    def take(self, rows: Array) -> "Values":
         sides = OpenSides(self.sides.below[rows], self.sides.above[rows])
-        return Record(self.limits[:, rows], self.scores[:, rows], self.weight[rows], sides)
+        return Values(self.limits[:, rows], self.scores[:, rows], self.weight[rows], sides)
 
     def places(self, limits: Array) -> Array:
         """Of any pairs that stand for these rows: the middle, or else the side that is not open."""
@@ -80,7 +80,7 @@ class Subject(NamedTuple):
         whole = self.estimator.predict_distribution(X)
         return whole.margins[self.label] if isinstance(whole, JointDistribution) else plug_in(whole)
 
-    def record(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Record:
+    def record(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Values:
         """The censored rows that a model was fitted to have their weights by default."""
         limits, data = self.column(self.fit.read_limits(X, y)), self.fit.data
         weight = read_weights(sample_weight, limits.shape[1])
@@ -88,7 +88,7 @@ class Subject(NamedTuple):
             weight = data.weight
         scores = self.column(score_limits(self.fit, X, y))
         weight = np.ones(limits.shape[1]) if weight is None else weight
-        return Record(limits, scores, weight, OpenSides.of(limits))
+        return Values(limits, scores, weight, OpenSides.of(limits))
 
 
 def row_rate(fit: Fit, table: Table) -> float:

@@ -16,13 +16,13 @@ from .._typing import Array, ModelLike, TableLike, VectorLike
 from .._warnings import warn
 from ._display import GUIDE, LINE, Axes, Canvas, Display, draw_points, pyplot
 from ._positions import rank_values
-from ._reading import Record, Subject, one_row
+from ._reading import Subject, Values, one_row
 
 #: The colour of residuals that were drawn at random, and so say little.
 _FAINT = "0.7"
 
 
-def _drawable(record: Record) -> tuple[Array, Array]:
+def _drawable(record: Values) -> tuple[Array, Array]:
     """Each row's residual, and whether it can be drawn."""
     pyplot()
     residuals = drawn_between(*record.scores)
@@ -31,7 +31,7 @@ def _drawable(record: Record) -> tuple[Array, Array]:
     return residuals, np.isfinite(residuals) & (record.weight > 0)
 
 
-def _in_order(record: Record, limits: Array, confidence: float) -> dict[str, Array]:
+def _in_order(record: Values, limits: Array, confidence: float) -> dict[str, Array]:
     """The known values sorted, with the median and limits of the probability that each should have.
 
     `limits` stand for the record's. The i-th largest of n uniform values is beta(n + 1 - i, i).
