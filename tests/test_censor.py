@@ -219,6 +219,9 @@ def test_a_site_with_too_few_known_values_is_set_aside():
     said = doubts(model := sx.PenalizedGEV(None, site="station"), places, y)
     assert "too few values that are not censored: 'S00'" in said
     assert model.unfitted_sites_.tolist() == ["S00"]
+    y[:40] = -INF, 45
+    model = sx.PooledShapeGEV(None, site="station", shared=("shape", "scale", "location"))
+    assert "not censored: 'S00'" in doubts(model, places, y) and model.converged_
 
 
 @pytest.mark.parametrize(

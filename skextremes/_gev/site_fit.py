@@ -141,5 +141,5 @@ def _standardized(model: Model, data: Observations) -> tuple[Model, Array, Array
     center = np.full(len(mean), model.center[0]) if shared[0] else mean
     by_site = replace(model, center=center, unit=np.sign(model.unit[0]) * spread)
     n_known = np.maximum(np.bincount(site, known), data.known_totals())
-    short = n_known < np.count_nonzero(~shared) - model.n_extra
+    short = (n_known == 0) | (n_known < np.count_nonzero(~shared) - model.n_extra)
     return by_site, short, ~varies & ~shared[scale]
