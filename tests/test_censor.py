@@ -284,3 +284,13 @@ def test_a_threshold_within_a_step_is_raised_to_its_edge(whole_series):
     assert model.predict(None, 10)[0] == pytest.approx(
         stats.genpareto.isf(1 / 2000, -0.1, 25, 2.5), rel=0.02
     )
+
+
+def test_censored_peaks_count_toward_the_rate_of_their_group():
+    peaks = stats.genpareto.rvs(0.1, 20, 4, 300, random_state=0)
+    sectors = pd.DataFrame({"north": np.arange(300) % 3 == 0})
+    model = sx.GPDRegressor("north", threshold=20, n_years=50).fit(
+        sectors, censor(peaks, 22, above=38)
+    )
+    exceeded = model.predict_distribution(sectors[:2]).sf(model.predict(sectors[:2], 10))
+    assert_allclose(exceeded, [1 / 20, 1 / 40])

@@ -109,6 +109,7 @@ def _open_limits(limits: Array) -> Array:
     return np.array([np.where(OpenSides.of(limits).below, -np.inf, limits[0]), limits[1]])
 
 
+@np.errstate(invalid="ignore")  # the gap between two infinite limits is NaN, and counts as none
 def _censored(records: Records, limits: Array) -> Records:
     """From records of stand-ins, and the user's limits laid out as they are."""
     real = ~np.isnan(records.y)
