@@ -58,15 +58,16 @@ class Calibration(NamedTuple):
     cutoff: Array
 
 
-def independent_cutoffs(data: Observations, size: int, tail: float) -> Array:
-    """For each site: z; but t(m - p) for m known values and p coefficients, if an end is cut off.
+def censoring_factors(data: Observations, size: int, tail: float) -> Array:
+    """By site, t(m - p) / z for m known values and p coefficients; 1 unless an end is cut off.
 
     Half a record says little of the shape, and with z the upper limits of its levels are too low.
     Years under a high threshold only add to what is known, and cost nothing here.
     """
     if data.limits is None or data.is_known.all() or not any(hidden_ends(data.limits)):
-        return np.full(data.n_sites, special.ndtri(tail))
-    return special.stdtrit(np.maximum(data.known_totals() - size, _LEAST_FREEDOM), tail)
+        return np.ones(data.n_sites)
+    freedom = np.maximum(data.known_totals() - size, _LEAST_FREEDOM)
+    return special.stdtrit(freedom, tail) / special.ndtri(tail)
 
 
 def calibrate_profile(
@@ -78,8 +79,8 @@ def calibrate_profile(
 ) -> Calibration:
     """Where the profile of each target ends.
 
-    For independent rows the deviance is chi-squared, and the cutoff is that of
-    `independent_cutoffs`. For dependent ones it is about D times that, with D the target's
+    For independent rows the deviance is chi-squared, and the cutoff is z. For dependent ones it is
+    about D times that, with D the target's
     `design_effect`, and so
 
         cutoff^2 = t(G - 1)^2 D.                                                            (1)
@@ -95,11 +96,13 @@ def calibrate_profile(
     That objective counts a site's own rows k times, each with the typical weight w. So (2) is not
     let fall below w k z^2, at which the site's own coefficients are as certain as its rows make
     them. Only a target that is wholly shared may go lower, where k is the mean over several.
+
+    Every cutoff is then multiplied by its site's `censoring_factors`.
     """
     normal = special.ndtri(tail)
+    factor = censoring_factors(data, estimate.coef.shape[1], tail)[quantities.sites]
     if estimate.rowwise is None:
-        cutoff = independent_cutoffs(data, estimate.coef.shape[1], tail)
-        return Calibration(1.0, estimate.naive, cutoff[quantities.sites])
+        return Calibration(1.0, estimate.naive, factor * normal)
 
     def variance(covariance: Array) -> Array:
         return quantities.variance(estimate.coef, covariance)
@@ -108,7 +111,7 @@ def calibrate_profile(
     effect = design_effect(naive, variance(estimate.rowwise), variance(estimate.sandwich))
     squared = special.stdtrit(count_blocks(data) - 1, tail) ** 2 * effect  # (1)
     if shared is None or len(estimate.coef) == 1:
-        return Calibration(1.0, estimate.naive, np.sqrt(squared))
+        return Calibration(1.0, estimate.naive, factor * np.sqrt(squared))
 
     caution = cautious_quantile(count_blocks(data), tail, USUAL_SHARE) / normal
     inflation = shared_inflation(estimate, data, shared, caution)
@@ -116,7 +119,7 @@ def calibrate_profile(
     squared *= naive / variance(covariance)  # (2)
     bounded = (variance(own) > _WHOLLY_SHARED * naive) | (shared.sum() == 1)
     least = np.where(bounded, _typical_weight(data) * inflation * normal**2, 0.0)
-    return Calibration(inflation, covariance, np.sqrt(np.maximum(squared, least)))
+    return Calibration(inflation, covariance, factor * np.sqrt(np.maximum(squared, least)))
 
 
 def _typical_weight(data: Observations) -> float:

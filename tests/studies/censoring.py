@@ -108,8 +108,8 @@ def run(fraction):
     for shape in (-0.1, 0.1):
         row(f"shape {shape}", *map(rate, repeat(peaks, 1000 * fraction, shape).T))
     row("Lower half censored", "Covered", "In doubt")
-    row("10 dependent sites", *map(rate, repeat(pooled, 400 * fraction).T))
+    row("10 dependent sites", *map(rate, repeat(pooled, 1000 * fraction).T))
     row("A smooth", *map(rate, repeat(smooth, 200 * fraction).T))
     row("Rejected at 5%", "Goodness of fit", "Trend, chi-squared", "Trend, bootstrap")
     for record in list(RECORDS)[1:]:
-        row(record, *map(rate, repeat(tests, 400 * fraction, record).T))
+        row(record, *map(rate, repeat(tests, 1000 * fraction, record).T))
