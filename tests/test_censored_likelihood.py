@@ -39,7 +39,9 @@ def by_scipy(frozen, lower, upper):
         return np.where(narrow, density, np.log(np.where(frozen.cdf(lower) < 0.5, low, high)))
 
 
-@pytest.mark.parametrize("rows", [OPEN, OPEN + BETWEEN, OPEN + BEYOND_THE_BOUNDS])
+@pytest.mark.parametrize(
+    "rows", [OPEN, OPEN + BETWEEN[:1], OPEN + BETWEEN, OPEN + BEYOND_THE_BOUNDS]
+)
 @pytest.mark.parametrize("name", FAMILIES)
 def test_each_kind_of_row(name, rows):
     family, y = make_family(name), np.array(rows).T
@@ -58,7 +60,7 @@ def test_each_kind_of_row(name, rows):
     )
 
 
-@pytest.mark.parametrize("rows", [OPEN, OPEN + BETWEEN + BEYOND_THE_BOUNDS])
+@pytest.mark.parametrize("rows", [OPEN, OPEN + BETWEEN[:1], OPEN + BETWEEN + BEYOND_THE_BOUNDS])
 @pytest.mark.parametrize("name", ["gev", "log-pearson3", "gamma"])
 def test_many_series_at_once_agree_with_each_alone(name, rows):
     loss, rng = CensoredValue(make_family(name)), np.random.default_rng(0)

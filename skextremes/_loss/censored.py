@@ -18,6 +18,8 @@ from .imputation import imputed
 _NARROW = 1e-6
 #: A smaller probability may be the difference of two numbers near 1, and is taken from the tail.
 _CANCELS = 1e-5
+#: Up to so many rows, the time goes on the number of NumPy calls and not on their arithmetic.
+_SHORT = 300
 
 
 class _Selection(NamedTuple):
@@ -100,14 +102,37 @@ class CensoredValue:
         return result
 
     def _in_one_pass(self, rows: _Selection) -> Derivatives | None:
-        """Where every row is exact or open, and no threshold lies outside the support."""
+        """By the family's short cut; None if it has none, or a limit lies outside the support.
+
+        In a short record, a row with two limits is taken as two that are open below. With d the gap
+        between their log probabilities, its own is the greater plus log(1 - exp(-d)).
+        """
         below, above = rows.lower <= self.least, rows.upper >= self.largest
-        is_open = below | above
-        if not ((below != above) | (rows.lower == rows.upper)).all():
+        between = (below == above) & (rows.lower < rows.upper)
+        limit, side = np.where(above, rows.lower, rows.upper), 1.0 * above - (below | between)
+        if not between.any():
+            return self._one_sided(limit, side, rows.predictors)
+        if not between.size == between.shape[-1] <= _SHORT or (below & above).any():
             return None
-        side = np.subtract(above, below, dtype=float)
-        d = self.family.one_sided(np.where(below, rows.upper, rows.lower), side, rows.predictors)
-        return None if d is None or (is_open & ~np.isfinite(d.value + d.stack[-1])).any() else d
+        extra, n = np.flatnonzero(between), between.size
+
+        def extended(values: Array, more: Array) -> Array:
+            return np.concatenate([values, more[..., extra]], axis=-1)
+
+        predictors = [p if p.shape[-1] == 1 else extended(p, p) for p in rows.predictors]
+        d = self._one_sided(extended(limit, rows.lower), extended(side, side), predictors)
+        if d is None:
+            return None
+        gap = d.with_stack(d.stack[..., extra] - d.stack[..., n:])
+        if gap.value.min() < _CANCELS:
+            return None
+        slope = 1 / np.expm1(gap.value)
+        d.stack[..., extra] += gap.compose(-np.log1p(slope), slope, -slope * (1 + slope)).stack
+        return d.with_stack(d.stack[..., :n])
+
+    def _one_sided(self, y: Array, side: Array, predictors: list[Array]) -> Derivatives | None:
+        d = self.family.one_sided(y, side, predictors)
+        return None if d is None or ((side != 0) & ~np.isfinite(d.value + d.stack[-1])).any() else d
 
     def _log_chance(self, rows: _Selection) -> Derivatives:
         """Of l = log P, with P = F(upper) - F(lower):

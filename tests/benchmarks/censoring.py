@@ -47,7 +47,8 @@ def two_thousand_years():
     for family in ("gev", "log-pearson3"):
         report(
             f"{family}, American River",
-            fitting("its last 100 years", family, None, [y[-100:]]),
+            fitting("its 77 exact floods", family, None, [y[y["lower"] == y["upper"]]]),
+            fitting("each distinct row once", family, None, [counts[y.columns]]),
             fitting("2,000 years as weights", family, None, [counts[y.columns]], counts["count"]),
             fitting("2,000 rows", family, None, [y]),
         )
