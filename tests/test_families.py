@@ -107,12 +107,11 @@ def test_a_start_holds_every_value(name, shape):
 def test_lmoments_give_back_the_parameters(name, shape):
     family = make_family(name)
     params = [2.0, 0.7 if family.positive else 3.0, shape][: len(family.parameters)]
-    quantile = family.to_scipy(params).ppf
-
-    def integrand(p, r):
-        return family.for_lmoments(quantile(p)) * special.eval_sh_legendre(r, p)
-
-    moments = np.array([integrate.quad(integrand, 0, 1, (r,))[0] for r in range(3)])
+    # The integrals over p = Phi(score), by the trapezoidal rule.
+    scores = np.arange(-7.5, 7.55, 0.1)
+    p, mass = special.ndtr(scores), 0.1 * stats.norm.pdf(scores)
+    values = family.for_lmoments(family.to_scipy(params).ppf(p))
+    moments = special.eval_sh_legendre(np.arange(3)[:, None], p) @ (mass * values)
     with np.errstate(all="ignore"):
         assert_allclose(family.from_lmoments(moments)[: len(params)], params, atol=1e-6)
 

@@ -62,7 +62,10 @@ def expected_failures(estimator):
 # The checks fit degenerate data, on which the estimators rightly warn.
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(ESTIMATORS + VARIANTS, expected_failed_checks=expected_failures)
-def test_checks(estimator, check):
+def test_checks(estimator, check, monkeypatch):
+    if getattr(estimator, "predictive", None) == "integrated":
+        # The trials of remedies take most of the time, and are those of the plug-in estimator.
+        monkeypatch.setattr(type(estimator), "_most_trial_rows", 0)
     check(estimator)
 
 
