@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 Array: TypeAlias = np.ndarray[Any, Any]
-#: A DataFrame (pandas or polars), a two-dimensional array, a list of rows, or None. Nothing but
-#: `Table` may look inside one.
+#: A frame of any library, a dict of columns, a dense or sparse matrix, a list of rows, or None.
+#: Nothing but `Table` may look inside one.
 TableLike: TypeAlias = Any
 #: A Series, an array or a list, which `_data.vectors` checks and converts.
 VectorLike: TypeAlias = Any

@@ -43,6 +43,10 @@ VARIANTS = [
 ]
 
 
+#: The trials of remedies take most of the checks' time, and all estimators share their code.
+WITH_REMEDIES = {"GEVRegressor()", "GPDRegressor()"}
+
+
 def skewed():
     """Values that every estimator's default family can describe."""
     return trend_record()[0], np.random.default_rng(0).gamma(1.5, size=80)
@@ -63,8 +67,7 @@ def expected_failures(estimator):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @parametrize_with_checks(ESTIMATORS + VARIANTS, expected_failed_checks=expected_failures)
 def test_checks(estimator, check, monkeypatch):
-    if getattr(estimator, "predictive", None) == "integrated":
-        # The trials of remedies take most of the time, and are those of the plug-in estimator.
+    if repr(estimator) not in WITH_REMEDIES:
         monkeypatch.setattr(type(estimator), "_most_trial_rows", 0)
     check(estimator)
 

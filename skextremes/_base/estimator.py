@@ -154,6 +154,7 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         tags = super().__sklearn_tags__()
         # The checks assume that `score` is R squared.
         tags.regressor_tags.poor_score = True
+        tags.input_tags.sparse = True
         return tags
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -4,12 +4,14 @@ import numpy as np
 
 from .._checks import listing, show
 from .._typing import Array, TableLike
+from .frames import in_pandas
 from .limits import exact_values
 from .vectors import as_numbers, read_vector
 
 
 def read_characteristics(y: TableLike) -> tuple[Array, list[str] | None]:
     """y as (rows, columns), not yet converted, and the columns' names if it has two dimensions."""
+    y = in_pandas(y, "y")
     y = exact_values(y, "A copula", "DistributionRegressor can fit one characteristic.")
     values = None if y is None else np.asanyarray(y)
     if values is None or values.ndim != 2:
@@ -22,7 +24,8 @@ def read_characteristics(y: TableLike) -> tuple[Array, list[str] | None]:
 
 def by_name(y: TableLike, names: list[str]) -> TableLike:
     """Labelled values (a frame, Series or dict) as an array in the order of `names`."""
-    keys = y.keys() if hasattr(y, "keys") else getattr(y, "columns", ())
+    y = in_pandas(y, "y")
+    keys = y.keys() if hasattr(y, "keys") else ()
     labels = {str(key): key for key in keys}
     if not set(labels) & set(names):
         return y
@@ -43,10 +46,8 @@ def read_given(
             return int(key)
         raise ValueError(f"{argument} must be among {listing(names)}; got {show(key)}.")
 
-    keys, wanted = (
-        given.keys() if hasattr(given, "keys") else given.columns,
-        number(target, "target"),
-    )
+    given = in_pandas(given, "given")
+    keys, wanted = given.keys(), number(target, "target")
     known = {number(k, "given"): as_numbers(np.atleast_1d(given[k]), f"given[{k!r}]") for k in keys}
     if not known or wanted in known:
         raise ValueError(

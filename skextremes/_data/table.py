@@ -10,9 +10,13 @@ from scipy import sparse
 
 from .._checks import listing, show
 from .._typing import Array, Column, TableLike, VectorLike
+from .frames import column_of, foreign_frame, without_arrow
 from .longitudes import wrap_longitudes
 from .schema import Schema
 from .vectors import as_numbers, as_years, kind_of
+
+#: Rows times columns of a design.
+MOST_CELLS = 50_000_000
 
 
 def frame_of(columns: dict[Hashable, VectorLike]) -> pd.DataFrame:
@@ -33,13 +37,15 @@ class Table:
         if X is None:
             X = np.empty((n_rows, 0))
         elif sparse.issparse(X):
-            raise TypeError("X must be dense; got a sparse matrix. Convert it with X.toarray().")
+            X = _dense(X)
         elif isinstance(X, dict):
             X = frame_of(X)
+        elif isinstance(X, np.ndarray) and X.dtype.names:
+            X = pd.DataFrame(X)
         if isinstance(X, pd.DataFrame):
             self.labels, self.index = X.columns.tolist(), X.index
-        elif hasattr(X, "get_column"):
-            self.labels = list(X.columns)
+        elif (frame := foreign_frame(X)) is not None:
+            X, self.labels = frame, list(frame.columns)
         else:
             X = _as_matrix(X)
         self._data = X
@@ -116,9 +122,9 @@ class Table:
         if isinstance(self._data, np.ndarray):
             column = self._data[:, position]
         elif isinstance(self._data, pd.DataFrame):
-            column = self._data.iloc[:, position]
+            column = without_arrow(self._data.iloc[:, position])
         else:
-            column = _from_polars(self._data.to_series(position))
+            column = column_of(self._data, position)
         return column if self._rows is None else column.take(self._rows)
 
     def kind(self, position: int) -> str:
@@ -127,10 +133,10 @@ class Table:
 
     def numbers(self, position: int) -> Array:
         """A finite float copy of the column; times count in years."""
-        values = self.values(position)
+        values, what = self.values(position), f"Column {self.name(position)!r} of X"
         if kind_of(values) == "time":
-            values = as_years(values)
-        numbers = as_numbers(values, f"Column {self.name(position)!r} of X", self._rows)
+            values = as_years(values, what)
+        numbers = as_numbers(values, what, self._rows)
         if self.longitudes is None or self.longitudes[0] != position:
             return numbers
         self.check_degrees(position, numbers, 360)
@@ -174,13 +180,16 @@ def _index(labels: Column) -> pd.Index:
     return pd.Index(labels, tupleize_cols=False).astype(object)
 
 
-def _from_polars(column: VectorLike) -> Column:
-    values = column.to_numpy()
-    if str(column.dtype).startswith(("Categorical", "Enum")):
-        return pd.Series(values, dtype="category")
-    if zone := getattr(column.dtype, "time_zone", None):
-        return pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(zone)
-    return values
+def _dense(X: TableLike) -> Array:
+    """Sparse input, as a OneHotEncoder gives it."""
+    if X.ndim == 2 and X.shape[0] * X.shape[1] > MOST_CELLS:
+        raise MemoryError(
+            f"X is sparse with {X.shape[0]:,} rows and {X.shape[1]:,} columns, over the "
+            f"{MOST_CELLS:,} cells that a fit can hold. If the columns mark stations, use "
+            "PooledShapeGEV or PenalizedGEV with site=; otherwise merge rare categories, as with "
+            "OneHotEncoder(max_categories=...)."
+        )
+    return X.toarray()
 
 
 def _as_matrix(X: TableLike) -> Array:

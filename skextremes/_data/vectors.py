@@ -9,9 +9,9 @@ from sklearn.exceptions import DataConversionWarning
 from .._checks import show
 from .._typing import Array, Column, VectorLike
 from .._warnings import warn
+from .calendars import DAYS_PER_YEAR, calendar_of, first_model_date
+from .frames import foreign_frame
 
-#: The mean year of the Gregorian calendar.
-DAYS_PER_YEAR = 365.2425
 _TIMES = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}
 _NAME_THE_LIMITS = " Censored values are a table of just two columns, named 'lower' and 'upper'."
 
@@ -23,13 +23,15 @@ def kind_of(values: Column) -> str:
     if isinstance(values.dtype, pd.CategoricalDtype):
         return "category"
     inferred = pd.api.types.infer_dtype(values, skipna=True)
-    if inferred in _TIMES:
+    if inferred in _TIMES or first_model_date(values) is not None:
         return "time"
     return "text" if inferred in ("string", "bytes") else "number"
 
 
-def as_years(values: Column) -> Array:
-    """Times as decimal years (1990.5 is mid-1990), and durations in years."""
+def as_years(values: Column, what: str = "A column of times") -> Array:
+    """Times as decimal years (1990.5 is mid-1990) of their own calendar, and durations in years."""
+    if (calendar := calendar_of(values, what)) is not None:
+        return calendar.years(values)
     index = pd.Index(list(values) if values.dtype == object else values)
     if isinstance(index, pd.TimedeltaIndex):
         return np.asarray(index / pd.Timedelta(days=DAYS_PER_YEAR))
@@ -96,9 +98,8 @@ def column_names(table: VectorLike) -> list[Hashable]:
         return table.columns.tolist()
     if isinstance(table, np.ndarray):
         return list(table.dtype.names or ())
-    # Looked up on the class, since a Series would search its index for these names.
-    attribute = next((a for a in ("column_names", "columns") if hasattr(type(table), a)), None)
-    return [] if attribute is None else list(getattr(table, attribute))
+    frame = foreign_frame(table, "y")
+    return [] if frame is None else list(frame.columns)
 
 
 def read_vector(values: VectorLike, name: str) -> Array:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listing
+from .._data.frames import in_pandas
 from .._data.vectors import as_floats
 from .._typing import TableLike
 
@@ -65,9 +66,10 @@ def to_long(
 
 
 def _frame(table: TableLike, argument: str, index: str) -> pd.DataFrame:
+    table = in_pandas(table, argument)
     if np.ndim(table) != 2:
         raise ValueError(f"{argument} must have two dimensions; got {np.ndim(table)}.")
-    frame = pd.DataFrame(table.to_dict(as_series=False) if hasattr(table, "get_column") else table)
+    frame = pd.DataFrame(table)
     named = [column for column in frame if str(column).lower() == index.lower()]
     return frame.set_index(named[0]) if named else frame
 

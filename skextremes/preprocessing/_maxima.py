@@ -5,21 +5,22 @@ from collections.abc import Hashable, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, check_count, check_flag, check_number, show
-from .._typing import Array, Duration, TableLike
-from ._calendar import calendar_blocks, join_sites, warn_left_out
+from .._checks import check_choice, check_flag
+from .._data.labelled import is_labelled
+from .._typing import Duration, TableLike
+from ._blocks import Blocks, Counts, read_block
+from ._completeness import Completeness
+from ._extremes import Wanted, highest_between
+from ._fields import field_maxima
 from ._record import Record
-from ._series import Source
-
-#: The month in which the first block starts, and the months in each.
-_BLOCKS = {"year": (1, 12), "water-year": (10, 12), "season": (12, 3), "month": (1, 1)}
-#: Of the months, twice over so that a season may span the new year.
-_INITIALS = "JFMAMJJASOND" * 2
+from ._series import join_sites, read_network
+from ._source import Source
+from ._totals import find_windows, read_duration, share_with_totals, with_dry_steps
 
 
 def block_maxima(
     data: TableLike,
-    block: str = "year",
+    block: str | int = "year",
     *,
     time: Hashable | None = None,
     value: Hashable | None = None,
@@ -27,6 +28,7 @@ def block_maxima(
     start_month: int | None = None,
     months: Sequence[int] | None = None,
     duration: Duration | None = None,
+    statistic: str = "sum",
     minima: bool = False,
     min_completeness: float = 0.9,
     details: bool = False,
@@ -35,16 +37,18 @@ def block_maxima(
     dry_omitted: bool = False,
     missing_values: float | Iterable[float] | None = None,
     missing_spans: TableLike = None,
-) -> pd.DataFrame:
-    """The largest value in each year, season or month that was observed well enough.
+) -> TableLike:
+    """The largest value in each year, season or other block that was observed well enough.
 
     Parameters
     ----------
     data, time, value, site, step, stamp, dry_omitted, missing_values, missing_spans
-        As in `storm_events`. Steps are regular, or calendar months.
-    block : {"year", "water-year", "season", "month"}, default="year"
+        As in `storm_events`, but only totals need a step. A DataArray may have any dimensions
+        beside its time, and is reduced lazily on Dask.
+    block : {"year", "water-year", "season", "month"}, str or int, default="year"
         A water year starts in October, and the seasons in December, March, June and September.
-        Blocks follow the local calendar.
+        Blocks follow the local calendar. "5 years" or "5 water-years" makes longer ones, from the
+        first year of `data`. An integer makes blocks of so many rows, which need no times.
     start_month : int, optional
         Start the year, or the first season, in this month instead.
     months : sequence of int, optional
@@ -52,20 +56,25 @@ def block_maxima(
     duration : duration or int, optional
         Take running totals over this time ("3D") or this many steps. A total needs all its steps,
         and belongs to the block of the last. Completeness is then the share of totals that exist.
+    statistic : {"sum", "mean"}, default="sum"
+        Of the values within `duration`: "mean" gives running means, such as 7-day flows.
     minima : bool, default=False
         Take the smallest value.
     min_completeness : float, default=0.9
-        Blocks observed for less than this share of the time are left out, with a warning. Empty
-        ones always are.
+        Blocks observed for less than this share of the time are left out, with a warning that
+        says if they held one of the largest values. Empty ones always are. If a record of weekdays
+        could never reach this share, it is applied to those days.
     details : bool, default=False
         Add ``time``, when the (last) step of the extreme began, and ``completeness``.
 
     Returns
     -------
-    DataFrame
-        A row per block: its site, if there are several; ``year``, in which the block ends;
-        ``season`` or ``month`` where it applies; and the extreme, named as in `data` (or
-        ``value``).
+    DataFrame or DataArray
+        A row per block: its site, if there are several; ``year``, in which the block ends, with
+        ``season`` or ``month`` where it applies, or else the number of its ``block`` of rows; and
+        the extreme, named as in `data` (or ``value``). A DataArray has those labels as dimensions
+        in place of its time, and NaN where a cell's block is left out. With `details` it is a
+        Dataset.
 
     Examples
     --------
@@ -77,86 +86,42 @@ def block_maxima(
     0  2020  366.0
     1  2021  365.0
     """
-    source = Source(time, value, site, step, stamp, dry_omitted, missing_values, missing_spans)
-    first, length, every = _calendar(block, start_month, months)
+    scheme = read_block(block, start_month, months)
+    check_choice("statistic", statistic, ("sum", "mean"))
     check_flag("minima", minima)
-    check_number("min_completeness", min_completeness, 0, 1, "[]")
-    tables, left_out, total = {}, {}, 0
-    for record in source.records(data):
-        blocks, values = calendar_blocks(record, first, length, every), _totals(record, duration)
-        starts, ends = record.steps_before(blocks.starts), record.steps_before(blocks.ends)
-        share = blocks.completeness
-        if duration is not None:
-            share = np.minimum(share, _share_present(values, starts, ends))
-        at = _highest_between(-values if minima else values, starts, ends)
-        table = _block_labels(block, blocks.months, first, length)
-        labels = [
-            " ".join(map(str, row)) if len(row) > 1 else row[0] for row in table.to_numpy().tolist()
-        ]
-        table[source.value_name] = values[at]
-        if details:
-            table["time"] = record.clock.times(record.span[0] + record.step * at)
-            table["completeness"] = share
-        kept = (at >= 0) & ~np.isnan(values[at]) & (share >= min_completeness)
-        tables[record.site], total = table[kept], total + len(kept)
-        left_out[record.site] = [label for label, k in zip(labels, kept, strict=True) if not k]
-    warn_left_out(left_out, total, min_completeness)
-    return join_sites(tables, source.site_name)
-
-
-def _share_present(values: Array, starts: Array, ends: Array) -> Array:
-    """The share of each run of steps that has a value. A run may pass the end of the record."""
-    so_far = np.r_[0, np.cumsum(~np.isnan(values))]
-    present = so_far.take(ends, mode="clip") - so_far.take(starts, mode="clip")
-    return present / np.maximum(ends - starts, 1)
-
-
-def _highest_between(values: Array, starts: Array, ends: Array) -> Array:
-    """The step of the highest value in each run of steps, or -1 for a run beyond the record."""
-    filled = np.nan_to_num(values, nan=-np.inf)
-    runs = zip(starts, np.minimum(ends, len(values)), strict=True)
-    return np.array([a + filled[a:b].argmax() if a < b else -1 for a, b in runs], int)
-
-
-def _block_labels(block: str, months: Array, first: int, length: int) -> pd.DataFrame:
-    """The year, and the season or month, of the blocks that begin in these `Blocks.months`."""
-    table = pd.DataFrame({"year": (months + length - 1) // 12})
-    if block == "season":
-        names = [_INITIALS[m % 12 :][:length] for m in range(first - 1, first + 11, length)]
-        table["season"] = pd.Categorical.from_codes((months - first + 1) % 12 // length, names)
-    elif block == "month":
-        table["month"] = months % 12 + 1
-    return table
-
-
-def _calendar(
-    block: str, start_month: int | None, months: Sequence[int] | None
-) -> tuple[int, int, int]:
-    """The month in which a block starts, its length, and the months from one to the next."""
-    check_choice("block", block, _BLOCKS)
-    first, length = _BLOCKS[block]
-    if months is None:
-        if start_month is not None:
-            first = int(
-                check_number("start_month", check_count("start_month", start_month), 1, 12, "[]")
-            )
-        return first, length, length
-    numbers = np.atleast_1d(np.asarray(months))
-    valid = (
-        numbers.dtype.kind in "iu"
-        and 0 < len(numbers) <= 12
-        and np.isin(numbers, range(1, 13)).all()
-    )
-    if not valid or (np.diff(numbers) % 12 != 1).any():
-        raise ValueError(
-            f"months must be consecutive months, such as [12, 1, 2]; got {show(months)}."
+    by_rows = isinstance(scheme, Counts)
+    source = Source(step, stamp, dry_omitted, missing_values, missing_spans, by_rows)
+    wanted = Wanted(scheme, duration, statistic == "mean", minima, details)
+    rule = Completeness(min_completeness, source.notes, minima, has_months=block == "year")
+    if is_labelled(data):
+        return field_maxima(data, time, value, source, wanted, rule)
+    network, tables = read_network(data, time, value, site, needs_times=not by_rows), {}
+    for record in source.records(network):
+        blocks = wanted.blocks(record, network)
+        table = _extremes(record, blocks, wanted)
+        kept = rule.keep(
+            record, blocks.labels, table["value"].to_numpy(), table["completeness"].to_numpy()
         )
-    if block != "year" or start_month is not None:
-        raise ValueError("months sets the block by itself; leave block and start_month unset.")
-    return int(numbers[0]), len(numbers), 12
+        table = table if details else table[["value"]]
+        tables[record.site] = pd.concat(
+            [blocks.labels, table.rename(columns={"value": network.value_name})], axis=1
+        )[kept]
+    rule.warn()
+    return join_sites(tables, network.site_name)
 
 
-def _totals(record: Record, duration: Duration | None) -> Array:
-    values = record.every_step()
-    width = 1 if duration is None else record.steps_in("duration", duration)
-    return values if width == 1 else pd.Series(values).rolling(width).sum().to_numpy()
+def _extremes(record: Record, blocks: Blocks, wanted: Wanted) -> pd.DataFrame:
+    """Each block's extreme, which is NaN if it has none; its time, if wanted; its completeness."""
+    length, share = read_duration(record, wanted.duration), blocks.completeness
+    if record.dry_omitted:
+        record = with_dry_steps(record, blocks, length)
+    values = record.values
+    if length is not None and len(values):
+        windows = find_windows(record, length)
+        values = windows.total(values, wanted.mean)
+        share = np.minimum(share, share_with_totals(record, blocks, windows, length))
+    extremes, rows = highest_between(values, *blocks.rows(record), wanted)
+    table = {"value": extremes}
+    if rows is not None:
+        table["time"] = record.clock.times(np.r_[record.starts, record.span[0]][rows])
+    return pd.DataFrame({**table, "completeness": share})

@@ -1,17 +1,19 @@
 """Declustered peaks over a threshold."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_number, show
-from .._typing import Duration, TableLike
-from .._warnings import warn
-from ._calendar import join_sites
-from ._series import Source
-from ._times import YEAR
+from .._checks import check_flag, show
+from .._typing import Array, Duration, TableLike
+from ._completeness import advice_on_nans
+from ._notes import Notes
+from ._record import Record
+from ._schedule import days_off, season_of, step_between_nans
+from ._series import join_sites, read_network
+from ._source import Source
+from ._thresholds import Threshold, with_thresholds
 
 #: A record that misses more than a fifth of its span may be of one season, whose peaks are rarer by
 #: the year than by the time observed.
@@ -20,12 +22,13 @@ _LEAST_OBSERVED = 0.8
 
 def peaks_over_threshold(
     data: TableLike,
-    threshold: float | Mapping[Any, float],
+    threshold: Threshold,
     *,
     time: Hashable | None = None,
     value: Hashable | None = None,
     site: Hashable | None = None,
     min_gap: Duration = 1,
+    minima: bool = False,
     step: Duration | None = None,
     stamp: str = "start",
     dry_omitted: bool = False,
@@ -37,18 +40,25 @@ def peaks_over_threshold(
     Parameters
     ----------
     data, time, value, site, step, stamp, dry_omitted, missing_values, missing_spans
-        As in `storm_events`.
-    threshold : float, or dict or Series of one per site
+        As in `storm_events`, but the stamps need keep to no step.
+    threshold : float, Series, dict, DataFrame, array or str
+        One number; or a Series indexed by time, each of whose values holds until the next; or a
+        dict, Series or DataFrame of either for each site; or a value for each row of `data`, or the
+        name of a column that holds those.
     min_gap : duration or int, default=1
         A cluster ends after this time ("3D"), or this many steps, without an exceedance. Make it
-        longer than one event lasts. 0 keeps every exceedance.
+        longer than one event lasts. 0 keeps every exceedance. Where the step changes, a number
+        counts the commonest step.
+    minima : bool, default=False
+        Take the smallest value of each cluster below the threshold.
 
     Returns
     -------
     DataFrame
         A row per cluster: its site, if there are several; the ``year`` and ``time`` at which the
-        peak's step began; and the peak, named as in `data` (or ``value``). ``attrs["n_years"]`` is
-        the time observed, gaps excluded, to pass to `GPDRegressor`; for several sites it is a dict.
+        peak's step began; and the peak, named as in `data` (or ``value``). A ``threshold`` that
+        varies in time follows it. ``attrs["n_years"]`` is the time observed, gaps excluded, to pass
+        to `GPDRegressor`; for several sites it is a dict.
 
     Examples
     --------
@@ -58,31 +68,74 @@ def peaks_over_threshold(
     >>> peaks_over_threshold(flow, 5)["flow"].tolist()
     [8.0, 7.0]
     """
-    source = Source(time, value, site, step, stamp, dry_omitted, missing_values, missing_spans)
-    tables, n_years = {}, {}
-    for record in source.records(data):
-        level = (
-            threshold.get(record.site) if isinstance(threshold, Mapping | pd.Series) else threshold
+    check_flag("minima", minima)
+    source = Source(step, stamp, dry_omitted, missing_values, missing_spans)
+    if minima and dry_omitted:
+        raise ValueError(
+            "With minima=True, dry_omitted must be False: the low peaks would be the omitted steps."
         )
-        level = check_number(f"threshold{record.where()}", level)
-        above = np.flatnonzero(record.values > level)
-        if not len(above):
-            warn(f"No value{record.where()} is above the threshold {show(level)}.")
-        starts, values = record.starts[above], record.values[above]
-        gap = record.steps_in("min_gap", min_gap, least=0) * record.step
-        new = np.r_[True, np.diff(starts) - record.step >= gap][: len(above)]
-        peaks = np.lexsort((-values, np.cumsum(new)))[new]
-        times = record.clock.times(starts[peaks])
-        columns = {"year": times.year.astype(int), "time": times, source.value_name: values[peaks]}
-        tables[record.site] = pd.DataFrame(columns)
-        span, unobserved = np.ptp(record.span), np.diff(record.gaps, axis=0).sum()
-        n_years[record.site] = observed = float((span - unobserved) / YEAR)
-        if observed < _LEAST_OBSERVED * span / YEAR:
-            warn(
-                f"Only {observed:.3g} of {span / YEAR:.3g} years were "
-                f"observed{record.where()}. That is the right n_years if the gaps are like the "
-                "rest; if they are a quiet season, use the number of seasons instead."
-            )
-    table = join_sites(tables, source.site_name)
-    table.attrs["n_years"] = n_years[None] if source.site_name is None else n_years
+    column = threshold if isinstance(threshold, str) else None
+    network, tables, n_years = read_network(data, time, value, site, column), {}, {}
+    for record in source.records(network, with_thresholds(network, threshold)):
+        level = _thresholds_of(record)
+        beyond = np.flatnonzero(record.values < level if minima else record.values > level)
+        if not len(beyond):
+            which = "its threshold" if level.ndim else f"the threshold {show(float(level))}"
+            side = "below" if minima else "above"
+            source.notes.add("no peak", f"No value{record.where()} is {side} {which}.")
+        opens = record.apart(beyond, record.length_of("min_gap", min_gap, least=0))
+        height = -record.values[beyond] if minima else record.values[beyond]
+        peaks = beyond[np.lexsort((-height, np.cumsum(opens)))[opens]]
+        tables[record.site] = _table_of(record, peaks, network.value_name)
+        n_years[record.site] = record.time_observed() / record.clock.year
+        _note_short_cover(record, source.notes)
+    source.notes.give()
+    table = join_sites(tables, network.site_name)
+    table.attrs["n_years"] = n_years[None] if network.site_name is None else n_years
     return table
+
+
+def _thresholds_of(record: Record) -> Array:
+    """One for all its rows, or one for each."""
+    assert record.beside is not None
+    if len(lacking := np.flatnonzero(~np.isfinite(record.beside))):
+        raise ValueError(
+            "threshold must be a finite number wherever there is a value, but there is none at "
+            f"{record.show_stamp(lacking[0])}{record.where()} ({len(lacking):,} such rows). A "
+            "threshold holds from its own time stamp to the next."
+        )
+    return record.beside
+
+
+def _table_of(record: Record, peaks: Array, value_name: Hashable) -> pd.DataFrame:
+    starts, clock = record.starts[peaks], record.clock
+    columns = {
+        "year": clock.months(starts) // 12,
+        "time": clock.times(starts),
+        value_name: record.values[peaks],
+    }
+    if record.beside is not None and record.beside.ndim:
+        columns["threshold"] = record.beside[peaks]
+    return pd.DataFrame(columns)
+
+
+def _note_short_cover(record: Record, notes: Notes) -> None:
+    """The time observed is the right `n_years` only if peaks would have come in the gaps too."""
+    observed, span = (t / record.clock.year for t in (record.time_observed(), np.ptp(record.span)))
+    if observed >= _LEAST_OBSERVED * span:
+        return
+    advice = "That is the right n_years if the gaps are like the rest."
+    if (season := season_of(record)) is not None:
+        advice += (
+            f" It reports only in the months {season.months}; if the peaks belong to that season, "
+            f"use n_years={season.times}, the number of seasons."
+        )
+    elif off := days_off(record):
+        advice += (
+            f" It does not report on {' or '.join(off)}; if no peak can come then, as in a market, "
+            f"use n_years={observed / (1 - len(off) / 7):.4g}."
+        )
+    elif (step := step_between_nans(record)) is not None:
+        advice += f" The series {advice_on_nans(step)}"
+    shortfall = f"Only {observed:.3g} of {span:.4g} years were observed{record.where()}."
+    notes.add("cover", f"{shortfall} {advice}")

@@ -1,75 +1,116 @@
-"""One station's series on a regular grid of steps, with its gaps."""
+"""One station's series in order of time, with what it observed and what it did not."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from .._checks import check_count, show
+from .._checks import check_count
 from .._typing import Array, Duration
-from ._times import Clock, as_duration
+from ._clocks import Clock, RowClock
+from ._series import at_site
+from ._steps import Steps
+from ._times import as_duration, counts_steps, show_duration
 
-#: A value for each of so many steps takes 2.4 GB.
-_MOST_STEPS = 300_000_000
+#: A row that stands for less than this share of a step is not late or early, but out of step.
+_OUT_OF_STEP = 0.75
 
 
-@dataclass
+@dataclass(frozen=True)
 class Record:
-    """One station's series. Times are integers on its clock, and mark the starts of steps."""
+    """Times are integers on its clock. Each row stands for the time from its start to its end."""
 
     site: Hashable | None
     clock: Clock
-    step: int
-    #: The steps that have a value, in order.
+    steps: Steps
+    #: Of the rows that have a value.
     starts: Array
+    ends: Array
     values: Array
-    #: The first step of the record, and the end of its last.
+    beside: Array | None
+    #: The start of the first row and the end of the last, with a value or without.
     span: tuple[int, int]
+    #: The start of that last row.
+    last_start: int
     #: The starts and ends (2, n) of what was not observed within the span; disjoint and in order.
     gaps: Array
-    #: How long after the start of its step the user's time stamp is.
-    stamp_offset: int
+    #: How many rows there were, and how many of them are followed by absent ones.
+    n_rows: int
+    n_jumps: int
+    #: Whether time that was observed and has no row was dry.
+    dry_omitted: bool
+    #: Whether the user's stamps are the ends.
+    stamped_at_end: bool
 
     def corners(self) -> Array:
         """The times at which observing begins and ends, in turn."""
         return np.r_[self.span[0], self.gaps.T.ravel(), self.span[1]]
 
-    def steps_before(self, times: Array) -> Array:
-        """How many steps begin before each time, counting on past the end of the span."""
-        return np.maximum(-((self.span[0] - times) // self.step), 0)
+    def observed_before(self, times: Array) -> Array:
+        """How long it has observed by each time."""
+        begins, stops = self.corners().reshape(-1, 2).T
+        so_far = np.r_[0, np.cumsum(stops - begins)]
+        run = np.maximum(np.searchsorted(begins, times, side="right") - 1, 0)
+        return so_far[run] + np.clip(times, begins[run], stops[run]) - begins[run]
 
-    def observed(self, edges: Array) -> Array:
-        """The share that was observed of each interval between consecutive edges."""
-        corners = self.corners()
-        rises = np.diff(corners) * (np.arange(len(corners) - 1) % 2 == 0)
-        elapsed = np.interp(edges - corners[0], corners - corners[0], np.r_[0, np.cumsum(rises)])
-        return np.diff(elapsed) / np.diff(edges)
+    def time_observed(self) -> int:
+        return int(self.span[1] - self.span[0] - np.diff(self.gaps, axis=0).sum())
 
-    def every_step(self) -> Array:
-        """A value for each step of the span: NaN where missing, and zero where omitted as dry."""
-        count = (self.span[1] - self.span[0]) // self.step
-        if count > _MOST_STEPS:
-            raise MemoryError(
-                f"The series{self.where()} spans {count:,} steps of "
-                f"{pd.Timedelta(microseconds=self.step)}. Check its time stamps, or resample it."
-            )
-        edges = self.steps_before(self.corners())
-        values = np.repeat(np.resize([0.0, np.nan], len(edges) - 1), np.diff(edges))
-        values[(self.starts - self.span[0]) // self.step] = self.values
-        return values
+    def next_step(self, times: Array) -> Array:
+        """The first step from each time on, as if the usual step held from the first row."""
+        step = self.steps.usual
+        return self.span[0] - step * np.minimum((self.span[0] - times) // step, 0)
 
-    def steps_in(self, name: str, length: Duration, least: int = 1) -> int:
-        """A number of steps, or a duration as one."""
-        if isinstance(length, int | np.integer) and not isinstance(length, np.timedelta64):
-            return check_count(name, length, least)
-        steps, rest = divmod(as_duration(name, length), self.step)
-        if rest:
+    def length_of(self, name: str, length: Duration, least: int = 1) -> int:
+        """A duration, or a number of the usual steps."""
+        if counts_steps(length) or isinstance(self.clock, RowClock):
+            return check_count(name, length, least) * self.steps.usual
+        return as_duration(name, length)
+
+    def apart(self, rows: Array, least: int) -> Array:
+        """Whether each of these rows is the first, or starts so long after the last one ended."""
+        slack = min(self.steps.jitter, least // 2)
+        between = self.starts[rows[1:]] - self.ends[rows[:-1]]
+        return np.r_[True, between >= least - slack][: len(rows)]
+
+    def require_steps(self, purpose: str) -> None:
+        """Values can be added only if each is of one whole step."""
+        steps, remedy = self.steps, "Resample the series, or pass step=."
+        if not steps.regular.all():
+            since = self.clock.show(steps.since[steps.regular.argmin()])
             raise ValueError(
-                f"{name} must be whole steps of {pd.Timedelta(microseconds=self.step)}; "
-                f"got {show(length)}."
+                f"{purpose} need a step, but the time stamps{self.where()} keep to none from "
+                f"{since}. {remedy}"
             )
-        return steps
+        short = np.flatnonzero(self.ends - self.starts < _OUT_OF_STEP * steps.at(self.starts))
+        # The row at a change of step may have either length, or one between.
+        short = short[~np.isin(self.starts[short], steps.since[1:])]
+        if len(short := short[~np.isin(self.ends[short], steps.since[1:])]):
+            start, end = self.starts[short[0]], self.ends[short[0]]
+            raise ValueError(
+                f"{purpose} need time stamps a whole step of "
+                f"{show_duration(steps.at(self.starts[short[:1]])[0])} apart, but "
+                f"{self.clock.show(start)} and {self.clock.show(end)}{self.where()} are nearer "
+                f"({len(short)} such in all). Drop the extra rows, or resample the series. If the "
+                "local clock changed, give the times their zone."
+            )
+
+    def show_stamp(self, row: int) -> str:
+        return self.clock.show((self.ends if self.stamped_at_end else self.starts)[row])
 
     def where(self) -> str:
-        return "" if self.site is None else f" at site {show(self.site)}"
+        return at_site(self.site)
+
+
+def merge_intervals(intervals: Array) -> Array:
+    """Starts and ends (2, n), made disjoint and put in order."""
+    starts, ends = intervals[:, np.argsort(intervals[0], kind="stable")]
+    ends = np.maximum.accumulate(ends)
+    first = np.flatnonzero(np.r_[True, starts[1:] > ends[:-1]][: len(starts)])
+    merged = np.array([starts[first], ends[np.r_[first[1:] - 1, -1][: len(first)]]])
+    return merged[:, merged[1] > merged[0]]
+
+
+def within(intervals: Array, times: Array) -> Array:
+    """Whether each time lies in one of these merged intervals, whose ends are left out."""
+    return np.searchsorted(intervals.T.ravel(), times, side="right") % 2 == 1

@@ -5,11 +5,12 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from .._checks import check_number
 from .._typing import Array, Duration, TableLike
-from ._calendar import calendar_blocks, join_sites, warn_left_out
+from ._blocks import Months
+from ._completeness import Completeness
 from ._record import Record
-from ._series import Source
+from ._series import join_sites, read_network
+from ._source import Source
 from ._times import HOUR, as_duration
 
 #: Sums this near, in proportion, are tied: a few units in the last place of single precision.
@@ -33,9 +34,11 @@ def storm_events(
 
     Parameters
     ----------
-    data : Series or DataFrame
+    data : Series, DataFrame or DataArray
         A Series on a time index; a DataFrame with a column per gauge; or a long DataFrame described
-        by `time`, `value` and `site`. Rows may be in any order, and times may have a zone.
+        by `time`, `value` and `site`. Rows may be in any order, and identical repeats are left out
+        with a warning. Times may have a zone, or a climate model's calendar. A DataArray has a
+        dimension of time, and may have one of gauges.
     time : label, optional
         The column of times; by default the index.
     value : label, optional
@@ -44,7 +47,8 @@ def storm_events(
         The column that labels the gauges of a long table.
     min_dry : duration, default="6h"
     step : duration, optional
-        The length of a step, such as "15min". By default it is found from the time stamps.
+        The length of a step, such as "15min". By default it is found from the time stamps, and
+        may change within the record. Stamps may be a little early or late.
     stamp : {"start", "end"}, default="start"
         Which end of its step a time stamp marks.
     dry_omitted : bool, default=False
@@ -75,10 +79,11 @@ def storm_events(
     0     7.0       3.0   5.0
     1     1.0       1.0   1.0
     """
-    source = Source(time, value, site, step, stamp, dry_omitted, missing_values, missing_spans)
-    dry = as_duration("min_dry", min_dry)
-    tables = {record.site: _storms(record, dry) for record in source.records(data)}
-    return join_sites(tables, source.site_name)
+    source = Source(step, stamp, dry_omitted, missing_values, missing_spans)
+    dry, network = as_duration("min_dry", min_dry), read_network(data, time, value, site)
+    tables = {record.site: _storms(record, dry) for record in source.records(network)}
+    source.notes.give()
+    return join_sites(tables, network.site_name)
 
 
 def annual_extreme_events(
@@ -112,53 +117,49 @@ def annual_extreme_events(
     DataFrame
         The columns of `storm_events`, and the year's ``completeness``.
     """
-    source = Source(time, value, site, step, stamp, dry_omitted, missing_values, missing_spans)
-    dry = as_duration("min_dry", min_dry)
-    check_number("min_completeness", min_completeness, 0, 1, "[]")
-    tables, left_out, total = {}, {}, 0
-    for record in source.records(data):
-        storms, years = _storms(record, dry), calendar_blocks(record)
-        share = pd.Series(years.completeness, years.months // 12)
-        extreme = storms.iloc[
-            _most_extreme(*(storms[k].to_numpy() for k in ("year", "volume", "peak")))
-        ]
-        extreme = extreme.assign(completeness=share[extreme["year"]].to_numpy())
-        tables[record.site] = kept = extreme[extreme["completeness"] >= min_completeness]
-        left_out[record.site], total = (
-            share.index.difference(kept["year"]).tolist(),
-            total + len(share),
-        )
-    warn_left_out(left_out, total, min_completeness)
-    return join_sites(tables, source.site_name)
+    source = Source(step, stamp, dry_omitted, missing_values, missing_spans)
+    dry, network = as_duration("min_dry", min_dry), read_network(data, time, value, site)
+    tables, rule = {}, Completeness(min_completeness, source.notes, has_months=False)
+    for record in source.records(network):
+        storms, years = _storms(record, dry), Months().of(record)
+        sizes = (storms[name].to_numpy() for name in ("year", "volume", "peak"))
+        extreme = storms.iloc[_most_extreme(*sizes)]
+        block = np.searchsorted(years.labels["year"], extreme["year"])
+        volumes = np.full(len(years.starts), np.nan)
+        volumes[block] = extreme["volume"]
+        kept = rule.keep(record, years.labels, volumes, years.completeness)
+        tables[record.site] = extreme.assign(completeness=years.completeness[block])[kept[block]]
+    rule.warn()
+    return join_sites(tables, network.site_name)
 
 
 def _storms(record: Record, min_dry: int) -> pd.DataFrame:
-    clock, step = record.clock, record.step
+    record.require_steps("Storms")
     if (negative := np.flatnonzero(record.values < 0)).size:
-        stamp = clock.times(record.starts[negative[:1]] + record.stamp_offset)[0]
         raise ValueError(
-            f"Rain must not be negative; got {record.values[negative[0]]:g} at {stamp}"
-            f"{record.where()}. If that is a code, list it in missing_values."
+            f"Rain must not be negative; got {record.values[negative[0]]:g} at "
+            f"{record.show_stamp(negative[0])}{record.where()}. If that is a code, list it in "
+            "missing_values."
         )
-    wet = np.flatnonzero(record.values > 0)
-    times, rain = record.starts[wet], record.values[wet]
-    first = np.flatnonzero(np.r_[True, np.diff(times) - step >= min_dry][: len(wet)])
-    starts, ends = times[first], times[np.r_[first[1:] - 1, -1][: len(first)]] + step
+    clock, wet = record.clock, np.flatnonzero(record.values > 0)
+    rain, first = record.values[wet], np.flatnonzero(record.apart(wet, min_dry))
+    last = np.r_[first[1:] - 1, -1][: len(first)]
+    starts, ends = record.starts[wet[first]], record.ends[wet[last]]
+    intensity = rain * (HOUR / record.steps.at(record.starts[wet]))
     # A storm is clear if no gap, nor an end of the record, has an edge within reach of it.
     edges = record.corners()
     reach = (
         np.searchsorted(edges, starts - min_dry, "right"),
         np.searchsorted(edges, ends + min_dry),
     )
-    local = clock.times(starts)
     return pd.DataFrame(
         {
-            "year": local.year.astype(int),
-            "start": local,
+            "year": clock.months(starts) // 12,
+            "start": clock.times(starts),
             "end": clock.times(ends),
             "volume": np.add.reduceat(rain, first),
             "duration": (ends - starts) / HOUR,
-            "peak": np.maximum.reduceat(rain, first) * (HOUR / step),
+            "peak": np.maximum.reduceat(intensity, first),
             "touches_gap": reach[0] != reach[1],
         }
     )

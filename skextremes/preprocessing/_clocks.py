@@ -1,0 +1,216 @@
+"""Clocks: from times to integers and back, and where the months begin."""
+
+import re
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from datetime import tzinfo
+
+import numpy as np
+import pandas as pd
+
+from .._checks import show
+from .._data.calendars import Calendar, ModelDate, calendar_of, first_model_date
+from .._typing import Array, Column
+from ._times import DAY, MONTH, YEAR, read_times
+
+#: Months are numbered 12 * year + month - 1, and times are counted from the start of this one.
+_EPOCH_MONTH = 12 * 1970
+#: Time zones have no rules outside the years 2 to 9998, so a month there takes the nearest offset.
+_ZONED_MONTHS = 12 * 2, 12 * 9999
+#: The model calendars that have no year 0.
+_FROM_YEAR_ONE = ("standard", "julian")
+#: The "standard" calendar of the models is the Julian one until this year's October.
+_REFORM_YEAR = 1582
+#: From the year to the microsecond. It may stop after any part but the hour.
+_ISO_TIME = re.compile(
+    r"(\d{4})(?:-(\d+))?(?:-(\d+))?(?:[ T](\d+):(\d+)(?::(\d+)(?:\.(\d{6}))?)?)?"
+)
+
+
+class Clock(ABC):
+    @property
+    def year(self) -> int:
+        """The length of its average year."""
+        return YEAR
+
+    @abstractmethod
+    def count(self, times: pd.Index) -> Array:
+        """Of times as `read_times` gives them."""
+
+    @abstractmethod
+    def times(self, counts: Array) -> pd.Index:
+        """The inverse of `count`."""
+
+    @abstractmethod
+    def month_starts(self, months: Array) -> Array:
+        """When each of these months begins."""
+
+    def read(self, values: Column | pd.Index, what: str) -> Array:
+        """The counts of times that are given beside the series, in any form."""
+        return self.count(read_times(values, what))
+
+    def months(self, counts: Array) -> Array:
+        """The month in which each time falls."""
+        if not len(counts):
+            return np.empty(0, dtype=int)
+        first, last = (int(end // self.year) for end in (counts.min(), counts.max()))
+        months = _EPOCH_MONTH + np.arange(12 * first - 1, 12 * last + 14)
+        return months[np.searchsorted(self.month_starts(months), counts, side="right") - 1]
+
+    def show(self, count: int) -> str:
+        return str(self.times(np.array([count]))[0])
+
+
+@dataclass(frozen=True)
+class CivilClock(Clock):
+    """Counts elapsed time, or with `wall` the time on the local clock. Naive times are local."""
+
+    zone: tzinfo | None
+    wall: bool = False
+
+    def count(self, times: pd.Index) -> Array:
+        if not isinstance(times, pd.DatetimeIndex):
+            times = _as_civil(times)
+        if self.zone is not None and times.tz is None and not self.wall:
+            times = self._localize(times)
+        elif times.tz is not None and self.wall:
+            times = times.tz_convert(self.zone).tz_localize(None)
+        return times.as_unit("us").asi8
+
+    def read(self, values: Column | pd.Index, what: str) -> Array:
+        times = read_times(values, what)
+        if self.zone is None and getattr(times, "tz", None) is not None:
+            raise ValueError(f"{what} has a time zone, and data has none.")
+        return self.count(times)
+
+    def times(self, counts: Array) -> pd.DatetimeIndex:
+        times = pd.DatetimeIndex(np.asarray(counts, dtype=np.int64).view("datetime64[us]"))
+        if self.zone is None:
+            return times
+        if self.wall:
+            return self._localize(times)
+        return times.tz_localize("UTC").tz_convert(self.zone)
+
+    def month_starts(self, months: Array) -> Array:
+        starts = _civil_month_starts(months)
+        if self.zone is None or self.wall:
+            return starts
+        zoned = _civil_month_starts(np.clip(months, *_ZONED_MONTHS))
+        return starts - zoned + self.count(pd.DatetimeIndex(zoned.view("datetime64[us]")))
+
+    def _localize(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return times.tz_localize(self.zone, np.ones(len(times), dtype=bool), "shift_forward")
+
+
+def _civil_month_starts(months: Array) -> Array:
+    return (months - _EPOCH_MONTH).astype("datetime64[M]").astype("datetime64[us]").view(np.int64)
+
+
+def _as_civil(dates: Column | pd.Index) -> pd.DatetimeIndex:
+    """The same dates and hours in the civil calendar."""
+    return pd.DatetimeIndex(np.array([date.isoformat() for date in dates], "datetime64[us]"))
+
+
+@dataclass(frozen=True)
+class ModelClock(Clock):
+    """Counts in the calendar of a climate model."""
+
+    calendar: Calendar
+
+    @property
+    def year(self) -> int:
+        return round(self.calendar.days_per_year * DAY)
+
+    def count(self, times: pd.Index) -> Array:
+        return self.calendar.count(times)
+
+    def read(self, values: Column | pd.Index, what: str) -> Array:
+        first = first_model_date(pd.Index(values))
+        if first is not None and first.calendar == self.calendar.name:
+            return super().read(values, what)
+        return self.calendar.count(np.array([self._own_date(time, what) for time in values]))
+
+    def _own_date(self, time: object, what: str) -> ModelDate:
+        """Text, or a time of another calendar, is read by its year, month, day and hour."""
+        names = "year", "month", "day", "hour", "minute", "second", "microsecond"
+        if parts := _ISO_TIME.fullmatch(str(time)):
+            given = {k: int(part) for k, part in zip(names, parts.groups(), strict=True) if part}
+            try:
+                return self.calendar.epoch.replace(**given)
+            except ValueError:
+                pass
+        raise ValueError(
+            f"{what} must hold dates of the {self.calendar.name} calendar, as data does; got "
+            f"{show(time)}."
+        )
+
+    def times(self, counts: Array) -> pd.Index:
+        """As those of pandas if all the calendar's dates exist there."""
+        dates = self.calendar.dates(counts)
+        return _as_civil(dates) if self.calendar.name == "noleap" else pd.Index(dates, dtype=object)
+
+    def month_starts(self, months: Array) -> Array:
+        if self.calendar.name in _FROM_YEAR_ONE:
+            months = np.maximum(months, 12)
+        distinct, place = np.unique(months, return_inverse=True)
+        first_days = [
+            self.calendar.epoch.replace(year=month // 12, month=month % 12 + 1)
+            for month in distinct.tolist()
+        ]
+        return self.calendar.count(np.array(first_days))[place]
+
+
+@dataclass(frozen=True)
+class MonthClock(Clock):
+    """For monthly series: every month is as long as the average one."""
+
+    days: Clock
+
+    def recount(self, counts: Array) -> Array:
+        """From the counts of `days`, to the starts of their months."""
+        return self.month_starts(self.days.months(counts))
+
+    def count(self, times: pd.Index) -> Array:
+        return self.recount(self.days.count(times))
+
+    def read(self, values: Column | pd.Index, what: str) -> Array:
+        return self.recount(self.days.read(values, what))
+
+    def times(self, counts: Array) -> pd.Index:
+        return self.days.times(self.days.month_starts(self.months(counts)))
+
+    def month_starts(self, months: Array) -> Array:
+        return (months - _EPOCH_MONTH) * MONTH
+
+    def months(self, counts: Array) -> Array:
+        return counts // MONTH + _EPOCH_MONTH
+
+
+@dataclass(frozen=True)
+class RowClock(Clock):
+    """Counts rows. It shows their times, if they have any, and else their numbers."""
+
+    clock: Clock | None = None
+    stamps: Array | None = None
+
+    def count(self, times: pd.Index) -> Array:
+        raise ValueError("missing_spans needs a series with times.")
+
+    def times(self, counts: Array) -> pd.Index:
+        if self.clock is None or self.stamps is None:
+            return pd.Index(counts)
+        return self.clock.times(self.stamps[counts])
+
+    def month_starts(self, months: Array) -> Array:
+        raise TypeError("Rows have no months.")
+
+
+def clock_for(times: pd.Index, what: str) -> tuple[Clock, Array]:
+    """The clock of elapsed time in their own calendar and zone, and their counts on it."""
+    if (calendar := calendar_of(times, what)) is None:
+        clock = CivilClock(times.tz)
+        return clock, clock.count(times)
+    is_civil = calendar.name == "proleptic_gregorian" or (
+        calendar.name == "standard" and min(time.year for time in times) > _REFORM_YEAR
+    )
+    return CivilClock(None) if is_civil else ModelClock(calendar), calendar.count(times)

@@ -1,0 +1,162 @@
+"""The rule that leaves out incomplete blocks, and the warning that names them."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_number, listing, show
+from .._typing import Array
+from .._warnings import warn
+from ._blocks import Months
+from ._notes import Notes
+from ._record import Record
+from ._schedule import days_off, looks_like_wet_steps, season_of, step_between_nans
+from ._times import show_duration
+
+#: An extreme is among the largest if it is in this top share of its station's.
+TOP_SHARE = 0.25
+#: The warning describes so many of those, and names so many blocks in all.
+_MOST_DESCRIBED, _MOST_NAMED = 3, 10
+
+
+class Loss(NamedTuple):
+    """One of the largest extremes, in a block that was left out."""
+
+    #: 1 for the station's largest.
+    rank: int
+    block: object
+    value: float
+    completeness: float
+
+
+@dataclass
+class Completeness:
+    """Applies `min_completeness` to one station after another."""
+
+    least: float
+    notes: Notes
+    minima: bool = False
+    #: Whether the caller takes `months`.
+    has_months: bool = True
+    _total: int = 0
+    _n_left_out: int = 0
+    _names: list[object] = field(default_factory=list)
+    _losses: list[Loss] = field(default_factory=list)
+    _advice: str = ""
+
+    def __post_init__(self) -> None:
+        check_number("min_completeness", self.least, 0, 1, "[]")
+
+    def least_for(self, record: Record) -> float:
+        """What no block of a record of weekdays could reach is asked of its weekdays."""
+        off = days_off(record)
+        if not off or self.least <= (share := 1 - len(off) / 7):
+            return self.least
+        self.notes.add(
+            "days off",
+            f"The series{record.where()} does not report on {' or '.join(off)}, so "
+            "min_completeness is applied to the other days. An extreme on those days is not seen.",
+        )
+        return self.least * share
+
+    def keep(self, record: Record, labels: pd.DataFrame, extremes: Array, share: Array) -> Array:
+        """Which of a station's blocks to keep. An empty one has NaN for its extreme."""
+        has_extreme = ~np.isnan(extremes)
+        kept = has_extreme & (share >= self.least_for(record))
+        left_out = np.flatnonzero(~kept)
+        self._total, self._n_left_out = self._total + len(kept), self._n_left_out + len(left_out)
+        if not len(left_out):
+            return kept
+        room = _MOST_NAMED - len(self._names)
+        self._names += block_names(labels, left_out[:room], record.site)
+        if 2 * kept.sum() < has_extreme.sum():
+            self._advice = self._advice or self._advise(record, share[has_extreme])
+        if kept.any():
+            self._find_losses(record.site, labels, extremes, share, has_extreme & ~kept)
+        return kept
+
+    def _find_losses(
+        self,
+        site: Hashable | None,
+        labels: pd.DataFrame,
+        extremes: Array,
+        share: Array,
+        lost: Array,
+    ) -> None:
+        height = -extremes if self.minima else extremes
+        ordered, rows = np.sort(height[~np.isnan(height)]), np.flatnonzero(lost)
+        # Of equal extremes each has the last of their ranks, so a desert's zeros are no loss.
+        ranks = len(ordered) - np.searchsorted(ordered, height[rows])
+        among_largest = ranks <= np.ceil(TOP_SHARE * len(ordered))
+        rows, ranks = rows[among_largest], ranks[among_largest]
+        names = block_names(labels, rows, site)
+        self._losses += map(Loss, ranks.tolist(), names, extremes[rows], share[rows])
+
+    def _advise(self, record: Record, share: Array) -> str:
+        """For a record that loses most of its blocks."""
+        series = f"The series{record.where()}"
+        if (season := season_of(record)) is not None and self.has_months:
+            blocks = Months(season.months[0] - 1, len(season.months)).of(record)
+            if np.median(own := blocks.completeness[blocks.completeness > 0]) > np.median(share):
+                lower = f", min_completeness={_just_under(own)}" * bool(np.median(own) < self.least)
+                return f" {series} is of one season a year: pass months={season.months}{lower}."
+        if season is None and (step := step_between_nans(record)) is not None:
+            return f" {series} {advice_on_nans(step)}"
+        if season is None and looks_like_wet_steps(record) and 2 * record.n_jumps > len(share):
+            return (
+                f" {series} looks like rain. If its dry steps are omitted, pass dry_omitted=True."
+            )
+        return (
+            f" A typical block{record.where()} is {100 * np.median(share):.0f}% complete. If the "
+            f"gaps hide no extremes, pass min_completeness={_just_under(share)}."
+        )
+
+    def warn(self) -> None:
+        """Give the notes on the records, and then name what was left out."""
+        self.notes.give()
+        if self._n_left_out:
+            unnamed = self._n_left_out - len(self._names)
+            names = listing(self._names) + f" and {unnamed} more" * (unnamed > 0)
+            warn(
+                f"{self._n_left_out} of {self._total} blocks are less than {100 * self.least:g}% "
+                f"complete or have no extreme, and are left out: {names}."
+                f"{self._describe_losses()}{self._advice}"
+            )
+
+    def _describe_losses(self) -> str:
+        if not self._losses:
+            return ""
+        losses = sorted(self._losses, key=lambda loss: loss.rank)[:_MOST_DESCRIBED]
+        described = "; ".join(
+            f"{loss.value:.6g} in {show(loss.block)} (rank {loss.rank}, "
+            f"{np.floor(100 * loss.completeness):.0f}% complete)"
+            for loss in losses
+        )
+        enough = np.floor(100 * min(loss.completeness for loss in losses)) / 100
+        return (
+            f" {len(self._losses)} of them held one of the "
+            f"{'smallest' if self.minima else 'largest'} values: {described}. Without those the "
+            f"levels come out too mild. min_completeness={enough:g} keeps the ones named here."
+        )
+
+
+def advice_on_nans(step: int) -> str:
+    return (
+        f"has values {show_duration(step)} apart with NaN between, which counts as missing. If "
+        "that was the gauge's step, drop the rows without a value."
+    )
+
+
+def _just_under(shares: Array) -> str:
+    """Nine tenths of the typical share, as the default is of a whole block."""
+    return f"{0.9 * np.median(shares):.2g}"
+
+
+def block_names(labels: pd.DataFrame, rows: Array, site: Hashable | None = None) -> list[object]:
+    """As in 2003, '2003 DJF' or ('Oxford', 2003)."""
+    cells = labels.iloc[rows].to_numpy().tolist() if len(rows) else []
+    names = [" ".join(map(str, row)) if len(row) > 1 else row[0] for row in cells]
+    return names if site is None else [(site, name) for name in names]

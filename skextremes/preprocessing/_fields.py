@@ -1,0 +1,277 @@
+"""Block maxima of a DataArray, whose cells share one axis of time. Dask arrays stay lazy."""
+
+from collections.abc import Hashable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing
+from .._data.labelled import Labelled, find_time, one_variable, xarray
+from .._data.vectors import as_floats
+from .._parallel import slices
+from .._typing import Array
+from .._warnings import warn
+from ._blocks import SHARE_DECIMALS, Blocks
+from ._completeness import TOP_SHARE, Completeness, block_names
+from ._extremes import Wanted, highest_between
+from ._record import Record
+from ._series import read_network
+from ._source import Codes, Source
+from ._totals import Windows, find_windows, read_duration, share_with_totals
+
+#: The dimension of the blocks, until they get their labels.
+_BLOCK = "_block"
+#: Values that are worked on at once, so that their copies take some tens of megabytes.
+_CELLS = 2_000_000
+#: The value of every row of the axis of time, which no one uses as a code and which is not taken
+#: for rain.
+_PLACEHOLDER = -np.pi
+
+
+class _Axis(NamedTuple):
+    """What all cells share: the record of a series with a value at every time."""
+
+    record: Record
+    blocks: Blocks
+    windows: Windows | None
+    #: The share of each block at which a total ends.
+    with_totals: Array
+
+
+class _Piece(NamedTuple):
+    """Some consecutive blocks. Rows are counted from the first that their totals need."""
+
+    firsts: Array
+    stops: Array
+    #: Where that first row is in the record.
+    offset: int
+    windows: Windows | None
+    #: The time that each row stands for, and the length of each block.
+    row_lengths: Array
+    block_lengths: Array
+    completeness: Array
+    with_totals: Array
+
+
+def field_maxima(
+    data: Labelled,
+    time: Hashable | None,
+    value: Hashable | None,
+    source: Source,
+    wanted: Wanted,
+    rule: Completeness,
+) -> Labelled:
+    xr, array = xarray(), one_variable(data, value)
+    if source.dry_omitted:
+        raise ValueError(
+            "dry_omitted must be False for a DataArray. Give its dry steps a zero with "
+            ".reindex(time=..., fill_value=0), or pass one series with .to_series()."
+        )
+    dim, times = find_time(array, time)
+    axis = _read_axis(array, dim, times, source, wanted)
+    labels, least = axis.blocks.labels, rule.least_for(axis.record)
+    order, attrs = [_BLOCK if other == dim else other for other in array.dims], array.attrs
+    array = array.drop_vars([k for k, coordinate in array.coords.items() if dim in coordinate.dims])
+    parts = [_reduce(part, dim, piece, source, wanted) for part, piece in _pieces(array, dim, axis)]
+    extremes, share, rows = (xr.concat(part, _BLOCK) for part in zip(*parts, strict=True))
+
+    # Blocks that the axis of time itself leaves incomplete are left out of every cell.
+    firsts, stops = axis.blocks.rows(axis.record)
+    of_axis = np.minimum(axis.blocks.completeness, axis.with_totals)
+    kept = rule.keep(axis.record, labels, np.where(firsts < stops, 0.0, np.nan), of_axis)
+    rule.warn()
+    names = block_names(labels, np.arange(len(labels)))
+    mask = partial(_complete_only, least=least, kept=kept, names=names, minima=wanted.minima)
+    if extremes.chunks is not None:
+        extremes, share = extremes.chunk({_BLOCK: -1}), share.chunk({_BLOCK: -1})
+    extremes = _along(mask, [extremes, share], _BLOCK, len(labels), [float])
+    fields = {array.name or "value": extremes}
+    if wanted.details:
+        fields["time"] = _times_of(rows.where(extremes.notnull(), -1), axis.record)
+        fields["completeness"] = share
+    result = {k: _label(v.transpose(*order), labels, kept) for k, v in fields.items()}
+    result[array.name or "value"].attrs = dict(attrs)
+    return xr.Dataset(result) if wanted.details else result.popitem()[1].rename(array.name)
+
+
+def _read_axis(
+    array: Labelled, dim: Hashable, times: pd.Index, source: Source, wanted: Wanted
+) -> _Axis:
+    """Beside each row of the record is its place along the dimension."""
+    _check_repeats(array, dim, times)
+    network = read_network(
+        pd.Series(_PLACEHOLDER, times), None, None, None, needs_times=not source.by_rows
+    )
+    (record,) = source.records(network, network.series(np.arange(len(times))))
+    if not len(record.starts):
+        raise ValueError("missing_spans must leave some of data; they cover every time.")
+    blocks, length = wanted.blocks(record, network), read_duration(record, wanted.duration)
+    if not len(blocks.starts):
+        raise ValueError("data must reach into at least one block; it has none of those months.")
+    if length is None:
+        return _Axis(record, blocks, None, np.ones(len(blocks.starts)))
+    windows = find_windows(record, length)
+    return _Axis(record, blocks, windows, share_with_totals(record, blocks, windows, length))
+
+
+def _check_repeats(array: Labelled, dim: Hashable, times: pd.Index) -> None:
+    """Files that overlap repeat some times, which is harmless if every cell agrees."""
+    if times.is_unique:
+        return
+    codes = pd.factorize(times)[0]
+    first, repeats = np.unique(codes, return_index=True)[1], np.flatnonzero(times.duplicated())
+    later, earlier = (array.variable.isel({dim: rows}) for rows in (repeats, first[codes[repeats]]))
+    same = (later == earlier) | (later.isnull() & earlier.isnull())
+    if not (agree := same.all([other for other in array.dims if other != dim]).to_numpy()).all():
+        raise ValueError(
+            f"Time stamps must not repeat, but {times[repeats[agree.argmin()]]} does, with other "
+            f"values ({np.count_nonzero(~agree)} such in all). Keep one with "
+            f"drop_duplicates({dim!r})."
+        )
+
+
+def _pieces(array: Labelled, dim: Hashable, axis: _Axis) -> Iterator[tuple[Labelled, _Piece]]:
+    """The blocks that begin in each chunk of time, so that no task needs the whole series."""
+    record, blocks, windows = axis.record, axis.blocks, axis.windows
+    assert record.beside is not None
+    firsts, stops = blocks.rows(record)
+    last_row = len(record.starts) - 1
+    chunk_ends = np.cumsum(array.chunksizes.get(dim, [array.sizes[dim]]))
+    chunk = np.searchsorted(chunk_ends, record.beside[np.minimum(firsts, last_row)], side="right")
+    lead = 0 if windows is None else int(windows.n_rows.max()) - 1
+    for own in np.split(np.arange(len(chunk)), 1 + np.flatnonzero(np.diff(chunk))):
+        offset = int(np.clip(firsts[own[0]] - lead, 0, last_row))
+        rows = slice(offset, max(stops[own[-1]], offset + 1))
+        places = record.beside[rows]
+        in_a_row = (np.diff(places) == 1).all()
+        part = array.isel({dim: slice(places[0], places[-1] + 1) if in_a_row else places})
+        piece = _Piece(
+            firsts[own] - offset,
+            stops[own] - offset,
+            offset,
+            None if windows is None else windows.of_rows(rows),
+            record.ends[rows] - record.starts[rows],
+            (blocks.ends - blocks.starts)[own],
+            blocks.completeness[own],
+            axis.with_totals[own],
+        )
+        yield part, piece
+
+
+def _along(
+    function: object, arrays: list[Labelled], dim: Hashable, size: int, dtypes: list[type]
+) -> Labelled:
+    """Apply a function of the last axis, each of whose results has a last axis of blocks."""
+    return xarray().apply_ufunc(
+        function,
+        *arrays,
+        input_core_dims=[[dim]] * len(arrays),
+        output_core_dims=[[_BLOCK]] * len(dtypes),
+        dask="parallelized",
+        output_dtypes=dtypes,
+        dask_gufunc_kwargs={"output_sizes": {_BLOCK: size}},
+        keep_attrs="drop_conflicts",
+    )
+
+
+def _reduce(
+    part: Labelled, dim: Hashable, piece: _Piece, source: Source, wanted: Wanted
+) -> Labelled:
+    if part.chunks is not None:
+        part = part.chunk({dim: -1})
+    function = partial(_reduce_cells, piece=piece, codes=source.codes, wanted=wanted)
+    results = _along(function, [part], dim, len(piece.firsts), [float, float, int])
+    return [result.drop_attrs(deep=False) for result in results]
+
+
+def _reduce_cells(values: Array, piece: _Piece, codes: Codes, wanted: Wanted) -> tuple[Array, ...]:
+    """Each cell's and block's extreme, its completeness, and its row in the record."""
+    shape, series = (*values.shape[:-1], len(piece.firsts)), values.reshape(-1, values.shape[-1])
+    extremes, share = np.empty((2, len(series), shape[-1]))
+    rows = np.full(extremes.shape, -1)
+    for part in slices(len(series), _CELLS // series.shape[1]):
+        own = as_floats(series[part], "data")
+        if np.isinf(own).any():
+            raise ValueError("Values must be finite, or NaN where missing; got infinity.")
+        own[codes.match(own)] = np.nan
+        share[part] = piece.completeness - _share_of(np.isnan(own), piece)
+        if piece.windows is not None:
+            own = piece.windows.total(own, wanted.mean)
+            spoilt = _share_of(np.isnan(own) & piece.windows.whole, piece)
+            share[part] = np.minimum(share[part], piece.with_totals - spoilt)
+        extremes[part], found = highest_between(own, piece.firsts, piece.stops, wanted)
+        if found is not None:
+            rows[part] = np.where(found < 0, -1, found + piece.offset)
+    share = np.maximum(share, 0).round(SHARE_DECIMALS - 1)
+    return extremes.reshape(shape), share.reshape(shape), rows.reshape(shape)
+
+
+def _share_of(marked: Array, piece: _Piece) -> Array:
+    """The share of each block that the marked rows stand for."""
+    if not marked.any():
+        return np.zeros((len(marked), 1))
+    so_far = np.cumsum(np.pad(marked * piece.row_lengths, ((0, 0), (1, 0))), axis=1)
+    return (so_far[:, piece.stops] - so_far[:, piece.firsts]) / piece.block_lengths
+
+
+def _complete_only(
+    extremes: Array, share: Array, least: float, kept: Array, names: list[object], minima: bool
+) -> Array:
+    """NaN in each cell's incomplete blocks. A cell without any value, such as sea, is no news."""
+    has_extreme = ~np.isnan(extremes)
+    complete = has_extreme & kept & (share >= least)
+    lost, emptied = has_extreme & ~complete, ~complete & kept & has_extreme.any(-1, keepdims=True)
+    message = ""
+    if emptied.any():
+        where = listing(np.array(names, object)[emptied.reshape(-1, len(names)).any(axis=0)])
+        message = (
+            f"{emptied.sum():,} block(s) in {emptied.any(axis=-1).sum():,} of "
+            f"{emptied[..., 0].size:,} cells are less than {100 * least:.3g}% complete, and are "
+            f"NaN. They are in {where}."
+        )
+    if cells := _count_cells_with_losses(-extremes if minima else extremes, lost):
+        message += (
+            f" In {cells:,} cell(s), a block that is left out held one of the "
+            f"{'smallest' if minima else 'largest'} values. Look at them with min_completeness=0 "
+            "and details=True."
+        )
+    if message:
+        warn(message.strip())
+    return np.where(complete, extremes, np.nan)
+
+
+def _count_cells_with_losses(heights: Array, lost: Array) -> int:
+    """As for a station, by the rank of the highest block that is lost."""
+    highest = np.where(lost, heights, -np.inf).max(axis=-1, keepdims=True)
+    rank, count = (heights >= highest).sum(axis=-1), (~np.isnan(heights)).sum(axis=-1)
+    keeps_some = count > lost.sum(axis=-1)
+    return int(
+        np.count_nonzero(lost.any(axis=-1) & keeps_some & (rank <= np.ceil(TOP_SHARE * count)))
+    )
+
+
+def _times_of(rows: Labelled, record: Record) -> Labelled:
+    """When each of these rows of the record starts. The row -1 has no time."""
+    times = record.clock.times(record.starts)
+    if getattr(times, "tz", None) is not None:
+        times = times.tz_convert(None)
+    labels = pd.Series(times).reindex(range(len(times) + 1)).to_numpy()
+    return xarray().apply_ufunc(
+        labels.take, rows, dask="parallelized", output_dtypes=[labels.dtype]
+    )
+
+
+def _label(field: Labelled, labels: pd.DataFrame, kept: Array) -> Labelled:
+    """With a dimension of years, and another of seasons or months, in place of the blocks."""
+    order = [name for dim in field.dims for name in (labels if dim == _BLOCK else [dim])]
+    field, labels = field.isel({_BLOCK: np.flatnonzero(kept)}), labels[kept]
+    if labels.shape[1] == 1:
+        (name,) = labels
+        return field.rename({_BLOCK: name}).assign_coords({name: labels[name].to_numpy()})
+    name = labels.columns[1]
+    in_order = np.asarray(labels[name].drop_duplicates().sort_values())
+    field = field.assign_coords({k: (_BLOCK, np.asarray(labels[k])) for k in labels})
+    field = field.set_index({_BLOCK: list(labels)}).unstack(_BLOCK)
+    return field.sel({name: in_order}).transpose(*order)

@@ -1,0 +1,219 @@
+"""From each station's rows to its `Record`: what time each stands for, and what is missing."""
+
+from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_choice, check_flag, check_number, listing
+from .._data.frames import in_pandas
+from .._typing import Array, Duration, TableLike
+from ._clocks import Clock, MonthClock, RowClock
+from ._notes import Notes
+from ._oddities import note_oddities
+from ._record import Record, merge_intervals, within
+from ._series import Network, Series, at_site
+from ._stamps import at_month_ends, in_order, on_own_clock
+from ._steps import Steps, find_steps, given_step
+from ._times import DAY, as_duration
+
+#: Codes may have passed through single precision.
+_CODE_TOLERANCE = 1e-7
+#: Even where dry steps are omitted, so long without a row is an outage and no drought.
+_LONGEST_DRY = 365 * DAY
+#: The least spacing counts as the step once it is seen this often.
+_FEWEST_REPEATS = 3
+
+
+class Codes(NamedTuple):
+    """The values that mean missing."""
+
+    values: list[float]
+
+    @classmethod
+    def of(cls, given: float | Iterable[float] | None) -> "Codes":
+        codes = () if given is None else given
+        listed = codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
+        return cls([check_number("Each of missing_values", c) for c in listed if c == c])
+
+    def match(self, values: Array) -> Array:
+        coded = np.zeros(values.shape, dtype=bool)
+        for code in self.values:
+            coded |= np.abs(values - code) <= _CODE_TOLERANCE * abs(code)
+        return coded
+
+
+@dataclass
+class Source:
+    """The arguments, common to every function here, that say what the rows mean."""
+
+    step: Duration | None = None
+    stamp: str = "start"
+    dry_omitted: bool = False
+    missing_values: float | Iterable[float] | None = None
+    missing_spans: TableLike = None
+    #: Whether each row is one step, whatever its time.
+    by_rows: bool = False
+    notes: Notes = field(default_factory=Notes)
+
+    def __post_init__(self) -> None:
+        check_choice("stamp", self.stamp, ("start", "end"))
+        check_flag("dry_omitted", self.dry_omitted)
+        if self.by_rows and self.dry_omitted:
+            raise ValueError("A block of so many values counts rows, so dry_omitted must be False.")
+        self._step = None if self.step is None else as_duration("step", self.step)
+        self.codes, self._spans = Codes.of(self.missing_values), _read_spans(self.missing_spans)
+
+    def records(self, network: Network, series: Iterable[Series] | None = None) -> Iterator[Record]:
+        """Of the network's series, or of these in their place."""
+        labels: set[Hashable] = set()
+        for one in network.series() if series is None else series:
+            labels.add(one.site)
+            yield self._record(one, network)
+        if "site" in self._spans and (unknown := set(self._spans["site"]) - labels):
+            raise ValueError(f"missing_spans names sites that are not in data: {listing(unknown)}.")
+
+    def _record(self, series: Series, network: Network) -> Record:
+        series, spacings = in_order(series, self.notes)
+        if (infinite := np.isinf(series.values)).any():
+            time = series.clock.show(series.stamps[infinite.argmax()])
+            raise ValueError(
+                f"Values must be finite; got infinity at {time}{at_site(series.site)}."
+            )
+        at_end = self.stamp == "end" and not self.by_rows
+        if not self.by_rows:
+            given, series = series, on_own_clock(series, spacings, self._step)
+            spacings = spacings if series is given else np.diff(series.stamps)
+            if at_end and isinstance(series.clock, MonthClock):
+                at_end = not at_month_ends(given.clock, given.stamps)
+        spans = self._spans_of(series)
+        missing = np.isnan(series.values) | self.codes.match(series.values)
+        if spans.size:
+            missing |= within(spans, series.stamps)
+        if self.by_rows:
+            series, spacings = _numbered(series), np.ones_like(spacings)
+
+        steps = self._steps(series, spacings, network)
+        starts, ends, jumps = self._times_covered(series.stamps, spacings, steps, at_end)
+        span, last_start = (int(starts[0]), int(ends[-1])), int(starts[-1])
+        unseen = [[starts[missing], ends[missing]], [ends[jumps], starts[jumps + 1]]]
+        if self.dry_omitted:
+            # The steps that would have been stamped within a span, had they been wet.
+            number = -((series.stamps[0] - spans) // steps.usual)
+            unseen.append(list(np.clip(span[0] + steps.usual * number, *span)))
+        kept = ~missing if missing.any() else slice(None)
+        present = series.take(kept)
+        record = Record(
+            site=series.site,
+            clock=series.clock,
+            steps=steps,
+            starts=starts[kept],
+            ends=ends[kept],
+            values=present.values,
+            beside=present.beside,
+            span=span,
+            last_start=last_start,
+            gaps=merge_intervals(np.hstack(unseen)),
+            n_rows=len(starts),
+            n_jumps=len(jumps),
+            dry_omitted=self.dry_omitted,
+            stamped_at_end=at_end,
+        )
+        note_oddities(record, series.stamps, jumps, self.notes)
+        return record
+
+    def _steps(self, series: Series, spacings: Array, network: Network) -> Steps:
+        if self.by_rows:
+            return Steps.constant(1)
+        if isinstance(series.clock, MonthClock):
+            return Steps.constant(series.clock.year // 12)
+        if self._step is not None:
+            return given_step(spacings, self._step)
+        if not len(spacings):
+            spacings = np.diff(np.unique(network.longest_stamps()))
+            if not len(spacings):
+                raise ValueError(
+                    f"The time step cannot be told from one value{at_site(series.site)}. Pass "
+                    "step=."
+                )
+            return Steps.constant(find_steps(np.r_[0, np.cumsum(spacings)], spacings).usual)
+        if not self.dry_omitted:
+            return find_steps(series.stamps, spacings)
+        # Only steps that are wet in a row show its length, and one stray stamp must not.
+        step = int(spacings.min())
+        if np.count_nonzero(spacings == step) < _FEWEST_REPEATS or (spacings % step).any():
+            raise ValueError(
+                f"With dry steps omitted, the time step{at_site(series.site)} is unclear. Pass "
+                "step=."
+            )
+        return Steps.constant(step)
+
+    def _times_covered(
+        self, stamps: Array, spacings: Array, steps: Steps, at_end: bool
+    ) -> tuple[Array, Array, Array]:
+        """Each row's start and end, and the rows after which others are absent.
+
+        A row stands for the time to the next stamp, or from the last one. Beside a gap, and among
+        dry steps, it stands for one step.
+        """
+        reach = steps.reach[steps.era(stamps[:-1])]
+        jumps = apart = np.flatnonzero(spacings > reach)
+        if self.dry_omitted:
+            jumps = jumps[spacings[jumps] > _LONGEST_DRY]
+        if at_end:
+            starts, alone = np.r_[0, stamps[:-1]], np.r_[0, apart + 1]
+            starts[alone] = stamps[alone] - steps.at(stamps[alone])
+            return starts, stamps, jumps
+        ends, alone = np.r_[stamps[1:], 0], np.r_[apart, len(spacings)]
+        ends[alone] = stamps[alone] + steps.at(stamps[alone])
+        return stamps, ends, jumps
+
+    def _spans_of(self, series: Series) -> Array:
+        """The merged intervals within which its stamps are missing."""
+        spans = self._spans
+        spans = spans[spans["site"] == series.site] if "site" in spans else spans
+        if not len(spans):
+            return np.empty((2, 0), dtype=np.int64)
+        first = series.clock.read(spans["start"], "missing_spans")
+        last = _last_instants(spans["end"], series.clock)
+        if (backward := last < first).any():
+            raise ValueError(
+                "missing_spans must not end before they start; got "
+                f"{listing(spans[backward].iloc[0])}."
+            )
+        return merge_intervals(np.array([first, last + 1]))
+
+
+def _numbered(series: Series) -> Series:
+    clock = series.clock
+    rows = clock if isinstance(clock, RowClock) else RowClock(clock, series.stamps)
+    return series._replace(clock=rows, stamps=np.arange(len(series.stamps)))
+
+
+def _last_instants(ends: pd.Series, clock: Clock) -> Array:
+    """An end that is given as a bare date takes in that day, however long it is."""
+    last = clock.read(ends, "missing_spans")
+    is_date = [type(end) is date or (isinstance(end, str) and len(end) == 10) for end in ends]
+    if any(is_date):
+        late = pd.Index([f"{end} 23:59:59.999999" for end in ends[is_date]])
+        last = last.copy()
+        last[is_date] = clock.read(late, "missing_spans")
+    return last
+
+
+def _read_spans(given: TableLike) -> pd.DataFrame:
+    spans = pd.DataFrame([] if given is None else in_pandas(given, "missing_spans"))
+    if spans.empty:
+        return pd.DataFrame(columns=["start", "end"])
+    if spans.shape[1] not in (2, 3):
+        raise ValueError(
+            "missing_spans must have rows (start, end) or (site, start, end); got "
+            f"{spans.shape[1]} column(s)."
+        )
+    ends = ["start", "end"]
+    if set(ends) <= set(spans):
+        spans = spans[[*(column for column in spans if column not in ends), *ends]]
+    return spans.set_axis(["site", *ends][-spans.shape[1] :], axis=1)

@@ -1,0 +1,102 @@
+"""Putting a station's stamps in order, once each, on the clock that its step keeps to."""
+
+import numpy as np
+
+from .._typing import Array
+from ._clocks import CivilClock, Clock, MonthClock
+from ._notes import Notes
+from ._series import Series, at_site
+from ._steps import sample_of
+from ._times import DAY, MINUTE, MONTH, SECOND
+
+#: Times that were stored as fractions of a day come back this near to the whole second.
+_FLOAT_ERROR = SECOND // 100
+#: A month has 28 to 31 days, and a local day 23 to 25 hours.
+_MONTH_BETWEEN, _DAY_ABOVE = (27 * DAY, 32 * DAY), 0.9 * DAY
+#: The share of the spacings that are under a month at most, if stamps wander within the month.
+_WANDERING = 0.1
+
+
+def in_order(series: Series, notes: Notes) -> tuple[Series, Array]:
+    """The series sorted by time, without repeated rows; and the spacings of its stamps."""
+    spacings = np.diff(series.stamps)
+    if spacings.min(initial=0) < 0:
+        series = series.take(np.argsort(series.stamps, kind="stable"))
+        spacings = np.diff(series.stamps)
+    if _have_float_errors(series.stamps, spacings):
+        series = series._replace(stamps=(series.stamps + SECOND // 2) // SECOND * SECOND)
+        spacings = np.diff(series.stamps)
+    if spacings.all():
+        return series, spacings
+    repeats = 1 + np.flatnonzero(spacings == 0)
+    _check_identical(series, repeats)
+    notes.add(
+        "repeats",
+        f"{len(repeats):,} row(s){at_site(series.site)} repeat the time and value of another, and "
+        f"are left out. The first is at {series.clock.show(series.stamps[repeats[0]])}.",
+    )
+    return series.take(np.r_[True, spacings > 0]), spacings[spacings > 0]
+
+
+def _have_float_errors(stamps: Array, spacings: Array) -> bool:
+    """Whether the stamps straddle whole seconds that are minutes apart."""
+    sample = sample_of(spacings)
+    if not (sample % SECOND).any() or np.median(sample) < MINUTE - _FLOAT_ERROR:
+        return False
+    return bool(((stamps + _FLOAT_ERROR) % SECOND <= 2 * _FLOAT_ERROR).all())
+
+
+def _check_identical(series: Series, repeats: Array) -> None:
+    first, second = series.values[repeats - 1], series.values[repeats]
+    differ = np.flatnonzero((first != second) & ~(np.isnan(first) & np.isnan(second)))
+    if len(differ):
+        i, clock = differ[0], series.clock
+        hint = " If the clocks went back then, give the times their zone."
+        raise ValueError(
+            f"Time stamps must not repeat, but {clock.show(series.stamps[repeats[i]])}"
+            f"{at_site(series.site)} does, with the values {first[i]:g} and {second[i]:g} "
+            f"({len(differ)} such in all). For several stations pass site=."
+            + hint
+            * (clock == CivilClock(None))
+        )
+
+
+def on_own_clock(series: Series, spacings: Array, step: int | None) -> Series:
+    """Months are counted as such, and so are local days where the clocks change."""
+    clock, stamps = series.clock, series.stamps
+    if step == MONTH or (step is None and _is_monthly(clock, stamps, spacings)):
+        monthly = MonthClock(clock)
+        counts = monthly.recount(stamps)
+        if not (apart := np.diff(counts)).all():
+            raise ValueError(
+                f"A monthly series must have one row a month, but the month of "
+                f"{clock.show(stamps[apart.argmin()])}{at_site(series.site)} has more."
+            )
+        return series._replace(clock=monthly, stamps=counts)
+    zoned = isinstance(clock, CivilClock) and clock.zone is not None
+    if zoned and len(spacings) and spacings.min() > _DAY_ABOVE:
+        assert isinstance(clock, CivilClock)
+        wall = CivilClock(clock.zone, wall=True)
+        counts = wall.count(clock.times(stamps))
+        if not (np.diff(counts) % DAY).any():
+            return series._replace(clock=wall, stamps=counts)
+    return series
+
+
+def _is_monthly(clock: Clock, stamps: Array, spacings: Array) -> bool:
+    """One row in a month, on whatever day. A step of 28 or 30 days drifts through the months."""
+    if not len(spacings) or spacings.min() <= _MONTH_BETWEEN[0] / 2:
+        return False
+    shortest, months = np.quantile(spacings, _WANDERING, method="lower"), clock.months(stamps)
+    if not (_MONTH_BETWEEN[0] < shortest < _MONTH_BETWEEN[1] and np.diff(months).all()):
+        return False
+    day = (stamps - clock.month_starts(months)) // DAY
+    return bool(
+        (spacings % spacings.min()).any() or np.ptp(day) == 0 or at_month_ends(clock, stamps)
+    )
+
+
+def at_month_ends(clock: Clock, stamps: Array) -> bool:
+    """Whether every stamp is on the last day of its month."""
+    to_go = clock.month_starts(clock.months(stamps) + 1) - stamps
+    return bool((to_go <= 2 * DAY - _DAY_ABOVE).all())

@@ -1,0 +1,125 @@
+"""Running totals and means, in memory that follows the rows and not the time that they span."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._checks import show
+from .._typing import Array, Duration
+from ._blocks import SHARE_DECIMALS, Blocks
+from ._record import Record, merge_intervals, within
+from ._times import show_duration
+
+
+class Windows(NamedTuple):
+    """The rows that each total adds up. It ends with the row that it belongs to."""
+
+    #: One number for all, or one for each.
+    n_rows: Array
+    #: Whether every step in it was observed.
+    whole: Array
+    #: Each row's share of a window's duration, by which it counts in a mean.
+    share: Array
+
+    def of_rows(self, rows: slice) -> "Windows":
+        """Those that reach back beyond the first of these rows are no longer whole."""
+        n_rows, share = (a if len(a) == 1 else a[rows] for a in (self.n_rows, self.share))
+        at_most = np.arange(1, rows.stop - rows.start + 1)
+        whole = self.whole[rows] & (n_rows <= at_most)
+        return Windows(n_rows if len(n_rows) == 1 else np.minimum(n_rows, at_most), whole, share)
+
+    def total(self, values: Array, mean: bool) -> Array:
+        """Along the last axis; NaN where a window is not whole, or holds NaN.
+
+        Sums of 1, 2, 4, ... rows are made by doubling, and added as the binary digits of `n_rows`
+        say. Unlike a running sum, no total then carries the rounding of values outside it.
+        """
+        sums, size = values * self.share if mean else values, 1
+        totals, count = np.zeros(values.shape), values.shape[-1]
+        while True:
+            taken = self.n_rows & (size - 1)
+            if len(self.n_rows) > 1:
+                rows = np.flatnonzero(self.n_rows & size)
+                totals[..., rows] += sums[..., rows - taken[rows]]
+            elif self.n_rows[0] & size and taken[0] < count:
+                totals[..., taken[0] :] += sums[..., : count - taken[0]]
+            if 2 * size > self.n_rows.max():
+                break
+            sums, halves = sums.copy(), sums
+            sums[..., size:] += halves[..., :-size]
+            size *= 2
+        totals[..., ~self.whole] = np.nan
+        return totals
+
+
+def read_duration(record: Record, duration: Duration | None) -> int | None:
+    """Its length; None if each total would be one value."""
+    if duration is None:
+        return None
+    length, steps = record.length_of("duration", duration), record.steps.lengths
+    if (steps == length).all() and record.steps.regular.all():
+        return None
+    record.require_steps("Totals")
+    if (length % steps).all():
+        raise ValueError(
+            f"duration must be whole steps of {show_duration(record.steps.usual)}; got "
+            f"{show(duration)}."
+        )
+    return length
+
+
+def find_windows(record: Record, length: int) -> Windows:
+    steps, starts, count = record.steps.at(record.starts), record.starts, len(record.starts)
+    begins = record.corners()[::2]
+    run_firsts = np.searchsorted(starts, begins)
+    run_sizes = np.diff(run_firsts, append=count)
+    if record.dry_omitted:
+        number = np.rint((starts - record.span[0]) / steps).astype(np.int64)
+        first = np.searchsorted(number, number - length // steps, side="right")
+        whole = starts + steps - length >= np.repeat(begins, run_sizes) - steps // 2
+        return Windows(np.arange(1, count + 1) - first, whole, steps / length)
+    if len(steps) == 1:
+        n_rows, whole = length // steps, True
+    else:
+        # As if each row were just as long as its step, which takes the jitter out.
+        elapsed = np.r_[0, np.cumsum(steps)]
+        first = np.searchsorted(elapsed, elapsed[1:] - length)
+        n_rows, whole = np.arange(1, count + 1) - first, elapsed[first] == elapsed[1:] - length
+    so_far = np.arange(1, count + 1) - np.repeat(run_firsts, run_sizes)
+    return Windows(n_rows, whole & (n_rows <= so_far), steps / length)
+
+
+def with_dry_steps(record: Record, blocks: Blocks, length: int | None) -> Record:
+    """With a row of zero at each omitted step where an extreme may first occur.
+
+    Between rows a total changes only when one leaves its window, and it begins anew with a block
+    or after a gap.
+    """
+    step = record.steps.usual
+    length = length or step
+    after_gaps = record.corners()[::2] + length - step
+    times = np.unique(np.r_[record.starts + length, after_gaps, record.next_step(blocks.starts)])
+    times = times[(times < record.span[1]) & ~within(record.gaps, times)]
+    place = np.searchsorted(record.starts, times + step // 2, side="right")
+    is_dry = times + step // 2 >= np.r_[record.span[0], record.ends][place]
+    place, times = place[is_dry], times[is_dry]
+    return replace(
+        record,
+        starts=np.insert(record.starts, place, times),
+        ends=np.insert(record.ends, place, times + step),
+        values=np.insert(record.values, place, 0.0),
+    )
+
+
+def share_with_totals(record: Record, blocks: Blocks, windows: Windows, length: int) -> Array:
+    """Of each block's steps since the record began, the share at which a whole total ends."""
+    if record.dry_omitted:
+        begins = record.corners()[::2]
+        lacking = np.minimum([begins, begins + length - record.steps.usual], record.span[1])
+    else:
+        lacking = np.array([record.starts[~windows.whole], record.ends[~windows.whole]])
+    of_totals = replace(record, gaps=merge_intervals(np.hstack([record.gaps, lacking])))
+    starts, ends = record.next_step(blocks.starts), record.next_step(blocks.ends)
+    seen = of_totals.observed_before(ends) - of_totals.observed_before(starts)
+    return (seen / np.maximum(ends - starts, 1)).round(SHARE_DECIMALS)
