@@ -13,7 +13,7 @@ from . import (
 )
 from ._copula.estimator import KernelWeightedCopula
 from ._gamlss.estimator import GAMLSSSpline
-from ._gev.grid import fit_gev
+from ._gev.grid_fit import fit_gev
 from ._gev.penalized import PenalizedGEV
 from ._gev.pooled import PooledShapeGEV
 from ._gev.regressor import GEVRegressor

@@ -6,6 +6,7 @@ Their members are public. Their constructors are not: get them from the function
 from ._copula.joint import JointDistribution
 from ._families.distribution import Distribution
 from ._gev.grid import GEVGrid
+from ._gev.grid_labelled import LabelledGEVGrid
 from ._inference.ratio_test import LikelihoodRatioTest
 from .diagnostics._goodness import GoodnessOfFit
 from .diagnostics._independence import IndependenceTest
@@ -17,6 +18,7 @@ __all__ = [
     "GoodnessOfFit",
     "IndependenceTest",
     "JointDistribution",
+    "LabelledGEVGrid",
     "LikelihoodRatioTest",
     "RegionalHeterogeneity",
 ]

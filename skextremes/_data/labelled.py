@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Hashable
+from importlib import import_module
 from types import ModuleType
 from typing import Any, TypeAlias
 
@@ -15,8 +16,7 @@ Labelled: TypeAlias = Any
 
 
 def xarray() -> ModuleType:
-    """It has been imported wherever `is_labelled` was true."""
-    return sys.modules["xarray"]
+    return import_module("xarray")
 
 
 def is_labelled(data: object) -> bool:

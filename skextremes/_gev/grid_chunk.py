@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._checks import as_generator
 from .._families.gev import GEV
 from .._families.lmoments import lmoment_weights, sample_lmoments
 from .._memory import expect_temporaries
@@ -16,7 +15,8 @@ from .._model.panels import Panel
 from .._model.parameters import Parameters
 from .._model.search import search
 from .._review.convergence import is_running_away
-from .._typing import Array, Seed
+from .._typing import Array
+from .grid_covariate import CellCovariate
 from .grid_review import ChunkReview, review_chunk
 
 STATUSES = (
@@ -24,11 +24,12 @@ STATUSES = (
     "empty",
     "too short",
     "constant",
+    "with a constant covariate",
     "with no interior maximum",
     "with no interior maximum in sight after max_iter={max_iter} iterations",
     "that ran out of iterations at max_iter={max_iter}",
 )
-FITTED, EMPTY, SHORT, CONSTANT, NO_MAXIMUM, RUNAWAY, EXHAUSTED = range(len(STATUSES))
+FITTED, EMPTY, SHORT, CONSTANT, STILL, NO_MAXIMUM, RUNAWAY, EXHAUSTED = range(len(STATUSES))
 #: For the covariance of L-moment estimates. They give a standard error to about 5%.
 _RESAMPLES = 200
 
@@ -64,24 +65,33 @@ class ChunkFitter:
         method: str,
         minima: bool,
         min_values: int,
-        random_state: Seed,
+        seed: int,
     ) -> None:
         self.layout, self.method, self.minima = Layout(model), method, minima
         self.design = self.layout.designs(columns)[0]
         self.min_values = max(min_values, self.layout.size)
-        self.seed = int(as_generator(random_state).integers(2**62)) if method != "mle" else 0
+        self.seed = seed
 
-    def fit(self, y: Array, out: ChunkOutputs) -> tuple[Array, Array, ChunkReview]:
-        """Fill `out`, and return each series' count of values, its status and its faults."""
+    def fit(
+        self, y: Array, out: ChunkOutputs, covariate: Array | None = None
+    ) -> tuple[Array, Array, ChunkReview]:
+        """Fill `out`, and return each series' count of values, its status and its faults.
+
+        A `covariate` shaped like y takes the place of the model's own.
+        """
         if np.isinf(y).any():
             raise ValueError("values must be finite, or NaN or masked where missing; got infinity.")
         expect_temporaries(y.size)
         present = ~np.isnan(y)
         counts = present.sum(axis=1)
         status = np.select([counts == 0, counts < self.min_values], [EMPTY, SHORT], FITTED)
+        own = None if covariate is None else CellCovariate.of(covariate, present)
+        if own is not None:
+            status[(status == FITTED) & own.is_constant] = STILL
         rows = np.flatnonzero(status == FITTED)
         if len(rows):
-            panel, center, unit = self._panel(y[rows], present[rows], counts[rows])
+            design = self.design if own is None else own.design(rows)
+            panel, center, unit = self._panel(y[rows], present[rows], counts[rows], design)
             varies = np.isfinite(unit)
             status[rows[~varies]] = CONSTANT
             if not varies.all():
@@ -94,31 +104,37 @@ class ChunkFitter:
             found = estimate(panel, counts[rows])
             layout = Layout(replace(self.layout.model, center=center, unit=unit))
             _write_in_units(found, layout, counts[rows], rows, out)
+        if own is not None:
+            own.restore_units(out.params, [out.naive, out.sandwich])
         failed = np.isnan(found.coef[:, 0])
         status[rows[failed]] = found.failure[failed]
         for output in (out.naive, out.sandwich, out.log_likelihood):
             output[rows[failed]] = np.nan
         shape, by_moments = layout.intercepts["shape"], self.method != "mle"
         shape_variance = out.naive[:, shape, shape]
+        design = self.design if own is None else own.design(rows)
         review = review_chunk(
-            y, rows, counts, layout, found.coef, self.design, shape_variance, by_moments
+            y, rows, counts, layout, found.coef, design, shape_variance, by_moments
         )
         return counts, status, review
 
-    def _panel(self, y: Array, present: Array, counts: Array) -> tuple[Panel, Array, Array]:
+    def _panel(
+        self, y: Array, present: Array, counts: Array, design: Array | None
+    ) -> tuple[Panel, Array, Array]:
         """Standardise, and fill each gap with the series' first value at zero weight.
 
         Also returns each series' centre and unit, which is NaN for a constant one. The first value
         is taken off before the squares are summed, so that a large offset cannot cancel.
         """
-        weight, X = None, None if self.design is None else self.design[None]
+        weight, X = None, None if design is None else design.reshape(-1, *design.shape[-2:])
         first = present.argmax(axis=1)
         origin = y[np.arange(len(y)), first]
         y -= origin[:, None]
         if counts.min() < y.shape[1]:
             weight, y = present.astype(float), np.where(present, y, 0.0)
-            if self.design is not None:
-                X = np.where(present[:, None], self.design, self.design.T[first, :, None])
+            if X is not None:
+                X = np.broadcast_to(X, (len(y), *X.shape[1:]))
+                X = np.where(present[:, None], X, X[np.arange(len(y)), :, first, None])
         mean = np.einsum("bn->b", y) / counts
         spread = np.sqrt(np.einsum("bn,bn->b", y, y) / counts - mean**2)
         unit = np.where(spread > 0, -spread if self.minima else spread, np.nan)

@@ -34,12 +34,15 @@ def review_chunk(
     shape_variance: Array,
     by_moments: bool,
 ) -> ChunkReview:
-    """`layout` and `coef` are of the rows of y listed in `tried`; the rest are of all its rows."""
+    """`layout` and `coef` are of the rows of y listed in `tried`; the rest are of all its rows.
+
+    The design is one for all, or one for each row that was tried.
+    """
     family, model = layout.family, layout.model
     sign = float(np.sign(model.unit[0]))
     values = y if len(tried) == len(y) else y[tried]
     records = Records(values if sign > 0 else -values, None, counts[tried], sign)
-    location = coef[:, :1] if design is None else coef[:, layout.spans[0]] @ design
+    location = coef[:, :1] if design is None else (coef[:, None, layout.spans[0]] @ design)[:, 0]
     if design is not None and (counts[tried] < y.shape[1]).any():
         # The covariate of a step without a value is no part of that series.
         missing = np.isnan(values)

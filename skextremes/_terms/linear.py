@@ -14,7 +14,7 @@ from .._warnings import warn
 from .term import Columns, Term
 
 #: A column whose spread is below this share of its mean is constant but for rounding.
-_CONSTANT = 1e-14
+CONSTANT_SHARE = 1e-14
 #: The indicators of one column may take 4 GB. More gets a clear error before memory runs out.
 _MOST_CELLS = 500_000_000
 
@@ -27,7 +27,7 @@ class LinearTerm(Term):
     @classmethod
     def of(cls, name: str, position: int, values: Array, weight: Array | None) -> Self:
         center, spread = mean_and_spread(values, weight)
-        if spread <= _CONSTANT * abs(center):
+        if spread <= CONSTANT_SHARE * abs(center):
             spread = np.inf
         return cls(name, (position,), [name], np.array([center]), np.array([spread]))
 

@@ -11,7 +11,7 @@ import pandas as pd
 from .._checks import check_count, check_number, listing, show
 from .._typing import Array
 from ._record import Record
-from ._times import counts_steps
+from ._times import DAY, counts_steps
 
 #: The month in which the first block starts, and the months in each.
 _NAMED = {"year": (1, 12), "water-year": (10, 12), "season": (12, 3), "month": (1, 1)}
@@ -87,7 +87,8 @@ def _measured(record: Record, labels: pd.DataFrame, starts: Array, ends: Array) 
     seen = record.observed_before(ends) - record.observed_before(starts)
     # A daily record that begins at noon on 1 January lacks no row of that year.
     late = record.span[0] - starts
-    seen += np.where((late > 0) & (late < record.steps.lengths[0]) & (seen > 0), late, 0)
+    lacks_none = (late < min(record.steps.lengths[0], DAY)) & (seen + late == ends - starts)
+    seen = np.where(lacks_none, ends - starts, seen)
     return Blocks(labels, starts, ends, (seen / (ends - starts)).round(SHARE_DECIMALS))
 
 

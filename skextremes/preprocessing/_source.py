@@ -88,7 +88,7 @@ class Source:
             given, series = series, on_own_clock(series, spacings, self._step)
             spacings = spacings if series is given else np.diff(series.stamps)
             if at_end and isinstance(series.clock, MonthClock):
-                at_end = not at_month_ends(given.clock, given.stamps)
+                at_end = not at_month_ends(given)
         spans = self._spans_of(series)
         missing = np.isnan(series.values) | self.codes.match(series.values)
         if spans.size:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._typing import Array
-from ._clocks import CivilClock, Clock, MonthClock
+from ._clocks import CivilClock, MonthClock
 from ._notes import Notes
 from ._series import Series, at_site
 from ._steps import sample_of
@@ -63,40 +63,43 @@ def _check_identical(series: Series, repeats: Array) -> None:
 
 def on_own_clock(series: Series, spacings: Array, step: int | None) -> Series:
     """Months are counted as such, and so are local days where the clocks change."""
-    clock, stamps = series.clock, series.stamps
-    if step == MONTH or (step is None and _is_monthly(clock, stamps, spacings)):
-        monthly = MonthClock(clock)
-        counts = monthly.recount(stamps)
+    if step != MONTH and not (len(spacings) and spacings.min() > _DAY_ABOVE):
+        return series
+    local = _on_the_wall(series)
+    if step == MONTH or (step is None and _is_monthly(local)):
+        monthly = MonthClock(local.clock)
+        counts = monthly.recount(local.stamps)
         if not (apart := np.diff(counts)).all():
             raise ValueError(
                 f"A monthly series must have one row a month, but the month of "
-                f"{clock.show(stamps[apart.argmin()])}{at_site(series.site)} has more."
+                f"{local.clock.show(local.stamps[apart.argmin()])}{at_site(series.site)} has more."
             )
         return series._replace(clock=monthly, stamps=counts)
-    zoned = isinstance(clock, CivilClock) and clock.zone is not None
-    if zoned and len(spacings) and spacings.min() > _DAY_ABOVE:
-        assert isinstance(clock, CivilClock)
-        wall = CivilClock(clock.zone, wall=True)
-        counts = wall.count(clock.times(stamps))
-        if not (np.diff(counts) % DAY).any():
-            return series._replace(clock=wall, stamps=counts)
-    return series
+    return series if local is series or (np.diff(local.stamps) % DAY).any() else local
 
 
-def _is_monthly(clock: Clock, stamps: Array, spacings: Array) -> bool:
+def _on_the_wall(series: Series) -> Series:
+    clock = series.clock
+    if not isinstance(clock, CivilClock) or clock.zone is None:
+        return series
+    wall = CivilClock(clock.zone, wall=True)
+    return series._replace(clock=wall, stamps=wall.count(clock.times(series.stamps)))
+
+
+def _is_monthly(series: Series) -> bool:
     """One row in a month, on whatever day. A step of 28 or 30 days drifts through the months."""
-    if not len(spacings) or spacings.min() <= _MONTH_BETWEEN[0] / 2:
-        return False
-    shortest, months = np.quantile(spacings, _WANDERING, method="lower"), clock.months(stamps)
-    if not (_MONTH_BETWEEN[0] < shortest < _MONTH_BETWEEN[1] and np.diff(months).all()):
+    clock, stamps, spacings = series.clock, series.stamps, np.diff(series.stamps)
+    least, most = _MONTH_BETWEEN
+    if not least / 2 < spacings.min() < most or not np.diff(months := clock.months(stamps)).all():
         return False
     day = (stamps - clock.month_starts(months)) // DAY
-    return bool(
-        (spacings % spacings.min()).any() or np.ptp(day) == 0 or at_month_ends(clock, stamps)
-    )
+    if np.ptp(day) == 0 or at_month_ends(series):
+        return True
+    drifts = not (spacings % spacings.min()).any()
+    return not drifts and least < np.quantile(spacings, _WANDERING, method="lower") < most
 
 
-def at_month_ends(clock: Clock, stamps: Array) -> bool:
+def at_month_ends(series: Series) -> bool:
     """Whether every stamp is on the last day of its month."""
-    to_go = clock.month_starts(clock.months(stamps) + 1) - stamps
-    return bool((to_go <= 2 * DAY - _DAY_ABOVE).all())
+    _, clock, stamps, *_ = _on_the_wall(series)
+    return bool((clock.month_starts(clock.months(stamps) + 1) - stamps <= DAY).all())

@@ -1,0 +1,218 @@
+"""`fit_gev` for a DataArray, and its labelled result. Saved grids name this module."""
+
+import re
+from collections.abc import Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing, show
+from .._data.labelled import Labelled, is_labelled, time_coordinates, xarray
+from .._data.vectors import as_covariate
+from .._saving.versioned import Versioned
+from .._typing import Array, VectorLike
+from .._warnings import warn
+from .grid import GEVGrid, cell_levels
+from .grid_arrays import GridSettings, fit_arrays, parameter_names
+
+#: The last two dimensions of a covariance.
+_SQUARE = ["parameter", "other_parameter"]
+#: The fields beside the parameters, with their types; and the covariances.
+_PER_CELL = {"log_likelihood": float, "converged": bool, "n_values": int, "doubtful": bool}
+_COVARIANCES = ("naive_cov", "sandwich_cov")
+#: What the name of a dimension of time contains, if its labels are no dates.
+_TIME_NAME = re.compile("time|year|date|block|^t$|^yrs?$", re.IGNORECASE)
+
+
+class LabelledGEVGrid(GEVGrid):
+    """A `GEVGrid` whose fields, errors and levels are DataArrays, from ``fit_gev(dim=...)``.
+
+    On Dask they are lazy, and each that is computed fits the series anew; `compute` does so once
+    for all. Levels of several periods have a dimension ``period``. The `covariate` of
+    `return_level` may be a DataArray, whose other dimensions the levels then take.
+    """
+
+    def __init__(self, dataset: Labelled) -> None:
+        super().__init__(
+            **{"slope": None} | dict(dataset.data_vars),
+            param_names=parameter_names("slope" in dataset),
+            minima=bool(dataset.attrs["minima"]),
+        )
+
+    def __repr__(self) -> str:
+        return f"<LabelledGEVGrid over {dict(self['shape'].sizes)}>"
+
+    def __getitem__(self, name: str) -> Labelled:
+        return self.to_dataset()[name]
+
+    def to_dataset(self) -> Labelled:
+        """All the fields in one Dataset, to select from or to write as NetCDF."""
+        names = [*self.param_names, *_PER_CELL, *_COVARIANCES]
+        arrays = {name: getattr(self, name) for name in names}
+        return xarray().Dataset(arrays, attrs={"minima": int(self.minima)})
+
+    def compute(self, **options: Any) -> "LabelledGEVGrid":
+        """The same fits with every field in memory. The options are those of ``dask.compute``."""
+        return LabelledGEVGrid(self.to_dataset().compute(**options))
+
+    @property
+    def standard_errors(self) -> dict[str, Labelled]:
+        """Each parameter's standard error, from ``naive_cov``."""
+        return {
+            name: np.sqrt(self["naive_cov"].sel(dict.fromkeys(_SQUARE, name), drop=True)).rename(
+                name
+            )
+            for name in self.param_names
+        }
+
+    def _cell_levels(self, periods: Array, covariate: VectorLike, error: bool) -> Labelled:
+        xr, shape = xarray(), self["shape"]
+        if not is_labelled(covariate):
+            if np.ndim(covariate) and np.shape(covariate) != shape.shape:
+                raise ValueError(
+                    "covariate must be one value, a DataArray, or one value per cell "
+                    f"{shape.shape}; got shape {np.shape(covariate)}."
+                )
+            numbers = as_covariate(covariate, missing=np.ndim(covariate) > 0)
+            covariate = xr.DataArray(numbers, dims=shape.dims[: numbers.ndim])
+        at = _as_numbers(_on_labels_of(shape, covariate))
+        location = self.location if self.slope is None else self.location + self.slope * at
+        sizes = {"period": len(periods)} if periods.ndim else {}
+        arrays = [location, self.scale, shape, at, *[self.naive_cov] * error]
+        levels = xr.apply_ufunc(
+            partial(cell_levels, exceedance=1 / periods, minima=self.minima),
+            *arrays,
+            input_core_dims=[[], [], [], [], _SQUARE][: len(arrays)],
+            output_core_dims=[list(sizes)],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": sizes},
+        )
+        levels = levels.assign_coords(period=(list(sizes), periods))
+        levels = levels.rename("level_se" if error else "level")
+        levels.attrs = dict(self["location"].attrs)
+        return levels
+
+    def __getstate__(self) -> dict[str, Any]:
+        """As arrays and builtins, so that it names no class of xarray or Dask."""
+        plain = Versioned()
+        vars(plain)["dataset"] = self.to_dataset().compute().to_dict(data="array")
+        return plain.__getstate__()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        plain = Versioned()
+        plain.__setstate__(state)
+        vars(self).update(vars(LabelledGEVGrid(xarray().Dataset.from_dict(vars(plain)["dataset"]))))
+
+
+def fit_labelled(
+    values: Labelled, dim: Hashable, covariate: VectorLike, settings: GridSettings
+) -> LabelledGEVGrid:
+    if not is_labelled(values) or not isinstance(values, xarray().DataArray):
+        raise TypeError(f"With dim, values must be a DataArray; got a {type(values).__name__}.")
+    if dim not in values.dims:
+        raise ValueError(f"dim must be one of {listing(values.dims)}; got {show(dim)}.")
+    names, arrays = parameter_names(covariate is not None), [values]
+    if covariate is not None:
+        arrays.append(_read_covariate(values, dim, covariate))
+    if any(array.chunks is not None for array in arrays):
+        arrays = [a if a.chunks is None else a.chunk({dim: -1}) for a in arrays]
+        arrays = list(xarray().unify_chunks(*arrays))
+    kinds = dict.fromkeys(names, float) | _PER_CELL | dict.fromkeys(_COVARIANCES, float)
+    results = xarray().apply_ufunc(
+        partial(_fit_chunk, names=list(kinds), settings=settings),
+        *arrays,
+        input_core_dims=[[dim]] * len(arrays),
+        output_core_dims=[_SQUARE if name in _COVARIANCES else [] for name in kinds],
+        dask="parallelized",
+        output_dtypes=list(kinds.values()),
+        dask_gufunc_kwargs={"output_sizes": dict.fromkeys(_SQUARE, len(names))},
+        keep_attrs=True,
+    )
+    units = {"units": values.attrs["units"]} if "units" in values.attrs else {}
+    for name, result in zip(kinds, results, strict=True):
+        result.attrs = dict(units) if name in ("location", "scale") else {}
+    dataset = xarray().Dataset(
+        dict(zip(kinds, results, strict=True)), {name: list(names) for name in _SQUARE}
+    )
+    return LabelledGEVGrid(dataset.assign_attrs(minima=int(settings.minima)))
+
+
+def _fit_chunk(
+    values: Array, covariate: Array | None = None, *, names: list[str], settings: GridSettings
+) -> tuple[Array, ...]:
+    grid = fit_arrays(values, covariate, settings)
+    return tuple(getattr(grid, name) for name in names)
+
+
+def _read_covariate(values: Labelled, dim: Hashable, covariate: VectorLike) -> Labelled:
+    if isinstance(covariate, str):
+        if covariate not in values.coords:
+            raise ValueError(
+                f"covariate must name a coordinate of values, among {listing(values.coords)}; got "
+                f"{covariate!r}."
+            )
+        covariate = values[covariate]
+    if not is_labelled(covariate):
+        dims = values.dims if np.ndim(covariate) > 1 else (dim,)
+        covariate = _along(values, dim, covariate)
+        if np.shape(covariate) != (shape := tuple(values.sizes[name] for name in dims)):
+            raise ValueError(
+                f"covariate must have the shape {shape} of {listing(dims)}, or be a DataArray; got "
+                f"shape {np.shape(covariate)}."
+            )
+        covariate = xarray().DataArray(covariate, dims=dims)
+    if dim not in covariate.dims or not set(covariate.dims) <= set(values.dims):
+        raise ValueError(
+            f"covariate must have the dimension {dim!r}, and none that values lacks; got "
+            f"{listing(covariate.dims)}."
+        )
+    return _as_numbers(_on_labels_of(values, covariate))
+
+
+def _along(values: Labelled, dim: Hashable, covariate: VectorLike) -> Array:
+    """A Series with the labels of the dimension is matched by them, and anything else by order."""
+    if isinstance(covariate, pd.Series) and dim in values.indexes:
+        labels = values.indexes[dim]
+        if covariate.index.is_unique and labels.isin(covariate.index).all():
+            covariate = covariate.loc[labels]
+    return np.asanyarray(covariate)
+
+
+def _on_labels_of(values: Labelled, covariate: Labelled) -> Labelled:
+    """It may cover more than the values do, but no less."""
+    shared = {
+        k: values.indexes[k]
+        for k in covariate.dims
+        if k in values.indexes and k in covariate.indexes
+    }
+    for name, labels in shared.items():
+        if len(lacking := labels[~labels.isin(covariate.indexes[name])]):
+            raise ValueError(
+                f"covariate must have every {name!r} of values; it lacks {listing(lacking, 3)}."
+            )
+    others = {k: labels for k, labels in shared.items() if not labels.equals(covariate.indexes[k])}
+    return covariate.sel(others).reset_coords(drop=True)
+
+
+def _as_numbers(covariate: Labelled) -> Labelled:
+    """Dates become years."""
+    if covariate.dtype.kind in "fiub":
+        return covariate
+    return covariate.copy(data=as_covariate(covariate.to_numpy(), missing=True))
+
+
+def warn_unless_time_is_last(values: Labelled) -> None:
+    """For a DataArray that came without `dim`, and so is fitted along its last dimension."""
+    if not isinstance(values, xarray().DataArray) or values.ndim < 2:
+        return
+    times = [values[name].dims[0] for name in time_coordinates(values)]
+    times += [name for name in values.dims if _TIME_NAME.search(str(name))]
+    last = values.dims[-1]
+    if last not in times and (times or not str(last).startswith("dim_")):
+        warn(
+            f"values is fitted along its last axis, {last!r}, which does not look like its time. "
+            f"Pass dim={(times[0] if times else last)!r}{'' if times else ' if it is'}."
+        )
