@@ -7,6 +7,9 @@ import numpy as np
 
 from ._typing import Array, Seed
 
+#: More resamples than this would take from minutes to days, and change no digit that matters.
+_MOST_RESAMPLES = 1_000_000
+
 
 def show(value: object) -> str:
     """A value as the user would type it."""
@@ -34,6 +37,15 @@ def check_count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | Integral) or value < least:
         raise ValueError(f"{name} must be an integer of at least {least}; got {show(value)}.")
     return int(value)
+
+
+def check_resamples(name: str, value: object, least: int) -> int:
+    if (count := check_count(name, value, least)) > _MOST_RESAMPLES:
+        raise MemoryError(
+            f"{name} must be at most {_MOST_RESAMPLES:,}; got {count:,}. With 10,000, chance moves "
+            "a 95% limit by about 1% of the interval, and a p-value of 0.05 by 0.002."
+        )
+    return count
 
 
 def check_number(

@@ -17,7 +17,7 @@ VectorLike: TypeAlias = Any
 Column: TypeAlias = pd.Series | Array
 #: A length of time, such as "6h". Where the docs allow it, an integer counts steps.
 Duration: TypeAlias = str | int | timedelta | np.timedelta64
-#: An estimator of this package, or a pipeline or fitted search that ends in one. Nothing but
+#: An estimator of this package, or a wrapper such as a pipeline that ends in one. Nothing but
 #: `unwrap` may look inside one.
 ModelLike: TypeAlias = object
 #: None, an integer seed, a Generator or a RandomState.

@@ -44,6 +44,10 @@ def in_fold() -> bool:
     return any(map(_is_fold, _outward(inspect.currentframe())))
 
 
+def is_called_from(module: str) -> bool:
+    return any(f.f_globals.get("__name__") == module for f in _outward(inspect.currentframe()))
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the line that called into the package.
 

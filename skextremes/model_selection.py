@@ -11,8 +11,11 @@ from ._checks import as_generator, check_count, check_flag, check_number, listin
 from ._data.roles import role_position
 from ._data.table import Table
 from ._typing import Array, Seed, TableLike, VectorLike
+from ._warnings import is_called_from
 
 __all__ = ["BlockKFold", "smallest_within"]
+
+_SPLIT_FIRST = "Make the folds from your own table first: cv=list(BlockKFold(...).split(X))."
 
 
 class BlockKFold(CrossValidator):
@@ -20,6 +23,9 @@ class BlockKFold(CrossValidator):
 
     The distinct labels are sorted and dealt to the folds in turn, so that each fold spans the
     record. Holding out whole years keeps a storm from being in both training and test data.
+
+    Where a tool passes on only some columns, as ``SequentialFeatureSelector`` does, give it the
+    folds themselves: ``cv=list(BlockKFold("year").split(X))``.
 
     Parameters
     ----------
@@ -63,6 +69,17 @@ class BlockKFold(CrossValidator):
     ) -> Iterator[tuple[Array, Array]]:
         """Yield the training and test rows of each fold. `y` and `groups` are not used."""
         table = Table(X)
+        if is_called_from("sklearn.feature_selection._sequential"):
+            raise ValueError(
+                f"BlockKFold cannot find column {show(self.column)} within a feature selector, "
+                f"which passes only some columns, in another order. {_SPLIT_FIRST}"
+            )
+        if table.labels is None and isinstance(self.column, str):
+            raise ValueError(
+                f"column names {show(self.column)}, but X has no column labels. Pass a DataFrame. "
+                "If you did, and a wrapper made it an array, its columns may have moved. "
+                f"{_SPLIT_FIRST}"
+            )
         codes, labels = table.factorize(role_position(table, self.column, "column"))
         if len(labels) < self.n_splits:
             raise ValueError(

@@ -136,6 +136,10 @@ class Fit(ABC):
         """The rows that the log-likelihood sums over."""
         return self.data
 
+    def log_jacobian(self) -> float:
+        """What the log-likelihood lacks of being that of the user's y, if that was transformed."""
+        return 0.0
+
     def likelihood_kind(self) -> str:
         """Fits compare by their log-likelihoods only if this phrase is the same for both."""
         return "a likelihood of single rows"

@@ -1,13 +1,14 @@
 """The public members of an estimator that gives each row of X one univariate distribution."""
 
 from dataclasses import replace
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_count
 from .._families.distribution import Distribution, log_likelihoods
+from .._families.transformed import Transform
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._uncertainty.tables import row_table, summary_table
 from .estimator import ExtremeEstimator, fit_of
@@ -23,6 +24,12 @@ _MEDIAN_PERIOD = 2
 
 class MarginalEstimator(ExtremeEstimator[M]):
     """All of them follow from its `MarginalFit`."""
+
+    def __skextremes_through__(self, transform: Transform) -> Self:
+        """A copy whose predictions and levels are in the units that y had before this transform."""
+        other: Self = object.__new__(type(self))
+        vars(other).update(vars(self), _result=self._result.through(transform))
+        return other
 
     def predict_distribution(self, X: TableLike) -> Distribution:
         """The distribution of each row.
@@ -108,7 +115,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         table, checked = fit.table(X), fit.check_periods("periods", periods)
         request = self._request(confidence, method, n_resamples, random_state)
         rows, group, source = fit.distinct_rows(table)
-        columns = fit.level_columns(rows, group, checked, request)
+        columns = fit.in_units(fit.level_columns(rows, group, checked, request))
         levels = columns.estimate.reshape(-1, len(checked))
         fit.warn_of_negative_levels(levels[:, checked >= _MEDIAN_PERIOD])
         return row_table(table, "period", periods, columns, source)

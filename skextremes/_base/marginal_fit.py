@@ -1,18 +1,20 @@
 """The view of a fit that gives each row of X one univariate distribution."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
 from .._checks import listing
 from .._data.limits import read_limits
+from .._data.observations import Observations
 from .._data.table import Table
 from .._data.vectors import check_length
 from .._families.base import Family
 from .._families.distribution import Distribution
+from .._families.transformed import Transform, TransformedDistribution
 from .._model.layout import Layout
 from .._model.model import Estimate, Model
 from .._model.objective import MarginalObjective
@@ -62,6 +64,9 @@ class MarginalFit(Fit):
     unfitted_sites: Array = field(default_factory=lambda: np.empty(0, dtype=object))
     #: What predictions average over; None if they plug in the estimate.
     draws: Draws | None = None
+    #: In the view through a TransformedTargetRegressor, from the user's y to that of `data`. The
+    #: view then takes and gives values in the user's units.
+    transform: Transform | None = None
 
     #: Whether the estimate matches L-moments, and so need not hold every value in its support.
     by_moments: ClassVar[bool] = False
@@ -81,6 +86,46 @@ class MarginalFit(Fit):
         if self.model.quadratic is not None:
             return "it is shrunk, by alpha, partial pooling or smoothing"
         return self.why_no("tic")
+
+    # The units of y
+
+    def through(self, transform: Transform) -> Self:
+        """The view in the units that y had before this transform."""
+        cauchy = Cauchy.of(transform.inverse(self.data.y), self.data.weight)
+        return replace(self, transform=transform, cauchy=cauchy)
+
+    @property
+    def minima(self) -> bool:
+        """Whether the rare values of the user's y are the low ones."""
+        return self.model.minima == (self.transform is None or self.transform.increasing)
+
+    def as_fitted(self, y: Array) -> Array:
+        return y if self.transform is None else self.transform.forward(y)
+
+    def in_units(self, levels: IntervalColumns) -> IntervalColumns:
+        """Limits pass through a monotone transform as they are, and errors by its slope."""
+        if (transform := self.transform) is None:
+            return levels
+        fitted = np.array([levels.estimate, levels.lower, levels.upper])
+        estimate, *limits = values = transform.inverse(fitted)
+        if (beyond := np.isfinite(fitted) & ~transform.holds(fitted)).any():
+            warn(
+                f"{beyond.sum()} level(s) or limit(s) lie beyond what the transform of y can give, "
+                f"and are put at the end of its range: {listing(np.unique(values[beyond]))}."
+            )
+        lower, upper = limits if transform.increasing else limits[::-1]
+        se = levels.se * transform.slope(levels.estimate)
+        return IntervalColumns(estimate, se, lower, upper, levels.method)
+
+    def counted_rows(self) -> Observations:
+        if self.transform is None:
+            return self.data
+        return replace(self.data, y=self.transform.inverse(self.data.y))
+
+    def log_jacobian(self) -> float:
+        if self.transform is None:
+            return 0.0
+        return -float(self.data.weights() @ np.log(self.transform.slope(self.data.y)))
 
     # Parameters
 
@@ -150,10 +195,10 @@ class MarginalFit(Fit):
 
     def distribution(self, rows: Rows) -> Distribution:
         """That which predicts. It is NaN in rows without a fit."""
-        plug_in = self._plug_in(rows)
-        if self.draws is None:
-            return plug_in
-        return MixtureDistribution(plug_in, self.model, self.draws, rows.site, rows.columns)
+        law = self._plug_in(rows)
+        if self.draws is not None:
+            law = MixtureDistribution(law, self.model, self.draws, rows.site, rows.columns)
+        return law if self.transform is None else TransformedDistribution(law, self.transform)
 
     def draw_coefficients(self, n_jobs: int | None) -> Draws | None:
         """For an integrated prediction; None if there can be none."""
@@ -194,7 +239,7 @@ class MarginalFit(Fit):
 
     def warn_of_negative_levels(self, levels: Array) -> None:
         """New covariates and longer periods reach further than the review of the fit did."""
-        if (negative := levels < 0).any() and self.converged and self.data.y.min() >= 0:
+        if (negative := levels < 0).any() and self.converged and self.counted_rows().y.min() >= 0:
             warn(
                 f"{negative.sum()} of {levels.size} levels are negative (down to "
                 f"{levels[negative].min():.3g}), though y never was. If y cannot be negative, read "

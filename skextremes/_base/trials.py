@@ -89,7 +89,7 @@ class Trials:
         try:
             with muted():
                 return self.refit(Training(X, y, weight, change))
-        except ValueError:
+        except (ValueError, MemoryError):
             return None
 
     def _censored(self, censoring: AtTheMedian, kept: Array) -> dict[str, Array]:

@@ -80,11 +80,11 @@ def read_single_target(
     sample_weight: VectorLike,
     site: Hashable | None,
     block: Hashable | None,
-    floor: float = -np.inf,
+    support: tuple[float, float] = (-np.inf, np.inf),
 ) -> tuple[Table, Schema, Observations]:
     """`read_training` for one characteristic, which may be censored.
 
-    The model has no values below `floor`, and a finite lower limit is raised to it.
+    The model has no values outside `support`, and finite limits are brought within it.
     """
     if not has_limits(y):
         return read_training(X, read_vector(y, "y"), sample_weight, site, block, target=name_of(y))
@@ -95,7 +95,8 @@ def read_single_target(
     lower, upper = limits = check_limits(limits[:, rows], rows)
     if (lower == upper).all():
         return table, schema, replace(data, y=lower)
-    limits[0] = np.where((lower > -np.inf) & (upper > floor), np.maximum(lower, floor), lower)
+    overlaps = (upper > support[0]) & (lower < support[1])
+    limits = np.where(overlaps & np.isfinite(limits), np.clip(limits, *support), limits)
     return table, schema, replace(data, y=stand_ins(limits, data.weight, data.site), limits=limits)
 
 

@@ -15,8 +15,11 @@ from .longitudes import wrap_longitudes
 from .schema import Schema
 from .vectors import as_numbers, as_years, kind_of
 
-#: Rows times columns of a design.
-MOST_CELLS = 50_000_000
+#: The most coefficients that one column's categories may make. A fit's time grows with their cube,
+#: and is about a minute here.
+MOST_LEVELS = 1000
+#: The most rows times such coefficients. A fit holds about 25 bytes for each.
+MOST_CELLS = 100_000_000
 
 
 def frame_of(columns: dict[Hashable, VectorLike]) -> pd.DataFrame:
@@ -182,12 +185,12 @@ def _index(labels: Column) -> pd.Index:
 
 def _dense(X: TableLike) -> Array:
     """Sparse input, as a OneHotEncoder gives it."""
-    if X.ndim == 2 and X.shape[0] * X.shape[1] > MOST_CELLS:
+    if X.ndim == 2 and (X.shape[1] > MOST_LEVELS or X.shape[0] * X.shape[1] > MOST_CELLS):
         raise MemoryError(
-            f"X is sparse with {X.shape[0]:,} rows and {X.shape[1]:,} columns, over the "
-            f"{MOST_CELLS:,} cells that a fit can hold. If the columns mark stations, use "
-            "PooledShapeGEV or PenalizedGEV with site=; otherwise merge rare categories, as with "
-            "OneHotEncoder(max_categories=...)."
+            f"X is sparse with {X.shape[0]:,} rows and {X.shape[1]:,} columns, but a fit takes "
+            f"at most {MOST_LEVELS:,} such columns and {MOST_CELLS:,} cells. If the columns mark "
+            "stations, use PooledShapeGEV or PenalizedGEV with site=; otherwise merge rare "
+            "categories, as with OneHotEncoder(max_categories=...)."
         )
     return X.toarray()
 

@@ -129,3 +129,8 @@ class GPD(Family):
         from scipy import stats
 
         return stats.genpareto(params[1], scale=params[0])
+
+    def negative_to_scipy(self, params: Sequence[Array]) -> Frozen:
+        from .reflected import genpareto_minima
+
+        return genpareto_minima(params[1], scale=params[0])

@@ -126,7 +126,9 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
     def _fit(self, training: Training) -> tuple[MarginalFit, list[Doubt]]:
         multiplier, family = self._check_arguments(), make_family(self.family)
         floor = 0.0 if family.positive else -np.inf
-        table, schema, data = read_single_target(*training.arguments, None, self.block, floor)
+        table, schema, data = read_single_target(
+            *training.arguments, None, self.block, (floor, np.inf)
+        )
         check_enough(data, len(family.parameters))
         model = one_site_model(family, [], data, self.max_iter, self.tol)
         reader = TermReader(table, schema, data)

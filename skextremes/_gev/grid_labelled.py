@@ -36,7 +36,10 @@ class LabelledGEVGrid(GEVGrid):
 
     def __init__(self, dataset: Labelled) -> None:
         super().__init__(
-            **{"slope": None} | dict(dataset.data_vars),
+            **{
+                name: dataset.get(name)
+                for name in (*parameter_names(True), *_PER_CELL, *_COVARIANCES)
+            },
             param_names=parameter_names("slope" in dataset),
             minima=bool(dataset.attrs["minima"]),
         )

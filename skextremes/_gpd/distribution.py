@@ -10,10 +10,12 @@ from .._typing import Array, Frozen, VectorLike
 
 
 class ExceedanceDistribution(Distribution):
-    """A distribution of excesses, moved up by the threshold."""
+    """A distribution of excesses, moved up by the threshold; for minima, of deficits below it."""
 
-    def __init__(self, family: Family, params: Sequence[Array], threshold: float) -> None:
-        super().__init__(family, params)
+    def __init__(
+        self, family: Family, params: Sequence[Array], threshold: float, minima: bool
+    ) -> None:
+        super().__init__(family, params, minima)
         self._threshold = threshold
 
     @property

@@ -16,6 +16,7 @@ from .._review.ties import Ties, allow_for_rounding, count_ties
 from .._terms.term import Term
 from .._typing import Array
 from .eras import Eras
+from .exceedances import Threshold
 from .rates import Factors
 
 #: The least of n excesses is about exponential with the mean (mean excess) / n. It is this many
@@ -46,53 +47,56 @@ def choose_grouping(schema: Schema, factors: Factors, site: int | None = None) -
     return Grouping(site, schema.name(site), *factors[site])
 
 
-def _mean_excess(threshold: float, records: Records) -> Array:
-    return records.tally(np.fmax(records.y - threshold, 0)) / records.total
+def _mean_excess(threshold: Threshold, records: Records) -> Array:
+    return records.tally(np.fmax(records.y - threshold.height, 0)) / records.total
 
 
-def find_late_starts(threshold: float, records: Records, ties: Ties | None) -> Finding | None:
-    """Records whose least peak lies far above the threshold."""
+def find_late_starts(threshold: Threshold, records: Records, ties: Ties | None) -> Finding | None:
+    """Records whose mildest peak lies far beyond the threshold."""
     least = records.bounds()[0].least
-    empty = least - (0.0 if ties is None else ties.step) - threshold
+    empty = least - (0.0 if ties is None else ties.step) - threshold.height
     limit = _EMPTY + _EMPTY_PER_LOG * np.log(records.n_compared)
 
     def cause(i: Index) -> str:
         return (
-            f"the least of the {records.total[i]:g} peaks is {least[i]:.7g}, far above "
-            f"threshold={threshold:g}, where the GPD is at its densest"
+            f"the {'highest' if threshold.minima else 'least'} of the {records.total[i]:g} peaks "
+            f"is {records.text(least[i])}, far {threshold.far_side} {threshold}, where the GPD is "
+            "at its densest"
         )
 
     mask = empty * records.total > limit * _mean_excess(threshold, records)
     return found(Kind.THRESHOLD, mask, cause)
 
 
-def review_threshold(threshold: float, records: Records, ties: Ties | None) -> list[Doubt]:
+def review_threshold(threshold: Threshold, records: Records, ties: Ties | None) -> list[Doubt]:
     """Whether the peaks begin at the threshold, as the GPD has it."""
     step = 0.0 if ties is None else float(ties.step)
     least, n = float(records.bounds()[0].least), float(records.total)
     if (late := find_late_starts(threshold, records, ties)) is not None:
-        remedy = f"Pass the threshold that chose the peaks: just below {least - step / 2:.7g}."
+        place = f"just {threshold.near_side} {records.text(least - step / 2)}"
+        remedy = f"Pass the threshold that chose the peaks: {place}."
         return [Doubt(Kind.THRESHOLD, late.cause(()), remedy)]
     if not step or not np.isfinite(least):
         return []
     # The first recordable value above the threshold stands for all from half a step below it.
-    steps_to_spare = np.ceil((least - threshold) / step - ON_A_STEP) - 1
+    steps_to_spare = np.ceil((least - threshold.height) / step - ON_A_STEP) - 1
     start = least - (max(steps_to_spare, 0) + 0.5) * step
-    if abs(start - threshold) * np.sqrt(n) <= _MATERIAL_SHIFT * _mean_excess(threshold, records):
+    shift = abs(start - threshold.height)
+    if shift * np.sqrt(n) <= _MATERIAL_SHIFT * _mean_excess(threshold, records):
         return []
     cause = (
-        f"the peaks are rounded to steps of {step:.3g}, so those above threshold={threshold:g} "
-        f"really begin at {start:.7g}. Every excess is off by the difference, which biases the "
-        "shape and the levels"
+        f"the peaks are rounded to steps of {step:.3g}, so those {threshold.far_side} {threshold} "
+        f"really begin at {records.text(start)}. Every excess is off by the difference, which "
+        "biases the shape and the levels"
     )
-    remedy = f"Pass threshold={start:.7g}, midway between two recorded values."
+    remedy = f"Pass threshold={records.text(start)}, midway between two recorded values."
     return [Doubt(Kind.THRESHOLD, cause, remedy, by_censoring=allow_for_rounding(step))]
 
 
-def review_groups(threshold: float, margin: Margin, grouping: Grouping) -> list[Doubt]:
+def review_groups(threshold: Threshold, margin: Margin, grouping: Grouping) -> list[Doubt]:
     """Groups whose own peaks begin elsewhere, or contradict their fit."""
     doubts: dict[Kind, Doubt] = {}
-    for records, members, rows in records_by_site(margin.data, grouping.code, 1.0):
+    for records, members, rows in records_by_site(margin.data, grouping.code, margin.sign):
         with np.errstate(all="ignore"):
             findings = [find_late_starts(threshold, records, count_ties(records))]
             if margin.coef is not None:

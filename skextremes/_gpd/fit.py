@@ -18,7 +18,7 @@ from .._uncertainty.intervals import IntervalColumns, Intervals
 from .._uncertainty.request import Request
 from .._warnings import warn
 from .distribution import ExceedanceDistribution
-from .exceedances import exceedance_weights
+from .exceedances import Threshold, exceedance_weights
 from .rate_error import intervals_with_rates, level_quantities_with_rate
 from .rates import Rates, read_groups
 
@@ -32,8 +32,11 @@ class PeaksFit(MarginalFit):
     rates: Rates | None
 
     @property
-    def threshold(self) -> float:
-        return float(self.model.center[0])
+    def threshold(self) -> Threshold:
+        """In the user's units."""
+        center = self.model.center
+        level = center if self.transform is None else self.transform.inverse(center)
+        return Threshold(float(level[0]), self.minima)
 
     @property
     def rate(self) -> float:
@@ -44,7 +47,8 @@ class PeaksFit(MarginalFit):
         return "exceedances" if self.rates is None else "years"
 
     def likelihood_kind(self) -> str:
-        return f"a likelihood of excesses over {self.threshold:g}"
+        what = "deficits under" if self.minima else "excesses over"
+        return f"a likelihood of {what} {self.threshold.level:g}"
 
     def scored_weights(self, y: VectorLike, sample_weight: VectorLike) -> Array | None:
         purpose = "the score, which therefore cannot compare thresholds"
@@ -52,7 +56,9 @@ class PeaksFit(MarginalFit):
         return super().scored_weights(y, weight)
 
     def _wrap(self, family: Family, params: Sequence[Array]) -> Distribution:
-        return ExceedanceDistribution(family, params, self.threshold)
+        return ExceedanceDistribution(
+            family, params, float(self.model.center[0]), self.model.minima
+        )
 
     def read_groups(self, table: Table) -> Array:
         return super().read_groups(table) if self.rates is None else read_groups(self.rates, table)
@@ -93,12 +99,12 @@ class PeaksFit(MarginalFit):
 
 
 def _peaks_per_period(rates: Rates, group: Array, periods: Array) -> Array:
-    """(rows, periods); NaN where the level would lie below the threshold."""
+    """(rows, periods); NaN where the level would not reach the threshold."""
     peaks = np.where(group < 0, 0.0, rates.per_year[group])[:, None] * periods
     if (rare := peaks <= 1).any():
         warn(
             f"Levels of the period(s) {listing(periods[rare.any(axis=0)])} are NaN in rows whose "
-            "group has no more than one peak in that time, or had none in fit: they lie below the "
-            "threshold. Ask for a longer period."
+            "group has no more than one peak in that time, or had none in fit: they do not reach "
+            "the threshold. Ask for a longer period."
         )
     return np.where(rare, np.nan, peaks)

@@ -9,7 +9,7 @@ import numpy as np
 from .._base.one_site import fit_one_site
 from .._base.predictive import PredictiveEstimator
 from .._base.trials import Training
-from .._checks import check_number
+from .._checks import check_flag, check_number
 from .._data.limits import has_limits
 from .._data.roles import check_enough, read_single_target
 from .._families.gpd import GPD
@@ -20,14 +20,14 @@ from .._review.remedies import Change
 from .._terms.reader import TermReader
 from .._typing import Covariates, Seed, TableLike, VectorLike
 from .counting import count_peaks
-from .exceedances import exceedance_weights, threshold_on_an_edge
+from .exceedances import Threshold, exceedance_weights, threshold_on_an_edge
 from .fit import PeaksFit
 from .rates import (
     boolean_factors,
     categorical_factors,
     check_n_years,
 )
-from .remedies import higher_thresholds, other_covariates
+from .remedies import further_thresholds, other_covariates
 from .review import review_peaks
 
 
@@ -58,6 +58,9 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         so. A dict is keyed by the labels in one column of X, as `peaks_over_threshold` gives it;
         each of those sites has its own rate, whether or not the column is a covariate. Categories
         that divide time, such as eras, need the dict too.
+    minima : bool, default=False
+        Fit low peaks: the deficits ``threshold - y`` have that distribution, and a return level is
+        undercut. "Above" and "below" then change places throughout.
     predictive, max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
@@ -93,6 +96,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         block: Hashable | None = None,
         threshold: float = 0.0,
         n_years: float | Mapping[Any, float] | None = None,
+        minima: bool = False,
         predictive: str = "plug-in",
         max_iter: int = 100,
         tol: float = 1e-8,
@@ -104,6 +108,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         self.block = block
         self.threshold = threshold
         self.n_years = n_years
+        self.minima = minima
         self.predictive = predictive
         self.max_iter = max_iter
         self.tol = tol
@@ -112,7 +117,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.positive_only = True
+        tags.target_tags.positive_only = not self.minima
         # Columns that no parameter depends on are never read, and may hold anything.
         tags.input_tags.allow_nan = tags.input_tags.string = self.scale is self.shape is None
         return tags
@@ -122,17 +127,21 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         return self._fit_and_review(X, y, sample_weight)
 
     def _fit(self, training: Training) -> tuple[PeaksFit, list[Doubt]]:
-        threshold, n_years = check_number("threshold", self.threshold), check_n_years(self.n_years)
+        check_flag("minima", self.minima)
+        threshold = Threshold(_check_threshold(self.threshold), bool(self.minima))
+        n_years = check_n_years(self.n_years)
         X, y, sample_weight = training.arguments
         if has_limits(y):
             threshold = threshold_on_an_edge(y, threshold)
         weight = exceedance_weights(y, sample_weight, threshold, "the fit")
-        table, schema, data = read_single_target(X, y, weight, None, self.block, threshold)
+        support = (-np.inf, threshold.level) if self.minima else (threshold.level, np.inf)
+        table, schema, data = read_single_target(X, y, weight, None, self.block, support)
         check_enough(data, len(GPD.parameters))
         reader = TermReader(table, schema, data)
         terms = [reader.linear_terms("scale", self.scale), reader.linear_terms("shape", self.shape)]
-        data, mean_excess = reader.data, np.average(data.y - threshold, weights=data.weight)
-        scaling = np.array([threshold]), np.array([mean_excess])
+        # For minima the mean excess is negative, and such a unit marks a model of them.
+        data, mean_excess = reader.data, np.average(data.y - threshold.level, weights=data.weight)
+        scaling = np.array([threshold.level]), np.array([mean_excess])
         model = Model(GPD.name, {}, terms, *scaling, self.max_iter, self.tol)
         objective = RowObjective(replace(model, censored=data.limits is not None), data)
 
@@ -151,7 +160,9 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         """None is tried: it would make peaks of any values of y that are under the threshold."""
 
     def _changes(self, fit: PeaksFit, doubts: list[Doubt]) -> list[Change]:
-        return other_covariates(fit.model, fit.schema, doubts) + higher_thresholds(fit.data.y)
+        return other_covariates(fit.model, fit.schema, doubts) + further_thresholds(
+            fit.data.y, fit.threshold.sign
+        )
 
     def score(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> float:
         """As `GEVRegressor.score`, over the rows above the threshold.
@@ -159,3 +170,12 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         Scores at different thresholds cannot be compared.
         """
         return super().score(X, y, sample_weight)
+
+
+def _check_threshold(threshold: float) -> float:
+    if np.ndim(threshold) or isinstance(threshold, Mapping | str):
+        raise ValueError(
+            f"threshold must be one number; got a {type(threshold).__name__}. Where it varies in "
+            "time or by site, fit y less its threshold with threshold=0, and add it to the levels."
+        )
+    return check_number("threshold", threshold)

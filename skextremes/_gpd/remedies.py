@@ -29,10 +29,11 @@ def other_covariates(model: Model, schema: Schema, doubts: list[Doubt]) -> list[
     return fewer_covariates(Layout(model))
 
 
-def higher_thresholds(y: Array) -> list[Change]:
+def further_thresholds(y: Array, sign: float) -> list[Change]:
     """Each lies between two recorded values, and leaves out a quarter or half of the peaks."""
+    y = sign * y
     peaks = np.unique(y)
     above = np.searchsorted(peaks, np.quantile(y, [0.25, 0.5]), side="right")
     above = np.minimum(above, len(peaks) - 1)
     higher = dict.fromkeys(float(f"{u:.7g}") for u in (peaks[above - 1] + peaks[above]) / 2)
-    return [Change({"threshold": threshold}) for threshold in higher]
+    return [Change({"threshold": sign * threshold}) for threshold in higher]

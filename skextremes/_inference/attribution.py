@@ -75,7 +75,7 @@ def event_attribution(
     estimator, fit, _ = unwrap_marginal(model, None)
     if np.ndim(value):
         raise ValueError(f"value must be one number; got {value!r}. return_period takes many.")
-    values = check_values(fit, "value", value).repeat(2)
+    values = fit.as_fitted(check_values(fit, "value", value)).repeat(2)
     request = make_request(estimator, confidence, method, n_resamples, random_state)
     laws = RowLaws(fit, *_read_climates(model, fit, factual, counterfactual), request)
     fit.warn_if_unconverged("its estimates are unreliable and have no intervals")
@@ -91,7 +91,7 @@ def event_attribution(
         ]
     else:
         y = laws.standardize(values[0], _ONLY)
-        effects = [_probability_ratio(laws, y), _level_change(laws, y)]
+        effects = [_probability_ratio(laws, y), _level_change(laws, y, values[:1])]
     parts = [pd.DataFrame(part._asdict()) for part in (periods, *effects)]
     return pd.concat(parts).drop(columns="se").set_axis(pd.Index(_QUANTITIES, name="quantity"))
 
@@ -192,10 +192,23 @@ def _probability_ratio(laws: RowLaws, y: Array) -> IntervalColumns:
         )
 
 
-def _level_change(laws: RowLaws, y: Array) -> IntervalColumns:
+def _level_change(laws: RowLaws, y: Array, value: Array) -> IntervalColumns:
+    """`value` is y as it was fitted, before it was standardised."""
+
     def change(own: list[Law], targets: Array) -> Array:
         return y - _counterpart(y, own[0], own[1], 1.0)
 
     unit = laws.fit.model.unit[laws.rows.site[0]]
     quantities = laws.quantities(change, _BOTH[:, None], factor=unit)
-    return laws.intervals(quantities).columns(with_limits=laws.fit.converged)
+    estimate, se, lower, upper, method = fitted = laws.intervals(quantities).columns(
+        laws.fit.converged
+    )
+    if (transform := laws.fit.transform) is None:
+        return fitted
+    other = laws.fit.in_units(
+        IntervalColumns(value - estimate, se, value - upper, value - lower, method)
+    )
+    event = transform.inverse(value)
+    return IntervalColumns(
+        event - other.estimate, other.se, event - other.upper, event - other.lower, method
+    )

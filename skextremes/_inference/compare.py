@@ -24,7 +24,8 @@ def compare_models(models: Mapping[Any, ModelLike] | Iterable[ModelLike]) -> pd.
     Parameters
     ----------
     models : dict of name to model, or list of models
-        Fitted estimators, pipelines or searches.
+        Fitted estimators, pipelines or searches. The likelihood of a ``TransformedTargetRegressor``
+        is that of y itself, so it compares with the others.
 
     Returns
     -------
@@ -68,6 +69,9 @@ def compare_models(models: Mapping[Any, ModelLike] | Iterable[ModelLike]) -> pd.
         },
         index=pd.Index(names, name="model", tupleize_cols=False),
     )
+    jacobian = np.array([fit.log_jacobian() for fit in fits])
+    table["log_likelihood"] += jacobian
+    table[["aic", "bic", "tic"]] -= 2 * jacobian[:, None]
     converged = np.array([fit.converged for fit in fits])
     if not converged.all():
         warn(f"Not ranked, because they did not converge: {listing(table.index[~converged])}.")

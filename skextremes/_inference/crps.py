@@ -8,7 +8,6 @@ from .._base.floor import Cauchy
 from .._families.distribution import Distribution, plug_in
 from .._families.quadrature import NODES, WEIGHTS
 from .._typing import Array
-from .._uncertainty.mixture import MixtureDistribution
 
 #: The quadrature keeps its tail probabilities within these, where the quantiles are finite.
 _LEAST_TAIL, _GREATEST_TAIL = 1e-300, 1 - 1e-16
@@ -17,7 +16,7 @@ _LEGENDRE, _FARTHEST = np.polynomial.legendre.leggauss(32), 10.0
 
 
 def crps(distribution: Distribution, y: Array) -> Array:
-    integrated = isinstance(distribution, MixtureDistribution)
+    integrated = plug_in(distribution) is not distribution
     return (_by_probabilities if integrated else _by_quantiles)(distribution, y)
 
 
@@ -42,7 +41,7 @@ def _by_probabilities(distribution: Distribution, y: Array) -> Array:
 
     m is the plug-in median. The integrals are by Gauss-Legendre in t, where z = m + width sinh(t).
     """
-    least, middle, quartile = plug_in(distribution).ppf([[0], [0.5], [0.75]])
+    least, middle, quartile, most = plug_in(distribution).ppf([[0], [0.5], [0.75], [1]])
     width, (nodes, weights) = quartile - middle, _LEGENDRE
 
     def from_middle(integrand: Callable[[Array], Array], end: Array | float) -> Array:
@@ -50,10 +49,11 @@ def _by_probabilities(distribution: Distribution, y: Array) -> Array:
         return width * end / 2 * (weights @ (integrand(middle + width * np.sinh(t)) * np.cosh(t)))
 
     # Only a threshold is an end of the support in every draw, and there F has a corner.
-    bounded = "threshold" in distribution.params
-    lowest = np.arcsinh((least - middle) / width) if bounded else -_FARTHEST
+    bounded, minima = "threshold" in distribution.params, distribution.minima
+    lowest = np.arcsinh((least - middle) / width) if bounded and not minima else -_FARTHEST
+    highest = np.arcsinh((most - middle) / width) if bounded and minima else _FARTHEST
     below = -from_middle(lambda z: distribution.cdf(z) ** 2, lowest)
-    above = from_middle(lambda z: distribution.sf(z) ** 2, _FARTHEST)
+    above = from_middle(lambda z: distribution.sf(z) ** 2, highest)
     reach = np.arcsinh((y - middle) / width)
     return below + above + from_middle(lambda z: 1 - 2 * distribution.sf(z), reach)
 

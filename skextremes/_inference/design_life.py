@@ -84,6 +84,7 @@ def design_life_level(
     if fit.draws is not None:
         standard = levels.integrated(fit.draws, rows.site[0], start=intervals.psi)
         columns = columns._replace(estimate=intervals.quantities.to_units(standard))
+    columns = fit.in_units(columns)
     fit.warn_of_negative_levels(columns.estimate)
     return pd.DataFrame({"probability": risks, **columns._asdict()})
 

@@ -72,7 +72,9 @@ def return_period(
     row, value = np.divmod(np.arange(len(group) * len(checked)), len(checked))
     known = np.flatnonzero(group[row] >= 0)
     fit.warn_if_unconverged("its estimates are unreliable and have no intervals")
-    columns = period_columns(RowLaws(fit, rows, group, request), row[known], checked[value[known]])
+    columns = period_columns(
+        RowLaws(fit, rows, group, request), row[known], fit.as_fitted(checked)[value[known]]
+    )
     place = np.full(len(row), -1)
     place[known] = np.arange(len(known))
     periods = row_table(table, "value", checked, columns.at(place), source)
@@ -87,15 +89,21 @@ def check_values(fit: MarginalFit, name: str, values: VectorLike) -> Array:
         raise ValueError(
             f"{name} must be finite, in the units of y, and a number or a list; got {got}."
         )
-    if isinstance(fit, PeaksFit) and checked.min() <= fit.threshold:
+    if isinstance(fit, PeaksFit) and not (is_peak := fit.threshold.is_passed(checked)).all():
+        threshold = fit.threshold
         raise ValueError(
-            f"{name} must exceed threshold={fit.threshold:g}, below which the model says nothing; "
-            f"got {listing(checked[checked <= fit.threshold])}."
+            f"{name} must {threshold.verb} {threshold}, {threshold.near_side} which the model says "
+            f"nothing; got {listing(checked[~is_peak])}."
         )
-    if fit.layout.family.negative and checked.min() <= 0:
+    if np.isinf(fitted := fit.as_fitted(checked)).any():
+        raise ValueError(
+            f"{name} must be values that the transform of y is defined for; got "
+            f"{listing(checked[np.isinf(fitted)])}."
+        )
+    if fit.layout.family.negative and fitted.min() <= 0:
         raise ValueError(
             f"{name} must be positive, as the {fit.model.family} family is; got "
-            f"{listing(checked[checked <= 0])}. For how often a river is dry, ask of the least "
+            f"{listing(checked[fitted <= 0])}. For how often a river is dry, ask of the least "
             "flow that can be measured."
         )
     return checked

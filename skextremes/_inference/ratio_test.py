@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
-from .._checks import as_generator, check_choice, check_count
+from .._checks import as_generator, check_choice, check_resamples
 from .._maxstable.objective import PairwiseObjective
 from .._saving.versioned import Versioned
 from .._typing import ModelLike, Seed
@@ -96,7 +96,7 @@ def likelihood_ratio_test(
     True
     """
     check_choice("method", method, _METHODS)
-    check_count("n_resamples", n_resamples, FEWEST_SIMULATIONS)
+    check_resamples("n_resamples", n_resamples, FEWEST_SIMULATIONS)
     (null, _), (other, _) = unwrap_fit(reduced), unwrap_fit(full)
     null, other = testable(null, "reduced"), testable(other, "full")
     check_same_kind(null, other, "reduced", "full")

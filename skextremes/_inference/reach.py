@@ -1,10 +1,13 @@
-"""Reaching the estimator inside a pipeline or a fitted search."""
+"""Reaching the estimator inside a pipeline, a fitted search or another wrapper."""
 
+import sys
+from collections.abc import Hashable
 from typing import Any, TypeAlias
 
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import check_is_fitted
 
 from .._base.estimator import fit_of
 from .._base.fit import Fit
@@ -14,6 +17,7 @@ from .._copula.estimator import KernelWeightedCopula
 from .._copula.joint import JointDistribution
 from .._data.table import frame_of
 from .._families.distribution import Distribution
+from .._families.transformed import Transform
 from .._typing import ModelLike, Seed, TableLike, VectorLike
 from .._uncertainty.request import Request
 
@@ -22,33 +26,62 @@ Estimator: TypeAlias = MarginalEstimator[MarginalFit] | KernelWeightedCopula
 
 
 def unwrap(model: ModelLike, X: TableLike = None) -> tuple[Estimator, TableLike]:
-    """The fitted estimator at the core of `model`, and X as it arrives there."""
-    if isinstance(model, MarginalEstimator | KernelWeightedCopula):
-        fit_of(model)  # which refuses one that is not fitted
+    """The fitted estimator at the core of `model`, and X as it arrives there.
+
+    If y was transformed on its way there, it is a copy that answers in the units of the user's y.
+    """
+    transformers: list[Any] = []
+    while not isinstance(model, MarginalEstimator | KernelWeightedCopula):
+        if isinstance(model, Pipeline):
+            model, X = model.steps[-1][1], _through_steps(model, X)
+        elif _is_a(model, "sklearn.frozen", "FrozenEstimator"):
+            model = vars(model)["estimator"]
+        elif _is_a(model, "sklearn.compose", "TransformedTargetRegressor"):
+            check_is_fitted(model)
+            transformers.append(vars(model)["transformer_"])
+            model = vars(model)["regressor_"]
+        else:
+            model = _best_of(model)
+    fit = fit_of(model)  # which refuses one that is not fitted
+    if not transformers:
         return model, X
-    if isinstance(model, Pipeline):
-        *transformers, (_, last) = model.steps
-        X = _in_order(frame_of(X), model) if isinstance(X, dict) else X
-        for _, step in transformers:
-            if X is not None and step not in (None, "passthrough"):
-                X = step.transform(X)
-        return unwrap(last, X)
-    if hasattr(model, "best_estimator_"):
-        return unwrap(model.best_estimator_, X)
-    if hasattr(model, "refit"):
+    if isinstance(model, KernelWeightedCopula):
+        raise TypeError(
+            "A TransformedTargetRegressor must hold a model of one characteristic; got a "
+            "KernelWeightedCopula. Choose its margins instead, such as 'lognormal'."
+        )
+    return model.__skextremes_through__(Transform.of(transformers, fit.data.y)), X
+
+
+def _is_a(model: ModelLike, module: str, name: str) -> bool:
+    """Without importing the module, which whoever has such a model has done."""
+    return module in sys.modules and isinstance(model, getattr(sys.modules[module], name))
+
+
+def _best_of(search: ModelLike) -> ModelLike:
+    if hasattr(search, "best_estimator_"):
+        return search.best_estimator_
+    if hasattr(search, "refit"):
         raise NotFittedError(
-            f"This {type(model).__name__} has no best_estimator_. Fit it, with refit enabled."
+            f"This {type(search).__name__} has no best_estimator_. Fit it, with refit enabled."
         )
     raise TypeError(
-        "model must be a skextremes estimator, or a Pipeline or fitted search that ends in one; "
-        f"got {type(model).__name__}."
+        "model must be a skextremes estimator, or a Pipeline, fitted search, FrozenEstimator or "
+        f"TransformedTargetRegressor that ends in one; got {type(search).__name__}."
     )
 
 
-def _in_order(frame: pd.DataFrame, pipeline: Pipeline) -> pd.DataFrame:
+def _through_steps(pipeline: Pipeline, X: TableLike) -> TableLike:
+    for _, step in pipeline.steps[:-1]:
+        if X is not None and step not in (None, "passthrough"):
+            X = step.transform(_as_at_fit(X, step) if isinstance(X, dict) else X)
+    return X
+
+
+def _as_at_fit(columns: dict[Hashable, VectorLike], transformer: object) -> TableLike:
     """Transformers insist on the order of their columns, which means nothing in a dict."""
-    names = list(getattr(pipeline, "feature_names_in_", []))
-    return frame[names] if set(names) == set(frame.columns) else frame
+    frame, names = frame_of(columns), list(getattr(transformer, "feature_names_in_", []))
+    return frame[names] if names and set(names) <= set(frame.columns) else frame
 
 
 def unwrap_marginal(model: ModelLike, X: TableLike) -> tuple[Estimator, MarginalFit, TableLike]:
@@ -104,7 +137,9 @@ def return_level(
 ) -> pd.DataFrame:
     """Return levels with intervals, through any pipeline or fitted search.
 
-    The intervals are those of the chosen model, and do not allow for its having been chosen.
+    The intervals are those of the chosen model, and do not allow for its having been chosen. Like
+    every function that takes a model, it also reaches through a ``FrozenEstimator`` and a monotone
+    ``TransformedTargetRegressor``, and answers in the units of y.
 
     Parameters
     ----------

@@ -83,7 +83,9 @@ class LinearEstimator(PredictiveEstimator[MarginalFit]):
         if self.method == "lmoments":
             y = exact_values(y, "method='lmoments'", "Use method='mle'.")
         floor = 0.0 if family.positive else -np.inf
-        table, schema, data = read_single_target(X, y, sample_weight, None, self.block, floor)
+        table, schema, data = read_single_target(
+            X, y, sample_weight, None, self.block, (floor, np.inf)
+        )
         check_enough(data, len(family.parameters))
         reader = TermReader(table, schema, data)
         scaling = reader.scaling_terms(self.scaling)

@@ -71,6 +71,14 @@ class ProcessFit(MarginalFit):
     def likelihood_kind(self) -> str:
         return f"a likelihood of {self.n_terms:,} pair terms"
 
+    def log_jacobian(self) -> float:
+        if self.transform is not None:
+            raise ValueError(
+                "A pairwise likelihood of a transformed y is compared by no criterion. Compare the "
+                "inner regressor_ of models that share a transform, or cross-validate."
+            )
+        return 0.0
+
     def why_untestable(self) -> str | None:
         return "with margins='sitewise' it maximises no one likelihood" if self.sitewise else None
 

@@ -9,6 +9,7 @@ from .._checks import check_count, check_number
 from .._data.geometry import distinct_places
 from .._data.observations import Observations
 from .._data.roles import all_covariates, covariate_items, role_position
+from .._data.table import MOST_CELLS
 from .._typing import Array, Covariates
 from .._warnings import warn
 from .aliasing import drop_aliased
@@ -25,6 +26,9 @@ _KNOTS = 41
 _FEWEST_KNOTS = 4
 #: A surface has by default about so many distinct points for each knot, and no more knots a side.
 _POINTS_PER_KNOT, _MOST_SURFACE_KNOTS = 8, 7
+#: The most knots that a curve may be given, and a side of a surface. Both make about 500
+#: coefficients, whose smoothing takes some seconds, and grows with their cube.
+_CURVE_LIMIT, _SURFACE_LIMIT = 500, 20
 #: All the curves of a parameter together have by default no more than a knot to so many rows.
 _ROWS_PER_KNOT = 2
 #: Values crowd if half of them, and at least so many, lie in this share of their range: little
@@ -84,7 +88,9 @@ def _spline(
     if df is not None:
         check_number(f"df of {spec!r}", df, 0 if period else 1, ends="()" if period else "[)")
     n_distinct = min(len(np.unique(x % period if period else x)) for x in columns.values())
-    intervals = _count_knots(spec, columns, min(n_distinct + 1, budget)) - 1
+    n_knots = _count_knots(spec, columns, min(n_distinct + 1, budget))
+    _check_size(spec, n_knots, len(data.y))
+    intervals = n_knots - 1
     if n_distinct < (2 if period else 3):
         if asked:
             warn(f"{spec!r} is fitted as linear: a column has only {n_distinct} distinct value(s).")
@@ -113,6 +119,21 @@ def _count_knots(spec: Smooth | Surface, columns: Columns, most: int) -> int:
         side = np.sqrt(len(points) / _POINTS_PER_KNOT)
         return int(np.clip(side, _FEWEST_KNOTS, _MOST_SURFACE_KNOTS))
     return max(min(_KNOTS, most), _FEWEST_KNOTS, int(spec.df or 0) + _FEWEST_KNOTS - 1)
+
+
+def _check_size(spec: Smooth | Surface, n_knots: int, n_rows: int) -> None:
+    """The default numbers of knots are never refused."""
+    is_surface = isinstance(spec, Surface)
+    most, usual = (_SURFACE_LIMIT, _MOST_SURFACE_KNOTS) if is_surface else (_CURVE_LIMIT, _KNOTS)
+    affordable = MOST_CELLS / n_rows
+    most = max(min(most, int(np.sqrt(affordable) if is_surface else affordable)), usual)
+    if n_knots > most:
+        argument = "n_knots" if spec.n_knots else "df, and so n_knots,"
+        raise MemoryError(
+            f"{argument} of {spec!r} must be at most {most} for {n_rows:,} rows; got {n_knots:,}. "
+            "Knots only limit how wiggly it can be, so leave n_knots unset, or raise it until edf_ "
+            "stops growing."
+        )
 
 
 def _warn_if_crowded(name: str, column: Array) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._checks import listing, show
 from .._data.observations import mean_and_spread
-from .._data.table import Table
+from .._data.table import MOST_CELLS, MOST_LEVELS, Table
 from .._saving.plain import saved_as
 from .._typing import Array
 from .._warnings import warn
@@ -15,8 +15,6 @@ from .term import Columns, Term
 
 #: A column whose spread is below this share of its mean is constant but for rounding.
 CONSTANT_SHARE = 1e-14
-#: The indicators of one column may take 4 GB. More gets a clear error before memory runs out.
-_MOST_CELLS = 500_000_000
 
 
 @saved_as("linear term")
@@ -49,10 +47,13 @@ class CategoricalTerm(Term):
         cls, name: str, position: int, codes: Array, levels: Array, weight: Array | None
     ) -> Self:
         """With an indicator for each level but the first."""
-        if len(levels) * max(len(codes), len(levels)) > _MOST_CELLS:
+        if len(levels) > MOST_LEVELS or len(levels) * len(codes) > MOST_CELLS:
             raise MemoryError(
-                f"Column {name!r} has {len(levels)} levels, too many to code as indicators. If it "
-                f"labels the stations, use PooledShapeGEV or PenalizedGEV with site={name!r}."
+                f"Column {name!r} has {len(levels):,} levels in {len(codes):,} rows, too many to "
+                f"code as indicators: the limits are {MOST_LEVELS:,} levels, and {MOST_CELLS:,} "
+                "for levels times rows. If it labels the stations, use PooledShapeGEV or "
+                f"PenalizedGEV with site={name!r}. Otherwise merge its rare levels, or leave it "
+                "out."
             )
         counts = np.bincount(codes, weight)
         share, names = counts[1:] / counts.sum(), [f"{name}={level}" for level in levels[1:]]

@@ -35,7 +35,7 @@ class Smooth:
     ----------
     col : label or position
     n_knots : int, optional
-        Evenly spaced knots, the ends included; at least 4. By default 41, or fewer where rows or
+        Evenly spaced knots, the ends included; from 4 to 500. By default 41, or fewer where rows or
         distinct values are few. They only limit how wiggly the curve can be.
     df : float, optional
         Fix the term's effective degrees of freedom, in place of the estimator's `smoothing`. The
@@ -66,8 +66,8 @@ class Surface:
     ----------
     col1, col2 : label or position
     n_knots : int, optional
-        Evenly spaced knots along each column, the ends included; at least 4, and by default 4 to 7
-        as the number of distinct points allows.
+        Evenly spaced knots along each column, the ends included; from 4 to 20, and by default 4 to
+        7 as the number of distinct points allows.
     """
 
     col1: Hashable

@@ -22,6 +22,8 @@ from .resampling import Statistic, bootstrap, check_resampling, jackknife
 
 #: Profiles run together in runs of at most so many targets, and so many entries of their Hessians.
 _MOST_PROFILES, _PROFILE_CELLS = 2000, 1_000_000
+#: The bootstrap keeps each resample of each target, and so many take 4 GB.
+_MOST_DRAWS = 500_000_000
 #: The share of refits that may fail without a warning. Each jackknife refit stands for a block.
 _TOLERATED = {"jackknife": 0.0, "bootstrap": 0.05}
 
@@ -75,6 +77,12 @@ class Intervals:
         return self.default_method if self.request.method == "auto" else self.request.method
 
     def limits(self) -> Limits:
+        if self.method == "bootstrap" and self.request.n_resamples * len(self.psi) > _MOST_DRAWS:
+            raise MemoryError(
+                f"n_resamples times the number of intervals must be at most {_MOST_DRAWS:,}; got "
+                f"{self.request.n_resamples:,} times {len(self.psi):,}. Ask for fewer rows at a "
+                "time, or use method='delta'."
+            )
         methods = {
             "profile": self.profile,
             "delta": self.delta,

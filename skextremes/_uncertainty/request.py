@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._checks import check_choice, check_count, check_number
+from .._checks import check_choice, check_number, check_resamples
 from .._typing import Seed
 
 METHODS = ("auto", "profile", "delta", "jackknife", "bootstrap")
@@ -23,7 +23,7 @@ class Request:
     def __post_init__(self) -> None:
         check_number("confidence", self.confidence, 0, 1)
         check_choice("method", self.method, METHODS)
-        check_count("n_resamples", self.n_resamples, _FEWEST_RESAMPLES)
+        check_resamples("n_resamples", self.n_resamples, _FEWEST_RESAMPLES)
 
     @property
     def upper_tail(self) -> float:

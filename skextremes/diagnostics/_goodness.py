@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.marginal_fit import MarginalFit
-from .._checks import as_generator, check_count
+from .._checks import as_generator, check_resamples
 from .._inference.reach import unwrap_fit
 from .._inference.recording import Recording
 from .._inference.simulation import (
@@ -79,7 +79,7 @@ def goodness_of_fit(
     >>> goodness_of_fit(model, random_state=0).pvalue > 0.5
     True
     """
-    check_count("n_resamples", n_resamples, FEWEST_SIMULATIONS)
+    check_resamples("n_resamples", n_resamples, FEWEST_SIMULATIONS)
     (fit, _), rng = unwrap_fit(model), as_generator(random_state)
     if not isinstance(fit, MarginalFit):
         raise TypeError(

@@ -16,7 +16,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from .._checks import as_generator, check_count
+from .._checks import as_generator, check_resamples
 from .._data.characteristics import read_characteristics
 from .._data.vectors import as_numbers
 from .._inference.simulation import FEWEST_SIMULATIONS
@@ -90,7 +90,7 @@ def independence_test(
         ]
 
     draws = [statistics(kernels)]
-    for _ in range(check_count("n_resamples", n_resamples, FEWEST_SIMULATIONS)):
+    for _ in range(check_resamples("n_resamples", n_resamples, FEWEST_SIMULATIONS)):
         orders = [rng.permutation(len(values)) for _ in kernels[1:]]
         shuffled = [
             matrix[order].take(order, axis=1)

@@ -6,7 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from .._checks import as_generator, check_choice, check_count, check_periods, listing
+from .._checks import (
+    as_generator,
+    check_choice,
+    check_periods,
+    check_resamples,
+    listing,
+)
 from .._data.limits import exact_values
 from .._data.roles import read_single_target
 from .._families.gev import GEV
@@ -103,7 +109,7 @@ def regional_heterogeneity(
     >>> regional_heterogeneity(X, y, "station", random_state=0).growth_factor(100).round(1).item()
     2.1
     """
-    check_count("n_simulations", n_simulations, _FEWEST_REGIONS)
+    check_resamples("n_simulations", n_simulations, _FEWEST_REGIONS)
     table = site_table(X, y, site)
     counts, ratios = table["n"].to_numpy(), table[_RATIOS].to_numpy()
     table["discordancy"] = _discordancy(ratios)

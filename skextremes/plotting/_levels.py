@@ -77,7 +77,8 @@ class ReturnLevelDisplay(Display):
         if isinstance(at, pd.Series):
             at = at.to_dict()
         elif isinstance(at, int | np.integer) and X is not None:
-            check_number("at, a row number,", at, -len(X), len(X), "[)")
+            n_rows = Table(X).n_rows
+            check_number("at, a row number,", at, -n_rows, n_rows, "[)")
         outer = one_row(X, int(at)) if isinstance(at, int | np.integer) else at
         row = unwrap(model, outer)[1]
         subject = Subject.of(estimator, characteristic)
@@ -148,8 +149,9 @@ def _observations(
     """The values at the row's place with their empirical periods; and a note if they were moved."""
     fit = subject.fit
     table, target = fit.table(X, len(record.weight)), fit.table(row)
-    floor = fit.threshold if isinstance(fit, PeaksFit) else -np.inf
-    here = (record.places(record.limits) > floor) & (record.weight > 0)
+    here = record.weight > 0
+    if isinstance(fit, PeaksFit):
+        here &= fit.threshold.is_passed(record.places(record.limits))
     for j in place_columns(fit, target):
         here &= table.codes(j, target.factorize(j)[1]) == 0
     record, distribution = record.take(here), subject.distribution(row)

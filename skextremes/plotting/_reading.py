@@ -3,14 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from .._base.estimator import fit_of
 from .._base.fit import Fit
 from .._base.marginal_fit import MarginalFit
 from .._checks import listing, show
 from .._copula.joint import JointDistribution
+from .._data.frames import in_pandas
 from .._data.limits import OpenSides
-from .._data.table import Table
+from .._data.table import Table, frame_of
 from .._data.vectors import read_weights
 from .._families.distribution import Distribution, plug_in
 from .._gpd.fit import PeaksFit
@@ -126,4 +128,5 @@ def describe_columns(table: Table, used: list[int] | None = None) -> str:
 def one_row(X: TableLike, row: int) -> TableLike:
     if X is None:
         return None
-    return X.iloc[[row]] if hasattr(X, "iloc") else X[row : row + 1 or None]
+    X = frame_of(X) if isinstance(X, dict) else in_pandas(X, "X")
+    return X.iloc[[row]] if isinstance(X, pd.DataFrame) else X[row : row + 1 or None]

@@ -17,11 +17,17 @@ class _ThresholdDisplay(Display):
 
     @classmethod
     def _build(
-        cls, y: VectorLike, thresholds: VectorLike, confidence: float, chosen: float | None
+        cls,
+        y: VectorLike,
+        thresholds: VectorLike,
+        confidence: float,
+        minima: bool,
+        chosen: float | None,
     ) -> Self:
         pyplot()
-        data, name = cls._compute(y, thresholds, confidence), getattr(y, "name", None) or "y"
-        return cls(data, f"Threshold of {name}", confidence=confidence, chosen=chosen)
+        data = cls._compute(y, thresholds, confidence, minima=minima)
+        label = f"Threshold of {getattr(y, 'name', None) or 'y'}"
+        return cls(data, label, confidence=confidence, chosen=chosen, minima=minima)
 
     @classmethod
     def from_data(
@@ -30,10 +36,11 @@ class _ThresholdDisplay(Display):
         *,
         thresholds: VectorLike = None,
         confidence: float = 0.95,
+        minima: bool = False,
         ax: Canvas = None,
     ) -> Self:
         """Draw it for the peaks y. The parameters are those of `mean_residual_life`."""
-        return cls._build(y, thresholds, confidence, None).plot(ax)
+        return cls._build(y, thresholds, confidence, minima, None).plot(ax)
 
     @classmethod
     def from_estimator(
@@ -46,11 +53,19 @@ class _ThresholdDisplay(Display):
         confidence: float = 0.95,
         ax: Canvas = None,
     ) -> Self:
-        """As `from_data`, marking the threshold of a fitted `GPDRegressor`. X is not used."""
+        """As `from_data`, marking the threshold of a fitted `GPDRegressor`. X is not used.
+
+        If y was transformed, it is drawn so, since that is where the GPD should hold.
+        """
         fit, _ = unwrap_fit(model)
         if not isinstance(fit, PeaksFit):
             raise TypeError(f"model must be a GPDRegressor; got a {fit.owner}.")
-        return cls._build(y, thresholds, confidence, fit.threshold).plot(ax)
+        if fit.transform is not None:
+            name = f"transformed {getattr(y, 'name', None) or 'y'}"
+            y = pd.Series(fit.as_fitted(y), name=name)
+            thresholds = None if thresholds is None else fit.as_fitted(thresholds)
+        chosen = float(fit.model.center[0])
+        return cls._build(y, thresholds, confidence, fit.model.minima, chosen).plot(ax)
 
     def _draw_curve(self, ax: Axes, data: pd.DataFrame, label: str) -> None:
         draw_band(ax, data["threshold"], data, "estimate", self._details["confidence"])
@@ -60,7 +75,7 @@ class _ThresholdDisplay(Display):
             )
         ticks, top = data.iloc[:: max(len(data) // 5, 1)], ax.secondary_xaxis("top")
         top.set_xticks(ticks["threshold"], ticks["n_peaks"])
-        top.set_xlabel("Peaks above it")
+        top.set_xlabel(f"Peaks {'below' if self._details.get('minima') else 'above'} it")
         ax.set_ylabel(label)
         ax.legend(loc="best", frameon=False)
 
