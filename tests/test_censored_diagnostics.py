@@ -1,6 +1,5 @@
 """Residuals, tests by simulation and plots of censored values; and the choice of family."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -18,7 +17,6 @@ from skextremes.preprocessing import censor
 
 from .helpers import expected, gev_quantile, misfit, read, region, trend_record
 
-plt.switch_backend("Agg")
 INF = np.inf
 GAUGED = pd.Series(gev_quantile(np.arange(0.5, 40) / 40, 100, 30, 0.1), name="flow")
 #: 160 earlier years, of which two are known to have passed 250. One gauged flood did too.
@@ -31,14 +29,7 @@ HOSKING = {
     "pe3": "pearson3",
     "gpa": "gpd",
 }
-
-
-@pytest.fixture(autouse=True)
-def draw_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
+pytestmark = pytest.mark.usefixtures("closing_figures")
 
 
 def test_residuals_are_standard_normal_within_their_limits_and_repeat():

@@ -12,6 +12,7 @@ from sklearn.model_selection import GridSearchCV
 
 from skextremes import GEVRegressor, PenalizedGEV, PooledShapeGEV, fit_gev
 from skextremes.model_selection import BlockKFold
+from skextremes.preprocessing import block_maxima
 
 from .helpers import assert_covariance, gev_quantile, region
 
@@ -123,6 +124,21 @@ def test_apply_ufunc_on_a_cluster(client):
     )
     assert_allclose(client.compute(level).result(), fit_gev(grid(4, 6)).return_level(100))
     assert converged.all()
+
+
+def test_from_a_netcdf_file_to_a_map_on_a_cluster(client, tmp_path):
+    days = xr.date_range("1980", periods=40 * 360, calendar="360_day", use_cftime=True)
+    rain = np.random.default_rng(0).gamma(2, 4, (len(days), 2, 3)).astype("float32")
+    path, chunks = tmp_path / "pr.nc", {"time": 4000, "lat": 1}
+    xr.DataArray(rain, {"time": days}, ["time", "lat", "lon"], "pr").to_netcdf(path, engine="scipy")
+    before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+    with xr.open_dataset(path, engine="scipy", chunks=chunks) as file:
+        fit = fit_gev(block_maxima(file["pr"]), dim="year")
+        levels = fit.return_level(100).where(~fit.doubtful).compute()
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
+    for i, j in np.ndindex(2, 3):
+        model = GEVRegressor().fit(None, rain[:, i, j].reshape(40, 360).max(axis=1))
+        assert levels[i, j] == pytest.approx(model.predict(None, return_period=100)[0], rel=1e-4)
 
 
 def test_search_on_a_cluster(client):

@@ -28,15 +28,7 @@ from skextremes.model_selection import BlockKFold
 
 from .helpers import misfit, region, trend_record
 
-plt.switch_backend("Agg")
-
-
-@pytest.fixture(autouse=True)
-def draw_and_close():
-    yield
-    for number in plt.get_fignums():
-        plt.figure(number).canvas.draw()
-    plt.close("all")
+pytestmark = pytest.mark.usefixtures("closing_figures")
 
 
 def test_return_levels_of_one_site_among_many():

@@ -13,15 +13,21 @@ Frame = nw.DataFrame[IntoDataFrame]
 _FAMILIAR = (pd.DataFrame, pd.Series, np.ndarray, list, tuple, dict)
 
 
+def computed(table: TableLike) -> TableLike:
+    """Dask's frames and series are those of pandas, index and all. Anything else is as it is."""
+    is_dask = type(table).__module__.startswith(("dask.dataframe", "dask_expr"))
+    return table.compute() if is_dask else table
+
+
 def foreign_frame(table: TableLike, argument: str = "X") -> Frame | None:
-    """A frame of Polars, Arrow, Dask and the like; None for anything else, pandas included."""
+    """A frame of Polars, Arrow and the like; None for anything else, pandas included."""
     if table is None or isinstance(table, _FAMILIAR):
         return None
     frame = nw.from_native(table, pass_through=True)
     if isinstance(frame, nw.DataFrame):
         return frame
     if isinstance(frame, nw.LazyFrame):
-        if frame.implementation.is_dask() or frame.implementation.is_polars():
+        if frame.implementation.is_polars():
             return frame.collect()
         raise TypeError(
             f"{argument} must have its rows in a fixed order, which a {type(table).__name__} has "
@@ -52,6 +58,6 @@ def without_arrow(column: pd.Series) -> pd.Series:
 
 def in_pandas(table: TableLike, argument: str) -> TableLike:
     """Another library's frame as that of pandas, without pyarrow. Anything else as it is."""
-    if (frame := foreign_frame(table, argument)) is None:
+    if (frame := foreign_frame(table := computed(table), argument)) is None:
         return table
     return pd.DataFrame({name: column_of(frame, j) for j, name in enumerate(frame.columns)})

@@ -11,6 +11,7 @@ import pandas as pd
 
 from .._checks import listing
 from .._typing import Array, VectorLike
+from .frames import in_pandas
 from .vectors import as_floats, as_numbers, column_names, read_vector
 
 LIMITS = ("lower", "upper")
@@ -26,6 +27,7 @@ def limits_as_floats(y: VectorLike) -> Array:
     """The limits of any y, not yet checked; NaN where they are missing."""
     if not has_limits(y):
         return np.tile(as_floats(read_vector(y, "y"), "y"), (2, 1))
+    y = in_pandas(y, "y")
     if isinstance(y, pd.DataFrame) and (values := y.to_numpy()).dtype == float:
         # Taking a frame's columns one by one would cost a tenth of a small fit.
         return values.T[:: 1 if column_names(y)[0] == "lower" else -1].copy()

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .._checks import listing, show
 from .._typing import Array, Column, TableLike, VectorLike
-from .frames import column_of, foreign_frame, without_arrow
+from .frames import column_of, computed, foreign_frame, without_arrow
 from .longitudes import wrap_longitudes
 from .schema import Schema
 from .vectors import as_numbers, as_years, kind_of
@@ -45,6 +45,8 @@ class Table:
             X = frame_of(X)
         elif isinstance(X, np.ndarray) and X.dtype.names:
             X = pd.DataFrame(X)
+        else:
+            X = computed(X)
         if isinstance(X, pd.DataFrame):
             self.labels, self.index = X.columns.tolist(), X.index
         elif (frame := foreign_frame(X)) is not None:

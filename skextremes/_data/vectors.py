@@ -10,7 +10,7 @@ from .._checks import show
 from .._typing import Array, Column, VectorLike
 from .._warnings import warn
 from .calendars import DAYS_PER_YEAR, calendar_of, first_model_date
-from .frames import foreign_frame
+from .frames import computed, foreign_frame
 
 _TIMES = {"datetime64", "datetime", "date", "period", "timedelta64", "timedelta"}
 _NAME_THE_LIMITS = " Censored values are a table of just two columns, named 'lower' and 'upper'."
@@ -92,6 +92,7 @@ def as_numbers(
 
 def column_names(table: VectorLike) -> list[Hashable]:
     """Those of a frame, a dict or a structured array; none for anything else."""
+    table = computed(table)
     if isinstance(table, dict):
         return list(table)
     if isinstance(table, pd.DataFrame):

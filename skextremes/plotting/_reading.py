@@ -128,5 +128,7 @@ def describe_columns(table: Table, used: list[int] | None = None) -> str:
 def one_row(X: TableLike, row: int) -> TableLike:
     if X is None:
         return None
-    X = frame_of(X) if isinstance(X, dict) else in_pandas(X, "X")
+    if isinstance(X, dict):  # which stays one, since a pipeline may take only some of its columns
+        return dict(one_row(frame_of(X), row).items())
+    X = in_pandas(X, "X")
     return X.iloc[[row]] if isinstance(X, pd.DataFrame) else X[row : row + 1 or None]

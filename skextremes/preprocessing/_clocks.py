@@ -53,8 +53,9 @@ class Clock(ABC):
         """The month in which each time falls."""
         if not len(counts):
             return np.empty(0, dtype=int)
-        first, last = (int(end // self.year) for end in (counts.min(), counts.max()))
-        months = _EPOCH_MONTH + np.arange(12 * first - 1, 12 * last + 14)
+        # Counting in average months is off by one at most.
+        rough = _EPOCH_MONTH + pd.unique(counts // (self.year // 12))
+        months = np.unique([rough - 1, rough, rough + 1])
         return months[np.searchsorted(self.month_starts(months), counts, side="right") - 1]
 
     def show(self, count: int) -> str:

@@ -94,6 +94,7 @@ def read_network(
         data, time, value, site = as_frame(data, time, value), None, None, None
     if not needs_times and isinstance(data, np.ndarray | list | tuple) and np.ndim(data) == 1:
         data = pd.Series(as_floats(data, "data"))
+    data = in_pandas(data, "data")
     index_is = "Without time=<column>, the index of data"
     if isinstance(data, pd.Series):
         if (time, value, site, other) != (None, None, None, None):
@@ -102,7 +103,6 @@ def read_network(
             data.to_frame("value") if data.name is None else data.to_frame(),
             "The index of data",
         )
-    data = in_pandas(data, "data")
     if not isinstance(data, pd.DataFrame):
         raise TypeError(
             f"data must be a Series, a DataFrame or a DataArray; got {type(data).__name__}."

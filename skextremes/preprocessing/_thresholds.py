@@ -12,12 +12,10 @@ from .._data.labelled import as_frame, is_labelled, time_coordinates
 from .._data.vectors import as_floats
 from .._typing import Array
 from ._series import Network, Series, at_site
-from ._times import holds_times
+from ._times import DAY, holds_times
 
 #: A number, a column's name, a value for each row, a Series in time, or some of these by site.
 Threshold: TypeAlias = Any
-#: The last of some yearly thresholds may be that of the first leap year.
-_LAST_LONGER = 1.01
 
 
 def with_thresholds(network: Network, threshold: Threshold) -> Iterator[Series]:
@@ -86,6 +84,7 @@ def _in_time(threshold: pd.Series, series: Series, name: str) -> Array:
     if len(clashes := np.flatnonzero((spacings == 0) & (np.diff(values) != 0))):
         time = series.clock.show(times[clashes[0]])
         raise ValueError(f"{name} must have one value at each time; got two at {time}.")
-    end = times[-1] + max(int(_LAST_LONGER * spacings.max(initial=0)), 1)
+    longest = spacings.max(initial=1)
+    end = times[-1] + longest + DAY * (longest == 365 * DAY)  # the last year may be a leap year
     place = np.searchsorted(times, series.stamps, side="right") - 1
     return np.where((place >= 0) & (series.stamps < end), values[place], np.nan)
