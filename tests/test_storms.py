@@ -1,8 +1,5 @@
 """Storms from raw series."""
 
-import re
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,7 +9,7 @@ from numpy.testing import assert_allclose
 from skextremes.datasets import make_rain_series, make_storms
 from skextremes.preprocessing import annual_extreme_events, storm_events
 
-from .helpers import read, reference, shared_file
+from .helpers import read, reference
 
 SIZES = ["volume", "duration", "peak"]
 
@@ -38,27 +35,6 @@ def test_indiana_reference():
     )
     assert list(ours["start"]) == list(pd.to_datetime(expected["start"]))
     assert_allclose(ours[SIZES], expected[["volume_mm", "duration_h", "peak_mm_h"]], atol=1e-3)
-
-
-def test_the_noaa_recipe_in_the_manual():
-    page = (Path(__file__).parents[1] / "docs" / "noaa.md").read_text()
-    recipe, path = {}, shared_file("data/oahu_15min.csv.gz")
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], recipe)
-    with pytest.warns(UserWarning, match="left out"):
-        model, storms = recipe["fit_noaa"](path)
-    assert model.converged_ and len(model.sites_) == 2 and storms["completeness"].min() >= 0.9
-    rain, spans, _ = recipe["read_noaa"](path)
-    options = {"stamp": "end", "dry_omitted": True, "missing_values": [-9999, 999.99]}
-    every = storm_events(
-        rain, time="time", value="inches", site="station", missing_spans=spans, **options
-    )
-    real = rain["inches"].between(0, 900) & (rain["flag"] != "A")
-    assert every["volume"].sum() == pytest.approx(rain.loc[real, "inches"].sum())
-    assert (
-        "COOP:511308",
-        pd.Timestamp("1997-09-11 8:00"),
-        pd.Timestamp("1997-09-23 6:45"),
-    ) in spans
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -70,7 +70,7 @@ def read_limits(y: VectorLike) -> Array:
 
 
 def count_rows(y: VectorLike) -> int:
-    return len(y["lower"] if has_limits(y) else np.asarray(y))
+    return len(in_pandas(y, "y")["lower"] if has_limits(y) else np.asarray(y))
 
 
 def exact_values(y: VectorLike, who: str, instead: str = "") -> VectorLike:

@@ -22,9 +22,12 @@ _INITIALS = "JFMAMJJASOND" * 2
 SHARE_DECIMALS = 9
 
 
+#: The columns that name the blocks, such as the year and the season.
+Labels = dict[str, Array | pd.Categorical]
+
+
 class Blocks(NamedTuple):
-    #: A row for each block.
-    labels: pd.DataFrame
+    labels: Labels
     starts: Array
     ends: Array
     completeness: Array
@@ -59,8 +62,8 @@ class Months:
         starts, ends = map(record.clock.month_starts, (firsts, firsts + self.length))
         return _measured(record, self._labels(firsts), starts, ends)
 
-    def _labels(self, firsts: Array) -> pd.DataFrame:
-        table = pd.DataFrame({"year": (firsts + self.length - 1) // 12})
+    def _labels(self, firsts: Array) -> Labels:
+        table: Labels = {"year": (firsts + self.length - 1) // 12}
         if self.every == 1:
             table["month"] = firsts % 12 + 1
         elif self.every < 12:
@@ -79,12 +82,11 @@ class Counts:
 
     def of(self, record: Record) -> Blocks:
         starts = np.arange(0, record.span[1], self.size)
-        labels = pd.DataFrame({"block": np.arange(len(starts))})
-        return _measured(record, labels, starts, starts + self.size)
+        return _measured(record, {"block": np.arange(len(starts))}, starts, starts + self.size)
 
 
-def _measured(record: Record, labels: pd.DataFrame, starts: Array, ends: Array) -> Blocks:
-    seen = record.observed_before(ends) - record.observed_before(starts)
+def _measured(record: Record, labels: Labels, starts: Array, ends: Array) -> Blocks:
+    seen = record.observed_between(starts, ends)
     # A daily record that begins at noon on 1 January lacks no row of that year.
     late = record.span[0] - starts
     lacks_none = (late < min(record.steps.lengths[0], DAY)) & (seen + late == ends - starts)

@@ -11,7 +11,7 @@ import pandas as pd
 from .._checks import show
 from .._data.calendars import Calendar, ModelDate, calendar_of, first_model_date
 from .._typing import Array, Column
-from ._times import DAY, MONTH, YEAR, read_times
+from ._times import DAY, MONTH, YEAR, in_microseconds, read_times
 
 #: Months are numbered 12 * year + month - 1, and times are counted from the start of this one.
 _EPOCH_MONTH = 12 * 1970
@@ -76,7 +76,7 @@ class CivilClock(Clock):
             times = self._localize(times)
         elif times.tz is not None and self.wall:
             times = times.tz_convert(self.zone).tz_localize(None)
-        return times.as_unit("us").asi8
+        return in_microseconds(times).asi8
 
     def read(self, values: Column | pd.Index, what: str) -> Array:
         times = read_times(values, what)

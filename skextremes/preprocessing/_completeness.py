@@ -5,12 +5,11 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from .._checks import check_number, listing, show
 from .._typing import Array
 from .._warnings import warn
-from ._blocks import Months
+from ._blocks import Labels, Months
 from ._notes import Notes
 from ._record import Record
 from ._schedule import days_off, looks_like_wet_steps, season_of, step_between_nans
@@ -62,7 +61,7 @@ class Completeness:
         )
         return self.least * share
 
-    def keep(self, record: Record, labels: pd.DataFrame, extremes: Array, share: Array) -> Array:
+    def keep(self, record: Record, labels: Labels, extremes: Array, share: Array) -> Array:
         """Which of a station's blocks to keep. An empty one has NaN for its extreme."""
         has_extreme = ~np.isnan(extremes)
         kept = has_extreme & (share >= self.least_for(record))
@@ -81,7 +80,7 @@ class Completeness:
     def _find_losses(
         self,
         site: Hashable | None,
-        labels: pd.DataFrame,
+        labels: Labels,
         extremes: Array,
         share: Array,
         lost: Array,
@@ -155,8 +154,8 @@ def _just_under(shares: Array) -> str:
     return f"{0.9 * np.median(shares):.2g}"
 
 
-def block_names(labels: pd.DataFrame, rows: Array, site: Hashable | None = None) -> list[object]:
+def block_names(labels: Labels, rows: Array, site: Hashable | None = None) -> list[object]:
     """As in 2003, '2003 DJF' or ('Oxford', 2003)."""
-    cells = labels.iloc[rows].to_numpy().tolist() if len(rows) else []
+    cells = zip(*(column[rows].tolist() for column in labels.values()), strict=True)
     names = [" ".join(map(str, row)) if len(row) > 1 else row[0] for row in cells]
     return names if site is None else [(site, name) for name in names]

@@ -71,7 +71,7 @@ def field_maxima(
         )
     dim, times = find_time(array, time)
     axis = _read_axis(array, dim, times, source, wanted)
-    labels, least = axis.blocks.labels, rule.least_for(axis.record)
+    labels, least = pd.DataFrame(axis.blocks.labels), rule.least_for(axis.record)
     order, attrs = [_BLOCK if other == dim else other for other in array.dims], array.attrs
     array = array.drop_vars([k for k, coordinate in array.coords.items() if dim in coordinate.dims])
     parts = [_reduce(part, dim, piece, source, wanted) for part, piece in _pieces(array, dim, axis)]
@@ -80,9 +80,11 @@ def field_maxima(
     # Blocks that the axis of time itself leaves incomplete are left out of every cell.
     firsts, stops = axis.blocks.rows(axis.record)
     of_axis = np.minimum(axis.blocks.completeness, axis.with_totals)
-    kept = rule.keep(axis.record, labels, np.where(firsts < stops, 0.0, np.nan), of_axis)
+    kept = rule.keep(
+        axis.record, axis.blocks.labels, np.where(firsts < stops, 0.0, np.nan), of_axis
+    )
     rule.warn()
-    names = block_names(labels, np.arange(len(labels)))
+    names = block_names(axis.blocks.labels, np.arange(len(labels)))
     mask = partial(_complete_only, least=least, kept=kept, names=names, minima=wanted.minima)
     if extremes.chunks is not None:
         extremes, share = extremes.chunk({_BLOCK: -1}), share.chunk({_BLOCK: -1})
@@ -195,8 +197,9 @@ def _reduce_cells(values: Array, piece: _Piece, codes: Codes, wanted: Wanted) ->
         own = as_floats(series[part], "data")
         if np.isinf(own).any():
             raise ValueError("Values must be finite, or NaN where missing; got infinity.")
-        own[codes.match(own)] = np.nan
-        share[part] = piece.completeness - _share_of(np.isnan(own), piece)
+        missing = codes.missing(own)
+        own[missing] = np.nan
+        share[part] = piece.completeness - _share_of(missing, piece)
         if piece.windows is not None:
             own = piece.windows.total(own, wanted.mean)
             spoilt = _share_of(np.isnan(own) & piece.windows.whole, piece)

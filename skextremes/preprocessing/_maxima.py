@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._checks import check_choice, check_flag
 from .._data.labelled import is_labelled
-from .._typing import Duration, TableLike
+from .._typing import Array, Duration, TableLike
 from ._blocks import Blocks, Counts, read_block
 from ._completeness import Completeness
 from ._extremes import Wanted, highest_between
@@ -98,19 +98,21 @@ def block_maxima(
     network, tables = read_network(data, time, value, site, needs_times=not by_rows), {}
     for record in source.records(network):
         blocks = wanted.blocks(record, network)
-        table = _extremes(record, blocks, wanted)
-        kept = rule.keep(
-            record, blocks.labels, table["value"].to_numpy(), table["completeness"].to_numpy()
+        extremes, times, share = _extremes(record, blocks, wanted)
+        kept = rule.keep(record, blocks.labels, extremes, share)
+        columns: dict[Hashable, Array] = dict(
+            [*blocks.labels.items(), (network.value_name, extremes)]
         )
-        table = table if details else table[["value"]]
-        tables[record.site] = pd.concat(
-            [blocks.labels, table.rename(columns={"value": network.value_name})], axis=1
-        )[kept]
+        if details:
+            columns |= {"time": times, "completeness": share}
+        tables[record.site] = pd.DataFrame({name: values[kept] for name, values in columns.items()})
     rule.warn()
     return join_sites(tables, network.site_name)
 
 
-def _extremes(record: Record, blocks: Blocks, wanted: Wanted) -> pd.DataFrame:
+def _extremes(
+    record: Record, blocks: Blocks, wanted: Wanted
+) -> tuple[Array, pd.Index | None, Array]:
     """Each block's extreme, which is NaN if it has none; its time, if wanted; its completeness."""
     length, share = read_duration(record, wanted.duration), blocks.completeness
     if record.dry_omitted:
@@ -121,7 +123,5 @@ def _extremes(record: Record, blocks: Blocks, wanted: Wanted) -> pd.DataFrame:
         values = windows.total(values, wanted.mean)
         share = np.minimum(share, share_with_totals(record, blocks, windows, length))
     extremes, rows = highest_between(values, *blocks.rows(record), wanted)
-    table = {"value": extremes}
-    if rows is not None:
-        table["time"] = record.clock.times(np.r_[record.starts, record.span[0]][rows])
-    return pd.DataFrame({**table, "completeness": share})
+    times = None if rows is None else record.clock.times(np.r_[record.starts, record.span[0]][rows])
+    return extremes, times, share

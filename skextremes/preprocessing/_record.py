@@ -34,6 +34,7 @@ class Record:
     last_start: int
     #: The starts and ends (2, n) of what was not observed within the span; disjoint and in order.
     gaps: Array
+    least_spacing: int
     #: How many rows there were, and how many of them are followed by absent ones.
     n_rows: int
     n_jumps: int
@@ -46,12 +47,13 @@ class Record:
         """The times at which observing begins and ends, in turn."""
         return np.r_[self.span[0], self.gaps.T.ravel(), self.span[1]]
 
-    def observed_before(self, times: Array) -> Array:
-        """How long it has observed by each time."""
-        begins, stops = self.corners().reshape(-1, 2).T
+    def observed_between(self, starts: Array, ends: Array) -> Array:
+        """How long it observed within each of these intervals."""
+        times, (begins, stops) = np.array([starts, ends]), self.corners().reshape(-1, 2).T
         so_far = np.r_[0, np.cumsum(stops - begins)]
         run = np.maximum(np.searchsorted(begins, times, side="right") - 1, 0)
-        return so_far[run] + np.clip(times, begins[run], stops[run]) - begins[run]
+        by_then = so_far[run] + np.clip(times, begins[run], stops[run]) - begins[run]
+        return by_then[1] - by_then[0]
 
     def time_observed(self) -> int:
         return int(self.span[1] - self.span[0] - np.diff(self.gaps, axis=0).sum())
@@ -82,6 +84,8 @@ class Record:
                 f"{purpose} need a step, but the time stamps{self.where()} keep to none from "
                 f"{since}. {remedy}"
             )
+        if self.least_spacing >= _OUT_OF_STEP * steps.lengths.max():
+            return
         short = np.flatnonzero(self.ends - self.starts < _OUT_OF_STEP * steps.at(self.starts))
         # The row at a change of step may have either length, or one between.
         short = short[~np.isin(self.starts[short], steps.since[1:])]

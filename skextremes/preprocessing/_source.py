@@ -39,8 +39,9 @@ class Codes(NamedTuple):
         listed = codes if isinstance(codes, Iterable) and not isinstance(codes, str) else [codes]
         return cls([check_number("Each of missing_values", c) for c in listed if c == c])
 
-    def match(self, values: Array) -> Array:
-        coded = np.zeros(values.shape, dtype=bool)
+    def missing(self, values: Array) -> Array:
+        """Which values are NaN, or a code."""
+        coded = np.isnan(values)
         for code in self.values:
             coded |= np.abs(values - code) <= _CODE_TOLERANCE * abs(code)
         return coded
@@ -90,7 +91,7 @@ class Source:
             if at_end and isinstance(series.clock, MonthClock):
                 at_end = not at_month_ends(given)
         spans = self._spans_of(series)
-        missing = np.isnan(series.values) | self.codes.match(series.values)
+        missing = self.codes.missing(series.values)
         if spans.size:
             missing |= within(spans, series.stamps)
         if self.by_rows:
@@ -105,18 +106,19 @@ class Source:
             number = -((series.stamps[0] - spans) // steps.usual)
             unseen.append(list(np.clip(span[0] + steps.usual * number, *span)))
         kept = ~missing if missing.any() else slice(None)
-        present = series.take(kept)
+        present = series._replace(stamps=starts).take(kept)
         record = Record(
             site=series.site,
             clock=series.clock,
             steps=steps,
-            starts=starts[kept],
+            starts=present.stamps,
             ends=ends[kept],
             values=present.values,
             beside=present.beside,
             span=span,
             last_start=last_start,
             gaps=merge_intervals(np.hstack(unseen)),
+            least_spacing=int(spacings.min(initial=span[1] - span[0])),
             n_rows=len(starts),
             n_jumps=len(jumps),
             dry_omitted=self.dry_omitted,
@@ -164,10 +166,10 @@ class Source:
         if self.dry_omitted:
             jumps = jumps[spacings[jumps] > _LONGEST_DRY]
         if at_end:
-            starts, alone = np.r_[0, stamps[:-1]], np.r_[0, apart + 1]
+            starts, alone = np.roll(stamps, 1), np.r_[0, apart + 1]
             starts[alone] = stamps[alone] - steps.at(stamps[alone])
             return starts, stamps, jumps
-        ends, alone = np.r_[stamps[1:], 0], np.r_[apart, len(spacings)]
+        ends, alone = np.roll(stamps, -1), np.r_[apart, len(spacings)]
         ends[alone] = stamps[alone] + steps.at(stamps[alone])
         return stamps, ends, jumps
 

@@ -91,6 +91,8 @@ def given_step(spacings: Array, step: int) -> Steps:
 
 
 def find_steps(stamps: Array, spacings: Array) -> Steps:
+    if spacings.min() == spacings.max():
+        return Steps.constant(int(spacings[0]))
     usual = _usual_spacing(sample_of(spacings))
     size = min(_STRETCH, len(spacings))
     firsts = np.minimum(np.arange(0, len(spacings), size), len(spacings) - size)
@@ -146,6 +148,8 @@ def _steps_of_stretches(spacings: Array, firsts: Array, size: int, usual: int) -
     odd = (spacings < usual - slack) | (spacings > usual + slack)
     doubtful = np.flatnonzero(2 * sliding_window_view(odd, size)[firsts].sum(axis=1) >= size)
     steps, stretches = np.full(len(firsts), usual), sliding_window_view(spacings, size)
+    if not len(doubtful):
+        return steps
     own = stretches[firsts[doubtful]]
     middle = _middle(own)
     has_step = 2 * _alike(own, middle[:, None]).sum(axis=1) > size

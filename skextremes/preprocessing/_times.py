@@ -72,7 +72,12 @@ def read_times(values: Column | pd.Index | None, what: str) -> pd.Index:
     if not len(index) or index.hasnans:
         found = f"a missing one in row {index.isna().argmax()}" if len(index) else "no rows"
         raise ValueError(f"{what} must have a time in every row; got {found}.")
-    return index.as_unit("us") if isinstance(index, pd.DatetimeIndex) else index
+    return in_microseconds(index) if isinstance(index, pd.DatetimeIndex) else index
+
+
+def in_microseconds(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Without the copy that pandas would make of times that are so already."""
+    return times if times.unit == "us" else times.as_unit("us")
 
 
 def _parse(index: pd.Index, what: str) -> pd.DatetimeIndex:

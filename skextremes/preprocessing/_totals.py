@@ -35,7 +35,7 @@ class Windows(NamedTuple):
         Sums of 1, 2, 4, ... rows are made by doubling, and added as the binary digits of `n_rows`
         say. Unlike a running sum, no total then carries the rounding of values outside it.
         """
-        sums, size = values * self.share if mean else values, 1
+        sums, spare, size = values * (self.share if mean else 1.0), np.empty(values.shape), 1
         totals, count = np.zeros(values.shape), values.shape[-1]
         while True:
             taken = self.n_rows & (size - 1)
@@ -46,9 +46,9 @@ class Windows(NamedTuple):
                 totals[..., taken[0] :] += sums[..., : count - taken[0]]
             if 2 * size > self.n_rows.max():
                 break
-            sums, halves = sums.copy(), sums
-            sums[..., size:] += halves[..., :-size]
-            size *= 2
+            spare[..., :size] = sums[..., :size]
+            np.add(sums[..., size:], sums[..., :-size], out=spare[..., size:])
+            sums, spare, size = spare, sums, 2 * size
         totals[..., ~self.whole] = np.nan
         return totals
 
@@ -80,14 +80,15 @@ def find_windows(record: Record, length: int) -> Windows:
         whole = starts + steps - length >= np.repeat(begins, run_sizes) - steps // 2
         return Windows(np.arange(1, count + 1) - first, whole, steps / length)
     if len(steps) == 1:
-        n_rows, whole = length // steps, True
-    else:
-        # As if each row were just as long as its step, which takes the jitter out.
-        elapsed = np.r_[0, np.cumsum(steps)]
-        first = np.searchsorted(elapsed, elapsed[1:] - length)
-        n_rows, whole = np.arange(1, count + 1) - first, elapsed[first] == elapsed[1:] - length
-    so_far = np.arange(1, count + 1) - np.repeat(run_firsts, run_sizes)
-    return Windows(n_rows, whole & (n_rows <= so_far), steps / length)
+        too_early = np.minimum(run_sizes, length // steps - 1)
+        counts = np.column_stack([too_early, run_sizes - too_early]).ravel()
+        whole = np.tile([False, True], len(begins)).repeat(counts)
+        return Windows(length // steps, whole, steps / length)
+    # As if each row were just as long as its step, which takes the jitter out.
+    elapsed = np.r_[0, np.cumsum(steps)]
+    first = np.searchsorted(elapsed, elapsed[1:] - length)
+    whole = (elapsed[first] == elapsed[1:] - length) & (first >= np.repeat(run_firsts, run_sizes))
+    return Windows(np.arange(1, count + 1) - first, whole, steps / length)
 
 
 def with_dry_steps(record: Record, blocks: Blocks, length: int | None) -> Record:
@@ -114,12 +115,12 @@ def with_dry_steps(record: Record, blocks: Blocks, length: int | None) -> Record
 
 def share_with_totals(record: Record, blocks: Blocks, windows: Windows, length: int) -> Array:
     """Of each block's steps since the record began, the share at which a whole total ends."""
-    if record.dry_omitted:
+    if len(record.steps.lengths) == 1:
         begins = record.corners()[::2]
         lacking = np.minimum([begins, begins + length - record.steps.usual], record.span[1])
     else:
         lacking = np.array([record.starts[~windows.whole], record.ends[~windows.whole]])
     of_totals = replace(record, gaps=merge_intervals(np.hstack([record.gaps, lacking])))
     starts, ends = record.next_step(blocks.starts), record.next_step(blocks.ends)
-    seen = of_totals.observed_before(ends) - of_totals.observed_before(starts)
+    seen = of_totals.observed_between(starts, ends)
     return (seen / np.maximum(ends - starts, 1)).round(SHARE_DECIMALS)

@@ -1,13 +1,11 @@
-"""The bandwidth search, large networks, and storms from a long series."""
+"""The bandwidth search, and large networks."""
 
 import numpy as np
-import pandas as pd
 from scipy import optimize, stats
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 
 from skextremes import KernelWeightedCopula
 from skextremes.datasets import make_storms
-from skextremes.preprocessing import annual_extreme_events
 
 from ..helpers import read
 from .tools import measure, report
@@ -75,14 +73,4 @@ def networks():
     report("`KernelWeightedCopula`, compact kernel, 10 neighbours", *results)
 
 
-def long_series():
-    rng, n = np.random.default_rng(0), 10_000_000
-    values = rng.exponential(size=n).round(1) * (rng.uniform(size=n) < 0.02)
-    rain = pd.Series(values, pd.date_range("1900", periods=n, freq="5min"))
-    report(
-        "`annual_extreme_events`, 10 million steps",
-        measure("skextremes", lambda: annual_extreme_events(rain).size * np.nan),
-    )
-
-
-BENCHMARKS = [bandwidth_search, networks, long_series]
+BENCHMARKS = [bandwidth_search, networks]
