@@ -113,8 +113,13 @@ def test_random_times_are_observed_but_for_their_outages():
 
 def test_totals_and_storms_refuse_a_row_out_of_step():
     for call in (lambda s: block_maxima(s, duration="6h"), storm_events):
-        with pytest.raises(ValueError, match="10:00:00 and 2003-05-05 10:17:00 are nearer"):
+        with pytest.raises(ValueError, match="at both 2003-05-05 10:00:00 and 2003-05-05 10:17"):
             call(ODD_STAMPS["a special report"])
+
+
+def test_totals_go_on_over_a_shift_of_the_stamps():
+    series = ODD_STAMPS["a shift back"]
+    assert_allclose(block_maxima(series, duration="6h")["v"], yearly(series.rolling(6).sum()))
 
 
 def test_a_storm_has_the_intensity_of_its_own_step():

@@ -196,3 +196,11 @@ def test_a_last_dimension_that_is_not_time_warns():
     assert_allclose(fit_gev(square[:, :2].T).shape, fit_gev(square[:, :2], axis=0).shape)
     with pytest.raises(ValueError, match="dim must be one of 'time', 'lon'; got 'year'"):
         fit_gev(square, dim="year")
+
+
+def test_dimensions_may_have_the_names_of_fields():
+    field = annual_field().rename(lat="location", lon="period")
+    fit = pickle.loads(pickle.dumps(fit_gev(field, dim="year").compute()))
+    assert_allclose(fit.location, fit_gev(field.to_numpy(), axis=0).location)
+    assert "gev_location" in fit.to_dataset()
+    assert fit.return_level([10, 100]).dims == ("location", "period", "gev_period")

@@ -110,7 +110,7 @@ def test_gaps_count_against_their_year():
             "-1 at 2021-03-02 05:00",
         ),
         (pd.concat([RAIN, RAIN[30:32] + 1]), {}, "not repeat, but 2021-03-02 06:00"),
-        (RAIN.rename({RAIN.index[5]: RAIN.index[5] + HOUR / 3}), {}, "2021-03-01 05:20"),
+        (pd.concat([RAIN, RAIN[5:6].shift(freq=HOUR / 3).fillna(0)]), {}, "2021-03-01 05:20"),
         (RAIN.reset_index(), {}, "time=<column>"),
         (RAIN.set_axis(RAIN.index.strftime("%d/%m/%Y %H:%M")), {}, "'01/03/2021 00:00' in row 0"),
         (RAIN, {"min_dry": 6}, "min_dry.*'6h'.*got 6"),

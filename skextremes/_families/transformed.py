@@ -5,6 +5,7 @@ With h the inverse of g, a quantile of y is h of that of z, and the density is f
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -76,11 +77,15 @@ class Transform:
         for side in (0, 1):
             own = beyond & ((z > self.z_ends.mean()) == (self.increasing == bool(side)))
             if own.any():
-                y[own] = self.end(side)
+                y[own] = self.ends[side]
         return y
 
-    def end(self, side: int) -> float:
-        """The least y that g is defined for, or with a `side` of 1 the largest."""
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The least y that g is defined for, and the largest."""
+        return self._end(0), self._end(1)
+
+    def _end(self, side: int) -> float:
         start, span = self.z_ends[side], self.z_ends[side] - self.z_ends[1 - side]
         inside, outside = 0.0, float(np.arcsinh(np.finfo(float).max ** 0.5))
         for _ in range(_BISECTIONS):

@@ -35,26 +35,24 @@ class LabelledGEVGrid(GEVGrid):
     """
 
     def __init__(self, dataset: Labelled) -> None:
-        super().__init__(
-            **{
-                name: dataset.get(name)
-                for name in (*parameter_names(True), *_PER_CELL, *_COVARIANCES)
-            },
-            param_names=parameter_names("slope" in dataset),
-            minima=bool(dataset.attrs["minima"]),
-        )
+        names = *parameter_names(True), *_PER_CELL, *_COVARIANCES
+        arrays = {name: dataset.data_vars.get(_variable(name, dataset)) for name in names}
+        has_slope, minima = arrays["slope"] is not None, bool(dataset.attrs["minima"])
+        super().__init__(**arrays, param_names=parameter_names(has_slope), minima=minima)
 
     def __repr__(self) -> str:
         return f"<LabelledGEVGrid over {dict(self['shape'].sizes)}>"
 
     def __getitem__(self, name: str) -> Labelled:
-        return self.to_dataset()[name]
+        return vars(self)[name]
 
     def to_dataset(self) -> Labelled:
-        """All the fields in one Dataset, to select from or to write as NetCDF."""
-        names = [*self.param_names, *_PER_CELL, *_COVARIANCES]
-        arrays = {name: getattr(self, name) for name in names}
-        return xarray().Dataset(arrays, attrs={"minima": int(self.minima)})
+        """All the fields in one Dataset, to select from or to write as NetCDF.
+
+        A field that has the name of a coordinate, as ``location`` may, is ``gev_location`` there.
+        """
+        names = *self.param_names, *_PER_CELL, *_COVARIANCES
+        return _as_dataset({name: self[name] for name in names}, self.minima)
 
     def compute(self, **options: Any) -> "LabelledGEVGrid":
         """The same fits with every field in memory. The options are those of ``dask.compute``."""
@@ -82,7 +80,8 @@ class LabelledGEVGrid(GEVGrid):
             covariate = xr.DataArray(numbers, dims=shape.dims[: numbers.ndim])
         at = _as_numbers(_on_labels_of(shape, covariate))
         location = self.location if self.slope is None else self.location + self.slope * at
-        sizes = {"period": len(periods)} if periods.ndim else {}
+        period = _variable("period", location)
+        sizes = {period: len(periods)} if periods.ndim else {}
         arrays = [location, self.scale, shape, at, *[self.naive_cov] * error]
         levels = xr.apply_ufunc(
             partial(cell_levels, exceedance=1 / periods, minima=self.minima),
@@ -93,7 +92,7 @@ class LabelledGEVGrid(GEVGrid):
             output_dtypes=[float],
             dask_gufunc_kwargs={"output_sizes": sizes},
         )
-        levels = levels.assign_coords(period=(list(sizes), periods))
+        levels = levels.assign_coords({period: (list(sizes), periods)})
         levels = levels.rename("level_se" if error else "level")
         levels.attrs = dict(self["location"].attrs)
         return levels
@@ -137,10 +136,17 @@ def fit_labelled(
     units = {"units": values.attrs["units"]} if "units" in values.attrs else {}
     for name, result in zip(kinds, results, strict=True):
         result.attrs = dict(units) if name in ("location", "scale") else {}
-    dataset = xarray().Dataset(
-        dict(zip(kinds, results, strict=True)), {name: list(names) for name in _SQUARE}
-    )
-    return LabelledGEVGrid(dataset.assign_attrs(minima=int(settings.minima)))
+    dataset = _as_dataset(dict(zip(kinds, results, strict=True)), settings.minima)
+    return LabelledGEVGrid(dataset.assign_coords({name: list(names) for name in _SQUARE}))
+
+
+def _variable(name: str, labelled: Labelled) -> str:
+    return f"gev_{name}" if name in labelled.coords or name in labelled.dims else name
+
+
+def _as_dataset(fields: dict[str, Labelled], minima: bool) -> Labelled:
+    variables = {_variable(name, field): field for name, field in fields.items()}
+    return xarray().Dataset(variables, attrs={"minima": int(minima)})
 
 
 def _fit_chunk(

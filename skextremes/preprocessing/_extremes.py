@@ -46,7 +46,7 @@ def highest_between(
     edges = np.unique(np.r_[0, firsts[filled], stops[filled]])
     edges = edges[edges < count]
     own = np.searchsorted(edges, firsts[filled])
-    tops = (np.fmin if wanted.minima else np.fmax).reduceat(values, edges, axis=-1)
+    tops = _reduce_between(np.fmin if wanted.minima else np.fmax, values, edges)
     extremes[..., filled] = tops[..., own]
     if rows is not None:
         slack = 0.0 if wanted.duration is None else _SAME_TOTAL * np.abs(tops)
@@ -56,3 +56,11 @@ def highest_between(
         first = np.minimum.reduceat(np.where(is_top, np.arange(count), count), edges, axis=-1)
         rows[..., filled] = np.where(first < count, first, -1)[..., own]
     return extremes, rows
+
+
+def _reduce_between(function: np.ufunc, values: Array, edges: Array) -> Array:
+    """A field from a file has its cells side by side in memory, where `reduceat` is slow."""
+    if values.flags.c_contiguous:
+        return function.reduceat(values, edges, axis=-1)
+    runs = np.split(values, edges[1:], axis=-1)
+    return np.stack([function.reduce(run, axis=-1) for run in runs], axis=-1)

@@ -7,14 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import listing
 from .._data.labelled import Labelled, find_time, one_variable, xarray
 from .._data.vectors import as_floats
 from .._parallel import slices
 from .._typing import Array
-from .._warnings import warn
 from ._blocks import SHARE_DECIMALS, Blocks
-from ._completeness import TOP_SHARE, Completeness, block_names
+from ._cell_completeness import complete_only
+from ._completeness import Completeness, block_names
 from ._extremes import Wanted, highest_between
 from ._record import Record
 from ._series import read_network
@@ -85,7 +84,7 @@ def field_maxima(
     )
     rule.warn()
     names = block_names(axis.blocks.labels, np.arange(len(labels)))
-    mask = partial(_complete_only, least=least, kept=kept, names=names, minima=wanted.minima)
+    mask = partial(complete_only, least=least, kept=kept, names=names, minima=wanted.minima)
     if extremes.chunks is not None:
         extremes, share = extremes.chunk({_BLOCK: -1}), share.chunk({_BLOCK: -1})
     extremes = _along(mask, [extremes, share], _BLOCK, len(labels), [float])
@@ -215,44 +214,9 @@ def _share_of(marked: Array, piece: _Piece) -> Array:
     """The share of each block that the marked rows stand for."""
     if not marked.any():
         return np.zeros((len(marked), 1))
-    so_far = np.cumsum(np.pad(marked * piece.row_lengths, ((0, 0), (1, 0))), axis=1)
-    return (so_far[:, piece.stops] - so_far[:, piece.firsts]) / piece.block_lengths
-
-
-def _complete_only(
-    extremes: Array, share: Array, least: float, kept: Array, names: list[object], minima: bool
-) -> Array:
-    """NaN in each cell's incomplete blocks. A cell without any value, such as sea, is no news."""
-    has_extreme = ~np.isnan(extremes)
-    complete = has_extreme & kept & (share >= least)
-    lost, emptied = has_extreme & ~complete, ~complete & kept & has_extreme.any(-1, keepdims=True)
-    message = ""
-    if emptied.any():
-        where = listing(np.array(names, object)[emptied.reshape(-1, len(names)).any(axis=0)])
-        message = (
-            f"{emptied.sum():,} block(s) in {emptied.any(axis=-1).sum():,} of "
-            f"{emptied[..., 0].size:,} cells are less than {100 * least:.3g}% complete, and are "
-            f"NaN. They are in {where}."
-        )
-    if cells := _count_cells_with_losses(-extremes if minima else extremes, lost):
-        message += (
-            f" In {cells:,} cell(s), a block that is left out held one of the "
-            f"{'smallest' if minima else 'largest'} values. Look at them with min_completeness=0 "
-            "and details=True."
-        )
-    if message:
-        warn(message.strip())
-    return np.where(complete, extremes, np.nan)
-
-
-def _count_cells_with_losses(heights: Array, lost: Array) -> int:
-    """As for a station, by the rank of the highest block that is lost."""
-    highest = np.where(lost, heights, -np.inf).max(axis=-1, keepdims=True)
-    rank, count = (heights >= highest).sum(axis=-1), (~np.isnan(heights)).sum(axis=-1)
-    keeps_some = count > lost.sum(axis=-1)
-    return int(
-        np.count_nonzero(lost.any(axis=-1) & keeps_some & (rank <= np.ceil(TOP_SHARE * count)))
-    )
+    runs = map(slice, piece.firsts, piece.stops)
+    times = [marked[:, run] @ piece.row_lengths[run].astype(float) for run in runs]
+    return np.column_stack(times) / piece.block_lengths
 
 
 def _times_of(rows: Labelled, record: Record) -> Labelled:

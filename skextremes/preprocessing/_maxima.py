@@ -100,12 +100,9 @@ def block_maxima(
         blocks = wanted.blocks(record, network)
         extremes, times, share = _extremes(record, blocks, wanted)
         kept = rule.keep(record, blocks.labels, extremes, share)
-        columns: dict[Hashable, Array] = dict(
-            [*blocks.labels.items(), (network.value_name, extremes)]
-        )
-        if details:
-            columns |= {"time": times, "completeness": share}
-        tables[record.site] = pd.DataFrame({name: values[kept] for name, values in columns.items()})
+        columns = [*blocks.labels.items(), (network.value_name, extremes)]
+        columns += [("time", times), ("completeness", share)] * bool(details)
+        tables[record.site] = pd.DataFrame({name: values[kept] for name, values in columns})
     rule.warn()
     return join_sites(tables, network.site_name)
 

@@ -86,18 +86,25 @@ class Record:
             )
         if self.least_spacing >= _OUT_OF_STEP * steps.lengths.max():
             return
-        short = np.flatnonzero(self.ends - self.starts < _OUT_OF_STEP * steps.at(self.starts))
-        # The row at a change of step may have either length, or one between.
-        short = short[~np.isin(self.starts[short], steps.since[1:])]
-        if len(short := short[~np.isin(self.ends[short], steps.since[1:])]):
-            start, end = self.starts[short[0]], self.ends[short[0]]
+        if len(extra := self._extra_rows()):
+            start, end = self.starts[extra[0]], self.ends[extra[0]]
             raise ValueError(
-                f"{purpose} need time stamps a whole step of "
-                f"{show_duration(steps.at(self.starts[short[:1]])[0])} apart, but "
-                f"{self.clock.show(start)} and {self.clock.show(end)}{self.where()} are nearer "
-                f"({len(short)} such in all). Drop the extra rows, or resample the series. If the "
-                "local clock changed, give the times their zone."
+                f"{purpose} need one row in each step of "
+                f"{show_duration(steps.at(self.starts[extra[:1]])[0])}, but there are rows at both "
+                f"{self.clock.show(start)} and {self.clock.show(end)}{self.where()}. Drop the "
+                "extra rows, or resample the series."
             )
+
+    def _extra_rows(self) -> Array:
+        """Short rows that share a step with a neighbour, or follow one another.
+
+        A short one alone is where the stamps were shifted, and counts as a step.
+        """
+        lengths, step = self.ends - self.starts, np.broadcast_to(self.steps.at(self.starts), len(self.starts))
+        short = lengths < _OUT_OF_STEP * step
+        shares_a_step = lengths[:-1] + lengths[1:] <= step[:-1] + self.steps.jitter
+        crowded = (short[:-1] & short[1:]) | ((short[:-1] | short[1:]) & shares_a_step)
+        return np.flatnonzero(crowded)
 
     def show_stamp(self, row: int) -> str:
         return self.clock.show((self.ends if self.stamped_at_end else self.starts)[row])

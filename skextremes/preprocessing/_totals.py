@@ -35,8 +35,8 @@ class Windows(NamedTuple):
         Sums of 1, 2, 4, ... rows are made by doubling, and added as the binary digits of `n_rows`
         say. Unlike a running sum, no total then carries the rounding of values outside it.
         """
-        sums, spare, size = values * (self.share if mean else 1.0), np.empty(values.shape), 1
-        totals, count = np.zeros(values.shape), values.shape[-1]
+        sums, spare, size = values * (self.share if mean else 1.0), np.empty_like(values), 1
+        totals, count = np.zeros_like(values), values.shape[-1]
         while True:
             taken = self.n_rows & (size - 1)
             if len(self.n_rows) > 1:
