@@ -14,7 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import sklearn
+import xarray as xr
 from sklearn.base import BaseEstimator
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -65,6 +67,17 @@ def grid():
     return sx.fit_gev(values, covariate=np.arange(40), penalty="coles-dixon")
 
 
+def labelled_grid():
+    years, values = np.arange(40), np.random.default_rng(0).gumbel(30, 8, (40, 3))
+    field = xr.DataArray(values, {"year": years, "gauge": list("abc")}, attrs={"units": "mm"})
+    return sx.fit_gev(field.chunk(gauge=2), dim="year", covariate="year", penalty="coles-dixon")
+
+
+def transformed():
+    model = TransformedTargetRegressor(sx.GEVRegressor(), func=np.log, inverse_func=np.exp)
+    return sx.predict_distribution(model.fit(*VENICE), VENICE[0][:2])
+
+
 def ratio_test():
     fits = (sx.PenalizedGEV(k, penalty=None, site="station").fit(*FOX) for k in (None, "year"))
     return sx.likelihood_ratio_test(*fits)
@@ -96,6 +109,9 @@ OBJECTS = {
     "independence": lambda: diagnostics.independence_test(make_storms(1, random_state=0)[1], 19, 0),
     "regional": lambda: diagnostics.regional_heterogeneity(*FOX, "station", 20, random_state=0),
     "dated": dated,
+    "labelled_grid": labelled_grid,
+    "low_peaks": lambda: distribution(sx.GPDRegressor("year", threshold=-100.5, minima=True), -1),
+    "transformed": transformed,
 }
 
 
@@ -108,7 +124,8 @@ def answers(item):
         return found | {"level": item.isf(0.01), "draws": item.rvs((3, 2), random_state=0)}
     if hasattr(item, "return_level"):
         levels = {"level": item.return_level(50, 10), "error": item.return_level_se(50, 10)}
-        return levels | {"shape": item.shape, "covariance": item.sandwich_cov}
+        fields = levels | {"shape": item.shape, "covariance": item.sandwich_cov}
+        return {name: np.asarray(values) for name, values in fields.items()}
     tables = {k: v.select_dtypes("number") for k, v in vars(item).items() if hasattr(v, "loc")}
     numbers = {k: v for k, v in vars(item).items() if isinstance(v, float)}
     if hasattr(item, "growth_factor"):

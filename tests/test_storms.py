@@ -126,3 +126,15 @@ def test_likely_mistakes_warn():
         storm_events(RAIN[RAIN > 0], step="1h")
     with pytest.warns(UserWarning, match=r"missing_values=\[999.99\]"):
         storm_events(RAIN.fillna(999.99))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_extreme_storm_has_the_highest_joint_share(seed):
+    rain = series(seed, n=3 * 8760, start="2021-01-01")
+    storms = storm_events(rain).round({"volume": 6, "peak": 6})
+    sizes = storms[["volume", "peak"]].to_numpy()
+    storms["count"] = (sizes <= sizes[:, None]).all(axis=2).sum(axis=1)
+    ranked = storms.sort_values(["count", "volume"], ascending=False, kind="stable")
+    assert list(annual_extreme_events(rain)["start"]) == list(
+        ranked.groupby("year")["start"].first()
+    )

@@ -61,7 +61,9 @@ class Network:
         """`beside` has a number for each row of the table."""
         table, labels = self.table, self.table.labels or []
         for j in self.columns:
-            values = as_floats(table.values(j), f"Column {table.name(j)!r}")
+            values = np.asarray(table.values(j))  # which is never written to, so needs no copy
+            if values.dtype != float:
+                values = as_floats(values, f"Column {table.name(j)!r}")
             label = labels[j] if len(self.columns) > 1 else None
             whole = Series(label, self.clock, self.stamps, values, beside)
             if self.rows_by_site is None:

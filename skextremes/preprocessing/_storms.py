@@ -5,16 +5,14 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from .._typing import Array, Duration, TableLike
+from .._typing import Duration, TableLike
 from ._blocks import Months
 from ._completeness import Completeness
+from ._joint_rank import most_extreme
 from ._record import Record
 from ._series import join_sites, read_network
 from ._source import Source
 from ._times import HOUR, as_duration
-
-#: Sums this near, in proportion, are tied: a few units in the last place of single precision.
-_SAME_SUM = 5e-7
 
 
 def storm_events(
@@ -123,7 +121,7 @@ def annual_extreme_events(
     for record in source.records(network):
         storms, years = _storms(record, dry), Months().of(record)
         sizes = (storms[name].to_numpy() for name in ("year", "volume", "peak"))
-        extreme = storms.iloc[_most_extreme(*sizes)]
+        extreme = storms.iloc[most_extreme(*sizes)]
         block = np.searchsorted(years.labels["year"], extreme["year"])
         volumes = np.full(len(years.starts), np.nan)
         volumes[block] = extreme["volume"]
@@ -163,23 +161,3 @@ def _storms(record: Record, min_dry: int) -> pd.DataFrame:
             "touches_gap": reach[0] != reach[1],
         }
     )
-
-
-def _ranks(values: Array) -> Array:
-    """Dense ranks, in which values that differ only by rounding are tied."""
-    distinct, codes = np.unique(values, return_inverse=True)
-    return np.cumsum(np.diff(distinct, prepend=0) > _SAME_SUM * distinct)[codes]
-
-
-def _most_extreme(year: Array, volume: Array, peak: Array) -> Array:
-    """The row of each year's extreme storm, among rows in order of time."""
-    if not len(year):
-        return np.empty(0, dtype=np.intp)
-    volume, peak = _ranks(volume).astype(np.int32), _ranks(peak).astype(np.int32)
-    # Only a storm that no other of its year matches in both can win, and there are few of those.
-    order = np.lexsort((-peak, -volume, year))
-    key = (year * (int(peak.max()) + 1) + peak)[order]
-    candidates = order[np.r_[True, key[1:] > np.maximum.accumulate(key)[:-1]]]
-    counts = [np.count_nonzero((volume <= volume[i]) & (peak <= peak[i])) for i in candidates]
-    best = candidates[np.lexsort((np.negative(counts), year[candidates]))]
-    return best[np.unique(year[best], return_index=True)[1]]
