@@ -95,6 +95,20 @@ def test_stamps_from_float_days_stay_in_their_year(step):
     assert block_maxima(rising, step=step)["v"].tolist() == yearly(rising.set_axis(HOURLY.index))
 
 
+def test_stamps_from_single_precision_days_keep_their_step():
+    days = np.float32(36524 + np.arange(len(HOURLY)) / 24).astype(float)
+    coarse = HOURLY.set_axis(pd.Timestamp("1900-01-01") + pd.to_timedelta(days, unit="D"))
+    pd.testing.assert_frame_equal(*(block_maxima(s, duration="24h") for s in (coarse, HOURLY)))
+
+
+def test_totals_of_a_long_series_join_up():
+    series = noise(span("2000", "2003", "5min"))
+    monthly = block_maxima(series, "month", duration="2D", statistic="mean")
+    assert_allclose(monthly["v"], series.rolling(576).mean().resample("MS").max())
+    rising = pd.Series(np.arange(250_000.0))
+    assert_allclose(said(block_maxima, rising, 1, duration=5)[0]["value"], 5 * rising[4:] - 10)
+
+
 def test_the_last_instant_of_a_day_is_no_jitter():
     late = DAILY.set_axis(DAILY.index + pd.Timedelta("1D") - pd.Timedelta("1ms"))
     assert block_maxima(late)["v"].tolist() == yearly(DAILY)

@@ -1,5 +1,7 @@
 """Estimators with parameters per site, and tests across sites."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -118,9 +120,13 @@ def row_objective(model, X, y):
     names, t = list(model.param_names_), X["t"].to_numpy()
     counts = X.groupby("station")["t"].transform("size").to_numpy()
 
-    def pick(p, name):
+    @cache
+    def places(name):
         keys = [name if name in names else f"{name}[{site}]" for site in X["station"]]
-        return p[[names.index(key) for key in keys]]
+        return np.array([names.index(key) for key in keys])
+
+    def pick(p, name):
+        return p[places(name)]
 
     def rows(p, center=None):
         shape = pick(p, "shape")

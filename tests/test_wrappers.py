@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.frozen import FrozenEstimator
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
-from sklearn.preprocessing import PowerTransformer, StandardScaler
+from sklearn.preprocessing import PowerTransformer, QuantileTransformer, StandardScaler
 
 from skextremes import (
     DistributionRegressor,
@@ -182,6 +182,33 @@ def test_a_root_below_zero_is_not_squared():
         assert return_level(model, None, 100)[LIMITS].to_numpy().tolist() == [[0, 0, 0]]
 
 
+@pytest.mark.parametrize(
+    ("transform", "ends"),
+    [
+        ({"func": np.log, "inverse_func": np.exp}, (0, np.inf)),
+        ({"func": np.log1p, "inverse_func": np.expm1}, (-1, np.inf)),
+        ({"func": np.reciprocal, "inverse_func": np.reciprocal}, (0, np.inf)),
+        ({"func": np.square, "inverse_func": np.sqrt}, (0, np.inf)),
+        (
+            {
+                "func": lambda y: special.logit(y / 250),
+                "inverse_func": lambda z: 250 * special.expit(z),
+            },
+            (0, 250),
+        ),
+        ({"transformer": PowerTransformer("box-cox")}, (0, np.inf)),
+        ({"transformer": PowerTransformer()}, (-np.inf, np.inf)),
+    ],
+)
+def test_a_distribution_ends_where_its_transform_does(transform, ends):
+    model = TransformedTargetRegressor(DistributionRegressor(None, family="normal"), **transform)
+    with quiet():
+        model.fit(X, Y.astype(float))
+    law = predict_distribution(model, None)
+    assert_allclose(law.ppf([[0], [1]]).ravel(), ends, atol=1e-4)
+    assert law.sf(law.isf(0.01)) == pytest.approx(0.01)
+
+
 def test_what_cannot_be_reached_is_named():
     with pytest.raises(NotFittedError):
         return_level(of_logs(GEVRegressor()), NOW, 100)
@@ -190,6 +217,11 @@ def test_what_cannot_be_reached_is_named():
     )
     with quiet(), pytest.raises(ValueError, match="must be monotone"):
         return_level(folded.fit(X, Y), NOW, 100)
+    ranked = TransformedTargetRegressor(
+        GEVRegressor(), transformer=QuantileTransformer(n_quantiles=20)
+    )
+    with quiet(), pytest.raises(ValueError, match="is flat there"):
+        return_level(ranked.fit(X, Y), NOW, 100)
     with pytest.raises(ValueError, match=r"transform of y is defined for; got -3\.0"):
         return_period(of_logs(GEVRegressor()).fit(X, Y), NOW, -3)
 

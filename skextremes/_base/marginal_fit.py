@@ -108,7 +108,7 @@ class MarginalFit(Fit):
             return levels
         fitted = np.array([levels.estimate, levels.lower, levels.upper])
         estimate, *limits = values = transform.inverse(fitted)
-        if (beyond := np.isfinite(fitted) & ~transform.holds(fitted)).any():
+        if (beyond := np.isfinite(fitted) & transform.is_beyond(fitted)).any():
             warn(
                 f"{beyond.sum()} level(s) or limit(s) lie beyond what the transform of y can give, "
                 f"and are put at the end of its range: {listing(np.unique(values[beyond]))}."

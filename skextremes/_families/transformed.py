@@ -6,7 +6,7 @@ With h the inverse of g, a quantile of y is h of that of z, and the density is f
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,12 +16,22 @@ from .distribution import Distribution, plug_in
 
 #: Of the central difference for h', as a share of the range of z. Its error is then about 1e-10.
 _STEP = 1e-5
-#: A value has come back through g and h if it is within this share of itself and of the range.
+#: A value has come back through h and g if it is within this share of the range of z.
 _ROUND_TRIP = 1e-6
-#: So many halvings, on an arcsinh scale, find the end of the range of g to rounding.
-_BISECTIONS = 64
-#: An end of y that lies so many ranges of the data away stands for infinity.
-_FAR = 1e6
+#: The ends of g are sought up to so many ranges of y away, by so many halvings on an arcsinh scale.
+_FARTHEST, _BISECTIONS = 1e100, 64
+#: g still moves at a point if, over this last share of the way there, it moves by this share of z.
+_LAST_STRETCH, _LEAST_MOVE = 1e-6, 1e-13
+#: An end of y that is within this share of its range from zero is zero.
+_NEGLIGIBLE = 1e-6
+
+
+class _End(NamedTuple):
+    """As far as g goes on one side."""
+
+    #: It is infinite if g only levels off.
+    y: float
+    z: float
 
 
 @saved_as("transform")
@@ -36,14 +46,23 @@ class Transform:
     @classmethod
     def of(cls, steps: list[Any], z: Array) -> "Transform":
         """Given the training values as the model saw them."""
-        z = np.unique(z)
+        z, name = np.unique(z), " then ".join(map(repr, steps))
         y = _apply(steps[::-1], "inverse_transform", z)
         order = 1 if y[-1] > y[0] else -1
-        transform = cls(steps, z[[0, -1]][::order], y[[0, -1]][::order])
-        if not ((order * np.diff(y) >= 0).all() and transform.holds(z).all()):
+        comes_back = np.abs(_apply(steps, "transform", y) - z) <= _ROUND_TRIP * np.ptp(z)
+        if not ((order * np.diff(y) >= 0).all() and comes_back.all()):
             raise ValueError(
                 "The transform of y must be monotone, and undone by its inverse, over the training "
-                f"values; {' then '.join(map(repr, steps))} is not."
+                f"values; {name} is not."
+            )
+        transform = cls(steps, z[[0, -1]][::order], y[[0, -1]][::order])
+        beyond = transform.y_ends + np.array([-1, 1]) * np.ptp(y)
+        if (
+            np.abs(_apply(steps, "transform", beyond) - transform.z_ends) <= _ROUND_TRIP * np.ptp(z)
+        ).all():
+            raise ValueError(
+                f"The transform of y must go on beyond the training values, where the rare levels "
+                f"are; {name} is flat there. Use a formula, such as the logarithm."
             )
         return transform
 
@@ -51,51 +70,25 @@ class Transform:
     def increasing(self) -> bool:
         return bool(self.z_ends[1] > self.z_ends[0])
 
-    def _g(self, y: Array) -> Array:
-        return _apply(self.steps, "transform", y)
-
-    def _h(self, z: Array) -> Array:
-        return _apply(self.steps[::-1], "inverse_transform", z)
-
-    def holds(self, z: Array) -> Array:
-        """Whether each z is g of some y. A square root is never negative, for one."""
-        return _comes_back(z, self._g(self._h(z)), self.z_ends)
-
     def forward(self, y: VectorLike) -> Array:
         """g, which is taken as infinite beyond the y that it is defined for."""
-        y = np.asarray(y, dtype=float)
-        z = self._g(y)
+        y, (low, high) = np.asarray(y, dtype=float), self._ends
+        z = _apply(self.steps, "transform", np.where((y >= low.y) & (y <= high.y), y, np.nan))
         upward = (y > self.y_ends.mean()) == self.increasing
-        inside = _comes_back(y, self._h(z), self.y_ends) | np.isnan(y)
-        return np.where(inside, z, np.where(upward, np.inf, -np.inf))
+        return np.where(np.isfinite(z) | np.isnan(y), z, np.where(upward, np.inf, -np.inf))
 
     def inverse(self, z: VectorLike) -> Array:
         """h. Beyond the range of g, it is the end of the y that g is defined for."""
-        z = np.asarray(z, dtype=float)
-        y = self._h(z)
-        beyond = ~_comes_back(z, self._g(y), self.z_ends) & ~np.isnan(z)
-        for side in (0, 1):
-            own = beyond & ((z > self.z_ends.mean()) == (self.increasing == bool(side)))
-            if own.any():
-                y[own] = self.ends[side]
-        return y
+        z, (low, high) = np.asarray(z, dtype=float), self._ends
+        beyond = self.is_beyond(z)
+        y = _apply(self.steps[::-1], "inverse_transform", np.where(beyond, np.nan, z))
+        upward = (z > self.z_ends.mean()) == self.increasing
+        return np.where(beyond, np.where(upward, high.y, low.y), y)
 
-    @cached_property
-    def ends(self) -> tuple[float, float]:
-        """The least y that g is defined for, and the largest."""
-        return self._end(0), self._end(1)
-
-    def _end(self, side: int) -> float:
-        start, span = self.z_ends[side], self.z_ends[side] - self.z_ends[1 - side]
-        inside, outside = 0.0, float(np.arcsinh(np.finfo(float).max ** 0.5))
-        for _ in range(_BISECTIONS):
-            middle = (inside + outside) / 2
-            holds = self.holds(np.array([start + span * np.sinh(middle)]))[0]
-            inside, outside = (middle, outside) if holds else (inside, middle)
-        y, width = self._h(np.array([start + span * np.sinh(inside)]))[0], np.ptp(self.y_ends)
-        if abs(y - self.y_ends[side]) > _FAR * width:
-            return np.inf if side else -np.inf
-        return 0.0 if abs(y) < _ROUND_TRIP * width else float(y)
+    def is_beyond(self, z: Array) -> Array:
+        """Whether each z is g of no y. A square root is never negative, for one."""
+        least, most = sorted(end.z for end in self._ends)
+        return (z < least) | (z > most)
 
     def slope(self, z: Array) -> Array:
         """|h'|."""
@@ -103,10 +96,32 @@ class Transform:
         with np.errstate(invalid="ignore"):
             return np.abs(self.inverse(z + step) - self.inverse(z - step)) / (2 * step)
 
+    @cached_property
+    def _ends(self) -> tuple[_End, _End]:
+        """They are found from g alone, since a transformer may warn if h is asked beyond them."""
+        outward, width = np.array([-1.0, 1.0]), np.ptp(self.y_ends)
+        rising = outward if self.increasing else -outward
 
-def _comes_back(values: Array, again: Array, ends: Array) -> Array:
-    with np.errstate(invalid="ignore"):
-        return np.abs(again - values) <= _ROUND_TRIP * (np.abs(values) + np.ptp(ends))
+        def g(t: Array, share: float = 1.0) -> Array:
+            return _apply(
+                self.steps, "transform", self.y_ends + outward * width * np.sinh(t) * share
+            )
+
+        inside, outside = np.zeros(2), np.full(2, np.arcsinh(_FARTHEST))
+        with np.errstate(invalid="ignore"):
+            for _ in range(_BISECTIONS):
+                middle = (inside + outside) / 2
+                z, before = g(middle), g(middle, 1 - _LAST_STRETCH)
+                moves = rising * (z - before) > _LEAST_MOVE * np.abs(z)
+                goes_on = moves & np.isfinite(z) & (rising * (z - self.z_ends) > 0)
+                inside, outside = np.where(goes_on, [middle, outside], [inside, middle])
+            z = g(inside)
+            is_endless = rising * (g(inside + 1) - z) >= -_ROUND_TRIP * np.abs(z)
+        y = self.y_ends + outward * width * np.sinh(inside)
+        y = np.where(
+            is_endless, outward * np.inf, np.where(np.abs(y) < _NEGLIGIBLE * width, 0.0, y)
+        )
+        return _End(y[0], z[0]), _End(y[1], z[1])
 
 
 def _apply(steps: list[Any], method: str, values: Array) -> Array:

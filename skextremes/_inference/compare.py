@@ -8,11 +8,12 @@ import pandas as pd
 
 from .._base.estimator import fit_of
 from .._base.fit import Fit
+from .._base.marginal_fit import MarginalFit
 from .._checks import listing, show
 from .._data.observations import Observations
 from .._typing import Array, ModelLike
 from .._warnings import warn
-from .reach import unwrap
+from .reach import Estimator, unwrap
 
 #: The relative difference that summing the same values in another order can make, with room.
 _SUMMING_ERROR = 1e-10
@@ -54,7 +55,7 @@ def compare_models(models: Mapping[Any, ModelLike] | Iterable[ModelLike]) -> pd.
         names, estimators = list(models), [unwrap(model)[0] for model in models.values()]
     else:
         estimators = [unwrap(model)[0] for model in models]
-        names = [" ".join(repr(estimator).split()) for estimator in estimators]
+        names = [_name_of(estimator) for estimator in estimators]
     fits: list[Fit] = [fit_of(estimator) for estimator in estimators]
     if not fits:
         raise ValueError("models must hold at least one fitted model; got none.")
@@ -83,6 +84,12 @@ def compare_models(models: Mapping[Any, ModelLike] | Iterable[ModelLike]) -> pd.
     if dependent and len({fit.data.block is None for fit in fits}) > 1:
         warn("Only some of the models have block set, so their TICs are not comparable.")
     return table.sort_values("delta", kind="stable")
+
+
+def _name_of(estimator: Estimator) -> str:
+    fit = fit_of(estimator)
+    is_transformed = isinstance(fit, MarginalFit) and fit.transform is not None
+    return " ".join(repr(estimator).split()) + " of transformed y" * is_transformed
 
 
 def check_same_kind(first: Fit, second: Fit, first_name: str, second_name: str) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from .._typing import Array, Duration
 from ._blocks import Blocks, Counts, Months
 from ._record import Record
-from ._series import Network
+from ._series import Gauges
 
 #: Totals this near, in proportion, are the same values added in another order.
 _SAME_TOTAL = 1e-13
@@ -20,13 +20,13 @@ class Wanted(NamedTuple):
     minima: bool
     details: bool
 
-    def blocks(self, record: Record, network: Network) -> Blocks:
+    def blocks(self, record: Record, gauges: Gauges) -> Blocks:
         """Those of several years begin together at all stations."""
         scheme = self.scheme
         if isinstance(scheme, Months) and scheme.every > 12:
             # A stamp at the end of a step is of the time just before it.
-            first = np.array([network.first_stamp - record.stamped_at_end])
-            scheme = scheme.beginning_at(network.clock.months(first)[0])
+            first = np.array([gauges.first_stamp - record.stamped_at_end])
+            scheme = scheme.beginning_at(gauges.clock.months(first)[0])
         return scheme.of(record)
 
 

@@ -16,8 +16,9 @@ from ._cell_completeness import complete_only
 from ._completeness import Completeness, block_names
 from ._extremes import Wanted, highest_between
 from ._record import Record
-from ._series import read_network
+from ._series import read_gauges
 from ._source import Codes, Source
+from ._times import read_times
 from ._totals import Windows, find_windows, read_duration, share_with_totals
 
 #: The dimension of the blocks, until they get their labels.
@@ -29,7 +30,7 @@ _CELLS = 2_000_000
 _PLACEHOLDER = -np.pi
 
 
-class _Axis(NamedTuple):
+class _TimeAxis(NamedTuple):
     """What all cells share: the record of a series with a value at every time."""
 
     record: Record
@@ -99,22 +100,24 @@ def field_maxima(
 
 def _read_axis(
     array: Labelled, dim: Hashable, times: pd.Index, source: Source, wanted: Wanted
-) -> _Axis:
+) -> _TimeAxis:
     """Beside each row of the record is its place along the dimension."""
+    if not source.by_rows:
+        times = read_times(times, f"The coordinate {dim!r} of data")
     _check_repeats(array, dim, times)
-    network = read_network(
+    gauges = read_gauges(
         pd.Series(_PLACEHOLDER, times), None, None, None, needs_times=not source.by_rows
     )
-    (record,) = source.records(network, network.series(np.arange(len(times))))
+    (record,) = source.records(gauges, gauges.series(np.arange(len(times))))
     if not len(record.starts):
         raise ValueError("missing_spans must leave some of data; they cover every time.")
-    blocks, length = wanted.blocks(record, network), read_duration(record, wanted.duration)
+    blocks, length = wanted.blocks(record, gauges), read_duration(record, wanted.duration)
     if not len(blocks.starts):
         raise ValueError("data must reach into at least one block; it has none of those months.")
     if length is None:
-        return _Axis(record, blocks, None, np.ones(len(blocks.starts)))
+        return _TimeAxis(record, blocks, None, np.ones(len(blocks.starts)))
     windows = find_windows(record, length)
-    return _Axis(record, blocks, windows, share_with_totals(record, blocks, windows, length))
+    return _TimeAxis(record, blocks, windows, share_with_totals(record, blocks, windows, length))
 
 
 def _check_repeats(array: Labelled, dim: Hashable, times: pd.Index) -> None:
@@ -133,7 +136,7 @@ def _check_repeats(array: Labelled, dim: Hashable, times: pd.Index) -> None:
         )
 
 
-def _pieces(array: Labelled, dim: Hashable, axis: _Axis) -> Iterator[tuple[Labelled, _Piece]]:
+def _pieces(array: Labelled, dim: Hashable, axis: _TimeAxis) -> Iterator[tuple[Labelled, _Piece]]:
     """The blocks that begin in each chunk of time, so that no task needs the whole series."""
     record, blocks, windows = axis.record, axis.blocks, axis.windows
     assert record.beside is not None

@@ -13,7 +13,7 @@ from ._completeness import Completeness
 from ._extremes import Wanted, highest_between
 from ._fields import field_maxima
 from ._record import Record
-from ._series import join_sites, read_network
+from ._series import join_sites, read_gauges
 from ._source import Source
 from ._totals import find_windows, read_duration, share_with_totals, with_dry_steps
 
@@ -95,16 +95,16 @@ def block_maxima(
     rule = Completeness(min_completeness, source.notes, minima, has_months=block == "year")
     if is_labelled(data):
         return field_maxima(data, time, value, source, wanted, rule)
-    network, tables = read_network(data, time, value, site, needs_times=not by_rows), {}
-    for record in source.records(network):
-        blocks = wanted.blocks(record, network)
+    gauges, tables = read_gauges(data, time, value, site, needs_times=not by_rows), {}
+    for record in source.records(gauges):
+        blocks = wanted.blocks(record, gauges)
         extremes, times, share = _extremes(record, blocks, wanted)
         kept = rule.keep(record, blocks.labels, extremes, share)
-        columns = [*blocks.labels.items(), (network.value_name, extremes)]
+        columns = [*blocks.labels.items(), (gauges.value_name, extremes)]
         columns += [("time", times), ("completeness", share)] * bool(details)
         tables[record.site] = pd.DataFrame({name: values[kept] for name, values in columns})
     rule.warn()
-    return join_sites(tables, network.site_name)
+    return join_sites(tables, gauges.site_name)
 
 
 def _extremes(

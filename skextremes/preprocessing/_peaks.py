@@ -11,7 +11,7 @@ from ._completeness import advice_on_nans
 from ._notes import Notes
 from ._record import Record
 from ._schedule import days_off, season_of, step_between_nans
-from ._series import join_sites, read_network
+from ._series import join_sites, read_gauges
 from ._source import Source
 from ._thresholds import Threshold, with_thresholds
 
@@ -75,8 +75,8 @@ def peaks_over_threshold(
             "With minima=True, dry_omitted must be False: the low peaks would be the omitted steps."
         )
     column = threshold if isinstance(threshold, str) else None
-    network, tables, n_years = read_network(data, time, value, site, column), {}, {}
-    for record in source.records(network, with_thresholds(network, threshold)):
+    gauges, tables, n_years = read_gauges(data, time, value, site, column), {}, {}
+    for record in source.records(gauges, with_thresholds(gauges, threshold)):
         level = _thresholds_of(record)
         beyond = np.flatnonzero(record.values < level if minima else record.values > level)
         if not len(beyond):
@@ -86,12 +86,12 @@ def peaks_over_threshold(
         opens = record.apart(beyond, record.length_of("min_gap", min_gap, least=0))
         height = -record.values[beyond] if minima else record.values[beyond]
         peaks = beyond[np.lexsort((-height, np.cumsum(opens)))[opens]]
-        tables[record.site] = _table_of(record, peaks, network.value_name)
+        tables[record.site] = _table_of(record, peaks, gauges.value_name)
         n_years[record.site] = record.time_observed() / record.clock.year
         _note_short_cover(record, source.notes)
     source.notes.give()
-    table = join_sites(tables, network.site_name)
-    table.attrs["n_years"] = n_years[None] if network.site_name is None else n_years
+    table = join_sites(tables, gauges.site_name)
+    table.attrs["n_years"] = n_years[None] if gauges.site_name is None else n_years
     return table
 
 

@@ -43,7 +43,7 @@ def at_site(site: Hashable | None) -> str:
 
 
 @dataclass(frozen=True)
-class Network:
+class Gauges:
     """The series of a table: one, a column for each station, or a long table's stations."""
 
     table: Table
@@ -83,14 +83,14 @@ class Network:
         return self.stamps[max(self.rows_by_site.values(), key=len)]
 
 
-def read_network(
+def read_gauges(
     data: TableLike,
     time: Hashable | None,
     value: Hashable | None,
     site: Hashable | None,
     other: Hashable | None = None,
     needs_times: bool = True,
-) -> Network:
+) -> Gauges:
     """`other` names a column that holds no station's values."""
     if is_labelled(data):
         data, time, value, site = as_frame(data, time, value), None, None, None
@@ -99,7 +99,7 @@ def read_network(
     data = in_pandas(data, "data")
     index_is = "Without time=<column>, the index of data"
     if isinstance(data, pd.Series):
-        if (time, value, site, other) != (None, None, None, None):
+        if (time, value, site) != (None, None, None):
             raise ValueError("time, value and site name columns, but data is a Series.")
         data, index_is = (
             data.to_frame("value") if data.name is None else data.to_frame(),
@@ -128,15 +128,15 @@ def read_network(
             f"value must name the column of values among {listing(map(table.name, columns))}."
         )
     if len(columns) > 1:
-        return Network(table, clock, stamps, columns, "value", "site")
+        return Gauges(table, clock, stamps, columns, "value", "site")
     if (name := data.columns[columns[0]]) in _RESERVED:
         raise ValueError(f"The values must not be named {name!r}, as a result is.")
     if "site" not in at:
-        return Network(table, clock, stamps, columns, name)
+        return Gauges(table, clock, stamps, columns, name)
     codes, sites = table.factorize(at["site"])
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     rows_by_site = dict(zip(sites.tolist(), groups, strict=True))
-    return Network(table, clock, stamps, columns, name, data.columns[at["site"]], rows_by_site)
+    return Gauges(table, clock, stamps, columns, name, data.columns[at["site"]], rows_by_site)
 
 
 def join_sites(tables: dict[Hashable, pd.DataFrame], site_name: Hashable | None) -> pd.DataFrame:

@@ -15,7 +15,7 @@ from ._clocks import Clock, MonthClock, RowClock
 from ._notes import Notes
 from ._oddities import note_oddities
 from ._record import Record, merge_intervals, within
-from ._series import Network, Series, at_site
+from ._series import Gauges, Series, at_site
 from ._stamps import at_month_ends, in_order, on_own_clock
 from ._steps import Steps, find_steps, given_step
 from ._times import DAY, as_duration
@@ -68,16 +68,16 @@ class Source:
         self._step = None if self.step is None else as_duration("step", self.step)
         self.codes, self._spans = Codes.of(self.missing_values), _read_spans(self.missing_spans)
 
-    def records(self, network: Network, series: Iterable[Series] | None = None) -> Iterator[Record]:
-        """Of the network's series, or of these in their place."""
+    def records(self, gauges: Gauges, series: Iterable[Series] | None = None) -> Iterator[Record]:
+        """Of the gauges' series, or of these in their place."""
         labels: set[Hashable] = set()
-        for one in network.series() if series is None else series:
+        for one in gauges.series() if series is None else series:
             labels.add(one.site)
-            yield self._record(one, network)
+            yield self._record(one, gauges)
         if "site" in self._spans and (unknown := set(self._spans["site"]) - labels):
             raise ValueError(f"missing_spans names sites that are not in data: {listing(unknown)}.")
 
-    def _record(self, series: Series, network: Network) -> Record:
+    def _record(self, series: Series, gauges: Gauges) -> Record:
         series, spacings = in_order(series, self.notes)
         if (infinite := np.isinf(series.values)).any():
             time = series.clock.show(series.stamps[infinite.argmax()])
@@ -97,7 +97,7 @@ class Source:
         if self.by_rows:
             series, spacings = _numbered(series), np.ones_like(spacings)
 
-        steps = self._steps(series, spacings, network)
+        steps = self._steps(series, spacings, gauges)
         starts, ends, jumps = self._times_covered(series.stamps, spacings, steps, at_end)
         span, last_start = (int(starts[0]), int(ends[-1])), int(starts[-1])
         unseen = [[starts[missing], ends[missing]], [ends[jumps], starts[jumps + 1]]]
@@ -127,7 +127,7 @@ class Source:
         note_oddities(record, series.stamps, jumps, self.notes)
         return record
 
-    def _steps(self, series: Series, spacings: Array, network: Network) -> Steps:
+    def _steps(self, series: Series, spacings: Array, gauges: Gauges) -> Steps:
         if self.by_rows:
             return Steps.constant(1)
         if isinstance(series.clock, MonthClock):
@@ -135,7 +135,7 @@ class Source:
         if self._step is not None:
             return given_step(spacings, self._step)
         if not len(spacings):
-            spacings = np.diff(np.unique(network.longest_stamps()))
+            spacings = np.diff(np.unique(gauges.longest_stamps()))
             if not len(spacings):
                 raise ValueError(
                     f"The time step cannot be told from one value{at_site(series.site)}. Pass "

@@ -125,11 +125,11 @@ def _without_jitter(spacings: Array, rough: int) -> int:
     alike = spacings[_alike(spacings, rough)]
     if not len(alike):
         return int(rough)
-    middle = int(_middle(alike))
-    if np.mean(alike == middle) > 0.5:
+    middle, mean = int(_middle(alike)), round(alike.mean())
+    if np.mean(alike == middle) >= _WHOLE_SHARE:
         return middle
-    wholes = (round(middle / unit) * unit for unit in (DAY, HOUR, MINUTE, SECOND))
-    return next((w for w in wholes if abs(w - middle) <= _NEARLY_WHOLE * middle), middle)
+    wholes = (round(mean / unit) * unit for unit in (DAY, HOUR, MINUTE, SECOND))
+    return next((whole for whole in wholes if abs(whole - mean) <= _NEARLY_WHOLE * mean), mean)
 
 
 def _middle(values: Array) -> Array:

@@ -10,7 +10,7 @@ from ._blocks import Months
 from ._completeness import Completeness
 from ._joint_rank import most_extreme
 from ._record import Record
-from ._series import join_sites, read_network
+from ._series import join_sites, read_gauges
 from ._source import Source
 from ._times import HOUR, as_duration
 
@@ -78,10 +78,10 @@ def storm_events(
     1     1.0       1.0   1.0
     """
     source = Source(step, stamp, dry_omitted, missing_values, missing_spans)
-    dry, network = as_duration("min_dry", min_dry), read_network(data, time, value, site)
-    tables = {record.site: _storms(record, dry) for record in source.records(network)}
+    dry, gauges = as_duration("min_dry", min_dry), read_gauges(data, time, value, site)
+    tables = {record.site: _storms(record, dry) for record in source.records(gauges)}
     source.notes.give()
-    return join_sites(tables, network.site_name)
+    return join_sites(tables, gauges.site_name)
 
 
 def annual_extreme_events(
@@ -116,9 +116,9 @@ def annual_extreme_events(
         The columns of `storm_events`, and the year's ``completeness``.
     """
     source = Source(step, stamp, dry_omitted, missing_values, missing_spans)
-    dry, network = as_duration("min_dry", min_dry), read_network(data, time, value, site)
+    dry, gauges = as_duration("min_dry", min_dry), read_gauges(data, time, value, site)
     tables, rule = {}, Completeness(min_completeness, source.notes, has_months=False)
-    for record in source.records(network):
+    for record in source.records(gauges):
         storms, years = _storms(record, dry), Months().of(record)
         sizes = (storms[name].to_numpy() for name in ("year", "volume", "peak"))
         extreme = storms.iloc[most_extreme(*sizes)]
@@ -128,7 +128,7 @@ def annual_extreme_events(
         kept = rule.keep(record, years.labels, volumes, years.completeness)
         tables[record.site] = extreme.assign(completeness=years.completeness[block])[kept[block]]
     rule.warn()
-    return join_sites(tables, network.site_name)
+    return join_sites(tables, gauges.site_name)
 
 
 def _storms(record: Record, min_dry: int) -> pd.DataFrame:

@@ -11,24 +11,24 @@ from .._data.frames import in_pandas
 from .._data.labelled import as_frame, is_labelled, time_coordinates
 from .._data.vectors import as_floats
 from .._typing import Array
-from ._series import Network, Series, at_site
+from ._series import Gauges, Series, at_site
 from ._times import DAY, holds_times
 
 #: A number, a column's name, a value for each row, a Series in time, or some of these by site.
 Threshold: TypeAlias = Any
 
 
-def with_thresholds(network: Network, threshold: Threshold) -> Iterator[Series]:
+def with_thresholds(gauges: Gauges, threshold: Threshold) -> Iterator[Series]:
     """Each series with its threshold beside it: for each row, if any site's varies in time."""
     if is_labelled(threshold):
         in_time = time_coordinates(threshold)
         threshold = as_frame(threshold, None, None) if in_time else threshold.to_pandas()
     threshold = in_pandas(threshold, "threshold")
-    if (of_rows := _of_rows(network, threshold)) is not None:
-        yield from network.series(of_rows)
+    if (of_rows := _of_rows(gauges, threshold)) is not None:
+        yield from gauges.series(of_rows)
         return
     some_vary = isinstance(threshold, Mapping) and any(map(_is_in_time, threshold.values()))
-    for series in network.series():
+    for series in gauges.series():
         own, name = _of_site(threshold, series.site), f"threshold{at_site(series.site)}"
         if _is_in_time(own):
             yield series._replace(beside=_in_time(own, series, name))
@@ -41,9 +41,9 @@ def _is_in_time(threshold: Threshold) -> bool:
     return isinstance(threshold, pd.Series) and holds_times(threshold.index)
 
 
-def _of_rows(network: Network, threshold: Threshold) -> Array | None:
+def _of_rows(gauges: Gauges, threshold: Threshold) -> Array | None:
     """A column of the table, by its name or as itself; None for any other form."""
-    table = network.table
+    table = gauges.table
     if isinstance(threshold, str):
         return as_floats(table.values(table.position(threshold, "threshold")), "threshold")
     if isinstance(threshold, pd.Series):

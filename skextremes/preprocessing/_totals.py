@@ -6,10 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._checks import show
+from .._parallel import slices
 from .._typing import Array, Duration
 from ._blocks import SHARE_DECIMALS, Blocks
 from ._record import Record, merge_intervals, within
 from ._times import show_duration
+
+#: Totals are made for so many rows at a time, which stay in the cache; or for so many windows'
+#: lengths, since each part begins with a window of the part before.
+_ROWS_AT_ONCE, _LEADS_AT_ONCE = 100_000, 8
 
 
 class Windows(NamedTuple):
@@ -30,37 +35,44 @@ class Windows(NamedTuple):
         return Windows(n_rows if len(n_rows) == 1 else np.minimum(n_rows, at_most), whole, share)
 
     def total(self, values: Array, mean: bool) -> Array:
-        """Along the last axis; NaN where a window is not whole, or holds NaN.
-
-        Sums of 1, 2, 4, ... rows are made by doubling, and added as the binary digits of `n_rows`
-        say. Unlike a running sum, no total then carries the rounding of values outside it.
-        """
-        sums, spare, size = values * (self.share if mean else 1.0), np.empty_like(values), 1
-        totals, count = np.zeros_like(values), values.shape[-1]
-        while True:
-            taken = self.n_rows & (size - 1)
-            if len(self.n_rows) > 1:
-                rows = np.flatnonzero(self.n_rows & size)
-                totals[..., rows] += sums[..., rows - taken[rows]]
-            elif self.n_rows[0] & size and taken[0] < count:
-                totals[..., taken[0] :] += sums[..., : count - taken[0]]
-            if 2 * size > self.n_rows.max():
-                break
-            spare[..., :size] = sums[..., :size]
-            np.add(sums[..., size:], sums[..., :-size], out=spare[..., size:])
-            sums, spare, size = spare, sums, 2 * size
-        totals[..., ~self.whole] = np.nan
+        """Along the last axis; NaN where a window is not whole, or holds NaN."""
+        totals, lead = np.empty_like(values), int(self.n_rows.max()) - 1
+        for part in slices(values.shape[-1], max(_ROWS_AT_ONCE, _LEADS_AT_ONCE * lead)):
+            rows = slice(max(part.start - lead, 0), part.stop)
+            with_lead = _by_doubling(self.of_rows(rows), values[..., rows], mean)
+            totals[..., part] = with_lead[..., part.start - rows.start :]
         return totals
 
 
+def _by_doubling(windows: Windows, values: Array, mean: bool) -> Array:
+    """Sums of 1, 2, 4, ... rows, added as the binary digits of `n_rows` say.
+
+    Unlike a running sum, no total then carries the rounding of values outside it.
+    """
+    sums, spare, size = values * (windows.share if mean else 1.0), np.empty_like(values), 1
+    totals, count = np.zeros_like(values), values.shape[-1]
+    while True:
+        taken = windows.n_rows & (size - 1)
+        if len(windows.n_rows) > 1:
+            rows = np.flatnonzero(windows.n_rows & size)
+            totals[..., rows] += sums[..., rows - taken[rows]]
+        elif windows.n_rows[0] & size and taken[0] < count:
+            totals[..., taken[0] :] += sums[..., : count - taken[0]]
+        if 2 * size > windows.n_rows.max():
+            break
+        spare[..., :size] = sums[..., :size]
+        np.add(sums[..., size:], sums[..., :-size], out=spare[..., size:])
+        sums, spare, size = spare, sums, 2 * size
+    totals[..., ~windows.whole] = np.nan
+    return totals
+
+
 def read_duration(record: Record, duration: Duration | None) -> int | None:
-    """Its length; None if each total would be one value."""
     if duration is None:
         return None
     length, steps = record.length_of("duration", duration), record.steps.lengths
-    if (steps == length).all() and record.steps.regular.all():
-        return None
-    record.require_steps("Totals")
+    if (steps != length).any():  # a total of one value needs no step
+        record.require_steps("Totals")
     if (length % steps).all():
         raise ValueError(
             f"duration must be whole steps of {show_duration(record.steps.usual)}; got "

@@ -8,6 +8,7 @@ from joblib import Parallel, delayed
 from sklearn.base import clone
 
 import skextremes as sx
+from skextremes._warnings import muted
 from skextremes.datasets import load_colorado_rain, make_max_stable, make_storms
 
 from ..helpers import SHARED, quiet, read
@@ -135,7 +136,7 @@ def site_chains(threshold):
 
 def height(model, data, columns="y"):
     """The maximum reached; NaN if the fit said that it reached none, for some site or all."""
-    with quiet():
+    with quiet(), muted():  # which also spares the trials of remedies
         try:
             fit = clone(model).fit(data, data[columns])
         except ValueError:
