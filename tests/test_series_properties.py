@@ -27,7 +27,7 @@ def with_outages(rng, n):
 def gauge(seed, eras=None):
     """Rain in eras with different steps, with gaps; and the time that each row stands for."""
     rng = np.random.default_rng(seed)
-    steps = rng.choice(STEPS, eras or rng.integers(1, 4), replace=False)
+    steps = rng.choice(STEPS, eras or rng.integers(1, 4), replace=False).tolist()
     days = np.cumsum([0, *rng.integers(300, 500, len(steps))])
     edges = pd.Timestamp("2003-01-01") + pd.to_timedelta(days, unit="D")
     parts = []

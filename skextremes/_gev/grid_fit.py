@@ -102,6 +102,10 @@ def fit_gev(
         warn_unless_time_is_last(values)
     array = _series_last(values, axis)
     if np.ndim(covariate) > 1:
+        if is_labelled(values) and is_labelled(covariate):
+            raise ValueError(
+                "With a DataArray as covariate, pass dim, so that its labels are used."
+            )
         covariate = _like_values(covariate, axis, array)
     return fit_arrays(array, covariate, settings)
 

@@ -144,7 +144,7 @@ def _pieces(array: Labelled, dim: Hashable, axis: _TimeAxis) -> Iterator[tuple[L
     last_row = len(record.starts) - 1
     chunk_ends = np.cumsum(array.chunksizes.get(dim, [array.sizes[dim]]))
     chunk = np.searchsorted(chunk_ends, record.beside[np.minimum(firsts, last_row)], side="right")
-    lead = 0 if windows is None else int(windows.n_rows.max()) - 1
+    lead = 0 if windows is None else windows.lead
     for own in np.split(np.arange(len(chunk)), 1 + np.flatnonzero(np.diff(chunk))):
         offset = int(np.clip(firsts[own[0]] - lead, 0, last_row))
         rows = slice(offset, max(stops[own[-1]], offset + 1))
@@ -182,7 +182,7 @@ def _along(
 
 def _reduce(
     part: Labelled, dim: Hashable, piece: _Piece, source: Source, wanted: Wanted
-) -> Labelled:
+) -> list[Labelled]:
     if part.chunks is not None:
         part = part.chunk({dim: -1})
     function = partial(_reduce_cells, piece=piece, codes=source.codes, wanted=wanted)
@@ -209,6 +209,7 @@ def _reduce_cells(values: Array, piece: _Piece, codes: Codes, wanted: Wanted) ->
         extremes[part], found = highest_between(own, piece.firsts, piece.stops, wanted)
         if found is not None:
             rows[part] = np.where(found < 0, -1, found + piece.offset)
+    # It is a difference from a share that was rounded already, and so has one digit less.
     share = np.maximum(share, 0).round(SHARE_DECIMALS - 1)
     return extremes.reshape(shape), share.reshape(shape), rows.reshape(shape)
 

@@ -49,8 +49,9 @@ def _note_steps(record: Record, notes: Notes) -> None:
         notes.add(
             "change",
             f"The step{record.where()} changes from {old} to {new} at {show(since[changes[0] + 1])}"
-            f"{more}. Each counts as observed in full. A longer step misses short peaks, and "
-            "amounts per step compare only as totals over one duration.",
+            f"{more}. Each counts as observed in full, but a longer step misses short peaks. To "
+            "compare the eras, take totals of amounts such as rain, and means of levels or rates, "
+            "over one duration.",
         )
 
 

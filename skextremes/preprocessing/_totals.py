@@ -27,6 +27,11 @@ class Windows(NamedTuple):
     #: Each row's share of a window's duration, by which it counts in a mean.
     share: Array
 
+    @property
+    def lead(self) -> int:
+        """The most rows that a window has before its last."""
+        return max(int(self.n_rows.max()) - 1, 0)
+
     def of_rows(self, rows: slice) -> "Windows":
         """Those that reach back beyond the first of these rows are no longer whole."""
         n_rows, share = (a if len(a) == 1 else a[rows] for a in (self.n_rows, self.share))
@@ -36,7 +41,7 @@ class Windows(NamedTuple):
 
     def total(self, values: Array, mean: bool) -> Array:
         """Along the last axis; NaN where a window is not whole, or holds NaN."""
-        totals, lead = np.empty_like(values), int(self.n_rows.max()) - 1
+        totals, lead = np.empty_like(values), self.lead
         for part in slices(values.shape[-1], max(_ROWS_AT_ONCE, _LEADS_AT_ONCE * lead)):
             rows = slice(max(part.start - lead, 0), part.stop)
             with_lead = _by_doubling(self.of_rows(rows), values[..., rows], mean)
@@ -68,6 +73,7 @@ def _by_doubling(windows: Windows, values: Array, mean: bool) -> Array:
 
 
 def read_duration(record: Record, duration: Duration | None) -> int | None:
+    """Its length, which must be whole steps in some era."""
     if duration is None:
         return None
     length, steps = record.length_of("duration", duration), record.steps.lengths
@@ -82,6 +88,7 @@ def read_duration(record: Record, duration: Duration | None) -> int | None:
 
 
 def find_windows(record: Record, length: int) -> Windows:
+    """A whole one lies within one run of time that was observed without a gap."""
     steps, starts, count = record.steps.at(record.starts), record.starts, len(record.starts)
     begins = record.corners()[::2]
     run_firsts = np.searchsorted(starts, begins)
@@ -91,7 +98,7 @@ def find_windows(record: Record, length: int) -> Windows:
         first = np.searchsorted(number, number - length // steps, side="right")
         whole = starts + steps - length >= np.repeat(begins, run_sizes) - steps // 2
         return Windows(np.arange(1, count + 1) - first, whole, steps / length)
-    if len(steps) == 1:
+    if len(record.steps.lengths) == 1:
         too_early = np.minimum(run_sizes, length // steps - 1)
         counts = np.column_stack([too_early, run_sizes - too_early]).ravel()
         whole = np.tile([False, True], len(begins)).repeat(counts)
