@@ -181,8 +181,9 @@ def test_a_common_covariate_in_any_form():
         pd.Series(longer, longer),
     ):
         assert_allclose(fit_gev(field, dim="year", covariate=covariate).slope, expected)
-    with pytest.raises(ValueError, match="every 'year' of values; it lacks 1961"):
-        fit_gev(field, dim="year", covariate=field["year"][1:])
+    for short in (field["year"][1:], pd.Series(YEARS, YEARS + 1)):
+        with pytest.raises(ValueError, match="every 'year' of values; it lacks 1961"):
+            fit_gev(field, dim="year", covariate=short)
     with pytest.raises(ValueError, match="finite wherever values has a value; got NaN at step 3"):
         fit_gev(field, dim="year", covariate=annual_field(1).where(field["year"] != 1964))
     with pytest.warns(UserWarning, match="3 with a constant covariate"):

@@ -61,12 +61,11 @@ class LabelledGEVGrid(GEVGrid):
     @property
     def standard_errors(self) -> dict[str, Labelled]:
         """Each parameter's standard error, from ``naive_cov``."""
-        return {
-            name: np.sqrt(self["naive_cov"].sel(dict.fromkeys(_SQUARE, name), drop=True)).rename(
-                name
-            )
-            for name in self.param_names
-        }
+        errors = {}
+        for name in self.param_names:
+            variance = self["naive_cov"].sel(dict.fromkeys(_SQUARE, name), drop=True)
+            errors[name] = np.sqrt(variance).rename(f"{name}_se")
+        return errors
 
     def _cell_levels(self, periods: Array, covariate: VectorLike, error: bool) -> Labelled:
         xr, shape = xarray(), self["shape"]
@@ -164,9 +163,11 @@ def _read_covariate(values: Labelled, dim: Hashable, covariate: VectorLike) -> L
                 f"{covariate!r}."
             )
         covariate = values[covariate]
+    if _shares_labels(covariate, values.indexes.get(dim)):
+        covariate = covariate.rename_axis(dim).to_xarray()
     if not is_labelled(covariate):
         dims = values.dims if np.ndim(covariate) > 1 else (dim,)
-        covariate = _along(values, dim, covariate)
+        covariate = np.asanyarray(covariate)
         if np.shape(covariate) != (shape := tuple(values.sizes[name] for name in dims)):
             raise ValueError(
                 f"covariate must have the shape {shape} of {listing(dims)}, or be a DataArray; got "
@@ -181,13 +182,12 @@ def _read_covariate(values: Labelled, dim: Hashable, covariate: VectorLike) -> L
     return _as_numbers(_on_labels_of(values, covariate))
 
 
-def _along(values: Labelled, dim: Hashable, covariate: VectorLike) -> Array:
-    """A Series with the labels of the dimension is matched by them, and anything else by order."""
-    if isinstance(covariate, pd.Series) and dim in values.indexes:
-        labels = values.indexes[dim]
-        if covariate.index.is_unique and labels.isin(covariate.index).all():
-            covariate = covariate.loc[labels]
-    return np.asanyarray(covariate)
+def _shares_labels(covariate: VectorLike, labels: pd.Index | None) -> bool:
+    """Such a Series is matched by its labels, and any other by order."""
+    if not isinstance(covariate, pd.Series) or labels is None:
+        return False
+    is_numbered = covariate.index.equals(pd.RangeIndex(len(covariate)))
+    return not is_numbered and bool(labels.isin(covariate.index).any())
 
 
 def _on_labels_of(values: Labelled, covariate: Labelled) -> Labelled:
