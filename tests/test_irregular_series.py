@@ -218,6 +218,12 @@ def test_a_winter_gauge_is_told_its_months_and_seasons():
     assert "use n_years=19," in said(peaks_over_threshold, winter, 14)[1]
 
 
+def test_storms_say_why_so_many_steps_are_absent():
+    wet = SCHEDULES["wet days"][0]
+    assert "dry_omitted=True" in said(storm_events, wet[wet.index.month.isin([6, 7, 8])])[1]
+    assert "Saturday or Sunday" in said(storm_events, DAILY[DAILY.index.day_of_week < 5])[1]
+
+
 def test_a_longer_step_between_nans_is_noticed():
     padded = HOURLY.where(HOURLY.index.hour % 3 == 0)
     assert "values 3h apart with NaN between" in said(block_maxima, padded)[1]
@@ -319,6 +325,8 @@ def test_thresholds_by_site_and_time():
         (lambda: block_maxima(DAILY, "decade"), "'5 years', or a number of values; got 'decade'"),
         (lambda: block_maxima(DAILY, 30, duration="2D"), "duration must be an integer"),
         (lambda: block_maxima(DAILY, duration="36h"), "whole steps of 1D; got '36h'"),
+        (lambda: block_maxima(DAILY.rename("block"), 30), "must not be named 'block'"),
+        (lambda: peaks_over_threshold(DAILY.rename("threshold"), SEASONAL), "named 'threshold'"),
         (lambda: block_maxima(DAILY, statistic="max"), "statistic must be one of"),
     ],
 )

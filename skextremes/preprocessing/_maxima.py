@@ -98,6 +98,7 @@ def block_maxima(
     gauges, tables = read_gauges(data, time, value, site, needs_times=not by_rows), {}
     for record in source.records(gauges):
         blocks = wanted.blocks(record, gauges)
+        gauges.check_value_name(blocks.labels)
         extremes, times, share = _extremes(record, blocks, wanted)
         kept = rule.keep(record, blocks.labels, extremes, share)
         columns = [*blocks.labels.items(), (gauges.value_name, extremes)]

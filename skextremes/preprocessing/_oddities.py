@@ -5,7 +5,7 @@ import numpy as np
 from .._typing import Array
 from ._notes import Notes
 from ._record import Record
-from ._schedule import days_off, looks_like_wet_steps, season_of
+from ._schedule import days_off, looks_like_wet_steps
 from ._times import show_duration
 
 #: Outages are few and long. Gaps after more than this share of the rows, and this many, suggest
@@ -56,11 +56,11 @@ def _note_steps(record: Record, notes: Notes) -> None:
 
 
 def _note_many_gaps(record: Record, notes: Notes) -> None:
-    if days_off(record) or season_of(record):
-        return  # each function says what that means for it
     step = show_duration(record.steps.usual)
     advice = "If each row stands for a longer time, pass that as step=."
-    if looks_like_wet_steps(record):
+    if off := days_off(record):
+        advice = f"The series does not report on {' or '.join(off)}."
+    elif looks_like_wet_steps(record):
         advice = "If this is rain and its dry steps are omitted, pass dry_omitted=True."
     notes.add(
         "gaps",

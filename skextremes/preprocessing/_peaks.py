@@ -78,6 +78,8 @@ def peaks_over_threshold(
     gauges, tables, n_years = read_gauges(data, time, value, site, column), {}, {}
     for record in source.records(gauges, with_thresholds(gauges, threshold)):
         level = _thresholds_of(record)
+        if level.ndim:
+            gauges.check_value_name(["threshold"])
         beyond = np.flatnonzero(record.values < level if minima else record.values > level)
         if not len(beyond):
             which = "its threshold" if level.ndim else f"the threshold {show(float(level))}"

@@ -1,7 +1,7 @@
 """Finding each station's times and values in a table of any layout."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -72,6 +72,11 @@ class Gauges:
             for site, rows in self.rows_by_site.items():
                 yield whole.take(rows)._replace(site=site)
 
+    def check_value_name(self, taken: Collection[str]) -> None:
+        """`taken` are other columns of the result."""
+        if self.value_name in taken:
+            raise ValueError(f"The values must not be named {self.value_name!r}, as a result is.")
+
     @cached_property
     def first_stamp(self) -> int:
         return int(self.stamps.min())
@@ -101,10 +106,8 @@ def read_gauges(
     if isinstance(data, pd.Series):
         if (time, value, site) != (None, None, None):
             raise ValueError("time, value and site name columns, but data is a Series.")
-        data, index_is = (
-            data.to_frame("value") if data.name is None else data.to_frame(),
-            "The index of data",
-        )
+        data = data.to_frame("value" if data.name is None else data.name)
+        index_is = "The index of data"
     if not isinstance(data, pd.DataFrame):
         raise TypeError(
             f"data must be a Series, a DataFrame or a DataArray; got {type(data).__name__}."
@@ -129,14 +132,14 @@ def read_gauges(
         )
     if len(columns) > 1:
         return Gauges(table, clock, stamps, columns, "value", "site")
-    if (name := data.columns[columns[0]]) in _RESERVED:
-        raise ValueError(f"The values must not be named {name!r}, as a result is.")
+    gauges = Gauges(table, clock, stamps, columns, data.columns[columns[0]])
+    gauges.check_value_name(_RESERVED)
     if "site" not in at:
-        return Gauges(table, clock, stamps, columns, name)
+        return gauges
     codes, sites = table.factorize(at["site"])
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
     rows_by_site = dict(zip(sites.tolist(), groups, strict=True))
-    return Gauges(table, clock, stamps, columns, name, data.columns[at["site"]], rows_by_site)
+    return replace(gauges, site_name=data.columns[at["site"]], rows_by_site=rows_by_site)
 
 
 def join_sites(tables: dict[Hashable, pd.DataFrame], site_name: Hashable | None) -> pd.DataFrame:
