@@ -11,6 +11,7 @@ from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 
 from .._checks import check_count, check_number
+from .._data.frames import computed
 from .._review.doubt import Doubt, as_warning
 from .._review.remedies import AtTheMedian, Change, advise_censoring, advise_untried, find_remedies
 from .._saving.versioned import Versioned
@@ -98,7 +99,7 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         self._forget()
         check_count("max_iter", self.max_iter)
         check_number("tol", self.tol, 0)
-        training = Training(X, y, sample_weight)
+        training = Training(computed(X), computed(y), sample_weight)
         fit, doubts = self._fit_in_full(training)
         self._keep(fit)
         if not is_muted() and any(doubt.remedy is None for doubt in doubts):

@@ -123,6 +123,7 @@ class MarginalFit(Fit):
         return replace(self.data, y=self.transform.inverse(self.data.y))
 
     def log_jacobian(self) -> float:
+        """-sum w log |h'(z)|, with h the inverse of the transform."""
         if self.transform is None:
             return 0.0
         return -float(self.data.weights() @ np.log(self.transform.slope(self.data.y)))

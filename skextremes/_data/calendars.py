@@ -17,6 +17,7 @@ ModelDate: TypeAlias = Any
 DAYS_PER_YEAR = 365.2425
 #: That of each other calendar of the CF conventions, by the name that cftime gives it.
 _OTHER_YEARS = {"noleap": 365.0, "all_leap": 366.0, "360_day": 360.0, "julian": 365.25}
+#: A day, an hour, a minute, a second and a microsecond.
 _MICROSECONDS_IN = np.array([86_400_000_000, 3_600_000_000, 60_000_000, 1_000_000, 1])
 
 
@@ -54,16 +55,12 @@ class Calendar:
         return years
 
 
-def is_model_date(value: object) -> bool:
-    return type(value).__module__.startswith("cftime")
-
-
 def first_model_date(values: Column | pd.Index) -> ModelDate | None:
     """The first value that is not missing, if it is such a date."""
     if values.dtype != object:
         return None
     first = next((value for value in values if pd.isna(value) is not True), None)
-    return first if is_model_date(first) else None
+    return first if type(first).__module__.startswith("cftime") else None
 
 
 def calendar_of(values: Column | pd.Index, what: str) -> Calendar | None:

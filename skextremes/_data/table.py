@@ -16,7 +16,7 @@ from .schema import Schema
 from .vectors import as_numbers, as_years, kind_of
 
 #: The most coefficients that one column's categories may make. A fit's time grows with their cube,
-#: and is about a minute here.
+#: and is about a minute at this many.
 MOST_LEVELS = 1000
 #: The most rows times such coefficients. A fit holds about 25 bytes for each.
 MOST_CELLS = 100_000_000

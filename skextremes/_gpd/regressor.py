@@ -160,9 +160,8 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         """None is tried: it would make peaks of any values of y that are under the threshold."""
 
     def _changes(self, fit: PeaksFit, doubts: list[Doubt]) -> list[Change]:
-        return other_covariates(fit.model, fit.schema, doubts) + further_thresholds(
-            fit.data.y, fit.threshold.sign
-        )
+        thresholds = further_thresholds(fit.data.y, fit.threshold.sign)
+        return other_covariates(fit.model, fit.schema, doubts) + thresholds
 
     def score(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> float:
         """As `GEVRegressor.score`, over the rows above the threshold.

@@ -200,15 +200,14 @@ def _level_change(laws: RowLaws, y: Array, value: Array) -> IntervalColumns:
 
     unit = laws.fit.model.unit[laws.rows.site[0]]
     quantities = laws.quantities(change, _BOTH[:, None], factor=unit)
-    estimate, se, lower, upper, method = fitted = laws.intervals(quantities).columns(
-        laws.fit.converged
-    )
+    changes = laws.intervals(quantities).columns(with_limits=laws.fit.converged)
     if (transform := laws.fit.transform) is None:
-        return fitted
-    other = laws.fit.in_units(
-        IntervalColumns(value - estimate, se, value - upper, value - lower, method)
-    )
-    event = transform.inverse(value)
-    return IntervalColumns(
-        event - other.estimate, other.se, event - other.upper, event - other.lower, method
-    )
+        return changes
+    # A difference does not pass through the transform's inverse h: it is h(z) - h(z - change).
+    counterpart = laws.fit.in_units(_subtracted_from(value, changes))
+    return _subtracted_from(transform.inverse(value), counterpart)
+
+
+def _subtracted_from(value: Array, columns: IntervalColumns) -> IntervalColumns:
+    estimate, se, lower, upper, method = columns
+    return IntervalColumns(value - estimate, se, value - upper, value - lower, method)

@@ -13,7 +13,7 @@ from ._record import Record
 from ._schedule import days_off, season_of, step_between_nans
 from ._series import join_sites, read_gauges
 from ._source import Source
-from ._thresholds import Threshold, with_thresholds
+from ._thresholds import ThresholdLike, with_thresholds
 
 #: A record that misses more than a fifth of its span may be of one season, whose peaks are rarer by
 #: the year than by the time observed.
@@ -22,7 +22,7 @@ _LEAST_OBSERVED = 0.8
 
 def peaks_over_threshold(
     data: TableLike,
-    threshold: Threshold,
+    threshold: ThresholdLike,
     *,
     time: Hashable | None = None,
     value: Hashable | None = None,

@@ -100,10 +100,8 @@ class Record:
 
         A short one alone is where the stamps were shifted, and counts as a step.
         """
-        lengths, step = (
-            self.ends - self.starts,
-            np.broadcast_to(self.steps.at(self.starts), len(self.starts)),
-        )
+        lengths = self.ends - self.starts
+        step = np.broadcast_to(self.steps.at(self.starts), lengths.shape)
         short = lengths < _OUT_OF_STEP * step
         shares_a_step = lengths[:-1] + lengths[1:] <= step[:-1] + self.steps.jitter
         crowded = (short[:-1] & short[1:]) | ((short[:-1] | short[1:]) & shares_a_step)

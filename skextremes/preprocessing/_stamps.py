@@ -13,7 +13,7 @@ from ._times import DAY, MINUTE, MONTH, SECOND
 _FLOAT_ERROR = SECOND // 100
 #: A month has 28 to 31 days, and a local day 23 to 25 hours.
 _MONTH_BETWEEN, _DAY_ABOVE = (27 * DAY, 32 * DAY), 0.9 * DAY
-#: The share of the spacings that are under a month at most, if stamps wander within the month.
+#: Stamps that wander, as the last working day does, may put this share of spacings under 27 days.
 _WANDERING = 0.1
 
 
@@ -51,13 +51,12 @@ def _check_identical(series: Series, repeats: Array) -> None:
     differ = np.flatnonzero((first != second) & ~(np.isnan(first) & np.isnan(second)))
     if len(differ):
         i, clock = differ[0], series.clock
-        hint = " If the clocks went back then, give the times their zone."
+        is_naive = clock == CivilClock(None)
+        hint = " If the clocks went back then, give the times their zone." * is_naive
         raise ValueError(
             f"Time stamps must not repeat, but {clock.show(series.stamps[repeats[i]])}"
             f"{at_site(series.site)} does, with the values {first[i]:g} and {second[i]:g} "
-            f"({len(differ)} such in all). For several stations pass site=."
-            + hint
-            * (clock == CivilClock(None))
+            f"({len(differ)} such in all). For several stations pass site=.{hint}"
         )
 
 

@@ -25,6 +25,9 @@ _STRETCH = 64
 #: A stretch has lost rows of a step if this share of its spacings are whole steps. Of random
 #: times, a fifth are.
 _WHOLE_SHARE = 0.8
+#: A step is exact if this share of its spacings are equal. Stamps that were rounded to a coarse
+#: unit favour one spacing too, but more weakly, and their step is the mean.
+_EXACT_SHARE = 0.8
 #: The commonest exact spacing is the step if it has this share, as it has even in the wet days of a
 #: desert. A rarer one is chance.
 _LEAST_SHARE = 0.05
@@ -126,7 +129,7 @@ def _without_jitter(spacings: Array, rough: int) -> int:
     if not len(alike):
         return int(rough)
     middle, mean = int(_middle(alike)), round(alike.mean())
-    if np.mean(alike == middle) >= _WHOLE_SHARE:
+    if np.mean(alike == middle) >= _EXACT_SHARE:
         return middle
     wholes = (round(mean / unit) * unit for unit in (DAY, HOUR, MINUTE, SECOND))
     return next((whole for whole in wholes if abs(whole - mean) <= _NEARLY_WHOLE * mean), mean)
@@ -160,6 +163,7 @@ def _steps_of_stretches(spacings: Array, firsts: Array, size: int, usual: int) -
     place = np.searchsorted(clear, unclear)
     beside = np.r_[usual, steps[clear], usual][np.array([place, place + 1])]
     candidates = np.vstack([np.full(len(unclear), usual), beside])
+    # The candidates are nearly always the usual step, which is therefore tested once for all.
     whole = _whole_steps(own, usual)[None].repeat(len(candidates), axis=0)
     for k, candidate in enumerate(candidates):
         other = candidate != usual
@@ -190,6 +194,6 @@ def _describe_era(spacings: Array, rough: int) -> tuple[int, int, int]:
     sample = sample_of(spacings)
     if rough != _NO_STEP:
         step = _without_jitter(sample, rough)
-        return step, int(_GAP_FROM * step), _jitter(sample, step)
+        return step, int(_reach(np.array(step))), _jitter(sample, step)
     lower, middle, upper = np.quantile(sample, [0.25, 0.5, 0.75])
     return int(middle), int(max(upper + _FAR_OUT * (upper - lower), 2 * middle)), 0

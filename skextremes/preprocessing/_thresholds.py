@@ -15,10 +15,10 @@ from ._series import Gauges, Series, at_site
 from ._times import DAY, holds_times
 
 #: A number, a column's name, a value for each row, a Series in time, or some of these by site.
-Threshold: TypeAlias = Any
+ThresholdLike: TypeAlias = Any
 
 
-def with_thresholds(gauges: Gauges, threshold: Threshold) -> Iterator[Series]:
+def with_thresholds(gauges: Gauges, threshold: ThresholdLike) -> Iterator[Series]:
     """Each series with its threshold beside it: for each row, if any site's varies in time."""
     if is_labelled(threshold):
         in_time = time_coordinates(threshold)
@@ -37,11 +37,11 @@ def with_thresholds(gauges: Gauges, threshold: Threshold) -> Iterator[Series]:
             yield series._replace(beside=np.full(series.values.shape if some_vary else (), level))
 
 
-def _is_in_time(threshold: Threshold) -> bool:
+def _is_in_time(threshold: ThresholdLike) -> bool:
     return isinstance(threshold, pd.Series) and holds_times(threshold.index)
 
 
-def _of_rows(gauges: Gauges, threshold: Threshold) -> Array | None:
+def _of_rows(gauges: Gauges, threshold: ThresholdLike) -> Array | None:
     """A column of the table, by its name or as itself; None for any other form."""
     table = gauges.table
     if isinstance(threshold, str):
@@ -60,7 +60,7 @@ def _of_rows(gauges: Gauges, threshold: Threshold) -> Array | None:
     return values
 
 
-def _of_site(threshold: Threshold, site: Hashable | None) -> Threshold:
+def _of_site(threshold: ThresholdLike, site: Hashable | None) -> ThresholdLike:
     if _is_in_time(threshold) or not isinstance(threshold, Mapping | pd.Series | pd.DataFrame):
         return threshold
     if site in threshold:
