@@ -72,7 +72,7 @@ def _note_many_gaps(record: Record, notes: Notes) -> None:
 def _note_stray_dates(record: Record, stamps: Array, jumps: Array, notes: Notes) -> None:
     """A few rows that are further from the rest than the rest are long."""
     few = max(_STRAY_SHARE * len(stamps), 1)
-    early, late = jumps[jumps + 1 <= few], jumps[len(stamps) - 1 - jumps <= few]
+    early, late = jumps[jumps <= few - 1], jumps[jumps >= len(stamps) - 1 - few]
     first, last = early.max(initial=-1) + 1, late.min(initial=len(stamps) - 1)
     far = max(stamps[last] - stamps[first], record.clock.year)
     for stray, nearest in ((0, first), (-1, last)):

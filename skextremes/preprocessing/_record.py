@@ -116,6 +116,9 @@ class Record:
 
 def merge_intervals(intervals: Array) -> Array:
     """Starts and ends (2, n), made disjoint and put in order."""
+    starts, ends = intervals
+    if (starts < ends).all() and (ends[:-1] < starts[1:]).all():
+        return intervals
     starts, ends = intervals[:, np.argsort(intervals[0], kind="stable")]
     ends = np.maximum.accumulate(ends)
     first = np.flatnonzero(np.r_[True, starts[1:] > ends[:-1]][: len(starts)])
