@@ -36,38 +36,44 @@ def _cauchy(log_u: Jet, smoothness: Jet) -> Jet:
 def _matern(log_u: Jet, smoothness: Jet) -> Jet:
     """rho = 2^(1 - s) u^s K_s(u) / Gamma(s), whose slope follows from (u^s K_s)' = -u^s K_(s-1)."""
 
-    def rho_and_slope(u: Array, s: Array) -> Array:
+    def factor(u: Array, s: Array) -> Array:
         # SciPy's kve is exp(u) K, which cannot underflow.
-        factor = 2 * np.exp(s * np.log(u / 2) - special.gammaln(s) - u)
-        return factor * np.array([special.kve(s, u), -u * special.kve(s - 1, u)])
+        return 2 * np.exp(s * np.log(u / 2) - special.gammaln(s) - u)
 
-    return _from_bessel_equation(rho_and_slope, 1.0, log_u, smoothness)
+    return _from_bessel_equation(factor, special.kve, 1.0, log_u, smoothness)
 
 
 def _bessel(log_u: Jet, smoothness: Jet) -> Jet:
     """rho = (2 / u)^s Gamma(s + 1) J_s(u); its slope is from (J_s / u^s)' = -J_(s+1) / u^s."""
 
-    def rho_and_slope(u: Array, s: Array) -> Array:
-        factor = np.exp(special.gammaln(s + 1) - s * np.log(u / 2))
-        return factor * np.array([special.jv(s, u), -u * special.jv(s + 1, u)])
+    def factor(u: Array, s: Array) -> Array:
+        return np.exp(special.gammaln(s + 1) - s * np.log(u / 2))
 
-    return _from_bessel_equation(rho_and_slope, -1.0, log_u, smoothness)
+    return _from_bessel_equation(factor, special.jv, -1.0, log_u, smoothness)
 
 
 def _from_bessel_equation(
-    rho_and_slope: Callable[[Array, Array], Array], sign: float, log_u: Jet, smoothness: Jet
+    factor: Callable[[Array, Array], Array],
+    bessel: Callable[[Array, Array], Array],
+    sign: float,
+    log_u: Jet,
+    smoothness: Jet,
 ) -> Jet:
-    """1 - rho, from a function of u and s that gives rho and rho', its derivative in log u.
+    """1 - rho, where rho = factor(u, s) B_s(u), and B is K (sign +1) or J (sign -1).
 
-    Bessel's equation gives the second derivative, with a sign of +1 for K and -1 for J:
+    Its first derivative in log u is from B's recurrence, and the second from Bessel's equation:
 
-        rho'' = sign (u^2 rho + 2 s rho').
+        rho' = -factor(u, s) u B_(s - sign)(u),    rho'' = sign (u^2 rho + 2 s rho').
     """
     u, order = np.exp(log_u.value), smoothness.value
     if not len(log_u.gradient):
-        return Jet.constant(1 - rho_and_slope(u, order)[0])
+        return Jet.constant(1 - factor(u, order) * bessel(order, u))
+
+    def rho_and_slope(s: Array) -> Array:
+        return factor(u, s) * np.array([bessel(s, u), -u * bessel(s - sign, u)])
+
     (rho, slope), (rho_by_order, slope_by_order), (rho_by_order_twice, _) = differences(
-        lambda s: rho_and_slope(u, s), order, _ORDER_STEP * order
+        rho_and_slope, order, _ORDER_STEP * order
     )
     known: dict[Key, Array | float] = {
         "log_u": slope,
