@@ -121,10 +121,16 @@ def jacobian(function, x, steps):
     return np.stack(columns, axis=-1)
 
 
+def numeric_hessian(function, x, steps):
+    """The `jacobian` of the `jacobian`, which meets most points twice and evaluates them once."""
+    at = cache(lambda point: function(np.array(point)))
+    return jacobian(lambda near: jacobian(lambda point: at(tuple(point)), near, steps), x, steps)
+
+
 def numeric_covariances(row_objective, estimate, steps, block=None):
     """The gradient, H^-1 and H^-1 J H^-1 of a sum of terms, by finite differences alone."""
     scores = jacobian(row_objective, estimate, steps)
-    hessian = jacobian(lambda x: jacobian(row_objective, x, steps).sum(axis=0), estimate, steps)
+    hessian = numeric_hessian(lambda x: np.sum(row_objective(x), axis=0), estimate, steps)
     if block is not None:
         scores = pd.DataFrame(scores).groupby(np.asarray(block)).sum().to_numpy()
     bread = np.linalg.inv(-hessian)

@@ -17,6 +17,7 @@ from .helpers import (
     gev_quantile,
     jacobian,
     numeric_covariances,
+    numeric_hessian,
     region,
     trend_record,
 )
@@ -60,9 +61,7 @@ def test_each_kind_of_row(name, rows):
         d, value = loss.derivatives(y, list(eta[:, None])), loss.value(y, list(eta[:, None]))
     assert_allclose([d.value, value], [function(eta)] * 2, 1e-8, 1e-12)
     assert_allclose(d.gradient, jacobian(function, eta, steps).T, 1e-5, 1e-5)
-    assert_allclose(
-        d.hessian, jacobian(lambda e: jacobian(function, e, steps), eta, steps).T, 1e-5, 1e-5
-    )
+    assert_allclose(d.hessian, numeric_hessian(function, eta, steps).T, 1e-5, 1e-5)
 
 
 @pytest.mark.parametrize("rows", [OPEN, OPEN + BETWEEN[:1], OPEN + BETWEEN + BEYOND_THE_BOUNDS])

@@ -11,7 +11,7 @@ from skextremes._families.distribution import Distribution
 from skextremes._families.lmoments import sample_lmoments
 from skextremes._families.registry import CHOICES, FAMILIES, make_family
 
-from .helpers import jacobian
+from .helpers import jacobian, numeric_hessian
 
 PREDICTORS = {"location": 0.4, "scale": -0.6, "shape": 0.2}
 #: The parameters as the manual describes them, where SciPy has the family by name.
@@ -63,7 +63,7 @@ def test_derivatives_match_finite_differences_of_scipy(name, method):
     assert ours.names == family.parameters
     assert_allclose(ours.value, function(eta), 1e-9)
     assert_allclose(ours.gradient, jacobian(function, eta, steps).T, 1e-5, 1e-5)
-    hessian = jacobian(lambda e: jacobian(function, e, steps), eta, steps)
+    hessian = numeric_hessian(function, eta, steps)
     assert_allclose(ours.hessian, hessian.T, 1e-5, 1e-5)
 
 

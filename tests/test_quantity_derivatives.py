@@ -15,7 +15,7 @@ from skextremes._gpd.rate_error import level_quantities_with_rate
 from skextremes._inference.life_levels import LifeLevels, YearlyPeaks
 from skextremes._model.quantities import level_quantities
 
-from .helpers import gev_quantile, jacobian, misfit
+from .helpers import gev_quantile, jacobian, misfit, numeric_hessian
 
 pytestmark = misfit
 RNG = np.random.default_rng(0)
@@ -30,7 +30,7 @@ def assert_expands(function, expected, coef, tolerance=1e-6):
     """The first target's value, gradient and Hessian are those of `expected`."""
     ours, steps = function(coef[None], np.arange(1), 2), np.full(len(coef), 2e-3)
     gradient = jacobian(expected, coef, steps)
-    hessian = jacobian(lambda c: jacobian(expected, c, steps), coef, steps)
+    hessian = numeric_hessian(expected, coef, steps)
     for actual, known in zip(ours, (expected(coef), gradient, hessian), strict=True):
         assert_allclose(actual[0], known, tolerance, tolerance)
 

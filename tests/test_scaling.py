@@ -22,6 +22,7 @@ from .helpers import (
     jacobian,
     misfit,
     numeric_covariances,
+    numeric_hessian,
     params,
     read,
 )
@@ -54,7 +55,7 @@ def test_derivatives_of_every_family_match_differences(name):
         return family.logpdf(y * np.exp(-x[-1]), family.natural(x[:-1, None])) - x[-1]
 
     steps, d = np.full(len(point), 1e-3), scaled.derivatives(y, list(point[:, None]))
-    hessian = jacobian(lambda x: jacobian(log_density, x, steps), point, steps)
+    hessian = numeric_hessian(log_density, point, steps)
     assert_allclose(d.value, log_density(point), rtol=1e-12)
     assert_allclose(d.gradient.T, jacobian(log_density, point, steps), atol=1e-7)
     assert_allclose(d.hessian.T, hessian, atol=1e-6)

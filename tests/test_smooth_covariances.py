@@ -10,7 +10,7 @@ from skextremes import GAMLSSSpline, Linear
 from skextremes._base.estimator import fit_of
 from skextremes.datasets import load_venice
 
-from .helpers import jacobian, misfit
+from .helpers import jacobian, misfit, numeric_hessian
 
 pytestmark = misfit
 N_ROWS = 120
@@ -33,7 +33,7 @@ class NormalSmooth:
 
         steps = np.full(len(self.coef), 1e-3)
         self.scores = jacobian(rows, self.coef, steps)
-        self.information = -jacobian(lambda c: jacobian(rows, c, steps).sum(0), self.coef, steps)
+        self.information = -numeric_hessian(lambda c: rows(c).sum(0), self.coef, steps)
         self.share = 1 - (1 + self.model.edf_["location:s(x)"]) / N_ROWS
 
     def inverse(self, drop=0.0):

@@ -145,18 +145,26 @@ def height(model, data, columns="y"):
     return fit.log_likelihood_ if whole else np.nan
 
 
-def shortfalls(chains, data, columns="y"):
+class Heights:
+    """Each model's `height` on one table, found once."""
+
+    def __init__(self, data, columns="y"):
+        self.data, self.columns, self.found = data, columns, {}
+
+    def __call__(self, model):
+        if repr(model) not in self.found:
+            self.found[repr(model)] = height(model, self.data, self.columns)
+        return self.found[repr(model)]
+
+
+def shortfalls(chains, heights):
     """(the larger model, how far it ends below the best model nested in it)."""
-    heights = {}
     for chain in chains:
-        for model in chain:
-            if repr(model) not in heights:
-                heights[repr(model)] = height(model, data, columns)
-        reached = np.array([heights[repr(model)] for model in chain])
+        reached = np.array([heights(model) for model in chain])
         yield from zip(chain[1:], np.fmax.accumulate(reached)[:-1] - reached[1:], strict=True)
 
 
-def change_on_moving(model, data, rng, columns="y"):
+def change_on_moving(model, heights, rng):
     """How far the maximum moves with the rows shuffled and the coordinates mapped.
 
     The map is any linear one for the anisotropic Smith model and for linear covariates, and
@@ -166,10 +174,10 @@ def change_on_moving(model, data, rng, columns="y"):
     matrix = unit * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
     if not getattr(model, "isotropic", hasattr(model, "coords")):
         matrix = matrix @ [[10 ** rng.uniform(-2, 2), rng.normal()], [0, 1]]
-    moved = data.sample(frac=1, random_state=rng)
+    moved = heights.data.sample(frac=1, random_state=rng)
     moved[XY] = moved[XY].to_numpy() @ matrix + 1000 * unit
     moved["year"] -= 1900
-    return abs(height(model, moved, columns) - height(model, data, columns))
+    return abs(height(model, moved, heights.columns) - heights(model))
 
 
 def examine(seed, source):
@@ -178,28 +186,29 @@ def examine(seed, source):
     data, spatial = network(source, rng), max_stable_chains(rng)
     site = data[data["station"] == data["station"][0]]
     regional, single = regional_chains(), site_chains(site["y"].quantile(0.2))
-    nested = [*shortfalls(spatial + regional, data), *shortfalls(single, site)]
-    moved = [(chain[-1], data) for chain in (*spatial[:2], *spatial[-2:], *regional[:3])]
+    on_network, on_site = Heights(data), Heights(site)
+    nested = [*shortfalls(spatial + regional, on_network), *shortfalls(single, on_site)]
+    moved = [(chain[-1], on_network) for chain in (*spatial[:2], *spatial[-2:], *regional[:3])]
     moved += [
-        (regional[3][1], data),
-        (regional[0][1], data),
-        (single[0][2], site),
-        (single[2][1], site),
+        (regional[3][1], on_network),
+        (regional[0][1], on_network),
+        (single[0][2], on_site),
+        (single[2][1], on_site),
     ]
-    changes = [(model, change_on_moving(model, rows, rng)) for model, rows in moved]
+    changes = [(model, change_on_moving(model, heights, rng)) for model, heights in moved]
 
     X, y = make_storms(rng.integers(3, 8), rng.integers(15, 30), random_state=rng)
-    storms, columns = X.rename(columns={"lon": "east", "lat": "north"}).join(y), list(y)
+    on_storms = Heights(X.rename(columns={"lon": "east", "lat": "north"}).join(y), list(y))
     options = {"margins": rng.choice(["lognormal", "gamma", "gev"]).item(), "coords": XY, **ROLES}
     alone = [
         sx.KernelWeightedCopula(bandwidth=0, copula=c, **options)
         for c in ("independence", "gaussian")
     ]
     nested += shortfalls(
-        [alone, [sx.KernelWeightedCopula(bandwidth=np.inf, **options), alone[1]]], storms, columns
+        [alone, [sx.KernelWeightedCopula(bandwidth=np.inf, **options), alone[1]]], on_storms
     )
     borrowing = sx.KernelWeightedCopula(**options)
-    changes.append((borrowing, change_on_moving(borrowing, storms, rng, columns)))
+    changes.append((borrowing, change_on_moving(borrowing, on_storms, rng)))
     return [("nesting", *pair) for pair in nested] + [("invariance", *pair) for pair in changes]
 
 
