@@ -146,7 +146,7 @@ def test_labelled_fits_are_those_of_the_array(method):
         pickle.loads(pickle.dumps(lazy)),
     ):
         assert fit.shape["lon"].to_numpy().tolist() == PLACES["lon"] and fit.converged.dtype == bool
-        assert_allclose(fit["shape"], plain.shape, atol=1e-9)
+        assert_allclose(fit.shape, plain.shape, atol=1e-9)
         assert_allclose(fit.standard_errors["scale"], plain.standard_errors["scale"])
         assert_allclose(fit.return_level_se(50), plain.return_level_se(50))
     assert b"xarray" not in pickle.dumps(lazy)

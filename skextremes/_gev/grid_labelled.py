@@ -41,9 +41,10 @@ class LabelledGEVGrid(GEVGrid):
         super().__init__(**arrays, param_names=parameter_names(has_slope), minima=minima)
 
     def __repr__(self) -> str:
-        return f"<LabelledGEVGrid over {dict(self['shape'].sizes)}>"
+        return f"<LabelledGEVGrid over {dict(self._field('shape').sizes)}>"
 
-    def __getitem__(self, name: str) -> Labelled:
+    def _field(self, name: str) -> Labelled:
+        """As the DataArray that it is, where the base class declares an array."""
         return vars(self)[name]
 
     def to_dataset(self) -> Labelled:
@@ -52,7 +53,7 @@ class LabelledGEVGrid(GEVGrid):
         A field that has the name of a coordinate, as ``location`` may, is ``gev_location`` there.
         """
         names = *self.param_names, *_PER_CELL, *_COVARIANCES
-        return _as_dataset({name: self[name] for name in names}, self.minima)
+        return _as_dataset({name: self._field(name) for name in names}, self.minima)
 
     def compute(self, **options: Any) -> "LabelledGEVGrid":
         """The same fits with every field in memory. The options are those of ``dask.compute``."""
@@ -63,12 +64,12 @@ class LabelledGEVGrid(GEVGrid):
         """Each parameter's standard error, from ``naive_cov``."""
         errors = {}
         for name in self.param_names:
-            variance = self["naive_cov"].sel(dict.fromkeys(_SQUARE, name), drop=True)
+            variance = self._field("naive_cov").sel(dict.fromkeys(_SQUARE, name), drop=True)
             errors[name] = np.sqrt(variance).rename(f"{name}_se")
         return errors
 
     def _cell_levels(self, periods: Array, covariate: VectorLike, error: bool) -> Labelled:
-        xr, shape = xarray(), self["shape"]
+        xr, shape = xarray(), self._field("shape")
         if not is_labelled(covariate):
             if np.ndim(covariate) and np.shape(covariate) != shape.shape:
                 raise ValueError(
@@ -93,7 +94,7 @@ class LabelledGEVGrid(GEVGrid):
         )
         levels = levels.assign_coords({period: (list(sizes), periods)})
         levels = levels.rename("level_se" if error else "level")
-        levels.attrs = dict(self["location"].attrs)
+        levels.attrs = dict(self._field("location").attrs)
         return levels
 
     def __getstate__(self) -> dict[str, Any]:
