@@ -50,9 +50,8 @@ def test_each_kind_of_row(name, rows):
     steps, loss = np.full(len(eta), 2e-3), CensoredValue(family)
 
     def function(point):
-        if (
-            name == "generalized-logistic"
-        ):  # SciPy's kappa is slow; this is the same for a positive shape
+        if name == "generalized-logistic":
+            # SciPy's kappa is slow, and this is the same for a positive shape.
             size = np.exp(point[1]) / point[2]
             return by_scipy(stats.fisk(1 / point[2], point[0] - size, size), *y)
         return by_scipy(family.to_scipy(family.natural(list(point))), *y)

@@ -90,8 +90,7 @@ def find_remedies(
     floor = crowds[0].floor if crowds else 0.0 if idle_zeros else None
     thinned = [] if floor is None else [replace(c, without=floor) for c in (Change(), *changes)]
     if censoring is not None:
-        # Each trial costs a fit, so other changes join it only where the low values may be at
-        # fault.
+        # A trial costs a fit, so other changes join it only if the low values may be at fault.
         joined = changes if floor is not None or kinds & _OF_THE_TAIL else []
         censored = [replace(c, censoring=censoring) for c in (Change(), *joined) if not c.logs]
         thinned = censored + thinned

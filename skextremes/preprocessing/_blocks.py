@@ -34,9 +34,8 @@ class Blocks(NamedTuple):
 
     def rows(self, record: Record) -> tuple[Array, Array]:
         """The first row of each, and the one after its last."""
-        return np.searchsorted(record.starts, self.starts), np.searchsorted(
-            record.starts, self.ends
-        )
+        firsts, stops = np.searchsorted(record.starts, [self.starts, self.ends])
+        return firsts, stops
 
 
 @dataclass(frozen=True)
