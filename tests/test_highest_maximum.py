@@ -171,8 +171,9 @@ def test_two_numbers_are_one_lag_and_that_is_said():
 
 
 def test_a_term_where_only_columns_go_is_named():
-    with pytest.raises(ValueError, match=r"Surface\('x_km', 'y_km'\)\. Only GAMLSSSpline"):
-        sx.BrownResnick([sx.Surface(*XY)], **ROLES).fit(*make_max_stable(5, random_state=0))
+    model = sx.BrownResnick([sx.Smooth("year")], margins="sitewise", **ROLES)
+    with pytest.raises(ValueError, match=r"each site has a fit of its own; got Smooth\('year'\)"):
+        model.fit(*make_max_stable(5, random_state=0))
 
 
 def test_compare_models_shows_the_degrees_of_freedom_of_its_aic():

@@ -19,19 +19,22 @@ from .._model.layout import Layout
 from .._model.model import Estimate, Model
 from .._model.objective import MarginalObjective
 from .._model.parameters import Parameters
+from .._model.places import random_slots
 from .._model.quantities import Quantities, level_quantities
+from .._model.random_effects import RandomEffects
 from .._model.rows import RowObjective
 from .._model.scaled_parameters import ScaledParameters
-from .._model.smooth_fit import Smoothing, allow_for_smoothing
+from .._model.smooth_errors import allow_for_smoothing
+from .._model.smooth_fit import Smoothing
 from .._saving.plain import saved_as
 from .._terms.term import Columns, read_covariates
 from .._typing import Array, TableLike, VectorLike
 from .._uncertainty.draws import Draws
-from .._uncertainty.integration import draw_coefficients, draw_without_maximum
+from .._uncertainty.integration import draw_coefficients, draw_normally, draw_without_maximum
 from .._uncertainty.intervals import IntervalColumns, Intervals
 from .._uncertainty.mixture import MixtureDistribution
 from .._uncertainty.request import Request
-from .._uncertainty.skewed import SkewedIntervals
+from .._uncertainty.skewed import RandomIntervals, SkewedIntervals
 from .._warnings import warn
 from ..exceptions import DoubtfulFitWarning
 from .fit import CovarianceKind, Fit, MarginRule
@@ -58,8 +61,12 @@ class MarginalFit(Fit):
     model: Model
     #: Of all the training rows, those of unfitted sites too.
     cauchy: Cauchy
-    #: None for a model that takes no smooths.
+    #: None for a model that is linear throughout.
     smoothing: Smoothing | None = None
+    #: The errors of its random terms, if it has any and converged.
+    effects: RandomEffects | None = None
+    #: The `interval_estimate`, where that cannot be worked out from the rest.
+    widened: Estimate | None = None
     #: The labels of the sites that were set aside.
     unfitted_sites: Array = field(default_factory=lambda: np.empty(0, dtype=object))
     #: What predictions average over; None if they plug in the estimate.
@@ -84,7 +91,7 @@ class MarginalFit(Fit):
 
     def why_untestable(self) -> str | None:
         if self.model.quadratic is not None:
-            return "it is shrunk, by alpha, partial pooling or smoothing"
+            return "it is shrunk, by alpha, partial pooling, smoothing or random effects"
         return self.why_no("tic")
 
     # The units of y
@@ -126,7 +133,8 @@ class MarginalFit(Fit):
         """-sum w log |h'(z)|, with h the inverse of the transform."""
         if self.transform is None:
             return 0.0
-        return -float(self.data.weights() @ np.log(self.transform.slope(self.data.y)))
+        weight = self.data.weights() * self.data.is_known
+        return -float(weight @ np.log(self.transform.slope(self.data.y)))
 
     # Parameters
 
@@ -140,9 +148,9 @@ class MarginalFit(Fit):
         parameters = self.parameters()
         return parameters.names(self.data.sites), parameters.values(self.estimate.coef)
 
-    def without_error(self) -> slice | Array:
+    def without_error(self) -> Array:
         """The places of the parameters that have no standard error."""
-        return slice(0)
+        return np.array([slot.place for slot in random_slots(self.layout)], dtype=np.intp)
 
     def covariance(self, kind: CovarianceKind) -> Array:
         coef, parameters = self.estimate.coef, self.parameters()
@@ -198,11 +206,30 @@ class MarginalFit(Fit):
         """That which predicts. It is NaN in rows without a fit."""
         law = self._plug_in(rows)
         if self.draws is not None:
-            law = MixtureDistribution(law, self.model, self.draws, rows.site, rows.columns)
+            local, rows = self.at_levels(rows, with_draws=True)
+            assert local.draws is not None
+            law = MixtureDistribution(law, local.model, local.draws, rows.site, rows.columns)
         return law if self.transform is None else TransformedDistribution(law, self.transform)
+
+    def at_levels(self, rows: Rows, with_draws: bool = False) -> tuple[Self, Rows]:
+        """The view that gives these rows their uncertainty, and the rows with their sites in it.
+
+        Each level of a random term has errors of its own, and so is a site of that view.
+        """
+        if self.effects is None:
+            return self, rows
+        model, estimate, site = self.effects.at(self.layout, self.estimate, rows.columns)
+        local = replace(self, model=model, estimate=estimate, widened=estimate)
+        if with_draws and self.draws is not None:
+            local = replace(local, draws=draw_normally(local.layout, self.data, estimate))
+        return local, rows._replace(site=site)
 
     def draw_coefficients(self, n_jobs: int | None) -> Draws | None:
         """For an integrated prediction; None if there can be none."""
+        if any(random_slots(self.layout)):
+            # Those of each level are drawn when it is asked for.
+            widened = self.interval_estimate()
+            return draw_normally(self.layout, self.data, widened) if self.converged else None
         objective = RowObjective(self.model, self.data)
         if self.converged:
             return draw_coefficients(objective, self.estimate, self.interval_estimate(), n_jobs)
@@ -252,17 +279,25 @@ class MarginalFit(Fit):
 
     def interval_estimate(self) -> Estimate:
         """The estimate, with the covariances that intervals rest on."""
-        if self.smoothing is None or self.model.quadratic is None:
+        if self.widened is not None:
+            return self.widened
+        if self.smoothing is None or self.model.quadratic is None or not self.converged:
             return self.estimate
         return allow_for_smoothing(
             RowObjective(self.model, self.data), self.estimate, self.smoothing
         )
 
+    @property
+    def interval_kind(self) -> type[Intervals]:
+        """Smooths have too many coefficients to profile."""
+        if self.smoothing is None or self.model.quadratic is None:
+            return Intervals
+        return SkewedIntervals if self.effects is None else RandomIntervals
+
     def intervals(self, quantities: Quantities, request: Request) -> Intervals:
-        """For any functions of the coefficients. Smooths have too many of those to profile."""
-        smooth = self.smoothing is not None and self.model.quadratic is not None
-        kind = SkewedIntervals if smooth else Intervals
-        return kind(self.data, self.interval_estimate(), self.objective, quantities, request)
+        """For any functions of the coefficients."""
+        estimate = self.interval_estimate()
+        return self.interval_kind(self.data, estimate, self.objective, quantities, request)
 
     def level_intervals(self, quantities: Quantities, request: Request) -> Intervals:
         """For functions of the margins alone."""
@@ -275,7 +310,7 @@ class MarginalFit(Fit):
     def level_columns(
         self, rows: Rows, group: Array, periods: Array, request: Request
     ) -> IntervalColumns:
-        """The return levels of these rows, the period varying fastest."""
+        """The return levels of these rows, the period varying fastest. Take `at_levels` first."""
         layout, exceedance = self.layout, 1 / (self.rate * periods)
         quantities = level_quantities(layout, rows.site, layout.designs(rows.columns), exceedance)
         return self.interval_columns(self.level_intervals(quantities, request))

@@ -1,13 +1,15 @@
 """The fit of one record by maximum likelihood, which several estimators end in."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 from sklearn.exceptions import ConvergenceWarning
 
 from .._data.schema import Schema
 from .._model.rows import RowObjective
 from .._model.search import best_plausible, search
-from .._model.smooth_fit import fit_smooth
+from .._model.smooth_errors import random_errors
+from .._model.smooth_fit import SmoothMaximum, fit_smooth
 from .._review.convergence import collapsed_tie, explain_failure, no_maximum
 from .._review.doubt import Doubt
 from .._warnings import warn
@@ -15,8 +17,17 @@ from .floor import Cauchy
 from .marginal_fit import MarginalFit
 
 
-def fit_one_site(schema: Schema, objective: RowObjective) -> tuple[MarginalFit, list[Doubt]]:
-    """The fit; and if it has no interior maximum, the reason."""
+class RecordFit(NamedTuple):
+    fit: MarginalFit
+    #: With any penalty and effects that the fit chose.
+    objective: RowObjective
+    #: If it has no interior maximum, the reason.
+    failure: list[Doubt]
+
+
+def fit_one_site(schema: Schema, objective: RowObjective) -> RecordFit:
+    if any(term.is_shrunk for term in objective.model.all_terms):
+        return fit_one_smooth_site(schema, objective, None)
     solution, (converged,) = search(objective.batch, objective.penalty)
     data, coef, failure = objective.data, solution.coef, []
     if not converged:
@@ -32,35 +43,45 @@ def fit_one_site(schema: Schema, objective: RowObjective) -> tuple[MarginalFit, 
         n_iter=int(solution.n_iter[0]),
         cauchy=Cauchy.of(data.y, data.weight),
     )
-    return fit, failure
+    return RecordFit(fit, objective, failure)
 
 
-def fit_one_smooth_site(
-    schema: Schema, objective: RowObjective, multiplier: float | None
-) -> tuple[MarginalFit, list[Doubt]]:
-    """The same for terms with roughness penalties. A `multiplier` of None is chosen."""
-    objective, solution, smoothing, settled = fit_smooth(objective, multiplier)
-    data, (interior,) = objective.data, solution.interior(objective.penalty)
-    if interior and not settled:
+def warn_if_unsettled(maximum: SmoothMaximum) -> None:
+    if maximum.interior and not maximum.settled:
         warn(
             "The smoothing did not settle, or a term's df cannot be reached. The fit is a "
             "maximum for the values in smoothing_, and edf_ says what they come to.",
             ConvergenceWarning,
         )
-    failure = []
-    if (tie := collapsed_tie(objective, solution.coef)) is not None:
+
+
+def fit_one_smooth_site(
+    schema: Schema, objective: RowObjective, multiplier: float | None
+) -> RecordFit:
+    """For splines and random terms. A `multiplier` of None is chosen."""
+    maximum = fit_smooth(objective, multiplier)
+    warn_if_unsettled(maximum)
+    objective, coef, smoothing = maximum.objective, maximum.coef, maximum.smoothing
+    data, failure = objective.data, []
+    if (tie := collapsed_tie(objective, coef)) is not None:
         failure = [no_maximum(f"the scale collapses onto values tied at {tie:g}")]
-    elif not interior:
-        failure = [explain_failure(objective, solution.coef, solution.exhausted[0])]
-    estimate = objective.estimate(solution.coef, converged=not failure)
+    elif not maximum.interior:
+        failure = [explain_failure(objective, coef, maximum.solution.exhausted[0])]
+    has_levels, effects = maximum.penalties.random.any(), None
+    estimate = objective.estimate(coef, converged=not (failure or has_levels))
+    estimate = replace(estimate, freedom=sum(smoothing.freedom.values()))
+    if has_levels and not failure:
+        estimate, effects = random_errors(maximum, estimate)
     fit = MarginalFit(
         schema=schema,
         data=data,
         model=objective.model,
-        estimate=replace(estimate, freedom=sum(smoothing.freedom.values())),
+        estimate=estimate,
         converged=not failure,
-        n_iter=int(solution.n_iter[0]),
+        n_iter=int(maximum.solution.n_iter[0]),
         cauchy=Cauchy.of(data.y, data.weight),
         smoothing=smoothing,
+        effects=effects,
+        widened=None if effects is None else effects.of_fixed(estimate),
     )
-    return fit, failure
+    return RecordFit(fit, objective, failure)

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._data.roles import varies_within
+from .._loss.scaled import SCALING
 from .._model.layout import Layout
 from .._model.objective import MarginalObjective
 from .._model.quantities import level_quantities
@@ -9,13 +11,14 @@ from .._review.doubt import Doubt
 from .._review.margin import Margin, review_margin
 from .._review.remedies import Change
 from .._review.stations import STATION_PERIOD, StationSurface, infer_stations, review_stations
+from .._terms.random import RandomTerm
 from .._typing import Array
 from .._uncertainty.request import Request
 from .marginal_fit import MarginalFit, Rows
 
 _FOR_INFERRED_STATIONS = (
-    "For levels at the gauges, make the station's label a categorical covariate of what differs, "
-    "in place of the surface. Between them, allow for that much more error."
+    "Add Random(<the column of station labels>) to what differs, or to scaling if both grow "
+    "together. Intervals at the gauges and between them then allow for it."
 )
 _IF_YEARS = " If such rows are one year rather than one place, set block."
 _IF_DURATIONS = (
@@ -64,8 +67,8 @@ def review_places(fit: MarginalFit, margin: Margin) -> list[Doubt]:
     if not margin.by_row:
         return []
     # The model is not told of stations, but its covariates may be those of places.
-    remedy = _FOR_INFERRED_STATIONS + (_IF_YEARS if fit.data.block is None else "")
-    remedy += _IF_DURATIONS if fit.model.scaled else ""
+    remedy = _FOR_INFERRED_STATIONS + _IF_YEARS * (fit.data.block is fit.effects is None)
+    remedy += _IF_DURATIONS if fit.model.scaled and fit.effects is None else ""
     for station, columns in infer_stations(margin):
         if doubts := review_stations(margin, station, surface(fit, margin, remedy), columns):
             return doubts
@@ -77,25 +80,37 @@ def surface(fit: MarginalFit, margin: Margin, remedy: str) -> StationSurface:
     layout = margin.layout
 
     def level_error(index: Array) -> Array:
-        rows = Rows(fit.data.site_codes(), fit.data.columns).take(index)
-        exceedance = np.array([1 / STATION_PERIOD])
-        levels = level_quantities(layout, rows.site, layout.designs(rows.columns), exceedance)
-        return fit.intervals(levels, Request(0.95, "delta")).columns().se
+        local, rows = fit.at_levels(Rows(fit.data.site_codes(), fit.data.columns).take(index))
+        designs, exceedance = local.layout.designs(rows.columns), np.array([1 / STATION_PERIOD])
+        levels = level_quantities(local.layout, rows.site, designs, exceedance)
+        return local.intervals(levels, Request(0.95, "delta")).columns().se
 
-    freedom = _freedom(fit, layout, "location"), _freedom(fit, layout, "scale")
+    def freedom(station: Array) -> list[float]:
+        return [_freedom(fit, layout, name, station) for name in ("location", "scale")]
+
     return StationSurface(freedom, level_error, remedy)
 
 
-def _freedom(fit: MarginalFit, layout: Layout, parameter: str) -> float:
+def _freedom(fit: MarginalFit, layout: Layout, parameter: str, station: Array) -> float:
     """The degrees of freedom that one parameter can spend on following the stations."""
-    if fit.smoothing is not None:
-        return fit.smoothing.freedom_of(parameter)
     if fit.data.site is not None and not layout.shares(parameter):
         return fit.data.n_sites
-    names = layout.family.parameters
+    names = layout.contribution.names
     # The GPD's scale does the work of a location too.
-    span = layout.spans[names.index(parameter) if parameter in names else 0]
-    return span.stop - span.start + layout.scaling.stop - layout.scaling.start
+    k = names.index(parameter) if parameter in names else 0
+    spent: dict[str, int] = {}
+    for effect, predictor, term, _ in layout.placed_terms():
+        if predictor != k and names[predictor] != SCALING:
+            continue
+        if not isinstance(term, RandomTerm):
+            spent[effect] = spent.get(effect, 0) + term.size
+            continue
+        # Effects in the scaling follow the stations' locations, and cannot follow both.
+        follows = predictor == k or parameter == "location"
+        if follows and not varies_within(station, term.codes(fit.data.columns)):
+            return np.inf
+    smoothing = fit.smoothing
+    return 1 + sum(df if smoothing is None else smoothing.freedom[e] for e, df in spent.items())
 
 
 def fewer_covariates(layout: Layout) -> list[Change]:

@@ -18,7 +18,7 @@ class Observations:
     #: Where there are `limits`, only their `stand_ins`.
     y: Array
     weight: Array | None = None
-    #: Covariates by position: numbers, or codes into the levels of their term.
+    #: Covariates by their term's `keys`: numbers, or codes into the levels of that term.
     columns: dict[int, Array] = field(default_factory=dict)
     site: Array | None = None
     sites: Array | None = None

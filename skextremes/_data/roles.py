@@ -144,10 +144,7 @@ def role_position(table: Table, column: object, argument: str) -> int:
             f"got a {type(column).__name__}."
         )
     if is_dataclass(column):
-        raise ValueError(
-            f"{argument} takes the labels or positions of columns, and is linear in them; got "
-            f"{column!r}. Only GAMLSSSpline takes such terms."
-        )
+        raise ValueError(f"{argument} must name a column of X; got the term {column!r}.")
     return table.position(column, argument)
 
 

@@ -114,11 +114,12 @@ class ThreeParameterFamily(Family):
         return self._relink(level.in_only(self.parameters), scale)
 
     def fisher(self, predictors: Sequence[Array]) -> Information:
-        """For the log link. An entry is divided by the scale once for each location in it."""
-        _, log_scale, shape = self._unpack(predictors)
-        rate, shapes = np.exp(-log_scale), self.law.tabulated_shapes
+        """An entry is divided by the scale once for each of its predictors in the units of y."""
+        _, eta, shape = self._unpack(predictors)
+        rate, shapes = 1 / self._scale_and_log(eta)[0], self.law.tabulated_shapes
+        in_units = ("location", "scale") if self.links[1] == "identity" else ("location",)
         return {
-            pair: np.interp(shape, shapes, entries) * rate ** pair.count("location")
+            pair: np.interp(shape, shapes, entries) * rate ** sum(map(pair.count, in_units))
             for pair, entries in _standard_information(type(self)).items()
             if set(pair) <= set(self.parameters)
         }

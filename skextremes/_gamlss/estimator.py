@@ -5,28 +5,26 @@ from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from .._base.estimator import fit_of
+from .._base.effects import AdditiveEstimator
 from .._base.marginal_fit import MarginalFit
 from .._base.one_site import fit_one_smooth_site
 from .._base.predictive import PredictiveEstimator
 from .._base.review import fewer_covariates, review_fit
 from .._base.trials import Training
-from .._checks import check_choice, check_number
+from .._checks import check_choice, check_flag, check_number
 from .._data.roles import check_enough, covariate_items, read_single_target
 from .._families.registry import CHOICES, make_family, needs_positive
 from .._model.rows import RowObjective
 from .._model.standardize import one_site_model, with_hidden_ends
 from .._review.doubt import Doubt
 from .._review.remedies import Change
-from .._terms.additive import additive_terms
+from .._terms.additive import read_terms
 from .._terms.reader import TermReader
-from .._typing import Array, Covariates, Seed, TableLike, VectorLike
-from .effects import effect_table
+from .._typing import Covariates, Seed, TableLike, VectorLike
 
 
-class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
+class GAMLSSSpline(PredictiveEstimator[MarginalFit], AdditiveEstimator[MarginalFit]):
     """A distribution whose parameters are sums of smooth functions of covariates.
 
     All coefficients are fitted jointly, by maximising::
@@ -40,17 +38,19 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
     ----------
     location, scale, shape : None, "all", label, term, or list of labels, positions and terms
         A bare numeric column is a smooth (a line if it has two values, or rows are very few), and
-        a categorical one has an effect per level. `Linear`, `Smooth` and `Surface` say otherwise.
-        By default the location takes "all", and the others are constant. For a family that
-        has no shape, `shape` must be None.
+        a categorical one has an effect per level. `Linear`, `Smooth`, `Surface` and `Random` say
+        otherwise. By default the location takes "all", and the others are constant. For a family
+        that has no shape, `shape` must be None.
     block : label or position, optional
         The column that labels independent replicates. Intervals allow for dependence within a
         block; the automatic smoothing does not.
     family : str, default="gev"
         Any of those of `DistributionRegressor`. The scale always has a log link.
     smoothing : "reml" or float, default="reml"
-        Choose each term's smoothing by Laplace-approximate marginal likelihood, or give all terms
+        Choose each term's smoothing by Laplace-approximate marginal likelihood, or give all splines
         this one. Useful values run from about 1e-5 to 100.
+    minima : bool, default=False
+        As in `DistributionRegressor`.
     predictive, max_iter, tol, n_jobs, random_state
         As in `GEVRegressor`.
 
@@ -61,7 +61,8 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
         ``"scale:cyclic(month)"``; a line has 1. With the intercepts they sum to the count that
         ``aic_`` and ``bic_`` use.
     smoothing_ : dict
-        The smoothing of each smooth term, as an array with one value per column.
+        The smoothing of each smooth term, as an array with one value per column or curve. That
+        of a random term is the reciprocal of its variance.
     deviance_ : float
         The global deviance, ``-2 * log_likelihood_``.
     params_, param_names_ : ndarray
@@ -81,8 +82,6 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
     ['location:intercept', 'location:s(year)', 'scale:intercept']
     """
 
-    edf_: dict[str, float]
-    smoothing_: dict[str, Array]
     deviance_: float
 
     _last_resort = "Do not rely on its rare levels. Fewer or stiffer terms may help."
@@ -96,6 +95,7 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
         block: Hashable | None = None,
         family: str = "gev",
         smoothing: str | float = "reml",
+        minima: bool = False,
         predictive: str = "plug-in",
         max_iter: int = 100,
         tol: float = 1e-8,
@@ -108,6 +108,7 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
         self.block = block
         self.family = family
         self.smoothing = smoothing
+        self.minima = minima
         self.predictive = predictive
         self.max_iter = max_iter
         self.tol = tol
@@ -130,18 +131,17 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
             *training.arguments, None, self.block, (floor, np.inf)
         )
         check_enough(data, len(family.parameters))
-        model = one_site_model(family, [], data, self.max_iter, self.tol)
+        model = one_site_model(family, [], data, self.max_iter, self.tol, self.minima)
         reader = TermReader(table, schema, data)
         specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
-        terms = [additive_terms(reader, name, specs[name]) for name in family.parameters]
+        own = {name: specs[name] for name in family.parameters}
+        terms = list(read_terms(reader, own, bare_is_smooth=True).values())
         objective = RowObjective(with_hidden_ends(replace(model, terms=terms), data), reader.data)
-        fit, failure = fit_one_smooth_site(schema, objective, multiplier)
+        fit, objective, failure = fit_one_smooth_site(schema, objective, multiplier)
         return fit, failure + review_fit(fit, objective, training.of_logs)
 
     def _keep(self, fit: MarginalFit) -> None:
         super()._keep(fit)
-        assert fit.smoothing is not None
-        self.edf_, self.smoothing_ = dict(fit.smoothing.freedom), dict(fit.smoothing.multipliers)
         self.deviance_ = -2 * fit.estimate.log_likelihood
 
     def _changes(self, fit: MarginalFit, doubts: list[Doubt]) -> list[Change]:
@@ -157,6 +157,7 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
     def _check_arguments(self) -> float | None:
         """Returns the smoothing, or None if it is to be chosen."""
         check_choice("family", self.family, CHOICES)
+        check_flag("minima", self.minima)
         if (
             "shape" not in make_family(self.family).parameters
             and covariate_items(self.shape, "shape") != []
@@ -169,24 +170,3 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit]):
             check_choice("smoothing, unless a number,", self.smoothing, ("reml",))
             return None
         return check_number("smoothing", self.smoothing, 0, np.inf, "[]")
-
-    def term_effect(self, term: str, X: TableLike = None, confidence: float = 0.95) -> pd.DataFrame:
-        """One term's contribution to its parameter, on the link scale, with a pointwise band.
-
-        The effect averages zero over the training rows. The band allows for smoothing bias, for
-        dependence within blocks and for the uncertainty of the intercept.
-
-        Parameters
-        ----------
-        term : str
-            A key of ``edf_``, such as ``"location:s(year)"``.
-        X : table, optional
-            Where to evaluate it; by default on a grid over the training range.
-        confidence : float, default=0.95
-
-        Returns
-        -------
-        DataFrame
-            The term's column or columns, then ``effect, se, lower, upper``.
-        """
-        return effect_table(fit_of(self), term, X, confidence)

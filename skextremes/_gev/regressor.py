@@ -8,7 +8,7 @@ from .._typing import Covariates, Seed
 
 
 class GEVRegressor(LinearEstimator):
-    """The generalised extreme-value distribution, with parameters linear in covariates.
+    """The generalised extreme-value distribution, with parameters that follow covariates.
 
     The distribution function is ``exp(-(1 + shape (y - location) / scale) ** (-1 / shape))``, so
     a positive shape is a heavy tail; SciPy's ``c`` is minus the shape. The fit maximises::
@@ -19,11 +19,12 @@ class GEVRegressor(LinearEstimator):
 
     Parameters
     ----------
-    location, scale, shape : None, "all", label, or list of labels or positions
-        The columns of X that each parameter depends on; None is a constant. "all" is every column
-        but `block` and those of `scaling`. By default the location takes "all" and the others are
+    location, scale, shape : None, "all", label, term, or list of labels, positions and terms
+        What each parameter depends on; None is a constant. A bare column is linear, and `Smooth`,
+        `Surface` and `Random` are shrunk as the data say. "all" is every column but `block` and
+        those of `scaling` and of `Random`. By default the location takes "all" and the others are
         constant.
-    scaling : None, "all", label, or list of labels or positions
+    scaling : None, "all", label, term, or list of labels, positions and terms
         Columns x that multiply y, and so its location and scale alike, by ``exp(beta' x)``: rain
         that grows with warming, floods with the logarithm of the area, or intensity with that of
         the duration. y must have a true zero and one sign.
@@ -35,7 +36,7 @@ class GEVRegressor(LinearEstimator):
     fixed_shape : float, optional
         Hold the shape here; 0 is the Gumbel distribution. It is then not among ``params_``.
     alpha : float, default=0.0
-        Strength of the ridge penalty on the slopes.
+        Strength of the ridge penalty on the slopes of straight terms.
     method : {"mle", "lmoments"}, default="mle"
         An L-moment fit takes no covariates, and has its covariance and intervals by bootstrap.
     minima : bool, default=False
@@ -66,6 +67,8 @@ class GEVRegressor(LinearEstimator):
     log_likelihood_ : float
         At the estimate, without the penalty.
     aic_, bic_, tic_ : float
+    edf_, smoothing_ : dict
+        As in `GAMLSSSpline`. The keys of ``edf_`` are the terms that `term_effect` takes.
     converged_ : bool
         Whether the estimate is an interior maximum. If not, ``doubts_`` has the cause.
     n_iter_ : int

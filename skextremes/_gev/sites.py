@@ -69,7 +69,7 @@ class SiteEstimator(PredictiveEstimator[MarginalFit]):
         if data.sites is not None:
             return _fit_network(schema, self._pooled(model), reader.data, training.of_logs)
         objective = RowObjective(model, reader.data)
-        fit, failure = fit_one_site(schema, objective)
+        fit, objective, failure = fit_one_site(schema, objective)
         return fit, failure + review_fit(fit, objective, training.of_logs)
 
     def _keep(self, fit: MarginalFit) -> None:

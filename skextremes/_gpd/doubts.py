@@ -124,9 +124,9 @@ def review_rate(terms: list[list[Term]], with_rates: Container[int]) -> list[Dou
         "their intervals miss"
     )
     remedy = (
-        "Each label of a categorical or boolean column has its own rate, so pass groups as such, "
-        "not as numbers. Cut a trend into eras, and give n_years as a dict of the years observed "
-        "in each. Or leave n_years unset, for periods that count peaks."
+        "Fit PointProcessRegressor to the whole series, where the rate follows the covariates. "
+        "Here each label of a categorical or boolean column has its own rate, so pass groups as "
+        "such, not as numbers. Or leave n_years unset, for periods that count peaks."
     )
     return [Doubt(Kind.RATE, cause, remedy)]
 

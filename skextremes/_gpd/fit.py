@@ -11,7 +11,6 @@ from .._data.table import Table
 from .._families.base import Family
 from .._families.distribution import Distribution
 from .._model.quantities import Quantities
-from .._model.rows import RowObjective
 from .._saving.plain import saved_as
 from .._typing import Array, VectorLike
 from .._uncertainty.intervals import IntervalColumns, Intervals
@@ -75,8 +74,7 @@ class PeaksFit(MarginalFit):
 
     def rate_intervals(self, quantities: Quantities, request: Request, n_rates: int) -> Intervals:
         """For functions of the coefficients and of so many rates, as in `rate_error`."""
-        objective = RowObjective(self.model, self.data)
-        return intervals_with_rates(objective, self.estimate, quantities, request, n_rates)
+        return intervals_with_rates(self, quantities, request, n_rates)
 
     def level_columns(
         self, rows: Rows, group: Array, periods: Array, request: Request
@@ -88,6 +86,7 @@ class PeaksFit(MarginalFit):
         row = reached // len(periods)
         quantities = level_quantities_with_rate(
             layout,
+            rows.site[row],
             layout.designs(rows.take(row).columns),
             peaks[reached],
             self.rates.variance[group[row]],

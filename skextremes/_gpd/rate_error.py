@@ -15,12 +15,12 @@ from functools import partial
 import numpy as np
 from scipy import special
 
+from .._base.marginal_fit import MarginalFit
 from .._checks import as_generator
 from .._families.derivatives import Derivatives
 from .._families.jet import Jet
 from .._families.shape_transform import apply_shape_derivatives
 from .._model.layout import Layout
-from .._model.model import Estimate
 from .._model.objective import Objective
 from .._model.quantities import Expansion, Quantities, predictor_jacobian, through_predictors
 from .._model.rows import RowObjective
@@ -30,6 +30,7 @@ from .._typing import Array
 from .._uncertainty.intervals import Intervals, Limits
 from .._uncertainty.request import Request
 from .._uncertainty.resampling import bootstrap, check_resampling, count_blocks
+from .._uncertainty.skewed import RandomIntervals, SkewedIntervals
 
 #: Keeps a rate positive, where a lone peak lets u fall below -3.
 _LEAST_ROOT = 1e-3
@@ -41,7 +42,12 @@ def rate_root(u: Array, variance: Array) -> Array:
 
 
 def level_quantities_with_rate(
-    layout: Layout, designs: list[Array | None], peaks: Array, variance: Array, logged: bool
+    layout: Layout,
+    sites: Array,
+    designs: list[Array | None],
+    peaks: Array,
+    variance: Array,
+    logged: bool,
 ) -> Quantities:
     """The level exceeded once in so many `peaks`, for each column of `designs`.
 
@@ -76,7 +82,7 @@ def level_quantities_with_rate(
         excess = log_scale.exp() * x.apply_with(shape, standard)
         return through_predictors(excess.log() if logged else excess, jacobian, order)
 
-    sites, model = np.zeros(len(peaks), dtype=np.intp), layout.model
+    model = layout.model
     return Quantities(
         sites, function, model.center[sites], model.unit[sites], np.full(len(peaks), logged)
     )
@@ -92,6 +98,7 @@ class _ObjectiveWithRates(Objective):
             np.r_[own.lower, -free],
             np.r_[own.upper, free],
             np.r_[own.longest_step, free],
+            None if own.quadratic is None else np.pad(own.quadratic, (0, n_rates)),
             open_above=own.open_above,
         )
 
@@ -148,14 +155,19 @@ class _IntervalsWithRates(Intervals):
         return self.percentiles(self.quantities.values(draws))
 
 
+@dataclass
+class _SkewedWithRates(SkewedIntervals, _IntervalsWithRates):
+    """For a fit with splines."""
+
+
 def intervals_with_rates(
-    objective: RowObjective,
-    estimate: Estimate,
+    fit: MarginalFit,
     quantities: Quantities,
     request: Request,
     n_rates: int,
 ) -> Intervals:
     """For quantities of the coefficients followed by `n_rates` values of u."""
+    estimate = fit.interval_estimate()
     extended = replace(
         estimate,
         coef=_padded(estimate.coef, n_rates),
@@ -163,7 +175,12 @@ def intervals_with_rates(
         sandwich=_with_identity(estimate.sandwich, n_rates),
         rowwise=None if estimate.rowwise is None else _with_identity(estimate.rowwise, n_rates),
     )
-    joined = _ObjectiveWithRates(objective, n_rates)
-    return _IntervalsWithRates(
-        objective.data, extended, lambda: joined, quantities, request, n_rates
-    )
+
+    def joined() -> Objective:
+        return _ObjectiveWithRates(RowObjective(fit.model, fit.data), n_rates)
+
+    arguments = fit.data, extended, joined, quantities, request
+    if fit.interval_kind is RandomIntervals:
+        return RandomIntervals(*arguments)
+    kind = _IntervalsWithRates if fit.interval_kind is Intervals else _SkewedWithRates
+    return kind(*arguments, n_rates=n_rates)

@@ -1,7 +1,7 @@
 """How many peaks a year each group of rows has, and how well that is known."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from .._data.schema import Schema
 from .._data.table import Table
 from .._saving.plain import saved_as
 from .._terms.linear import CategoricalTerm
+from .._terms.random import RandomTerm
 from .._terms.term import Term
 from .._typing import Array
 
@@ -38,6 +39,10 @@ class Rates:
     typical: float
     #: That of each site, where `n_years` was given for each.
     by_site: dict[Hashable, float] | None = None
+    #: The columns of random terms. An unseen level of one is in a group of `unseen`, by its other
+    #: columns. The rates of those groups follow the rest in `per_year` and `variance`.
+    random: tuple[int, ...] = ()
+    unseen: Array | None = None
 
 
 def check_n_years(n_years: float | Mapping[Any, float] | None) -> Years | None:
@@ -48,10 +53,10 @@ def check_n_years(n_years: float | Mapping[Any, float] | None) -> Years | None:
 
 def categorical_factors(terms: list[list[Term]], data: Observations) -> Factors:
     return {
-        term.columns[0]: (data.columns[term.columns[0]], term.levels)
+        term.columns[0]: (data.columns[term.keys[0]], term.levels)
         for own in terms
         for term in own
-        if isinstance(term, CategoricalTerm)
+        if isinstance(term, CategoricalTerm | RandomTerm)
     }
 
 
@@ -137,14 +142,47 @@ def _log_variance(data: Observations, group: Array, count: Array, years: Array) 
     return np.maximum(clustered - are_years / years, 1 / count)
 
 
+def with_unseen_levels(rates: Rates, random: list[int]) -> Rates:
+    """With a rate for the levels of these columns that the fit did not see.
+
+    Its logarithm is one more draw from those of the k levels seen: it has their mean, and 1 + 1 / k
+    times their variance.
+    """
+    if not random:
+        return rates
+    rates = replace(rates, random=tuple(random))
+    codes = np.unravel_index(rates.keys, [len(labels) for labels in rates.levels])
+    unseen, group = np.unique(_key_of_others(rates, list(codes)), return_inverse=True)
+    logs, own = (pd.Series(v).groupby(group) for v in (np.log(rates.per_year), rates.variance))
+    variance = np.fmax(logs.var() * (1 + 1 / logs.size()), own.mean())
+    per_year = np.append(rates.per_year, np.exp(logs.mean()))
+    return replace(
+        rates, unseen=unseen, per_year=per_year, variance=np.append(rates.variance, variance)
+    )
+
+
+def _key_of_others(rates: Rates, codes: list[Array]) -> Array:
+    """That of the columns that are not random."""
+    others = [code * (j not in rates.random) for j, code in zip(rates.columns, codes, strict=True)]
+    return _combine(others, rates.levels, len(codes[0]))
+
+
 def read_groups(rates: Rates, table: Table) -> Array:
     """Each row's place in `rates`, or -1 if no peak of the fit had its labels."""
     codes = [
         _read_codes(table, *column) for column in zip(rates.columns, rates.levels, strict=True)
     ]
-    key = _combine(codes, rates.levels, table.n_rows)
-    place = np.minimum(np.searchsorted(rates.keys, key), len(rates.keys) - 1)
-    return np.where(rates.keys[place] == key, place, -1)
+    group = _place_among(rates.keys, _combine(codes, rates.levels, table.n_rows))
+    if rates.unseen is None:
+        return group
+    pooled = _place_among(rates.unseen, _key_of_others(rates, codes))
+    is_new = np.any([codes[rates.columns.index(j)] < 0 for j in rates.random], axis=0)
+    return np.where(is_new & (pooled >= 0), len(rates.keys) + pooled, group)
+
+
+def _place_among(keys: Array, key: Array) -> Array:
+    place = np.minimum(np.searchsorted(keys, key), len(keys) - 1)
+    return np.where(keys[place] == key, place, -1)
 
 
 def _read_codes(table: Table, position: int, labels: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._base.effects import AdditiveEstimator
 from .._base.one_site import fit_one_site
 from .._base.predictive import PredictiveEstimator
 from .._base.trials import Training
@@ -17,6 +18,8 @@ from .._model.model import Model
 from .._model.rows import RowObjective
 from .._review.doubt import Doubt
 from .._review.remedies import Change
+from .._terms.additive import read_terms
+from .._terms.random import RandomTerm
 from .._terms.reader import TermReader
 from .._typing import Covariates, Seed, TableLike, VectorLike
 from .counting import count_peaks
@@ -26,12 +29,13 @@ from .rates import (
     boolean_factors,
     categorical_factors,
     check_n_years,
+    with_unseen_levels,
 )
 from .remedies import further_thresholds, other_covariates
 from .review import review_peaks
 
 
-class GPDRegressor(PredictiveEstimator[PeaksFit]):
+class GPDRegressor(PredictiveEstimator[PeaksFit], AdditiveEstimator[PeaksFit]):
     """The generalised Pareto distribution of peaks over a threshold, with covariates.
 
     A peak exceeds y with probability ``(1 + shape (y - threshold) / scale) ** (-1 / shape)``. The
@@ -42,8 +46,8 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
 
     Parameters
     ----------
-    scale, shape : None, "all", label, or list of labels or positions
-        The columns of X that the log scale and the shape depend on; by default none.
+    scale, shape : None, "all", label, term, or list of labels, positions and terms
+        What the log scale and the shape depend on, as in `GEVRegressor`; by default nothing.
     block : label or position, optional
         As in `GEVRegressor`.
     threshold : float, default=0.0
@@ -54,10 +58,12 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         The length of the record. Given it, the T-year level is exceeded once in T years on average.
         **Without it, return periods count exceedances, not years.** Each level of a categorical
         or boolean covariate has its own rate of peaks, its count over `n_years`, and intervals
-        include the rate's error. The rate does not follow a numeric covariate, and ``doubts_`` says
-        so. A dict is keyed by the labels in one column of X, as `peaks_over_threshold` gives it;
-        each of those sites has its own rate, whether or not the column is a covariate. Categories
-        that divide time, such as eras, need the dict too.
+        include the rate's error. So has each level of a `Random` term, and an unseen one has their
+        typical rate. The rate does not follow a numeric covariate, as that of
+        `PointProcessRegressor` does, and ``doubts_`` says so. A dict is keyed by the labels in one
+        column of X, as `peaks_over_threshold` gives it; each of those sites has its own rate,
+        whether or not the column is a covariate. Categories that divide time, such as eras, need
+        the dict too.
     minima : bool, default=False
         Fit low peaks: the deficits ``threshold - y`` have that distribution, and a return level is
         undercut. "Above" and "below" then change places throughout.
@@ -70,7 +76,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         Peaks per year, of all groups together; 1 without `n_years`, and a dict by site if that is.
     params_, param_names_, sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_
         As in `GEVRegressor`.
-    converged_, n_iter_, doubts_
+    edf_, smoothing_, converged_, n_iter_, doubts_
         Likewise.
 
     Examples
@@ -138,7 +144,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
         table, schema, data = read_single_target(X, y, weight, None, self.block, support)
         check_enough(data, len(GPD.parameters))
         reader = TermReader(table, schema, data)
-        terms = [reader.linear_terms("scale", self.scale), reader.linear_terms("shape", self.shape)]
+        terms = list(read_terms(reader, self._specs()).values())
         # For minima the mean excess is negative, and such a unit marks a model of them.
         data, mean_excess = reader.data, np.average(data.y - threshold.level, weights=data.weight)
         scaling = np.array([threshold.level]), np.array([mean_excess])
@@ -147,9 +153,15 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
 
         factors = categorical_factors(terms, data) | boolean_factors(table, terms)
         counted = count_peaks(table, schema, data, factors, n_years)
-        sizes, failure = fit_one_site(schema, objective)
-        fit = PeaksFit(**vars(sizes), rates=counted.rates)
-        return fit, failure + counted.doubts + review_peaks(fit, objective, counted.grouping)
+        sizes, objective, failure = fit_one_site(schema, objective)
+        random = [term.columns[0] for term in model.all_terms if isinstance(term, RandomTerm)]
+        rates = None if counted.rates is None else with_unseen_levels(counted.rates, random)
+        fit = PeaksFit(**vars(sizes), rates=rates)
+        reviewed = review_peaks(fit, objective, counted.grouping, self._specs())
+        return fit, failure + counted.doubts + reviewed
+
+    def _specs(self) -> dict[str, Covariates]:
+        return {"scale": self.scale, "shape": self.shape}
 
     def _keep(self, fit: PeaksFit) -> None:
         super()._keep(fit)
@@ -161,7 +173,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit]):
 
     def _changes(self, fit: PeaksFit, doubts: list[Doubt]) -> list[Change]:
         thresholds = further_thresholds(fit.data.y, fit.threshold.sign)
-        return other_covariates(fit.model, fit.schema, doubts) + thresholds
+        return other_covariates(fit, self._specs(), doubts) + thresholds
 
     def score(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> float:
         """As `GEVRegressor.score`, over the rows above the threshold.
@@ -175,6 +187,7 @@ def _check_threshold(threshold: float) -> float:
     if np.ndim(threshold) or isinstance(threshold, Mapping | str):
         raise ValueError(
             f"threshold must be one number; got a {type(threshold).__name__}. Where it varies in "
-            "time or by site, fit y less its threshold with threshold=0, and add it to the levels."
+            "time or by site, use PointProcessRegressor; or fit y less its threshold with "
+            "threshold=0, and add it to the levels."
         )
     return check_number("threshold", threshold)

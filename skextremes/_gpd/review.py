@@ -1,5 +1,6 @@
 """The whole review of a fit to peaks."""
 
+from collections.abc import Mapping
 from functools import partial
 
 from .._base.review import margin_of, review_places, surface
@@ -7,13 +8,18 @@ from .._model.objective import MarginalObjective
 from .._review.doubt import Doubt
 from .._review.margin import Margin, review_margin
 from .._review.stations import review_stations
+from .._terms.random import RandomTerm
+from .._typing import Covariates
 from .doubts import Grouping, review_groups, review_rate, review_threshold
 from .fit import PeaksFit
 from .remedies import with_covariate
 
 
 def review_peaks(
-    fit: PeaksFit, objective: MarginalObjective, grouping: Grouping | None
+    fit: PeaksFit,
+    objective: MarginalObjective,
+    grouping: Grouping | None,
+    specs: Mapping[str, Covariates],
 ) -> list[Doubt]:
     """Of all the peaks together, then of each group's, and then of their rate."""
     margin = margin_of(fit, objective)
@@ -21,21 +27,27 @@ def review_peaks(
     doubts += review_places(fit, margin)
     if grouping is not None:
         of_all = {doubt.kind for doubt in doubts}
-        doubts += [d for d in _review_groups(fit, margin, grouping) if d.kind not in of_all]
+        doubts += [d for d in _review_groups(fit, margin, grouping, specs) if d.kind not in of_all]
     if fit.rates is not None:
         doubts += review_rate(fit.model.terms, fit.rates.columns)
     return doubts
 
 
-def _review_groups(fit: PeaksFit, margin: Margin, grouping: Grouping) -> list[Doubt]:
+def _review_groups(
+    fit: PeaksFit, margin: Margin, grouping: Grouping, specs: Mapping[str, Covariates]
+) -> list[Doubt]:
     """Each group alone and, if none stands out, whether they differ on the whole."""
     doubts = review_groups(fit.threshold, margin, grouping)
     of_scale, _ = fit.model.terms
-    n_effects = sum(term.size for term in of_scale if term.columns[0] == grouping.position)
-    if n_effects == len(grouping.labels) - 1:
+    own = [term for term in of_scale if term.columns[0] == grouping.position]
+    is_random = any(isinstance(term, RandomTerm) for term in own)
+    if is_random or sum(term.size for term in own) == len(grouping.labels) - 1:
         return doubts  # each has its own scale
-    change = with_covariate(fit.model, fit.schema, "scale", grouping.position)
-    remedy = f"Give each its own scale: {change}."
+    change = with_covariate(fit, specs, "scale", grouping.position)
+    remedy = (
+        f"Give each its own scale: {change}. For many, or for new sites, use "
+        f"Random({grouping.name!r})."
+    )
     if grouping.labels.dtype.kind in "iuf":
         # A trial would take the labels as numbers.
         remedy = f"Make {grouping.name!r} a categorical column. {remedy}"

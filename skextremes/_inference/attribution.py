@@ -77,7 +77,7 @@ def event_attribution(
         raise ValueError(f"value must be one number; got {value!r}. return_period takes many.")
     values = fit.as_fitted(check_values(fit, "value", value)).repeat(2)
     request = make_request(estimator, confidence, method, n_resamples, random_state)
-    laws = RowLaws(fit, *_read_climates(model, fit, factual, counterfactual), request)
+    laws = RowLaws(*_read_climates(model, fit, factual, counterfactual), request)
     fit.warn_if_unconverged("its estimates are unreliable and have no intervals")
 
     periods = period_columns(laws, _BOTH, values)
@@ -98,14 +98,18 @@ def event_attribution(
 
 def _read_climates(
     model: ModelLike, fit: MarginalFit, factual: TableLike, counterfactual: TableLike
-) -> tuple[Rows, Array]:
-    """The two as the rows of one table, and their groups."""
+) -> tuple[MarginalFit, Rows, Array]:
+    """The view at their level, the two as the rows of one table, and their groups."""
     first, first_group = _read_climate(model, fit, "factual", factual)
     second, second_group = _read_climate(model, fit, "counterfactual", counterfactual)
-    if first.site != second.site:
-        raise ValueError("factual and counterfactual must be of one site; got two different ones.")
     columns = {j: np.append(values, second.columns[j]) for j, values in first.columns.items()}
-    return Rows(first.site.repeat(2), columns), np.append(first_group, second_group)
+    local, rows = fit.at_levels(Rows(np.append(first.site, second.site), columns))
+    if np.ptp(rows.site):
+        raise ValueError(
+            "factual and counterfactual must be of one site, and of one level of any Random term; "
+            "got two different ones."
+        )
+    return local, rows, np.append(first_group, second_group)
 
 
 def _read_climate(

@@ -68,8 +68,9 @@ def design_life_level(
         raise ValueError("A GPDRegressor needs n_years to say what happens in a span of years.")
     risks = np.array([check_number("probability", p, 0, 1) for p in np.ravel(probability)])
     request = make_request(estimator, confidence, method, n_resamples, random_state)
-    table, layout = fit.table(X), fit.layout
-    rows = fit.read_rows(table)
+    table = fit.table(X)
+    fit, rows = fit.at_levels(fit.read_rows(table), with_draws=True)
+    layout = fit.layout
     _check_one_place(fit, table, rows.site)
 
     levels = LifeLevels(layout, layout.designs(rows.columns), table.n_rows, risks)
@@ -94,4 +95,7 @@ def _check_one_place(fit: Fit, table: Table, site: Array) -> None:
     moves = any(np.ptp(table.numbers(j)) for j in coords if table.has(j))
     repeats = block is not None and table.has(block) and len(table.factorize(block)[1]) < len(site)
     if site.min() < 0 or np.ptp(site) or moves or repeats:
-        raise ValueError("X must hold the years of one fitted site or place, each once.")
+        raise ValueError(
+            "X must hold the years of one fitted site or place, each once, and one level of any "
+            "Random term."
+        )

@@ -73,7 +73,9 @@ def return_period(
     known = np.flatnonzero(group[row] >= 0)
     fit.warn_if_unconverged("its estimates are unreliable and have no intervals")
     columns = period_columns(
-        RowLaws(fit, rows, group, request), row[known], fit.as_fitted(checked)[value[known]]
+        RowLaws(*fit.at_levels(rows), group, request),
+        row[known],
+        fit.as_fitted(checked)[value[known]],
     )
     place = np.full(len(row), -1)
     place[known] = np.arange(len(known))

@@ -51,7 +51,7 @@ def _review(fit: Fit) -> list[Doubt]:
         return review_process(fit, fit.objective())
     if isinstance(fit, PeaksFit):
         factors = categorical_factors(fit.model.terms, fit.data)
-        return review_peaks(fit, fit.objective(), choose_grouping(fit.schema, factors))
+        return review_peaks(fit, fit.objective(), choose_grouping(fit.schema, factors), specs={})
     assert isinstance(fit, MarginalFit)
     return review_fit(fit, fit.objective())
 

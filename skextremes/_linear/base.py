@@ -1,4 +1,4 @@
-"""The steps of `fit` for one record whose parameters are linear in covariates."""
+"""The steps of `fit` for one record whose parameters are linear in its bare columns."""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from .._base.effects import AdditiveEstimator
 from .._base.marginal_fit import MarginalFit
 from .._base.one_site import fit_one_site
 from .._base.predictive import PredictiveEstimator
@@ -23,12 +24,13 @@ from .._model.rows import RowObjective
 from .._model.standardize import one_site_model, with_hidden_ends, with_scaling
 from .._review.doubt import Doubt
 from .._review.remedies import Change
+from .._terms.additive import read_terms
 from .._terms.reader import TermReader
 from .._typing import Covariates, TableLike, VectorLike
 from .moments_fit import fit_moments
 
 
-class LinearEstimator(PredictiveEstimator[MarginalFit]):
+class LinearEstimator(PredictiveEstimator[MarginalFit], AdditiveEstimator[MarginalFit]):
     """A subclass has a constructor, and names its family."""
 
     location: Covariates
@@ -88,16 +90,16 @@ class LinearEstimator(PredictiveEstimator[MarginalFit]):
         )
         check_enough(data, len(family.parameters))
         reader = TermReader(table, schema, data)
-        scaling = reader.scaling_terms(self.scaling)
         specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
-        terms = [reader.linear_terms(name, specs[name]) for name in family.parameters]
+        own = {name: specs[name] for name in family.parameters}
+        scaling, *terms = read_terms(reader, {"scaling": self.scaling, **own}).values()
         check_flag("minima", self.minima)
         model = one_site_model(family, terms, data, self.max_iter, self.tol, self.minima)
         model = with_hidden_ends(with_scaling(model, scaling, data.y), data)
         if self.method == "lmoments":
             return fit_moments(schema, model, data, training, self.random_state, self.n_jobs)
         objective = RowObjective(_with_ridge(model, self.alpha), reader.data)
-        fit, failure = fit_one_site(schema, objective)
+        fit, objective, failure = fit_one_site(schema, objective)
         return fit, failure + review_fit(fit, objective, training.of_logs)
 
     def _changes(self, fit: MarginalFit, doubts: list[Doubt]) -> list[Change]:
@@ -145,10 +147,11 @@ class LinearEstimator(PredictiveEstimator[MarginalFit]):
 
 
 def _with_ridge(model: Model, alpha: float) -> Model:
-    """With the penalty alpha / 2 times the square of every coefficient but the intercepts."""
+    """With the penalty alpha / 2 times the square of every slope of a straight term."""
     if not (alpha and any(model.terms)):
         return model
     layout = Layout(model)
-    ridge = np.full(layout.size, float(alpha))
-    ridge[list(layout.intercepts.values())] = 0.0
+    ridge = np.zeros(layout.size)
+    for placed in layout.placed_terms():
+        ridge[placed.span] = 0.0 if placed.term.is_shrunk else alpha
     return replace(model, quadratic=np.diag(ridge))

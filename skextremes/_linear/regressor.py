@@ -12,7 +12,7 @@ _FOR_MINIMA = ("log-pearson3", "weibull")
 
 
 class DistributionRegressor(LinearEstimator):
-    """Any of the families that agencies prescribe, with parameters linear in covariates.
+    """Any of the families that agencies prescribe, with parameters that follow covariates.
 
     It is `GEVRegressor` with one more argument, so that a search can choose the family. Scores and
     information criteria are on the scale of y, and compare across families.
@@ -43,7 +43,7 @@ class DistributionRegressor(LinearEstimator):
     ----------
     params_, param_names_, sandwich_cov_, naive_cov_, log_likelihood_, aic_, bic_, tic_
         As in `GEVRegressor`.
-    converged_, n_iter_, doubts_
+    edf_, smoothing_, converged_, n_iter_, doubts_
         Likewise.
 
     Examples

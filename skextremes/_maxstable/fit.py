@@ -61,9 +61,10 @@ class ProcessFit(MarginalFit):
         return ProcessParameters(self.layout, self.process)
 
     def without_error(self) -> Array:
-        """Counted from the end, where the dependence parameters are."""
+        """Those of the dependence are counted from the end."""
         assert self.estimate.pinned is not None
-        return np.flatnonzero(self.estimate.pinned[-self.model.n_extra :]) - self.model.n_extra
+        pinned = np.flatnonzero(self.estimate.pinned[-self.model.n_extra :]) - self.model.n_extra
+        return np.append(super().without_error(), pinned)
 
     def why_no(self, criterion: Criterion) -> str | None:
         return None if criterion == "tic" else "its likelihood is pairwise. Use tic_"

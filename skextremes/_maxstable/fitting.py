@@ -93,7 +93,7 @@ def fit_without_pairs(
             table, schema = with_longitudes(table, schema, positions, settings.metric)
     data = replace(data, site=None, sites=None)
     objective = RowObjective(*_marginal_model(settings, table, schema, data))
-    fit, failure = fit_one_site(schema, objective)
+    fit, objective, failure = fit_one_site(schema, objective)
     return fit, failure + review_fit(fit, objective, of_logs)
 
 

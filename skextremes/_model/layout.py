@@ -182,6 +182,12 @@ class Layout:
                 maps.append((LOG_SLOPES[kind] * np.log(np.abs(unit)), 1.0))
         return maps
 
+    def factor(self, predictor: int) -> float:
+        """What takes an effect on this predictor to the user's units, in a model of one site."""
+        if predictor == len(self.intercepts):
+            return 1.0  # the scaling
+        return float(np.ravel(self.to_units()[predictor][1])[0])
+
     def names(self) -> list[str]:
         """Those of one site's parameters, as users see them."""
         names = []

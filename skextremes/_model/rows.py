@@ -71,6 +71,9 @@ class RowObjective(MarginalObjective):
     def _merges_rows(self) -> bool:
         return self.model.censored and not any(self.model.terms) and len(self.data.y) > _FEW_ROWS
 
+    def distinct(self) -> Self:
+        return self
+
     def with_quadratic(self, quadratic: Array) -> Self:
         """The same rows under another Q, without building their designs again."""
         other = copy(self)

@@ -1,19 +1,24 @@
-"""Fitting a model whose terms have roughness penalties, and what that adds to its errors."""
+"""Fitting a model that has splines or random effects, and choosing how much each is shrunk."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._optimize.arrow import Arrow
 from .._optimize.newton import Solution
 from .._saving.plain import saved_as
-from .._terms.marginal_likelihood import QuadraticLikelihood
-from .._terms.smoothing import Penalties, SmoothingSearch, residual_share
+from .._terms.marginal_likelihood import made_positive
+from .._terms.penalties import Penalties
+from .._terms.random import RandomTerm
+from .._terms.smoothing import Smoothable, SmoothingSearch
 from .._typing import Array
 from .layout import Layout
-from .model import Estimate
+from .level_likelihood import LevelLikelihood
+from .places import Places, Slot, random_slots
 from .rows import RowObjective
-from .search import search, starts
+from .search import search
+from .smooth_start import straight_start
 
 
 @saved_as("smoothing")
@@ -25,7 +30,7 @@ class Smoothing:
     multipliers: dict[str, Array]
     #: The effective degrees of freedom of every effect, the intercepts too.
     freedom: dict[str, float]
-    #: Whether the multipliers were estimated.
+    #: Whether those of the splines were estimated.
     automatic: bool
 
     def freedom_of(self, parameter: str) -> float:
@@ -33,23 +38,24 @@ class Smoothing:
 
 
 class SmoothMaximum(NamedTuple):
-    #: With the chosen penalty in its model.
+    #: With the chosen penalty and the fitted effects in its model, and the coefficients of that.
     objective: RowObjective
-    solution: Solution
+    coef: Array
     smoothing: Smoothing
+    interior: bool
     settled: bool
-
-
-def _n_known(objective: RowObjective) -> float:
-    return float(objective.data.known_totals().sum())
+    #: The rest are of the whole vector of `places`.
+    places: Places
+    solution: Solution
+    penalties: Penalties
+    rho: Array
 
 
 class _SmoothableRows:
-    """A `RowObjective` of one site, as a `Smoothable`."""
+    """A `RowObjective` of one site without random terms, as a `Smoothable`."""
 
     def __init__(self, objective: RowObjective) -> None:
         self.objective = objective
-        self.n_rows, self.location = _n_known(objective), objective.layout.spans[0]
 
     def solve(self, shrinkage: Array, start: Array, tol: float | None) -> Solution:
         penalty = replace(self.objective.penalty, quadratic=np.diag(shrinkage))
@@ -58,90 +64,92 @@ class _SmoothableRows:
     def is_interior(self, fit: Solution) -> bool:
         return bool(fit.interior(self.objective.penalty)[0])
 
-    def expected_information(self, coef: Array) -> Array:
-        return self.objective.expected_information(coef)
+    def expected_information(self, coef: Array) -> Arrow:
+        return Arrow.dense(self.objective.expected_information(coef))
+
+    def curvature(self, fit: Solution, shrinkage: Array) -> Arrow:
+        return Arrow.dense(made_positive(fit.information[0] - np.diag(shrinkage)))
+
+
+def smoothable(objective: RowObjective) -> Smoothable:
+    has_levels = any(random_slots(objective.layout))
+    return (LevelLikelihood if has_levels else _SmoothableRows)(objective.distinct())
+
+
+def count_known(objective: RowObjective) -> float:
+    return float(objective.data.known_totals().sum())
 
 
 def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaximum:
-    """Maximise with this multiplier on every penalty, or with the best if it is None."""
-    layout, automatic = objective.layout, multiplier is None
-    penalized = [placed for placed in layout.placed_terms() if placed.term.penalties()]
-    if not penalized:
-        solution, _ = search(objective.batch, objective.penalty)
-        smoothing = Smoothing({}, _by_effect(layout, np.ones(layout.size)), automatic)
-        return SmoothMaximum(objective, solution, smoothing, settled=True)
-    penalties = _penalties(layout)
-    start = _straight_start(objective, penalized=penalties.diagonals.sum(axis=0) > 0)
-    likelihood = _SmoothableRows(objective)
-    best, freedom = SmoothingSearch(likelihood, penalties, start, multiplier).run()
-    ends = np.cumsum([len(placed.term.penalties()) for placed in penalized])
-    parts = zip(penalized, np.split(np.exp(best.rho), ends[:-1]), strict=True)
-    multipliers = {placed.effect: part for placed, part in parts}
-    smoothing = Smoothing(multipliers, _by_effect(layout, freedom), automatic)
-    shrunk = objective.with_quadratic(np.diag(penalties.total(best.rho)))
-    return SmoothMaximum(shrunk, best.fit, smoothing, best.settled)
+    """Maximise with this multiplier on every spline, or with the best if it is None.
 
-
-def _penalties(layout: Layout) -> Penalties:
-    diagonals, targets = [], []
-    for placed in layout.placed_terms():
-        for roughness in placed.term.penalties():
-            diagonals.append(np.zeros(layout.size))
-            diagonals[-1][placed.span] = roughness.diagonal
-            targets.append(roughness.target)
-    return Penalties(np.array(diagonals), np.array(targets))
-
-
-def _straight_start(objective: RowObjective, penalized: Array) -> Array:
-    """The fit of the unpenalised terms alone; or if that has no maximum, a start with shape 0."""
-    terms = [[term for term in own if not term.penalties()] for own in objective.model.terms]
-    straight = RowObjective(replace(objective.model, terms=terms), objective.data)
-    solution, interior = search(straight.batch, straight.penalty)
-    start = np.zeros((1, objective.layout.size))
-    if interior[0] or "shape" not in straight.layout.intercepts:
-        start[:, ~penalized] = solution.coef
-    else:
-        start[:, ~penalized] = starts(straight.batch, np.arange(1), shape=0.0)
-    return start
-
-
-def _by_effect(layout: Layout, by_coefficient: Array) -> dict[str, float]:
-    """Degrees of freedom, with each parameter's intercept and then its effects."""
-    freedom: dict[str, float] = {}
-    for k, parameter in enumerate(layout.family.parameters):
-        freedom[f"{parameter}:intercept"] = 1.0
-        for placed in layout.placed_terms():
-            if placed.predictor == k:
-                own = float(by_coefficient[placed.span].sum())
-                freedom[placed.effect] = freedom.get(placed.effect, 0.0) + own
-    return freedom
-
-
-def allow_for_smoothing(
-    objective: RowObjective, estimate: Estimate, smoothing: Smoothing
-) -> Estimate:
-    """Covariances for intervals, which allow for smoothing bias, its estimation and the rows used.
-
-    With V the naive covariance and S the penalty, the bias has the mean square V S V, which V
-    already includes (Wahba 1983; Marra and Wood 2012). Our own adjustments are U, the
-    `QuadraticLikelihood.uncertainty` of estimated multipliers, and c, the `residual_share`:
-
-        naive = (V + U) / c        sandwich = (sandwich + V S V + U) / c.
+    Any ridge of the model stays.
     """
-    V, S = estimate.naive, objective.model.quadratic
-    assert S is not None
-    share = residual_share(smoothing.freedom_of("location"), _n_known(objective))
-    U = np.zeros(S.shape)
-    if smoothing.automatic and not np.isnan(V).all():
-        diagonals, targets = _penalties(objective.layout)
-        _, (gradient,), (information,) = objective.evaluate(estimate.coef)
-        quadratic = QuadraticLikelihood.about(estimate.coef[0], gradient, information, diagonals)
-        rho = np.log(np.concatenate(list(smoothing.multipliers.values())))
-        U = replace(quadratic, share=share).uncertainty(rho, free=np.isnan(targets))
-    added = V @ S @ V + U
-    return replace(
-        estimate,
-        naive=(V + U) / share,
-        sandwich=(estimate.sandwich + added) / share,
-        rowwise=None if estimate.rowwise is None else (estimate.rowwise + added) / share,
-    )
+    layout, automatic = objective.layout, multiplier is None
+    places = Places.as_an_arrow(layout)
+    effects, penalties = gather_penalties(layout, places)
+    if not effects:
+        solution, (interior,) = search(objective.batch, objective.penalty)
+        smoothing = Smoothing({}, freedom_by_effect(layout, np.ones(layout.size)), automatic)
+        rest = places, solution, penalties, np.empty(0)
+        return SmoothMaximum(objective, solution.coef, smoothing, bool(interior), True, *rest)
+
+    likelihood, start = smoothable(objective), straight_start(objective, places)
+    rows = count_known(objective), _of_location(layout, places)
+    best, of_whole = SmoothingSearch(likelihood, *rows, penalties, start, multiplier).run()
+
+    freedom = of_whole[places.first]
+    for slot in random_slots(layout):
+        freedom[slot.place] = of_whole[places.of_levels(slot)].sum()
+    multipliers = {name: np.exp(best.rho[np.array(effects) == name]) for name in effects}
+    smoothing = Smoothing(multipliers, freedom_by_effect(layout, freedom), automatic)
+
+    spreads = np.exp(-best.rho[penalties.random] / 2)
+    model, coef = places.compact(layout, best.fit.coef[0], spreads)
+    quadratic = np.diag(penalties.total(best.rho)[places.first] * places.fixed)
+    if len(spreads):
+        shrunk = RowObjective(replace(model, quadratic=quadratic), objective.data)
+    else:
+        shrunk = objective.with_quadratic(quadratic)
+    outcome = likelihood.is_interior(best.fit), best.settled
+    return SmoothMaximum(shrunk, coef, smoothing, *outcome, places, best.fit, penalties, best.rho)
+
+
+def gather_penalties(layout: Layout, places: Places) -> tuple[list[str], Penalties]:
+    """The effect that each penalty belongs to, and the penalties, with the model's own ridge."""
+    diagonals: dict[tuple[str, object], Array] = {}
+    targets: dict[tuple[str, object], float] = {}
+    random = set()
+    for effect, predictor, term, span in layout.placed_terms():
+        if isinstance(term, RandomTerm):
+            diagonals[effect, 0], targets[effect, 0] = np.zeros(places.size), np.nan
+            diagonals[effect, 0][places.of_levels(Slot(span.start, predictor, term))] = 1.0
+            random.add(effect)
+        for diagonal, target, group in term.penalties():
+            diagonals.setdefault((effect, group), np.zeros(places.size))
+            diagonals[effect, group][places.first[span]] = diagonal
+            targets[effect, group] = targets.get((effect, group), 0.0) + target
+    effects = [effect for effect, _ in diagonals]
+    matrix, quadratic = np.reshape([*diagonals.values()], (-1, places.size)), layout.model.quadratic
+    ridge = 0.0 if quadratic is None else places.spread_out(np.diag(quadratic)) * ~matrix.any(0)
+    is_random = np.array([effect in random for effect in effects], dtype=bool)
+    return effects, Penalties(matrix, np.array([*targets.values()]), is_random, ridge)
+
+
+def _of_location(layout: Layout, places: Places) -> Array:
+    """Which of the whole vector move the location: the first predictor's, and any scaling's."""
+    marked = np.zeros(layout.size, dtype=bool)
+    marked[layout.spans[0]] = marked[layout.scaling] = True
+    whole = places.spread_out(marked) > 0
+    for slot in random_slots(layout):
+        whole[places.of_levels(slot)] = marked[slot.place]
+    return whole
+
+
+def freedom_by_effect(layout: Layout, by_coefficient: Array) -> dict[str, float]:
+    """Degrees of freedom, with each parameter's intercept and then its effects."""
+    by_predictor = [{f"{name}:intercept": 1.0} for name in layout.intercepts] + [{}]
+    for effect, predictor, _, span in layout.placed_terms():
+        own = by_predictor[predictor]
+        own[effect] = own.get(effect, 0.0) + float(by_coefficient[span].sum())
+    return {effect: df for own in by_predictor for effect, df in own.items()}

@@ -35,7 +35,8 @@ def collapsed_tie(objective: RowObjective, coef: Array) -> float | None:
     k = objective.layout.family.parameters.index("scale")
     if objective.designs[k] is None:
         return None
-    log_scale = objective.layout.predictors(coef, None, objective.designs)[k]
+    with np.errstate(all="ignore"):
+        log_scale = np.log(objective.row_parameters(coef)[k])
     typical = np.quantile(log_scale, _TYPICAL_QUANTILE)
     data = objective.data
     narrow = data.y[(log_scale < typical - np.log(_COLLAPSED)) & data.is_known]
@@ -51,7 +52,7 @@ def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Do
     """
     layout, data = objective.layout, objective.data
     for term in objective.model.all_terms:
-        if np.array_equal(data.columns[term.columns[0]], data.y):
+        if np.array_equal(data.columns[term.keys[0]], data.y):
             return no_maximum(f"the covariate {term.label!r} is y itself", "Drop it from X.")
     if (
         any(objective.model.terms)

@@ -12,7 +12,9 @@ from scipy import sparse, special
 
 from .._checks import listing
 from .._data.observations import Observations
+from .._data.roles import varies_within
 from .._families.scores import drawn_between
+from .._terms.random import RandomTerm
 from .._typing import Array
 from .doubt import Doubt, Kind
 from .margin import Margin
@@ -40,8 +42,9 @@ _TINY = 1e-300
 class StationSurface(NamedTuple):
     """What the check needs to know of a fit beyond its `Margin`."""
 
-    #: The degrees of freedom that the location, and the scale, spend on following the stations.
-    freedom: tuple[float, float]
+    #: Each row's station -> the degrees of freedom that the location, and the scale, spend on
+    #: following the stations.
+    freedom: Callable[[Array], list[float]]
     #: Training rows -> the standard error of their 10-year levels.
     level_error: Callable[[Array], Array]
     remedy: str
@@ -50,20 +53,26 @@ class StationSurface(NamedTuple):
 def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[str]]]:
     """Groupings of the rows that may be stations, for a model that is not told of any.
 
-    They are the rows that agree in every covariate that repeats, or failing that in one, and come
-    with those covariates' names. A covariate that is constant within blocks is time, not place.
+    They are the levels of a random term; or the rows that agree in every covariate that repeats, or
+    failing that in one. They come with those columns' names. A covariate that is constant within
+    blocks is time, not place.
     """
     data = margin.data
-    n_rows, repeating = len(data.y), {}
+    n_rows, repeating, labelled = len(data.y), {}, set()
     for term in margin.layout.model.all_terms:
-        if term.penalties():  # its columns stand in a straight term too, unless it is a season
+        if isinstance(term, RandomTerm) and term.keys not in labelled:
+            labelled.add(term.keys)
+            if _are_stations(codes := term.codes(data.columns)):
+                yield codes, [term.label.removeprefix("random(")[:-1]]
+        # A spline's columns stand in a straight term too, unless it is a season.
+        if term.is_shrunk or len(term.keys) > 1:
             continue
-        values = data.columns[term.columns[0]]
+        values = data.columns[term.keys[0]]
         if all(
             np.count_nonzero(values == values[row]) < _FEWEST_ROWS for row in (0, n_rows // 2, -1)
         ):
             continue
-        if data.block is None or _varies_within(values, data.block):
+        if data.block is None or varies_within(values, data.block):
             repeating[term.names[0].split("=")[0]] = values / term.spread[0]
     if not repeating:
         return
@@ -72,15 +81,11 @@ def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[str]]]:
     groupings = [(np.unique(key, return_inverse=True)[1], list(repeating))]
     if _FEWEST_ROWS * (groupings[0][0].max() + 1) > n_rows:
         groupings = [(np.unique(v, return_inverse=True)[1], [k]) for k, v in repeating.items()]
-    for code, names in groupings:
-        if _FEWEST_STATIONS <= code.max() + 1 <= n_rows / _FEWEST_ROWS:
-            yield code, names
+    yield from (grouping for grouping in groupings if _are_stations(grouping[0]))
 
 
-def _varies_within(values: Array, group: Array) -> bool:
-    witness = np.empty(group.max() + 1, dtype=values.dtype)
-    witness[group] = values
-    return bool((witness[group] != values).any())
+def _are_stations(code: Array) -> bool:
+    return bool(_FEWEST_STATIONS <= code.max() + 1 <= len(code) / _FEWEST_ROWS)
 
 
 def review_stations(
@@ -97,7 +102,7 @@ def review_stations(
     # If a station's z has the spread exp(d), the mean of this is about d.
     log_spread = np.abs(z) * np.sqrt(np.pi / 2) - 1
     anova = _StationsByBlocks(station, data)
-    location, scale = map(anova.between, (z, log_spread), surface.freedom)
+    location, scale = map(anova.between, (z, log_spread), surface.freedom(station))
     if not location + scale:
         return []
     rows = np.unique(station, return_index=True)[1]

@@ -1,150 +1,151 @@
-"""From the smooths that users list to terms: each is a straight part and a `SplineTerm`."""
+"""From what users list for each parameter to terms: straight ones, splines and random effects."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from .._checks import check_count, check_number
-from .._data.geometry import distinct_places
-from .._data.observations import Observations
-from .._data.roles import all_covariates, covariate_items, role_position
-from .._data.table import MOST_CELLS
-from .._typing import Array, Covariates
+from .._data.roles import covariate_items
+from .._typing import Covariates
 from .._warnings import warn
 from .aliasing import drop_aliased
-from .bsplines import Axis
-from .linear import LinearTerm
+from .by_level import AtLevel
+from .knots import CURVE_LIMIT, FEWEST_KNOTS, make_spline
+from .linear import CategoricalTerm, LinearTerm
+from .random import RandomTerm
 from .reader import TermReader
-from .specs import Linear, Smooth, Surface
-from .spline import SplineTerm
-from .term import Columns, Term
+from .specs import Linear, Random, Smooth, Spec, Surface
+from .term import Term
 
-#: A curve's knots by default: 40 intervals leave the smoothing to the penalty (Ruppert 2002).
-_KNOTS = 41
-#: One cubic needs no fewer.
-_FEWEST_KNOTS = 4
-#: A surface has by default about so many distinct points for each knot, and no more knots a side.
-_POINTS_PER_KNOT, _MOST_SURFACE_KNOTS = 8, 7
-#: The most knots that a curve may be given, and a side of a surface. Both make about 500
-#: coefficients, whose smoothing takes some seconds, and grows with their cube.
-_CURVE_LIMIT, _SURFACE_LIMIT = 500, 20
 #: All the curves of a parameter together have by default no more than a knot to so many rows.
 _ROWS_PER_KNOT = 2
-#: Values crowd if half of them, and at least so many, lie in this share of their range: little
-#: more than one of the default intervals.
-_FEWEST_CROWDED, _CROWDED_SHARE = 10, 1 / 30
+#: With more curves than this, even the fewest knots make over 500 coefficients.
+_MOST_CURVES = 100
+#: With fewer levels, the standard deviation of their effects is not known to a factor of two.
+_FEWEST_LEVELS = 5
 
 
-def additive_terms(reader: TermReader, argument: str, spec: Covariates) -> list[Term]:
-    """The terms that one argument asks for: the unpenalised ones, and then the splines."""
-    table, items = reader.table, covariate_items(spec, argument)
-    if items is None:
-        positions = all_covariates(table, reader.schema, argument)
-        items = [j if table.labels is None else table.labels[j] for j in positions]
-    budget = int(reader.data.known_totals().sum()) // (_ROWS_PER_KNOT * max(len(items), 1))
-    straight: list[Term] = []
-    splines: list[Term] = []
-    for item in items:
-        parts = [reader.straight_term(role_position(table, k, argument)) for k in _columns(item)]
-        numeric = all(isinstance(part, LinearTerm) for part in parts)
-        spline = None
-        if isinstance(item, Smooth | Surface):
-            if not numeric:
-                raise ValueError(f"{item!r} in {argument} needs numbers or times; got categories.")
-            spline = _spline(item, parts, reader.data, budget, asked=True)
-        elif numeric and not isinstance(item, Linear) and budget >= _FEWEST_KNOTS:
-            spline = _spline(Smooth(item), parts, reader.data, budget, asked=False)
-        if spline is None:
-            straight += parts
-            continue
-        splines.append(spline)
-        if not spline.cyclic:
-            straight += [replace(part, label=spline.label) for part in parts]
-    if len({spline.label for spline in splines}) < len(splines):
-        raise ValueError(f"{argument} must list each smooth once; got {items!r}.")
-    return drop_aliased(straight, reader.data, argument) + splines
+def read_terms(
+    reader: TermReader, specs: Mapping[str, Covariates], bare_is_smooth: bool = False
+) -> dict[str, list[Term]]:
+    """The terms of each argument: the unpenalised ones, the splines, and then the random ones.
+
+    "all" skips the columns of random terms, and those of a "scaling" that comes before it.
+    """
+    items = {argument: covariate_items(spec, argument) for argument, spec in specs.items()}
+    for argument, own in items.items():
+        random = (item for item in own or [] if isinstance(item, Random))
+        reader.reserved += [reader.position(item.col, argument) for item in random]
+    terms = {}
+    for argument, own in items.items():
+        if own is None and bare_is_smooth:
+            own = [reader.schema.label(j) for j in reader.all_positions(argument)]
+        if own and (bare_is_smooth or any(isinstance(item, Spec) for item in own)):
+            terms[argument] = _additive_terms(reader, argument, own, bare_is_smooth)
+        else:
+            terms[argument] = reader.linear_terms(argument, specs[argument])
+        if argument == "scaling" and own is None:
+            reader.reserved += reader.all_positions(argument)
+        elif argument == "scaling" and own:
+            reader.reserved += [reader.position(k, argument) for i in own for k in _columns(i)]
+    return terms
 
 
 def _columns(item: Hashable) -> list[Hashable]:
     if isinstance(item, Surface):
         return [item.col1, item.col2]
-    return [item.col if isinstance(item, Linear | Smooth) else item]
+    return [item.col if isinstance(item, Linear | Smooth | Random) else item]
 
 
-def _spline(
-    spec: Smooth | Surface, parts: Sequence[Term], data: Observations, budget: int, asked: bool
-) -> SplineTerm | None:
-    """The penalised part, or None if the data allow no more than a straight line.
+def _additive_terms(
+    reader: TermReader, argument: str, items: list[Hashable], bare_is_smooth: bool
+) -> list[Term]:
+    budget = int(reader.data.known_totals().sum()) // (_ROWS_PER_KNOT * len(items))
+    terms: list[Term] = []
+    smoothed: list[str] = []
+    for item in items:
+        if isinstance(item, Random):
+            own: list[Term] = [_random_term(reader, argument, item)]
+        elif isinstance(item, Smooth) and item.by is not None:
+            own = _curves_by_level(reader, argument, item, items, budget)
+        else:
+            own = _plain_terms(reader, argument, item, budget, bare_is_smooth)
+        smoothed += {term.label for term in own if term.is_shrunk}
+        terms += own
+    if len(set(smoothed)) < len(smoothed):
+        raise ValueError(f"{argument} must list each smooth or random term once; got {items!r}.")
+    straight = [term for term in terms if not term.is_shrunk]
+    penalized = [term for term in terms if term.is_shrunk]
+    penalized.sort(key=lambda term: isinstance(term, RandomTerm))
+    return drop_aliased(straight, reader.data, argument) + penalized
 
-    That is worth a warning only if the user `asked` for a smooth, and did not just name a column.
-    """
-    columns = {part.columns[0]: data.columns[part.columns[0]] for part in parts}
-    if len(columns) < len(parts):
-        raise ValueError(f"{spec!r} needs two different columns; got {parts[0].label!r} twice.")
-    df, period = (spec.df, spec.period) if isinstance(spec, Smooth) else (None, None)
-    if period is not None:
-        check_number(f"period of {spec!r}", period, 0)
-    if df is not None:
-        check_number(f"df of {spec!r}", df, 0 if period else 1, ends="()" if period else "[)")
-    n_distinct = min(len(np.unique(x % period if period else x)) for x in columns.values())
-    n_knots = _count_knots(spec, columns, min(n_distinct + 1, budget))
-    _check_size(spec, n_knots, len(data.y))
-    intervals = n_knots - 1
-    if n_distinct < (2 if period else 3):
-        if asked:
-            warn(f"{spec!r} is fitted as linear: a column has only {n_distinct} distinct value(s).")
-        return None
-    if period:
-        axes = [Axis(0.0, float(period), intervals, cyclic=True)]
-    else:
-        axes = [Axis(float(x.min()), float(x.max()), intervals, False) for x in columns.values()]
-        for part, values in zip(parts, columns.values(), strict=True):
-            _warn_if_crowded(part.label, values)
-    label = f"{'cyclic' if period else 's'}({', '.join(part.label for part in parts)})"
-    spline = SplineTerm.of(label, columns, axes, data.weights(), df)
-    if df is not None and df >= (most := min(spline.size + (not period), n_distinct - 1)):
+
+def _straight_parts(reader: TermReader, argument: str, item: Hashable) -> list[Term]:
+    parts: list[Term] = [reader.straight_term(reader.position(k, argument)) for k in _columns(item)]
+    if isinstance(item, Smooth | Surface) and not all(isinstance(p, LinearTerm) for p in parts):
+        raise ValueError(f"{item!r} in {argument} needs numbers or times; got categories.")
+    return parts
+
+
+def _plain_terms(
+    reader: TermReader, argument: str, item: Hashable, budget: int, bare_is_smooth: bool
+) -> list[Term]:
+    """Of a column, or of a term that is the same in all rows."""
+    parts, spline = _straight_parts(reader, argument, item), None
+    is_number = isinstance(parts[0], LinearTerm) and not isinstance(item, Linear)
+    if isinstance(item, Smooth | Surface):
+        spline = make_spline(item, parts, reader.data, budget, asked=True)
+    elif bare_is_smooth and is_number and budget >= FEWEST_KNOTS:
+        spline = make_spline(Smooth(item), parts, reader.data, budget, asked=False)
+    if spline is None:
+        return parts
+    return [replace(part, label=spline.label) for part in parts if not spline.cyclic] + [spline]
+
+
+def _curves_by_level(
+    reader: TermReader, argument: str, item: Smooth, items: list[Hashable], budget: int
+) -> list[Term]:
+    """Each level's height, unless another of `items` gives it; its line; and its spline."""
+    (line,), by = _straight_parts(reader, argument, item), reader.position(item.by, argument)
+    (codes, levels), (position,), name = reader.labels(by), line.columns, reader.table.name(by)
+    most_knots = CURVE_LIMIT // len(levels)
+    if by == position or len(levels) > _MOST_CURVES:
         raise ValueError(
-            f"df of {spec!r} must be below {most}, given its knots and distinct values."
+            f"by of {item!r} must be another column, with at most {_MOST_CURVES} labels; {name!r} "
+            f"has {len(levels):,}. For two numbers that act together, use Surface."
         )
-    return spline
-
-
-def _count_knots(spec: Smooth | Surface, columns: Columns, most: int) -> int:
-    """Along each axis. A curve has by default no more than `most`, unless its df needs them."""
-    if spec.n_knots is not None:
-        return check_count(f"n_knots of {spec!r}", spec.n_knots, _FEWEST_KNOTS)
-    if isinstance(spec, Surface):
-        points, _ = distinct_places(np.column_stack(list(columns.values())))
-        side = np.sqrt(len(points) / _POINTS_PER_KNOT)
-        return int(np.clip(side, _FEWEST_KNOTS, _MOST_SURFACE_KNOTS))
-    return max(min(_KNOTS, most), _FEWEST_KNOTS, int(spec.df or 0) + _FEWEST_KNOTS - 1)
-
-
-def _check_size(spec: Smooth | Surface, n_knots: int, n_rows: int) -> None:
-    """The default numbers of knots are never refused."""
-    is_surface = isinstance(spec, Surface)
-    most, usual = (_SURFACE_LIMIT, _MOST_SURFACE_KNOTS) if is_surface else (_CURVE_LIMIT, _KNOTS)
-    affordable = MOST_CELLS / n_rows
-    most = max(min(most, int(np.sqrt(affordable) if is_surface else affordable)), usual)
-    if n_knots > most:
-        argument = "n_knots" if spec.n_knots else "df, and so n_knots,"
+    if isinstance(item.n_knots, int) and item.n_knots > most_knots:
         raise MemoryError(
-            f"{argument} of {spec!r} must be at most {most} for {n_rows:,} rows; got {n_knots:,}. "
-            "Knots only limit how wiggly it can be, so leave n_knots unset, or raise it until edf_ "
-            "stops growing."
+            f"n_knots of {item!r} must be at most {most_knots} for {len(levels)} curves; got "
+            f"{item.n_knots:,}. Leave it unset."
         )
+    label = f"{'cyclic' if item.period else 's'}({line.label}, by={name})"
+    terms: list[Term] = []
+    plain = (other for other in items if not isinstance(other, Smooth | Surface))
+    if len(levels) > 1 and all(reader.position(_columns(i)[0], argument) != by for i in plain):
+        heights = CategoricalTerm.of(name, by, codes, levels, reader.data.weight)
+        terms.append(replace(heights, label=label, as_labels=True))
+    budget = min(budget // len(levels), most_knots)
+    for code in range(len(levels)):
+        rows = reader.data.select(codes == code)
+        own = LinearTerm.of(line.label, position, rows.columns[position], rows.weight)
+        spline = make_spline(item, [own], rows, budget, asked=True)
+        parts = [own] if spline is None else [spline] if spline.cyclic else [own, spline]
+        terms += [AtLevel.of(label, part, by, levels, code) for part in parts]
+    return terms
 
 
-def _warn_if_crowded(name: str, column: Array) -> None:
-    """Evenly spaced knots cannot follow a curve where most values crowd between two of them."""
-    values = np.unique(column)
-    half = len(values) // 2
-    if half < _FEWEST_CROWDED:
-        return
-    if (values[half:] - values[:-half]).min() < _CROWDED_SHARE * np.ptp(values):
+def _random_term(reader: TermReader, argument: str, item: Random) -> RandomTerm:
+    position = reader.position(item.col, argument)
+    (codes, levels), name = reader.labels(position), reader.table.name(position)
+    if len(levels) < 2 or np.bincount(codes, reader.data.weight).max() <= 1:
+        raise ValueError(
+            f"{item!r} in {argument} needs a column of several labels that repeat; {name!r} has "
+            f"{len(levels):,} in {len(codes):,} rows."
+        )
+    if len(levels) < _FEWEST_LEVELS:
         warn(
-            f"Half the values of {name!r} lie in under a thirtieth of its range ({values[0]:g} to "
-            f"{values[-1]:g}), where a smooth cannot follow them. Use its logarithm, or remove "
-            "its outliers."
+            f"{item!r} has only {len(levels)} levels, which say little of their variance, so "
+            "intervals at a new level are very wide. As a categorical column it needs no variance."
         )
+    return RandomTerm.of(name, position, levels)

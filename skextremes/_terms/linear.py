@@ -11,7 +11,7 @@ from .._data.table import MOST_CELLS, MOST_LEVELS, Table
 from .._saving.plain import saved_as
 from .._typing import Array
 from .._warnings import warn
-from .term import Columns, Term
+from .term import Columns, Term, label_key
 
 #: A column whose spread is below this share of its mean is constant but for rounding.
 CONSTANT_SHARE = 1e-14
@@ -41,6 +41,12 @@ class CategoricalTerm(Term):
     levels: Array
     #: The code of the level that each coefficient indicates.
     indicated: Array
+    #: Whether its codes are at the column's `label_key`.
+    as_labels: bool = False
+
+    @property
+    def keys(self) -> tuple[int, ...]:
+        return (label_key(self.columns[0]),) if self.as_labels else self.columns
 
     @classmethod
     def of(
@@ -51,9 +57,9 @@ class CategoricalTerm(Term):
             raise MemoryError(
                 f"Column {name!r} has {len(levels):,} levels in {len(codes):,} rows, too many to "
                 f"code as indicators: the limits are {MOST_LEVELS:,} levels, and {MOST_CELLS:,} "
-                "for levels times rows. If it labels the stations, use PooledShapeGEV or "
-                f"PenalizedGEV with site={name!r}. Otherwise merge its rare levels, or leave it "
-                "out."
+                f"for levels times rows. If it labels the stations, use Random({name!r}), or "
+                f"PooledShapeGEV or PenalizedGEV with site={name!r}. Otherwise merge its rare "
+                "levels, or leave it out."
             )
         counts = np.bincount(codes, weight)
         share, names = counts[1:] / counts.sum(), [f"{name}={level}" for level in levels[1:]]
@@ -61,28 +67,33 @@ class CategoricalTerm(Term):
         return cls(name, (position,), names, share, spread, levels, np.arange(1, len(levels)))
 
     def matrix(self, columns: Columns) -> Array:
-        codes = columns[self.columns[0]]
+        codes = columns[self.keys[0]]
         raw = np.where(codes < 0, np.nan, codes == self.indicated[:, None])
         return (raw - self.center[:, None]) / self.spread[:, None]
 
     def read(self, table: Table, position: int, strict: bool) -> Array:
-        codes = table.codes(position, self.levels)
-        if codes.min() < 0:
-            value = np.asarray(table.values(position))[codes.argmin()]
-            message = (
-                f"Column {self.label!r} of X holds {show(value)}, which is not among the levels "
-                f"seen in fit ({listing(self.levels)})."
-            )
-            if strict:
-                raise ValueError(message)
-            warn(f"{message} Such rows score the floor.")
-        return codes
+        return read_known_levels(table, position, self.levels, strict)
 
-    def shown(self, values: Array) -> Array:
-        return self.levels[values]
+    def shown(self, columns: Columns) -> list[Array]:
+        return [self.levels[columns[self.keys[0]]]]
 
     def only(self, keep: Array) -> Self:
         return replace(super().only(keep), indicated=self.indicated[keep])
 
     def grid(self, columns: Columns) -> Columns:
-        return {self.columns[0]: np.arange(len(self.levels))}
+        return {self.keys[0]: np.arange(len(self.levels))}
+
+
+def read_known_levels(table: Table, position: int, levels: Array, strict: bool) -> Array:
+    """Codes into `levels`. Another label is an error if `strict`, and otherwise -1."""
+    codes = table.codes(position, levels)
+    if codes.min() < 0:
+        value = np.asarray(table.values(position))[codes.argmin()]
+        message = (
+            f"Column {table.name(position)!r} of X holds {show(value)}, which is not among the "
+            f"levels seen in fit ({listing(levels)})."
+        )
+        if strict:
+            raise ValueError(message)
+        warn(f"{message} Such rows score the floor.")
+    return codes

@@ -17,15 +17,16 @@ method reaches in far fewer steps.
 """
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import linalg, optimize
 
+from .._optimize.arrow import Arrow, Inverse
 from .._optimize.evaluation import Evaluation
 from .._optimize.newton import maximize
 from .._optimize.penalty import Penalty
 from .._typing import Array
+from .penalties import Penalties
 
 #: A diagonal entry of the information counts as at least this share of the largest.
 _LEAST_DIAGONAL = 1e-12
@@ -36,66 +37,55 @@ _ROUNDING = 1e-11
 _LONGEST_STEP, _MOST_STEPS, _TOLERANCE = 3.0, 20, 2e-4
 #: A fixed df is met to this in rho, which is about as closely in df.
 _DF_TOLERANCE = 1e-6
-#: The midpoint rule's nodes for the average over lesser smoothing, as drops in rho. It stops where
-#: the weight has fallen by exp(-7), to a thousandth.
-_DROPS, _NEGLIGIBLE = np.arange(0.25, 40, 0.5), 7.0
-#: A dip in the log weight that is shallower than this does not part two peaks.
-_VALLEY = 0.5
-#: The degrees of freedom that a second peak may add to a term's variance: about what it takes to
-#: draw one narrow bump. It was chosen on the `splines` study, whose bands cover less with fewer.
-_HIDDEN_DF = 10.0
+
+
+def made_positive(information: Array) -> Array:
+    """Negative eigenvalues of the scaled information, if it has any, change their sign."""
+    scale = np.sqrt(np.abs(np.diag(information)) + _LEAST_DIAGONAL * np.abs(information).max())
+    scaled = information / scale / scale[:, None]
+    _, indefinite = linalg.lapack.dpotrf(scaled + _ROUNDING * np.eye(len(scale)))
+    if not indefinite:
+        return information
+    values, vectors = np.linalg.eigh(scaled)
+    return (vectors * np.abs(values)) @ vectors.T * scale * scale[:, None]
 
 
 @dataclass(frozen=True)
 class QuadraticLikelihood:
     """The log-likelihood to second order about a fit, with a positive semi-definite information."""
 
-    information: Array
+    information: Arrow
     #: information @ coef + gradient, at that fit.
     response: Array
-    #: The diagonal of each penalty, (penalties, size).
-    diagonals: Array
+    penalties: Penalties
     #: The share of the rows left to estimate the scale. It makes this REML rather than ML.
     share: float = 1.0
 
-    @classmethod
-    def about(cls, coef: Array, gradient: Array, information: Array, diagonals: Array) -> Self:
-        """Negative eigenvalues of the scaled information, if it has any, change their sign."""
-        scale = np.sqrt(np.abs(np.diag(information)) + _LEAST_DIAGONAL * np.abs(information).max())
-        scaled = information / scale / scale[:, None]
-        _, indefinite = linalg.lapack.dpotrf(scaled + _ROUNDING * np.eye(len(coef)))
-        if indefinite:
-            values, vectors = np.linalg.eigh(scaled)
-            information = (vectors * np.abs(values)) @ vectors.T * scale * scale[:, None]
-        return cls(information, information @ coef + gradient, diagonals)
-
-    def inverse(self, rho: Array) -> tuple[Array, float]:
-        """V, and log|I + S|."""
-        penalized = self.information + np.diag(np.exp(rho) @ self.diagonals)
-        factor, failed = linalg.lapack.dpotrf(penalized)
-        if failed:
-            return np.full(factor.shape, np.nan), np.nan
-        root, _ = linalg.lapack.dtrtri(factor)
-        return root @ root.T, 2 * np.log(np.diag(factor)).sum()
+    def inverse(self, rho: Array) -> Inverse:
+        """V."""
+        return self.information.plus_diagonal(self.penalties.total(rho)).inverse()
 
     def freedom(self, rho: Array) -> Array:
         """Each coefficient's effective degrees of freedom: the diagonal of V I = 1 - V S."""
-        covariance, _ = self.inverse(rho)
-        return 1 - np.diag(covariance) * (np.exp(rho) @ self.diagonals)
+        return 1 - self.inverse(rho).entries.diagonal() * self.penalties.total(rho)
+
+    def log_evidence(self, rho: Array, V: Inverse) -> float:
+        """M / 2, by (1), given the V of this rho."""
+        S = np.exp(rho) @ self.penalties.diagonals
+        fit = self.share * self.response @ (V @ self.response)
+        return (fit + np.log(S[S > 0]).sum() - V.log_det) / 2
 
     def __call__(self, rhos: Array, problems: Array) -> Evaluation:
         """M / 2, as a `Maximand` of one problem."""
-        (rho,), c = rhos, self.share
-        V, log_det = self.inverse(rho)
-        S_j, b = np.exp(rho)[:, None] * self.diagonals, V @ self.response
-        penalized = self.diagonals.any(axis=0)
-        S = S_j.sum(axis=0)[penalized]
-        P_j, S_j_b = S_j[:, penalized] / S, S_j * b
-        value = c * self.response @ b + np.log(S).sum() - log_det  # (1)
-        gradient = P_j.sum(axis=1) - S_j @ np.diag(V) - c * S_j_b @ b  # (2)
-        hessian = np.diag(gradient) - P_j @ P_j.T + S_j @ V**2 @ S_j.T  # (3)
-        hessian += 2 * c * S_j_b @ V @ S_j_b.T
-        return Evaluation(np.array([value / 2]), gradient[None] / 2, -hessian[None] / 2)
+        (rho,), c, diagonals = rhos, self.share, self.penalties.diagonals
+        V, penalized = self.inverse(rho), diagonals.any(axis=0)
+        S_j, b = np.exp(rho)[:, None] * diagonals, V @ self.response
+        P_j, S_j_b = S_j[:, penalized] / S_j.sum(axis=0)[penalized], S_j * b
+        gradient = P_j.sum(axis=1) - S_j @ V.entries.diagonal() - c * S_j_b @ b  # (2)
+        hessian = np.diag(gradient) - P_j @ P_j.T + V.traces(S_j)  # (3)
+        hessian += 2 * c * S_j_b @ (V @ S_j_b.T)
+        value = np.array([self.log_evidence(rho, V)])
+        return Evaluation(value, gradient[None] / 2, -hessian[None] / 2)
 
     def best(self, rho: Array, lower: Array, upper: Array, free: Array) -> Array:
         """The rho within bounds with the highest marginal likelihood, moving only what is free."""
@@ -110,72 +100,9 @@ class QuadraticLikelihood:
             def excess(value: float, j: int = j) -> float:
                 """This leaves rho_j at `value`: on a bound, if the target lies beyond it."""
                 rho[j] = value
-                freedom = self.freedom(rho)[self.diagonals[j] > 0].sum()
+                freedom = self.freedom(rho)[self.penalties.diagonals[j] > 0].sum()
                 return np.nan_to_num(freedom - targets[j], nan=1)
 
             if excess(upper[j]) < 0 and excess(lower[j]) > 0:
                 rho[j] = optimize.brentq(excess, lower[j], upper[j], xtol=_DF_TOLERANCE)
         return rho
-
-    def uncertainty(self, rho: Array, free: Array) -> Array:
-        """What the chance that the truth is wigglier than fitted adds to the covariance.
-
-        This is our own adjustment. Lesser smoothing would grow V by some G, and shift b by G r.
-        For each free penalty in turn this adds the mean of G + (G r)(G r)' over lower rho, weighted
-        by the marginal likelihood, and takes that side to hold half its mass.
-
-        A second, higher peak of M hints at a narrow feature that the fit took for noise. But the
-        quadratic fails so far from the fit, and would give errors beyond the spread of the data.
-        So with U_near the mean up to the valley and U_all the mean over all points, a penalty adds
-
-            U_near + k (U_all - U_near),                                                    (4)
-
-        where k <= 1 holds the second part to `_HIDDEN_DF` degrees of freedom.
-        """
-        base, _ = self.inverse(rho)
-        added = np.zeros(base.shape)
-        for j in np.flatnonzero(free).tolist():
-            lesser, log_weights = self._lesser_smoothing(rho, j)
-            near = _first_peak(log_weights)
-            trusted = self._mean_growth(base, lesser[near], log_weights[near])
-            added += trusted
-            if near.stop < len(lesser):
-                added += self._capped(self._mean_growth(base, lesser, log_weights) - trusted, j)
-        return added
-
-    def _mean_growth(self, base: Array, lesser: list[Array], log_weights: list[float]) -> Array:
-        """Half the weighted mean of G + (G r)(G r)' over these values of rho."""
-        total = np.zeros(base.shape)
-        weights = special.softmax(log_weights) if lesser else []
-        for trial, weight in zip(lesser, weights, strict=True):
-            growth = self.inverse(trial)[0] - base
-            shift = growth @ self.response
-            total += weight / 2 * (growth + np.outer(shift, shift))
-        return total
-
-    def _capped(self, covariance: Array, j: int) -> Array:
-        """k C in (4). C adds tr(I C) degrees of freedom, over the coefficients of penalty j."""
-        penalized = self.diagonals[j] > 0
-        own = np.ix_(penalized, penalized)
-        freedom = np.sum(self.information[own] * covariance[own])
-        return covariance * _HIDDEN_DF / max(freedom, _HIDDEN_DF)
-
-    def _lesser_smoothing(self, rho: Array, j: int) -> tuple[list[Array], list[float]]:
-        """Points with a lower rho_j, for as long as they matter, and M / 2 at each."""
-        points: list[Array] = []
-        log_weights: list[float] = []
-        for drop in _DROPS:
-            trial = rho - drop * (np.arange(len(rho)) == j)
-            log_weight = self(trial[None], np.arange(1)).value[0]
-            if not log_weight > max(log_weights, default=-np.inf) - _NEGLIGIBLE:
-                break
-            points.append(trial)
-            log_weights.append(log_weight)
-        return points, log_weights
-
-
-def _first_peak(log_weights: list[float]) -> slice:
-    """The points before the valley that leads to a higher peak, or all if there is none."""
-    before_top = np.array(log_weights[: np.argmax(log_weights)] if log_weights else [])
-    depth = np.maximum.accumulate(before_top) - before_top
-    return slice(int(depth.argmax()) if depth.max(initial=0) > _VALLEY else len(log_weights))

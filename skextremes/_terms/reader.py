@@ -1,5 +1,6 @@
 """From the arguments `location`, `scale` and `shape` to terms, and the columns that they use."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 
 from .._data.observations import Observations
@@ -9,7 +10,8 @@ from .._data.table import Table
 from .._typing import Array, Covariates
 from .aliasing import drop_aliased
 from .linear import CategoricalTerm, LinearTerm
-from .term import Term
+from .specs import Linear, Spec
+from .term import Term, label_key
 
 
 class TermReader:
@@ -21,6 +23,18 @@ class TermReader:
         self.data = replace(data, columns=dict(data.columns))
         #: The columns that "all" skips, beside the site and the block.
         self.reserved: list[int] = []
+
+    def position(self, column: Hashable, argument: str) -> int:
+        return role_position(self.table, column, argument)
+
+    def all_positions(self, argument: str, within: Array | None = None) -> list[int]:
+        return all_covariates(self.table, self.schema, argument, within, self.reserved)
+
+    def labels(self, position: int) -> tuple[Array, Array]:
+        """The codes and the levels of a column that is read as labels, whatever it holds."""
+        codes, levels = self.table.factorize(position)
+        self.data.columns[label_key(position)] = codes
+        return codes, levels
 
     def straight_term(self, position: int) -> LinearTerm | CategoricalTerm:
         """The unpenalised term of one column."""
@@ -38,21 +52,26 @@ class TermReader:
     def linear_terms(
         self, argument: str, spec: Covariates, within: Array | None = None
     ) -> list[Term]:
-        """Those that one argument asks for.
+        """Those of an argument that lists only columns and `Linear` terms.
 
         `within` holds the site codes where each site has its own intercept.
         """
-        terms: list[Term] = [self.straight_term(j) for j in self._positions(argument, spec, within)]
-        return drop_aliased(terms, self.data, argument, within)
-
-    def scaling_terms(self, spec: Covariates) -> list[Term]:
-        """Those of `scaling`. Read them first, since "all" then skips their columns."""
-        terms = self.linear_terms("scaling", spec)
-        self.reserved = self._positions("scaling", spec)
-        return terms
-
-    def _positions(self, argument: str, spec: Covariates, within: Array | None = None) -> list[int]:
         items = covariate_items(spec, argument)
         if items is None:
-            return all_covariates(self.table, self.schema, argument, within, self.reserved)
-        return [role_position(self.table, item, argument) for item in items]
+            positions = self.all_positions(argument, within)
+        else:
+            positions = [self.position(_column_of(item, argument), argument) for item in items]
+        terms: list[Term] = [self.straight_term(j) for j in positions]
+        return drop_aliased(terms, self.data, argument, within)
+
+
+def _column_of(item: Hashable, argument: str) -> Hashable:
+    if isinstance(item, Linear):
+        return item.col
+    if isinstance(item, Spec):
+        raise ValueError(
+            f"{argument} takes only columns and Linear terms where each site has a fit of its own; "
+            f"got {item!r}. GEVRegressor and joint max-stable margins take any term, with "
+            "Random(<site>) or Smooth(..., by=<site>) for what differs between sites."
+        )
+    return item

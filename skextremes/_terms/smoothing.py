@@ -16,9 +16,11 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from .._optimize.arrow import Arrow
 from .._optimize.newton import Solution
 from .._typing import Array
 from .marginal_likelihood import QuadraticLikelihood
+from .penalties import Penalties
 
 #: Rho is searched this far either side of its start, which runs from no smoothing to a line.
 _RANGE = 22.0
@@ -46,24 +48,8 @@ _FEW_ROWS, _WIGGLIER, _CLEAR_GAIN = 400, 8.0, 0.01
 _LEAST_SHARE = 0.2
 
 
-class Penalties(NamedTuple):
-    """The `Roughness` of every term of a model, over all its coefficients."""
-
-    #: (penalties, size).
-    diagonals: Array
-    targets: Array
-
-    def total(self, rho: Array) -> Array:
-        """The diagonal of S."""
-        return np.exp(rho) @ self.diagonals
-
-
 class Smoothable(Protocol):
     """A likelihood of one vector of coefficients, (1, size)."""
-
-    #: The total weight of its rows, and the coefficients of its location.
-    n_rows: float
-    location: slice
 
     def solve(self, shrinkage: Array, start: Array, tol: float | None) -> Solution:
         """Its maximum less sum(shrinkage coef^2) / 2; to the model's own tolerance if None."""
@@ -71,7 +57,10 @@ class Smoothable(Protocol):
     def is_interior(self, fit: Solution) -> bool:
         """Whether that reached a maximum with no coefficient on a bound."""
 
-    def expected_information(self, coef: Array) -> Array: ...
+    def expected_information(self, coef: Array) -> Arrow: ...
+
+    def curvature(self, fit: Solution, shrinkage: Array) -> Arrow:
+        """The positive semi-definite information of its quadratic there, without the penalty."""
 
 
 class Smoothed(NamedTuple):
@@ -85,36 +74,63 @@ def residual_share(location_freedom: float, n_rows: float) -> float:
     return max(1 - location_freedom / max(n_rows, 1), _LEAST_SHARE)
 
 
+def quadratic_about(
+    likelihood: Smoothable, penalties: Penalties, rho: Array, fit: Solution
+) -> QuadraticLikelihood:
+    """From the solver's derivatives, with the penalty's taken out again."""
+    coef, shrinkage = fit.coef[0], penalties.total(rho)
+    information = likelihood.curvature(fit, shrinkage)
+    response = information @ coef + fit.gradient[0] + shrinkage * coef
+    return QuadraticLikelihood(information, response, penalties)
+
+
 class SmoothingSearch:
-    """A `smoothing` of None is chosen, and a number is kept. Either gives way to a term's df."""
+    """A `smoothing` of None is chosen, and a number is kept. Either gives way to a term's df.
+
+    The variance of a random term is always chosen. `n_rows` is the total weight of the rows, and
+    `location` marks the coefficients that move their location.
+    """
 
     def __init__(
-        self, likelihood: Smoothable, penalties: Penalties, start: Array, smoothing: float | None
+        self,
+        likelihood: Smoothable,
+        n_rows: float,
+        location: Array,
+        penalties: Penalties,
+        start: Array,
+        smoothing: float | None,
     ) -> None:
         self.likelihood, self.penalties, self.start = likelihood, penalties, start
-        self.n_iter = 0
+        self.n_rows, self.location, self.n_iter = n_rows, location, 0
         self.has_target = ~np.isnan(penalties.targets)
-        self.free = ~self.has_target & (smoothing is None)
+        self.free = ~self.has_target & (penalties.random | (smoothing is None))
         self.middle = self._starting_rho()
         self.lower, self.upper = self.middle - _RANGE, self.middle + _RANGE
         if smoothing is not None:
             given = np.clip(np.log(smoothing + _TINY), self.lower, self.upper)
-            self.lower = np.where(self.has_target, self.lower, given)
-            self.upper = np.where(self.has_target, self.upper, given)
+            self.lower = np.where(self.has_target | self.free, self.lower, given)
+            self.upper = np.where(self.has_target | self.free, self.upper, given)
 
     def _starting_rho(self) -> Array:
-        """A coefficient is halved where its penalty equals its information."""
-        information = np.diag(self.likelihood.expected_information(self.start))
+        """A coefficient is halved where its penalty equals its information.
+
+        Random effects start from their own variance, unless they are all zero.
+        """
+        information = self.likelihood.expected_information(self.start).diagonal()
         halving = [information[row > 0] / row[row > 0] for row in self.penalties.diagonals]
         of_gentlest_two = [np.sort(multipliers)[-2:].mean() for multipliers in halving]
-        return np.log(np.maximum(of_gentlest_two, _TINY)) - _BELOW_HALVING
+        rho = np.log(np.maximum(of_gentlest_two, _TINY)) - _BELOW_HALVING
+        diagonals = self.penalties.diagonals
+        variance = diagonals @ self.start[0] ** 2 / diagonals.sum(axis=1)
+        return np.where(self.penalties.random & (variance > 0), -np.log(variance + _TINY), rho)
 
     def run(self) -> tuple[Smoothed, Array]:
         """The best fit, and each coefficient's effective degrees of freedom."""
         rho, first = self._first_fit()
         best = self._climb(rho, first)
-        of_location = self.free & self.penalties.diagonals[:, self.likelihood.location].any(axis=1)
-        if of_location.any() and self.likelihood.n_rows <= _FEW_ROWS:
+        of_location = self.free & self.penalties.diagonals[:, self.location].any(axis=1)
+        of_location &= ~self.penalties.random
+        if of_location.any() and self.n_rows <= _FEW_ROWS:
             rho = rho - _WIGGLIER * of_location
             other = self._climb(rho, self._solve(rho, first.coef))
             if other.settled and self._evidence(other) > self._evidence(best) + _CLEAR_GAIN:
@@ -156,9 +172,9 @@ class SmoothingSearch:
 
     def _propose(self, rho: Array, fit: Solution, radius: Array) -> tuple[Array, float]:
         """The next rho, and the change that it promises in the degrees of freedom."""
-        quadratic = self._observed(rho, fit)
+        quadratic = quadratic_about(self.likelihood, self.penalties, rho, fit)
         freedom = quadratic.freedom(rho)
-        share = residual_share(freedom[self.likelihood.location].sum(), self.likelihood.n_rows)
+        share = residual_share(freedom[self.location].sum(), self.n_rows)
         region = np.maximum(rho - radius, self.lower), np.minimum(rho + radius, self.upper)
         goal = rho
         with np.errstate(all="ignore"):
@@ -173,13 +189,6 @@ class SmoothingSearch:
         self.n_iter += int(fit.n_iter[0])
         return fit
 
-    def _observed(self, rho: Array, fit: Solution) -> QuadraticLikelihood:
-        """From the solver's derivatives, with the penalty's taken out again."""
-        coef, shrinkage = fit.coef[0], self.penalties.total(rho)
-        gradient = fit.gradient[0] + shrinkage * coef
-        information = fit.information[0] - np.diag(shrinkage)
-        return QuadraticLikelihood.about(coef, gradient, information, self.penalties.diagonals)
-
     def _expected(self, fit: Solution) -> QuadraticLikelihood:
         """For counting parameters.
 
@@ -187,12 +196,12 @@ class SmoothingSearch:
         fit negative degrees of freedom.
         """
         information = self.likelihood.expected_information(fit.coef)
-        return QuadraticLikelihood(information, information @ fit.coef[0], self.penalties.diagonals)
+        return QuadraticLikelihood(information, information @ fit.coef[0], self.penalties)
 
     def _evidence(self, result: Smoothed) -> float:
         """The log marginal likelihood: the penalised maximum, plus (log|S| - log|I + S|) / 2."""
         if not self.likelihood.is_interior(result.fit):
             return -np.inf
-        shrinkage = self.penalties.total(result.rho)
-        _, log_det = self._expected(result.fit).inverse(result.rho)
+        shrinkage = np.exp(result.rho) @ self.penalties.diagonals
+        log_det = self._expected(result.fit).inverse(result.rho).log_det
         return result.fit.value[0] + (np.log(shrinkage[shrinkage > 0]).sum() - log_det) / 2

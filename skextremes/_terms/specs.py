@@ -1,14 +1,14 @@
-"""The terms that users list in `location`, `scale` and `shape`. Saved models name this module."""
+"""The terms that users list among a parameter's covariates. Saved models name this module."""
 
 from collections.abc import Hashable
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, dataclass, field, fields
 
 
-def _repr(term: "Linear | Smooth | Surface") -> str:
+def _repr(term: "Spec") -> str:
     parts = [
-        f"{value!r}" if field.default is MISSING else f"{field.name}={value!r}"
-        for field in fields(term)
-        if (value := getattr(term, field.name)) is not None or field.default is MISSING
+        f"{value!r}" if each.default is MISSING else f"{each.name}={value!r}"
+        for each in fields(term)
+        if (value := getattr(term, each.name)) is not None or each.default is MISSING
     ]
     return f"{type(term).__name__}({', '.join(parts)})"
 
@@ -42,6 +42,10 @@ class Smooth:
         intercept is not counted, so 1 is a straight line.
     period : float, optional
         Make the effect cyclic: 12 for months, 365.25 for the day of the year, 1 for datetimes.
+    by : label or position, optional
+        A column of labels, each of which gets a curve of its own, and its own height unless the
+        column is listed too. Up to 10 curves are smoothed apart; more, up to 100, share a
+        smoothing.
 
     Examples
     --------
@@ -54,6 +58,7 @@ class Smooth:
     n_knots: int | None = None
     df: float | None = None
     period: float | None = None
+    by: Hashable | None = field(default=None, kw_only=True)
 
     __repr__ = _repr
 
@@ -75,3 +80,33 @@ class Surface:
     n_knots: int | None = None
 
     __repr__ = _repr
+
+
+@dataclass(frozen=True, repr=False)
+class Random:
+    """An effect for each label of a column, drawn from a normal law whose variance is fitted.
+
+    A level with few rows is shrunk toward the other terms. One that `fit` did not see, such as an
+    ungauged site, has the effect 0, and its intervals include that variance. ``params_`` holds the
+    standard deviation, as ``location:sd(station)``, and `term_effect` each level's own effect.
+
+    Parameters
+    ----------
+    col : label or position
+        Numbers count as labels here, and "all" skips the column.
+
+    Examples
+    --------
+    >>> from skextremes import GEVRegressor, Random
+    >>> from skextremes.datasets import load_colorado_rain
+    >>> model = GEVRegressor(None, scaling=Random("station"))
+    >>> model.fit(*load_colorado_rain(return_X_y=True)).param_names_.tolist()
+    ['location', 'scale', 'shape', 'log_scaling:sd(station)']
+    """
+
+    col: Hashable
+
+    __repr__ = _repr
+
+
+Spec = Linear | Smooth | Surface | Random

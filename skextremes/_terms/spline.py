@@ -69,7 +69,7 @@ class SplineTerm(Term):
 
     def penalties(self) -> list[Roughness]:
         target = np.nan if self.df is None else self.df - (0 if self.cyclic else 1)
-        return [Roughness(diagonal, target) for diagonal in self.roughness]
+        return [Roughness(diagonal, target, axis) for axis, diagonal in enumerate(self.roughness)]
 
     def grid(self, columns: Columns) -> Columns:
         """Of many cycles, the last."""

@@ -5,7 +5,7 @@ per-observation derivatives run along contiguous memory. None stands for an inte
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -14,7 +14,7 @@ import numpy as np
 from .._data.table import Table
 from .._typing import Array
 
-#: Covariates by their position in X: numbers, or codes into the levels of their term.
+#: Covariates by their term's `keys`: numbers, or codes into the levels of that term.
 Columns = dict[int, Array]
 
 #: Points along a curve, and along each side of a surface: enough to draw either smoothly.
@@ -27,6 +27,8 @@ class Roughness(NamedTuple):
     diagonal: Array
     #: The degrees of freedom that its coefficients must come to; NaN if the smoothing decides.
     target: float
+    #: An effect's penalties that have one group are one, and share their multiplier.
+    group: Hashable = 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,11 @@ class Term(ABC):
     def size(self) -> int:
         return len(self.names)
 
+    @property
+    def keys(self) -> tuple[int, ...]:
+        """Where `Columns` holds those columns: at their positions, or at their `label_key`."""
+        return self.columns
+
     @abstractmethod
     def matrix(self, columns: Columns) -> Array:
         """Its rows of the design matrix, (size, observations)."""
@@ -54,12 +61,16 @@ class Term(ABC):
         """One of its columns from new rows. Unless `strict`, one it cannot predict is no error."""
         return table.numbers(position)
 
-    def shown(self, values: Array) -> Array:
-        """What `read` gave, as the user wrote it."""
-        return values
+    def shown(self, columns: Columns) -> list[Array]:
+        """Each of its columns as the user would write it."""
+        return [columns[key] for key in self.keys]
 
     def penalties(self) -> list[Roughness]:
         return []
+
+    @property
+    def is_shrunk(self) -> bool:
+        return bool(self.penalties())
 
     def only(self, keep: Array) -> Self:
         """The term with those of its coefficients that are marked in `keep`."""
@@ -73,6 +84,11 @@ class Term(ABC):
         return {j: mesh.ravel() for j, mesh in zip(self.columns, np.meshgrid(*lines), strict=True)}
 
 
+def label_key(position: int) -> int:
+    """For the codes of a column that is read as labels. Another term may read it as numbers."""
+    return -1 - position
+
+
 def width(terms: Sequence[Term]) -> int:
     """The number of a predictor's coefficients, with its intercept."""
     return 1 + sum(term.size for term in terms)
@@ -82,7 +98,7 @@ def design_matrix(terms: Sequence[Term], columns: Columns) -> Array | None:
     """A row of ones, and then the rows of each term."""
     if not terms:
         return None
-    matrix = np.empty((width(terms), len(columns[terms[0].columns[0]])))
+    matrix = np.empty((width(terms), len(columns[terms[0].keys[0]])))
     matrix[0] = 1.0
     first = 1
     for term in terms:
@@ -95,7 +111,7 @@ def read_covariates(table: Table, terms: Sequence[Term], strict: bool) -> Column
     """The columns that the terms use, each read once."""
     columns: Columns = {}
     for term in terms:
-        for position in term.columns:
-            if position not in columns:
-                columns[position] = term.read(table, position, strict)
+        for position, key in zip(term.columns, term.keys, strict=True):
+            if key not in columns:
+                columns[key] = term.read(table, position, strict)
     return columns

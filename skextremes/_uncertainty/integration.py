@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from .._data.observations import Observations
 from .._model.layout import Layout
 from .._model.model import Estimate
 from .._model.rows import RowObjective
@@ -47,6 +48,8 @@ _FEWEST_SPARE = 3
 _FARTHEST_START = 0.9
 #: The interval whose width the stretch matches is that of 95%.
 _TAIL = 0.975
+#: Stands for a variance of zero, which has no inverse root.
+_NO_VARIANCE = 1e-12
 #: Numbers in the draws that are held at once.
 _CELLS = 500_000
 
@@ -73,6 +76,19 @@ def draw_coefficients(
         center = coef + np.einsum("sij,sj->si", stretch, draws.center - coef)
         draws = replace(draws, center=center, root=stretch @ draws.root)
     return kept_within_prior(objective.layout, draws, coef)
+
+
+def draw_normally(layout: Layout, data: Observations, widened: Estimate) -> Draws:
+    """For a model with random terms, whose coefficients are too many to weigh."""
+    coef, naive = widened.coef, widened.naive
+    # Where no level is asked for, the coefficient of its term has no variance.
+    naive = naive + np.eye(layout.size) * (np.einsum("sii->si", naive) == 0)[:, None] * _NO_VARIANCE
+    scant = data.known_totals().sum() < _SCANT_ROWS * widened.freedom
+    draws = replace(normal_draws(coef, naive), rough=np.full(len(coef), scant))
+    if widened.related:
+        widened = replace(widened, naive=naive, rowwise=naive)
+        draws = replace(draws, root=_stretch(naive, widened, count_blocks(data)) @ draws.root)
+    return kept_within_prior(layout, draws, coef)
 
 
 def draw_without_maximum(objective: RowObjective) -> Draws | None:

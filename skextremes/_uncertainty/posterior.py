@@ -12,6 +12,7 @@ from .._model.layout import Layout
 from .._model.rows import RowObjective
 from .._optimize.linalg import matrix_power, quadratic_form
 from .._optimize.sharing import eliminate, split_penalty
+from .._terms.term import width
 from .._typing import Array
 
 
@@ -56,8 +57,8 @@ class SitePosterior:
             k = layout.family.parameters.index("scale")
             if layout.family.links[k] == "identity":
                 # Flat in the logarithm of the intercept, and in the slopes as shares of it.
-                span = layout.spans[k]
-                density -= (span.stop - span.start) * np.log(draws[..., span.start])
+                n_flat = width([term for term in layout.model.terms[k] if not term.is_shrunk])
+                density -= n_flat * np.log(draws[..., layout.spans[k].start])
             if self.shared is not None:
                 move = (draws - self.coef[sites, None])[..., self.shared]
                 density += np.einsum("ski,si->sk", move, self.slope[sites])

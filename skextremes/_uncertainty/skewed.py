@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
+from .._typing import Array
 from .dependence import USUAL_SHARE, cautious_quantile
 from .intervals import Intervals, Limits
 from .resampling import count_blocks
@@ -24,22 +25,63 @@ class SkewedIntervals(Intervals):
 
     default_method: ClassVar[str] = "delta"
 
+    def error_and_quantile(self) -> tuple[Array, Array | float]:
+        tail = self.request.upper_tail
+        if not self.estimate.related:
+            return self.standard_error(), special.ndtri(tail)
+        return self.standard_error(), cautious_quantile(count_blocks(self.data), tail, self.share)
+
+    def direction(self) -> Array:
+        """The V of the line along which the coefficients move."""
+        return self.estimate.covariance
+
     def delta(self) -> Limits:
-        estimate, quantities, tail = self.estimate, self.quantities, self.request.upper_tail
-        quantile = special.ndtri(tail)
-        if estimate.related:
-            quantile = cautious_quantile(count_blocks(self.data), tail, self.share)
-        se, lower, upper = self.around(self.standard_error(), quantile)
-        for part in quantities.parts(estimate.coef.shape[1]):
+        quantities, (se, quantile) = self.quantities, self.error_and_quantile()
+        reach = quantile * se
+        lower, upper = self.psi - reach, self.psi + reach
+        for part in quantities.parts(self.estimate.coef.shape[1]):
             sites, targets = quantities.sites[part], np.arange(part.start, part.stop)
-            coef = estimate.coef[sites]
-            covariance = estimate.covariance[sites if len(estimate.coef) > 1 else slice(None)]
+            coef = self.estimate.coef[sites]
+            covariance = self.direction()[sites if len(self.estimate.coef) > 1 else slice(None)]
             with np.errstate(all="ignore"):
                 gradient = quantities.function(coef, targets, 1).gradient
-                move = (covariance @ gradient[:, :, None])[:, :, 0] * (quantile / se[part, None])
+                move = (covariance @ gradient[:, :, None])[:, :, 0]
+                move *= (reach[part] / np.einsum("ti,ti->t", move, gradient))[:, None]
                 low = quantities.function(coef - move, targets, 0).value
                 high = quantities.function(coef + move, targets, 0).value
             # Where the quantity turns back along that line, the symmetric limit stands.
             lower[part] = np.where(low < self.psi[part], low, lower[part])
             upper[part] = np.where(high > self.psi[part], high, upper[part])
         return Limits(se, lower, upper)
+
+
+@dataclass
+class RandomIntervals(SkewedIntervals):
+    """For a model with random terms.
+
+    The sandwich of one level rests on few rows, and the variance of an unseen one on no block. So
+    dependence only adds to the naive variance N, and only what it adds needs caution. With R the
+    sandwich variance and t the `cautious_quantile`, the limits reach as far as
+
+        sqrt(z^2 N + t^2 max(R - N, 0)).
+    """
+
+    def __post_init__(self) -> None:
+        if self.method != "delta":
+            raise ValueError(
+                f"method must be 'auto' or 'delta' for a model with Random terms; got "
+                f"{self.method!r}. Fitting again keeps each level, and leaves out their variance."
+            )
+        super().__post_init__()
+
+    def direction(self) -> Array:
+        return self.estimate.naive
+
+    def error_and_quantile(self) -> tuple[Array, Array | float]:
+        tail, naive = self.request.upper_tail, self.variance(self.estimate.naive)
+        if not self.estimate.related:
+            return np.sqrt(naive), special.ndtri(tail)
+        added = np.maximum(self.variance(self.estimate.sandwich) - naive, 0.0)
+        cautious = cautious_quantile(count_blocks(self.data), tail, self.share)
+        se, reach = np.sqrt([naive + added, special.ndtri(tail) ** 2 * naive + cautious**2 * added])
+        return se, reach / np.where(se > 0, se, 1.0)

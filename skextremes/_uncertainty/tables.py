@@ -29,7 +29,7 @@ def summary_table(
     estimate: Estimate,
     intervals: Intervals,
     columns: IntervalColumns,
-    without_error: slice | Array,
+    without_error: Array,
 ) -> pd.DataFrame:
     """The parameters at `without_error` keep their estimates alone."""
     slope = intervals.quantities.slope(intervals.psi)

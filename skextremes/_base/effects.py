@@ -1,0 +1,141 @@
+"""Estimators whose predictors take any term, and the effect of one term with its band."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._checks import check_choice, check_number
+from .._model.layout import PlacedTerm
+from .._model.quantities import Expansion, Quantities
+from .._model.smooth_fit import freedom_by_effect
+from .._terms.random import RandomTerm
+from .._terms.term import Columns, read_covariates
+from .._typing import Array, TableLike
+from .._uncertainty.request import Request
+from .._uncertainty.resampling import count_blocks
+from .._uncertainty.skewed import RandomIntervals
+from .estimator import fit_of
+from .marginal import M, MarginalEstimator
+from .marginal_fit import MarginalFit, Rows
+
+
+class AdditiveEstimator(MarginalEstimator[M]):
+    """Its predictors are sums of terms, which may be splines or random effects."""
+
+    edf_: dict[str, float]
+    smoothing_: dict[str, Array]
+
+    def _keep(self, fit: M) -> None:
+        super()._keep(fit)
+        self._keep_terms(fit)
+
+    def _keep_terms(self, fit: M) -> None:
+        if (smoothing := fit.smoothing) is not None:
+            self.edf_, self.smoothing_ = dict(smoothing.freedom), dict(smoothing.multipliers)
+            return
+        layout, ridge = fit.layout, fit.model.quadratic
+        freedom = np.full(layout.size, 1.0)
+        if ridge is not None:
+            freedom -= np.diag(fit.estimate.naive[0]) * np.diag(ridge)
+        self.edf_, self.smoothing_ = freedom_by_effect(layout, freedom), {}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Linear models were once saved without these attributes."""
+        super().__setstate__(state)
+        if self.__sklearn_is_fitted__() and "edf_" not in vars(self):
+            self._keep_terms(self._result)
+
+    def term_effect(self, term: str, X: TableLike = None, confidence: float = 0.95) -> pd.DataFrame:
+        """One term's contribution to its parameter, on the link scale, with a pointwise band.
+
+        The effect averages zero over the training rows, or for `Random` over all possible levels.
+        The band allows for smoothing bias and for dependence within blocks. Except for `Random`
+        and in `scaling`, it also allows for the uncertainty of the intercept.
+
+        Parameters
+        ----------
+        term : str
+            A key of ``edf_``, such as ``"location:s(year)"`` or ``"scaling:random(station)"``.
+        X : table, optional
+            Where to evaluate it; by default on a grid over the training range, or at every level.
+        confidence : float, default=0.95
+
+        Returns
+        -------
+        DataFrame
+            The term's column or columns, then ``effect, se, lower, upper``.
+        """
+        return _effect_table(fit_of(self), term, X, check_number("confidence", confidence, 0, 1))
+
+
+def _effect_table(fit: MarginalFit, effect: str, X: TableLike, confidence: float) -> pd.DataFrame:
+    layout = fit.layout
+    if len(fit.estimate.coef) > 1:
+        raise ValueError("term_effect needs joint margins; with margins='sitewise' see summary().")
+    check_choice("term", effect, dict.fromkeys(placed.effect for placed in layout.placed_terms()))
+    parts = [placed for placed in layout.placed_terms() if placed.effect == effect]
+    # A smooth's spline comes after its straight parts, and has all their columns.
+    main = parts[-1].term
+    if X is None:
+        columns = main.grid(fit.data.columns)
+        shown = main.shown(columns)
+    else:
+        rows = fit.table(X)
+        columns = read_covariates(rows, [main], strict=True)
+        is_random = isinstance(main, RandomTerm)  # whose unseen labels have no code
+        shown = [np.asarray(rows.values(main.columns[0]))] if is_random else main.shown(columns)
+
+    fit.warn_if_unconverged("its effects are unreliable and have no bands")
+    if isinstance(main, RandomTerm) and fit.effects is not None:
+        value, se, quantile = _of_levels(fit, parts[-1], columns, confidence)
+    else:
+        value, se, quantile = _of_curve(fit, parts, columns, confidence)
+    factor = layout.factor(parts[-1].predictor)
+    value, se = factor * value, abs(factor) * se
+    limits = {"lower": value - quantile * se, "upper": value + quantile * se}
+    table = pd.DataFrame({"effect": value, "se": se, **limits})
+    for place, (j, values) in enumerate(zip(main.columns, shown, strict=True)):
+        name = fit.schema.name(j) if fit.schema.labels is None else fit.schema.labels[j]
+        table.insert(place, name, values, allow_duplicates=True)
+    return table
+
+
+def _of_curve(
+    fit: MarginalFit, parts: list[PlacedTerm], columns: Columns, confidence: float
+) -> tuple[Array, Array, Array | float]:
+    """The effect, its error, and the number of errors that the band reaches.
+
+    The error includes that of any intercept (Marra and Wood 2012). The quantile is normal, or
+    Student's on one less than the number of related blocks.
+    """
+    estimate, tail = fit.interval_estimate(), (1 + confidence) / 2
+    design = np.vstack([placed.term.matrix(columns) for placed in parts])
+    index = np.r_[*(placed.span for placed in parts)]
+    value = estimate.coef[0, index] @ design
+    if (span := fit.layout.spans[parts[0].predictor]) != fit.layout.scaling:
+        index, design = np.append(index, span.start), np.vstack([design, np.ones(len(value))])
+    covariance = estimate.covariance[0][np.ix_(index, index)]
+    se = np.sqrt(np.einsum("in,in->n", covariance @ design, design))
+    if estimate.related:
+        return value, se, special.stdtrit(count_blocks(fit.data) - 1, tail)
+    return value, se, special.ndtri(tail)
+
+
+def _of_levels(
+    fit: MarginalFit, placed: PlacedTerm, columns: Columns, confidence: float
+) -> tuple[Array, Array, Array | float]:
+    """The same for a random term, whose effect is one coefficient at each level."""
+    (codes,), place = columns.values(), placed.span.start
+    others = {t.keys[0]: np.full(len(codes), -1) for t in fit.model.all_terms}
+    local, rows = fit.at_levels(Rows(0 * codes, others | columns))
+
+    def coefficient(coef: Array, targets: Array, order: int) -> Expansion:
+        return Expansion(coef[:, place], np.eye(coef.shape[1])[np.full(len(coef), place)])
+
+    zeros = np.zeros(len(codes))
+    effects = Quantities(rows.site, coefficient, zeros, zeros + 1, zeros > 0)
+    intervals = local.intervals(effects, Request(confidence, "delta"))
+    assert isinstance(intervals, RandomIntervals)
+    return intervals.psi, *intervals.error_and_quantile()

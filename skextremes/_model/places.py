@@ -1,0 +1,99 @@
+"""Where the effects of a model's random terms lie, in a vector that holds them all."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._saving.plain import saved_as
+from .._terms.random import RandomTerm
+from .._terms.term import Term
+from .._typing import Array
+from .layout import Layout
+from .model import Model
+
+
+class Slot(NamedTuple):
+    """A random term, and the place of its one coefficient in a `Layout`."""
+
+    place: int
+    predictor: int
+    term: RandomTerm
+
+
+def random_slots(layout: Layout) -> Iterator[Slot]:
+    for _, predictor, term, span in layout.placed_terms():
+        if isinstance(term, RandomTerm):
+            yield Slot(span.start, predictor, term)
+
+
+def with_terms(layout: Layout, by_place: dict[int, Term]) -> Model:
+    """The model with other terms for those whose coefficients begin at these places."""
+    terms: list[list[Term]] = [[] for _ in layout.spans]
+    for _, predictor, term, span in layout.placed_terms():
+        terms[predictor].append(by_place.get(span.start, term))
+    return replace(layout.model, terms=terms)
+
+
+@saved_as("places")
+class Places(NamedTuple):
+    """In the *whole* vector, each random term's coefficient gives way to one for each level.
+
+    Coefficient i of the layout, for level j, is at first[i] + j stride[i]. Other coefficients, the
+    *fixed* ones, have a stride of 0.
+    """
+
+    first: Array
+    stride: Array
+    size: int
+
+    @classmethod
+    def as_an_arrow(cls, layout: Layout) -> Self:
+        """The fixed ones come first. Last, level by level, is the column with the most levels."""
+        slots = list(random_slots(layout))
+        first, stride = np.zeros((2, layout.size), dtype=np.intp)
+        stride[[slot.place for slot in slots]] = 1
+        size = layout.size - len(slots)
+        first[stride == 0] = np.arange(size)
+        if not slots:
+            return cls(first, stride, size)
+        largest = max(slots, key=lambda slot: len(slot.term.levels)).term
+        for place, _, term in slots:
+            if term.keys != largest.keys:
+                first[place], size = size, size + len(term.levels)
+        own = [slot.place for slot in slots if slot.term.keys == largest.keys]
+        first[own], stride[own] = size + np.arange(len(own)), len(own)
+        return cls(first, stride, size + len(own) * len(largest.levels))
+
+    @property
+    def fixed(self) -> Array:
+        """Which coefficients of the layout those are."""
+        return self.stride == 0
+
+    def of_levels(self, slot: Slot) -> Array:
+        return self.first[slot.place] + self.stride[slot.place] * np.arange(len(slot.term.levels))
+
+    def spread_out(self, values: Array) -> Array:
+        """A whole vector that has the fixed ones of these values, and zeros."""
+        whole = np.zeros(self.size)
+        whole[self.first[self.fixed]] = values[self.fixed]
+        return whole
+
+    def whole(self, layout: Layout, coef: Array) -> Array:
+        whole = self.spread_out(coef)
+        for slot in random_slots(layout):
+            whole[self.of_levels(slot)] = coef[slot.place] * slot.term.standard[:-1]
+        return whole
+
+    def compact(self, layout: Layout, whole: Array, spreads: Array) -> tuple[Model, Array]:
+        """The inverse of `whole`, given the standard deviation of each random term.
+
+        The coefficient has the sign that makes it positive in the user's units.
+        """
+        coef, terms = whole[self.first], dict[int, Term]()
+        for slot, spread in zip(random_slots(layout), spreads, strict=True):
+            coef[slot.place] = spread * np.sign(layout.factor(slot.predictor))
+            effects = whole[self.of_levels(slot)] / coef[slot.place]
+            terms[slot.place] = slot.term.with_effects(effects)
+        return with_terms(layout, terms), coef[None]

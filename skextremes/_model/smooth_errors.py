@@ -1,0 +1,90 @@
+"""The covariances that intervals rest on, where terms are shrunk.
+
+With V the naive covariance and S the penalty, the bias has the mean square V S V, which V already
+includes (Wahba 1983; Marra and Wood 2012). Our own adjustments are U, the `wigglier_truth` of
+estimated multipliers, and c, the `residual_share`:
+
+    naive = (V + U) / c        sandwich = (sandwich + V S V + U) / c.                       (1)
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._loss.scaled import SCALING
+from .._optimize.arrow import Arrow
+from .._terms.estimated import new_level_variance, wigglier_truth
+from .._terms.marginal_likelihood import QuadraticLikelihood, made_positive
+from .._terms.smoothing import quadratic_about, residual_share
+from .._typing import Array
+from .level_likelihood import LevelLikelihood
+from .model import Estimate
+from .places import Places
+from .random_effects import RandomEffects
+from .rows import RowObjective
+from .smooth_fit import Smoothing, SmoothMaximum, count_known, gather_penalties, smoothable
+
+
+class Allowances(NamedTuple):
+    """U and c; and for each random term, the variance of an unseen level's effect."""
+
+    wigglier: Arrow
+    share: float
+    unseen: Array
+
+
+def _share(objective: RowObjective, smoothing: Smoothing) -> float:
+    used = smoothing.freedom_of("location") + smoothing.freedom_of(SCALING)
+    return residual_share(used, count_known(objective))
+
+
+def allowances(maximum: SmoothMaximum) -> Allowances:
+    objective, penalties, rho = maximum.objective, maximum.penalties, maximum.rho
+    share = _share(objective, maximum.smoothing)
+    quadratic = quadratic_about(smoothable(objective), penalties, rho, maximum.solution)
+    quadratic = replace(quadratic, share=share)
+    free = np.isnan(penalties.targets) & (penalties.random | maximum.smoothing.automatic)
+    unseen = [new_level_variance(quadratic, rho, j) for j in np.flatnonzero(penalties.random)]
+    return Allowances(wigglier_truth(quadratic, rho, free), share, np.array(unseen))
+
+
+def allow_for_smoothing(
+    objective: RowObjective, estimate: Estimate, smoothing: Smoothing
+) -> Estimate:
+    """(1) for a fit without random terms, from what it keeps."""
+    V, S, layout = estimate.naive, objective.model.quadratic, objective.layout
+    assert S is not None
+    share, U = _share(objective, smoothing), np.zeros(S.shape)
+    if smoothing.automatic and not np.isnan(V).all():
+        _, penalties = gather_penalties(layout, Places.as_an_arrow(layout))
+        _, (gradient,), (observed,) = objective.evaluate(estimate.coef)
+        information = Arrow.dense(made_positive(observed))
+        response = information @ estimate.coef[0] + gradient
+        quadratic = QuadraticLikelihood(information, response, penalties, share)
+        rho = np.log(np.concatenate(list(smoothing.multipliers.values())))
+        U = wigglier_truth(quadratic, rho, free=np.isnan(penalties.targets)).corner
+    added = V @ S @ V + U
+    return replace(
+        estimate,
+        naive=(V + U) / share,
+        sandwich=(estimate.sandwich + added) / share,
+        rowwise=None if estimate.rowwise is None else (estimate.rowwise + added) / share,
+    )
+
+
+def random_errors(maximum: SmoothMaximum, estimate: Estimate) -> tuple[Estimate, RandomEffects]:
+    """The estimate with the covariances of its fixed coefficients, and (1) for the whole vector.
+
+    The sandwich that users see includes V S V too. It holds how the levels differ, which is most of
+    the error of any covariate that is constant within them.
+    """
+    objective, (whole,) = maximum.objective, maximum.solution.coef
+    likelihood, S = LevelLikelihood(objective), maximum.penalties.total(maximum.rho)
+    V = likelihood.information(whole).plus_diagonal(S).inverse()
+    scatter = likelihood.scatter(whole, V)
+    sandwich, (U, share, unseen) = V.of_reduced(scatter) + V.around(S), allowances(maximum)
+    widened = ((covariance + U) * (1 / share) for covariance in (V.entries, sandwich))
+    effects = RandomEffects(maximum.places, *widened, unseen)
+    own = RandomEffects(maximum.places, V.entries, sandwich, unseen).of_fixed(estimate)
+    return replace(own, complexity=V.trace(scatter)), effects
