@@ -26,6 +26,7 @@ from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
 from ._linear.regressor import DistributionRegressor
 from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
+from ._point_process.regressor import PointProcessRegressor
 from ._terms.specs import Linear, Random, Smooth, Surface
 
 __version__ = "0.2.0"
@@ -41,6 +42,7 @@ __all__ = [
     "Linear",
     "MaxStableSmith",
     "PenalizedGEV",
+    "PointProcessRegressor",
     "PooledShapeGEV",
     "Random",
     "Schlather",

@@ -7,11 +7,13 @@ Where y has several columns, their scores are summed. Rows that ``score`` leaves
 below a threshold, are left out here too.
 
 ``log_likelihood_scorer``
-    The mean marginal log density, floored as in ``score``. It alone takes censored values.
+    The mean marginal log density, floored as in ``score``. It takes censored values.
 ``crps_scorer``
     Minus the mean continuous ranked probability score, in the units of y.
 ``quantile_scorer(return_period)``
     Minus the mean pinball loss of the return level, in the units of y.
+``tail_scorer(level)``
+    The first of these, for y censored below a level. It takes censored values too.
 """
 
 from collections.abc import Callable
@@ -25,13 +27,15 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from ._base.fit import Fit
 from ._base.floor import LOG_SHARE, Cauchy
 from ._checks import check_number
-from ._data.limits import exact_values
+from ._data.limits import exact_values, hidden_beyond
+from ._data.table import Table
 from ._families.distribution import Distribution
 from ._inference.crps import cauchy_crps, crps
 from ._inference.reach import unwrap_fit
+from ._point_process.fit import PointProcessFit
 from ._typing import Array, ModelLike, TableLike, VectorLike
 
-__all__ = ["crps_scorer", "log_likelihood_scorer", "quantile_scorer"]
+__all__ = ["crps_scorer", "log_likelihood_scorer", "quantile_scorer", "tail_scorer"]
 
 _SCORE_CAN = "The default score and log_likelihood_scorer can."
 
@@ -87,6 +91,11 @@ def _pinball(y: Array, quantile: Array, level: Array | float) -> Array:
 
 
 def _negative_crps(fit: Fit, X: TableLike, y: VectorLike) -> Array:
+    if isinstance(fit, PointProcessFit):
+        raise ValueError(
+            "crps_scorer judges a whole distribution, and a PointProcessRegressor describes only "
+            "the tail. Use tail_scorer or quantile_scorer."
+        )
     y = exact_values(y, "crps_scorer", _SCORE_CAN)
 
     def rule(distribution: Distribution, limits: Array, cauchy: Cauchy) -> Array:
@@ -101,7 +110,7 @@ def _negative_crps(fit: Fit, X: TableLike, y: VectorLike) -> Array:
 
 def _negative_pinball(return_period: float, fit: Fit, X: TableLike, y: VectorLike) -> Array:
     y = exact_values(y, "quantile_scorer", _SCORE_CAN)
-    exceedance = fit.row_exceedance(
+    exceedance = fit.of_rows().row_exceedance(
         fit.table(X, len(np.asarray(y))), "return_period", return_period
     )
     # A group of peaks may have no such level, and is then scored by the Cauchy's median.
@@ -114,6 +123,20 @@ def _negative_pinball(return_period: float, fit: Fit, X: TableLike, y: VectorLik
         unknown = np.isnan(quantile) | no_level | (not fit.converged)
         quantile = np.where(unknown, cauchy.ppf(level), quantile)
         return _as_score(fit, _pinball(limits[0], quantile, level))
+
+    return fit.by_margin(X, y, rule)
+
+
+def _tail_log_likelihoods(level: float | str, fit: Fit, X: TableLike, y: VectorLike) -> Array:
+    if isinstance(level, str):
+        table = Table(X)
+        levels = table.numbers(table.position(level, "level"))
+    else:
+        levels = np.array(level)
+
+    def rule(distribution: Distribution, limits: Array, cauchy: Cauchy) -> Array:
+        censored = hidden_beyond(limits, levels, distribution.minima)
+        return fit.log_score(distribution, censored, cauchy)
 
     return fit.by_margin(X, y, rule)
 
@@ -133,3 +156,30 @@ def quantile_scorer(return_period: float) -> Callable[..., float]:
     check_number("return_period", return_period, 0)
     name = f"quantile_scorer({return_period!r})"
     return _Scorer(name, partial(_negative_pinball, return_period))
+
+
+def tail_scorer(level: float | str) -> Callable[..., float]:
+    """A scorer of the tail alone: the mean log-likelihood of y, censored below a fixed level.
+
+    A value above the level scores its log density, and any other the log probability of not passing
+    the level. That is a proper score (Diks, Panchenko and van Dijk 2011), and the same for every
+    candidate. So it compares the thresholds of a `PointProcessRegressor`, and models that censor
+    differently. It cannot compare those of a `GPDRegressor`, which describes only the peaks.
+
+    Parameters
+    ----------
+    level : float or str
+        In the units of y, or the name of a column of X that holds each row's. For a model of minima
+        the values above it are censored. Take it at or beyond the rarest threshold to be compared.
+
+    Examples
+    --------
+    >>> from sklearn.model_selection import GridSearchCV
+    >>> from skextremes import PointProcessRegressor
+    >>> from skextremes.metrics import tail_scorer
+    >>> grid = {"threshold": [10, 20, 30]}
+    >>> search = GridSearchCV(PointProcessRegressor(), grid, scoring=tail_scorer(30))
+    """
+    if not isinstance(level, str):
+        check_number("level", level)
+    return _Scorer(f"tail_scorer({level!r})", partial(_tail_log_likelihoods, level))

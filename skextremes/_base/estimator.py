@@ -56,6 +56,8 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
     _last_resort: ClassVar[str] = "Do not rely on its rare levels."
     #: Whether y may be a table of limits.
     _takes_censored: ClassVar[bool] = False
+    #: Whether a remedy may leave out the mildest values, as it may the dry years among maxima.
+    _may_leave_out: ClassVar[bool] = True
 
     # What a subclass provides
 
@@ -136,7 +138,7 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         changes = [change for change in changes if change.logs or change.differs_from(current)]
         trials = Trials(training, fit.schema, self._refit, self._separates_sites)
         # Among minima the zeros are the extremes, and cannot be left out.
-        idle_zeros = trials.starts_at_zero() and not current.get("minima")
+        idle_zeros = self._may_leave_out and trials.starts_at_zero() and not current.get("minima")
         fallback = f"No setting that was tried mends this. {self._last_resort}"
         find_remedies(doubts, changes, trials, idle_zeros, fallback, self._censoring(fit))
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -120,6 +120,10 @@ class Fit(ABC):
             return None
         return "its blocks hold dependent rows, so the likelihood is not a full one. Use tic_"
 
+    @property
+    def sample_size(self) -> float:
+        return self.data.total_weight
+
     def criterion(self, name: Criterion) -> float:
         """-2 l plus 2 df (Akaike), df log(n) (Schwarz), or 2 tr(H^-1 J) (Takeuchi)."""
         if reason := self.why_no(name):
@@ -127,7 +131,7 @@ class Fit(ABC):
         estimate = self.estimate
         charge = {
             "aic": 2 * estimate.freedom,
-            "bic": estimate.freedom * float(np.log(self.data.total_weight)),
+            "bic": estimate.freedom * float(np.log(self.sample_size)),
             "tic": 2 * estimate.complexity,
         }
         return -2 * estimate.log_likelihood + charge[name]
@@ -154,6 +158,14 @@ class Fit(ABC):
     def by_margin(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
         """Apply `rule` to each column of y, stacking the results on a last axis if several."""
 
+    def of_rows(self) -> Self:
+        """The view whose distributions are those of the rows of y, as most fits' are already."""
+        return self
+
+    def as_modelled(self, X: TableLike, y: VectorLike) -> VectorLike:
+        """y, censored wherever the model does not describe its values."""
+        return y
+
     def read_limits(self, X: TableLike, y: VectorLike) -> Array:
         """Those of y, with its columns in the order of `fit`."""
         return self.by_margin(X, y, lambda distribution, limits, cauchy: limits)
@@ -169,14 +181,13 @@ class Fit(ABC):
         """
         return np.fmax(log_density if self.converged else np.nan, LOG_SHARE + log_cauchy)
 
+    def log_score(self, distribution: Distribution, limits: Array, cauchy: Cauchy) -> Array:
+        """The floored log-likelihood, as a `MarginRule`."""
+        return self.floored(*(log_likelihoods(law, limits) for law in (distribution, cauchy)))
+
     def marginal_scores(self, X: TableLike, y: VectorLike) -> Array:
-        """Each row's floored log-likelihood, summed over the columns of y."""
-
-        def rule(distribution: Distribution, limits: Array, cauchy: Cauchy) -> Array:
-            own, floor = (log_likelihoods(law, limits) for law in (distribution, cauchy))
-            return self.floored(own, floor)
-
-        scores = self.by_margin(X, y, rule)
+        """That of each row, summed over the columns of y."""
+        scores = self.by_margin(X, self.as_modelled(X, y), self.log_score)
         return scores.reshape(len(scores), -1).sum(axis=1)
 
     def row_scores(self, X: TableLike, y: VectorLike, weight: Array | None) -> Array:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.observations import weighted_quantiles
 from .._saving.plain import saved_as
 from .._typing import Array
 
@@ -26,7 +27,7 @@ class Cauchy(NamedTuple):
     @classmethod
     def of(cls, y: Array, weight: Array | None) -> "Cauchy":
         """On the median and half the interquartile range; or half the range, if that is zero."""
-        lower, median, upper = _quartiles(y, weight)
+        lower, median, upper = weighted_quantiles(y, weight, _QUARTILES)
         return cls(float(median), float((upper - lower) / 2 or np.ptp(y) / 2 or 1.0))
 
     def logpdf(self, y: Array) -> Array:
@@ -40,15 +41,3 @@ class Cauchy(NamedTuple):
 
     def ppf(self, p: Array) -> Array:
         return self.center + self.width * np.tan(np.pi * (p - 0.5))
-
-
-def _quartiles(y: Array, weight: Array | None) -> Array:
-    """Those of `numpy.quantile`, as if rows were repeated by their weights."""
-    if weight is None:
-        return np.interp((len(y) - 1) * _QUARTILES, np.arange(len(y)), np.sort(y))
-    order = np.argsort(y)
-    ends = np.cumsum(weight[order] / min(weight.mean(), 1.0))
-    below, fraction = np.divmod((ends[-1] - 1) * _QUARTILES, 1)
-    ranks = np.searchsorted(ends, [below, below + 1], side="right")
-    low, high = y[order][np.minimum(ranks, len(y) - 1)]
-    return low + fraction * (high - low)

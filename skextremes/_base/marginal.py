@@ -61,7 +61,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         probability = fit.row_exceedance(table, "return_period", return_period)
         levels = (distribution.ppf if distribution.minima else distribution.isf)(probability)
         if return_period >= _MEDIAN_PERIOD:
-            fit.warn_of_negative_levels(levels)
+            fit.warn_of_levels(levels)
         return levels
 
     def log_density(self, X: TableLike, y: VectorLike) -> Array:
@@ -70,8 +70,8 @@ class MarginalEstimator(ExtremeEstimator[M]):
         A censored row gives the logarithm of its probability.
         """
         fit = fit_of(self)
-        table, limits = fit.read_scored(X, y)
-        return log_likelihoods(fit.distribution(fit.read_rows(table)), limits)
+        table, limits = fit.read_scored(X, fit.as_modelled(X, y))
+        return log_likelihoods(fit.of_rows().distribution(fit.read_rows(table)), limits)
 
     def sample(self, X: TableLike, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Independent draws from each row's distribution, of shape (n_rows, n_samples)."""
@@ -118,7 +118,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         local, rows = fit.at_levels(rows)
         columns = fit.in_units(local.level_columns(rows, group, checked, request))
         levels = columns.estimate.reshape(-1, len(checked))
-        fit.warn_of_negative_levels(levels[:, checked >= _MEDIAN_PERIOD])
+        fit.warn_of_levels(levels[:, checked >= _MEDIAN_PERIOD])
         return row_table(table, "period", periods, columns, source)
 
     def summary(

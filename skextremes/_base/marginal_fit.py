@@ -263,9 +263,10 @@ class MarginalFit(Fit):
 
     def by_margin(self, X: TableLike, y: VectorLike, rule: MarginRule) -> Array:
         table, limits = self.read_scored(X, y)
-        return rule(self.distribution(self.read_rows(table, strict=False)), limits, self.cauchy)
+        rows = self.read_rows(table, strict=False)
+        return rule(self.of_rows().distribution(rows), limits, self.cauchy)
 
-    def warn_of_negative_levels(self, levels: Array) -> None:
+    def warn_of_levels(self, levels: Array) -> None:
         """New covariates and longer periods reach further than the review of the fit did."""
         if (negative := levels < 0).any() and self.converged and self.counted_rows().y.min() >= 0:
             warn(

@@ -136,3 +136,15 @@ def in_order(limits: Array) -> Array:
     """Limits (..., 2, rows) with the lesser first, as they must be put again after negation."""
     first, second = limits[..., 0, :], limits[..., 1, :]
     return np.stack([np.minimum(first, second), np.maximum(first, second)], axis=-2)
+
+
+def hidden_beyond(limits: Array, level: Array | float, minima: bool) -> Array:
+    """These limits, with each value that is no higher than the level known only to be so.
+
+    For minima, no lower. A value that may lie on either side keeps its limit on the far one.
+    """
+    if minima:
+        return -hidden_beyond(-limits[::-1], -level, minima=False)[::-1]
+    lower, upper = limits
+    mild = (lower < level) | (upper <= level)
+    return np.array([np.where(mild, -np.inf, lower), np.maximum(upper, level)])

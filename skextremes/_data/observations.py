@@ -26,6 +26,8 @@ class Observations:
     blocks: Array | None = None
     #: (2, rows), if some values are censored.
     limits: Array | None = None
+    #: For a point process, that of each row. A y that does not pass it is set equal to it.
+    threshold: Array | None = None
 
     @property
     def n_sites(self) -> int:
@@ -37,12 +39,16 @@ class Observations:
 
     @property
     def recorded(self) -> Array:
-        """What a likelihood is of: the limits, if there are any, and else y."""
+        """What a likelihood is of: y, or its limits, or the thresholds and y."""
+        if self.threshold is not None:
+            return np.array([self.threshold, self.y])
         return self.y if self.limits is None else self.limits
 
     @cached_property
     def is_known(self) -> Array:
-        """Which values are exact, or lie between two limits."""
+        """Which values are exact, or lie between two limits; of a point process, the peaks."""
+        if self.threshold is not None:
+            return self.y != self.threshold
         if self.limits is None:
             return np.ones(len(self.y), dtype=bool)
         return OpenSides.of(self.limits).known
@@ -64,7 +70,9 @@ class Observations:
         weight = None if self.weight is None else self.weight[rows]
         columns = {position: values[rows] for position, values in self.columns.items()}
         limits = None if self.limits is None else self.limits[:, rows]
-        return Observations(self.y[rows], weight, columns, site, sites, block, blocks, limits)
+        threshold = None if self.threshold is None else self.threshold[rows]
+        roles = site, sites, block, blocks
+        return Observations(self.y[rows], weight, columns, *roles, limits, threshold)
 
 
 def _renumbered(
@@ -83,3 +91,15 @@ def mean_and_spread(values: Array, weight: Array | None) -> tuple[float, float]:
     deviation = values - mean
     squares = deviation @ (deviation if weight is None else deviation * weight)
     return float(mean), float(squares / total) ** 0.5
+
+
+def weighted_quantiles(y: Array, weight: Array | None, levels: Array) -> Array:
+    """Those of `numpy.quantile`, as if rows were repeated by their weights."""
+    if weight is None:
+        return np.interp((len(y) - 1) * levels, np.arange(len(y)), np.sort(y))
+    order = np.argsort(y)
+    ends = np.cumsum(weight[order] / min(weight.mean(), 1.0))
+    below, fraction = np.divmod((ends[-1] - 1) * levels, 1)
+    ranks = np.searchsorted(ends, [below, below + 1], side="right")
+    low, high = y[order][np.minimum(ranks, len(y) - 1)]
+    return low + fraction * (high - low)

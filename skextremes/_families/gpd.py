@@ -26,6 +26,18 @@ _LIGHTEST_INFORMATIVE = -0.4
 _REACH_OF_END = 0.92
 
 
+def log_intensity(x: Derivatives, log_scale: Array, shape: Array) -> Derivatives:
+    """Of -log(scale) - (1 + shape) x, by the product rule. x may also depend on a location."""
+    result = x.with_stack(-(1 + shape) * x.stack)
+    result.value -= log_scale
+    result["scale"] -= 1.0
+    result["shape"] -= x.value
+    for name in x.names:
+        result[name, "shape"] -= x[name]
+    result["shape", "shape"] -= x["shape"]
+    return result
+
+
 class GPD(Family):
     name = "gpd"
     parameters = ("scale", "shape")
@@ -51,15 +63,7 @@ class GPD(Family):
         )
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
-        """The product rule on -(1 + shape) x."""
-        (log_scale, shape), x = predictors, self._reduced(y, predictors)
-        density = x.with_stack(-(1 + shape) * x.stack)
-        density.value -= log_scale
-        density["scale"] -= 1.0
-        density["shape"] -= x.value
-        density["scale", "shape"] -= x["scale"]
-        density["shape", "shape"] -= 2 * x["shape"]
-        return density
+        return log_intensity(self._reduced(y, predictors), *predictors)
 
     def level(self, exceedance: Array, predictors: Sequence[Array]) -> Derivatives:
         """Of log(scale) + log z, where z = (exceedance^-shape - 1) / shape."""

@@ -6,12 +6,19 @@ import numpy as np
 import pandas as pd
 
 from .._base.fit import Fit
+from .._base.marginal_fit import Rows
 from .._checks import check_number
 from .._data.table import Table
 from .._gpd.fit import PeaksFit
+from .._point_process.fit import PointProcessFit
+from .._terms.term import Columns
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
+from .._warnings import warn
 from .life_levels import LifeLevels, YearlyPeaks
 from .reach import make_request, unwrap_marginal
+
+#: Calendars and seasons differ by less than this from `rows_per_year`.
+_NEARLY_A_YEAR = 0.95
 
 
 def design_life_level(
@@ -38,7 +45,9 @@ def design_life_level(
     model : fitted estimator, pipeline or search
         Of one characteristic. For minima the level is undercut.
     X : table
-        A row for each year (each block) of the design life, all at one place.
+        A row for each year (each block) of the design life, all at one place. For a
+        `PointProcessRegressor`, a row for each of its steps, such as days: over those of one year,
+        the level of the probability 1 / T is the annual T-year level.
     probability : float or sequence of float, default=0.05
     confidence, method, n_resamples, random_state
         As in `GEVRegressor.return_level`.
@@ -70,10 +79,14 @@ def design_life_level(
     request = make_request(estimator, confidence, method, n_resamples, random_state)
     table = fit.table(X)
     fit, rows = fit.at_levels(fit.read_rows(table), with_draws=True)
-    layout = fit.layout
     _check_one_place(fit, table, rows.site)
 
-    levels = LifeLevels(layout, layout.designs(rows.columns), table.n_rows, risks)
+    layout = fit.of_rows().layout
+    if isinstance(fit, PointProcessFit):
+        distinct, counts = _rows_of_a_span(fit, rows)
+        levels = LifeLevels(layout, layout.designs(distinct), table.n_rows, risks, counts=counts)
+    else:
+        levels = LifeLevels(layout, layout.designs(rows.columns), table.n_rows, risks)
     sites = np.full(len(risks), rows.site[0])
     if isinstance(fit, PeaksFit) and fit.rates is not None:
         peaks = YearlyPeaks.of(fit.rates, fit.read_groups(table), risks.max())
@@ -86,14 +99,28 @@ def design_life_level(
         standard = levels.integrated(fit.draws, rows.site[0], start=intervals.psi)
         columns = columns._replace(estimate=intervals.quantities.to_units(standard))
     columns = fit.in_units(columns)
-    fit.warn_of_negative_levels(columns.estimate)
+    fit.warn_of_levels(columns.estimate)
     return pd.DataFrame({"probability": risks, **columns._asdict()})
+
+
+def _rows_of_a_span(fit: PointProcessFit, rows: Rows) -> tuple[Columns, Array]:
+    """The columns of the distinct rows, and how often each comes."""
+    if (years := len(rows.site) / fit.rows_per_year) < _NEARLY_A_YEAR:
+        warn(
+            f"The rows of X are {years:.2g} of a year, since a point process counts "
+            f"{fit.rows_per_year:g} to one, and the probability is for that time alone. If each "
+            "stands for a year, repeat it that many times."
+        )
+    keys = np.column_stack([rows.site, *rows.columns.values()])
+    _, first, counts = np.unique(keys, axis=0, return_index=True, return_counts=True)
+    return rows.take(first).columns, counts
 
 
 def _check_one_place(fit: Fit, table: Table, site: Array) -> None:
     coords, block = [] if fit.space is None else fit.space.coords, fit.schema.block
     moves = any(np.ptp(table.numbers(j)) for j in coords if table.has(j))
     repeats = block is not None and table.has(block) and len(table.factorize(block)[1]) < len(site)
+    repeats = repeats and not isinstance(fit, PointProcessFit)
     if site.min() < 0 or np.ptp(site) or moves or repeats:
         raise ValueError(
             "X must hold the years of one fitted site or place, each once, and one level of any "

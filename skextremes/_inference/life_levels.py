@@ -5,6 +5,7 @@ With S_t(z) the chance that year t exceeds z, the level for the risk p solves
     G(z) = sum_t log(1 - S_t(z)) = log(1 - p).                                              (1)
 
 Peaks come as a Poisson process, so for them G(z) = -sum_t rate_t S_t(z), with S_t that of one peak.
+For a point process the sum is over its rows, each with the law of one row.
 By the implicit function theorem the level's gradient is -G_coef / G_z.
 """
 
@@ -70,6 +71,8 @@ class LifeLevels:
     n_years: int
     risks: Array
     peaks: YearlyPeaks | None = None
+    #: How many of the years each column of the designs stands for; None if they count alike.
+    counts: Array | None = None
 
     def quantities(self, sites: Array) -> Quantities:
         model, logged = self.layout.model, np.zeros(len(sites), dtype=bool)
@@ -87,7 +90,9 @@ class LifeLevels:
         """G. Without covariates one year stands for all, hence the mean."""
         exceedance = self.layout.family.sf(level[..., None], years.params)
         by_year = np.log1p(-exceedance) if years.rate is None else -years.rate * exceedance
-        return by_year.mean(axis=-1) * self.n_years
+        return (
+            by_year.mean(axis=-1) * self.n_years if self.counts is None else by_year @ self.counts
+        )
 
     def _solve(self, coef: Array, risks: Array) -> Array:
         """(1), by bisection."""

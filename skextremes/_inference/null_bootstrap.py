@@ -56,6 +56,11 @@ def bootstrap_pvalue(
         isinstance(reduced.objective, RowObjective) and isinstance(full.objective, RowObjective)
     ):
         raise ValueError("method='bootstrap' is not available for a pairwise likelihood.")
+    if full.objective.model.rows_per_year is not None:
+        raise ValueError(
+            "method='bootstrap' is not available for a point process, whose clusters it cannot "
+            "simulate. Use 'moment' with block set, and otherwise 'chi2'."
+        )
     small, large = map(one_row_per_observation, (reduced.objective, full.objective))
     family, weight = large.layout.family, large.data.weights()
     n_sites, null = large.data.n_sites, nesting.embed(reduced.estimate.coef)

@@ -8,6 +8,7 @@ from .._checks import listing, show
 from .._data.vectors import as_floats
 from .._gpd.fit import PeaksFit
 from .._model.quantities import Quantities
+from .._point_process.fit import PointProcessFit
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
 from .._uncertainty.intervals import IntervalColumns
 from .._uncertainty.inversion import Inverted
@@ -91,7 +92,10 @@ def check_values(fit: MarginalFit, name: str, values: VectorLike) -> Array:
         raise ValueError(
             f"{name} must be finite, in the units of y, and a number or a list; got {got}."
         )
-    if isinstance(fit, PeaksFit) and not (is_peak := fit.threshold.is_passed(checked)).all():
+    if (
+        isinstance(fit, PeaksFit | PointProcessFit)
+        and not (is_peak := fit.threshold.is_passed(checked)).all()
+    ):
         threshold = fit.threshold
         raise ValueError(
             f"{name} must {threshold.verb} {threshold}, {threshold.near_side} which the model says "

@@ -75,8 +75,9 @@ def likelihood_ratio_test(
         under dependence within blocks, and "chandler-bate" rescales it by the ratio of robust to
         naive Wald statistics; both need many blocks. "bootstrap" simulates from `reduced`, keeping
         the dependence. "auto" is "chi2" unless blocks hold several rows; then it is "moment" given
-        50 blocks per constraint or a pairwise likelihood, and otherwise "bootstrap". With under
-        about 40 independent rows "chi2" rejects too often, and "bootstrap" is better.
+        50 blocks per constraint, a pairwise likelihood or a point process, and otherwise
+        "bootstrap". With under about 40 independent rows "chi2" rejects too often, and "bootstrap"
+        is better.
     n_resamples : int, default=499
     random_state : int, Generator or None
         For the bootstrap.
@@ -132,7 +133,8 @@ def _choose_method(full: Hypothesis, df: int) -> str:
     if not (full.estimate.related or (data.block is not None and n_blocks < len(data.y))):
         return "chi2"
     pairwise = isinstance(full.objective, PairwiseObjective)
-    return "moment" if pairwise or n_blocks >= _ENOUGH_BLOCKS * df else "bootstrap"
+    is_simulated = not pairwise and full.objective.model.rows_per_year is None
+    return "moment" if not is_simulated or n_blocks >= _ENOUGH_BLOCKS * df else "bootstrap"
 
 
 def _by_site(small: Hypothesis, large: Hypothesis, nesting: Nesting) -> pd.DataFrame | None:

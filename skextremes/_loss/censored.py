@@ -1,8 +1,6 @@
 """A value that is known to lie between two limits, which may be equal or infinite."""
 
 from collections.abc import Sequence
-from types import EllipsisType
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from .._families.distribution import probability_between
 from .._typing import Array
 from .exact import ExactValue
 from .imputation import imputed
+from .selection import Selection
 
 #: For standardised y. Over a narrower interval, F(upper) - F(lower) would lose ten digits, and the
 #: density at the middle times the width is the more accurate.
@@ -20,36 +19,6 @@ _NARROW = 1e-6
 _CANCELS = 1e-5
 #: Up to so many rows, the time goes on the number of NumPy calls and not on their arithmetic.
 _SHORT = 300
-
-
-class _Selection(NamedTuple):
-    """Some of the rows of one series or many, with their limits and predictors."""
-
-    #: Where they lie in any array over all the rows.
-    place: tuple[EllipsisType | Array, ...]
-    lower: Array
-    upper: Array
-    predictors: list[Array]
-
-    @classmethod
-    def of(cls, y: Array, predictors: Sequence[Array]) -> "_Selection":
-        return cls((...,), y[..., 0, :], y[..., 1, :], list(predictors))
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return np.broadcast(self.lower, *self.predictors).shape
-
-    def where(self, marked: Array) -> "_Selection":
-        """If one record serves every series, a constant predictor stays one number a series."""
-        arrays = [self.lower, self.upper, *self.predictors]
-        index: tuple[EllipsisType | Array, ...] = (...,)
-        if marked.size == marked.shape[-1] and not marked.all():
-            index = (..., np.flatnonzero(marked))
-            arrays = [a if a.shape[-1] == 1 else a[index] for a in arrays]
-        elif not marked.all():
-            index, shape = (..., *np.nonzero(marked)), self.shape
-            arrays = [np.broadcast_to(a, shape)[index] for a in arrays]
-        return _Selection(index, arrays[0], arrays[1], arrays[2:])
 
 
 class CensoredValue:
@@ -64,12 +33,12 @@ class CensoredValue:
         self.least = 0.0 if family.positive else -np.inf
         self.largest = 0.0 if family.negative else np.inf
 
-    def _is_narrow(self, rows: _Selection) -> Array:
+    def _is_narrow(self, rows: Selection) -> Array:
         size = np.minimum(np.abs(rows.lower), np.abs(rows.upper)) if self.family.sign else 1.0
         return rows.upper - rows.lower <= _NARROW * size
 
     def value(self, y: Array, predictors: Sequence[Array]) -> Array:
-        rows = _Selection.of(y, predictors)
+        rows = Selection.of(y, predictors)
         narrow, value = self._is_narrow(rows), np.empty(rows.shape)
         if narrow.any():
             own = rows.where(narrow)
@@ -79,14 +48,14 @@ class CensoredValue:
             value[own.place] = np.log(self._chance(own))
         return value
 
-    def _chance(self, rows: _Selection) -> Array:
+    def _chance(self, rows: Selection) -> Array:
         family, params = self.family, self.family.natural(rows.predictors)
         return probability_between(
             lambda y: family.cdf(y, params), lambda y: family.sf(y, params), rows.lower, rows.upper
         )
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
-        rows = _Selection.of(y, predictors)
+        rows = Selection.of(y, predictors)
         if (quick := self._in_one_pass(rows)) is not None:
             return quick
         narrow = self._is_narrow(rows)
@@ -101,7 +70,7 @@ class CensoredValue:
             result.stack[own.place] = self._log_chance(own).stack
         return result
 
-    def _in_one_pass(self, rows: _Selection) -> Derivatives | None:
+    def _in_one_pass(self, rows: Selection) -> Derivatives | None:
         """By the family's short cut; None if it has none, or a limit lies outside the support.
 
         In a short record, a row with two limits is taken as two that are open below. With d the gap
@@ -134,7 +103,7 @@ class CensoredValue:
         d = self.family.one_sided(y, side, predictors)
         return None if d is None or ((side != 0) & ~np.isfinite(d.value + d.stack[-1])).any() else d
 
-    def _log_chance(self, rows: _Selection) -> Derivatives:
+    def _log_chance(self, rows: Selection) -> Derivatives:
         """Of l = log P, with P = F(upper) - F(lower):
 
         l_a = P_a / P        l_ab = P_ab / P - l_a l_b.
@@ -160,7 +129,7 @@ class CensoredValue:
         """Of F. A limit may lie outside the support, where F is 0 or 1 and does not move."""
         d = self.family.probability(limit, predictors)
         if (outside := ~np.isfinite(d.value + d.stack[-1])).any():
-            own = _Selection((...,), limit, limit, list(predictors)).where(outside)
+            own = Selection((...,), limit, limit, list(predictors)).where(outside)
             d.stack[own.place] = 0.0
             d.value[own.place] = self.family.cdf(own.lower, self.family.natural(own.predictors))
         return d
@@ -171,7 +140,7 @@ class CensoredValue:
         So this is our own estimate of it: that of an exact value where there are two limits, and
         the product of the row's scores where there is one.
         """
-        rows, d = _Selection.of(y, predictors), self.derivatives(y, predictors)
+        rows, d = Selection.of(y, predictors), self.derivatives(y, predictors)
         closed = (rows.lower > self.least) & (rows.upper < self.largest)
         of_exact = self.family.fisher(predictors)
         return {
@@ -192,11 +161,11 @@ class CensoredValue:
         )
 
 
-def _middle(rows: _Selection) -> Array:
+def _middle(rows: Selection) -> Array:
     return (rows.lower + rows.upper) / 2
 
 
-def _log_width(rows: _Selection) -> Array:
+def _log_width(rows: Selection) -> Array:
     """0 for an exact value."""
     width = rows.upper - rows.lower
     return np.log(np.where(width > 0, width, 1.0))

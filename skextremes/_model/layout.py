@@ -13,6 +13,7 @@ from .._families.registry import make_family
 from .._loss.censored import CensoredValue
 from .._loss.contribution import Contribution
 from .._loss.exact import ExactValue
+from .._loss.point_process import Exceedance, of_one_row
 from .._loss.scaled import SCALING, OfPredictors, Scaled, apply_scaling, through_scaling
 from .._optimize.penalty import Penalty
 from .._terms.term import Columns, Term, design_matrix, width
@@ -49,6 +50,8 @@ class Layout:
         self.contribution: Contribution = (CensoredValue if model.censored else ExactValue)(
             self.family
         )
+        if model.rows_per_year is not None:
+            self.contribution = Exceedance(model.rows_per_year)
         if model.scaled:
             self.contribution = Scaled(self.contribution, self.family)
         #: The coefficients of each predictor: any intercept, and then its terms' columns.
@@ -103,6 +106,8 @@ class Layout:
 
     def of_family(self, linear: Sequence[Array]) -> list[Array]:
         """The family's predictors, which are the linear ones with any scaling applied."""
+        if self.model.of_one_row and self.model.rows_per_year is not None:
+            return of_one_row(linear, self.model.rows_per_year)
         return apply_scaling(self.family, linear) if self.model.scaled else list(linear)
 
     def predictors(

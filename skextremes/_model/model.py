@@ -37,6 +37,10 @@ class Model:
     scaled: bool = False
     #: Whether each row is a pair of limits rather than a value.
     censored: bool = False
+    #: For a point process, whose rows are each a threshold and a value, their number in a year.
+    rows_per_year: float | None = None
+    #: Whether it is a view of one that gives the law of a row, and not that of the annual maximum.
+    of_one_row: bool = False
 
     @property
     def all_terms(self) -> list[Term]:

@@ -49,7 +49,7 @@ class MarginalObjective(Objective):
         self.layout = Layout(model)
         self.penalty = self.layout.penalty()
         self.designs = self.layout.designs(data.columns)
-        #: Standardised: the values, or if the model is censored their limits (2, rows).
+        #: Standardised: what is `recorded`, which is (2, rows) if it takes two numbers.
         self.y = self.standardize(data.recorded)
 
     def standardize(self, y: Array) -> Array:

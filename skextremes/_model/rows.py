@@ -64,15 +64,45 @@ class RowObjective(MarginalObjective):
             return self.replicates(data.weights()[None])
         weight = None if data.weight is None else data.weight[None]
         panel = Panel(self.y[None], weight, as_one_series(self.designs))
-        exact = None if data.limits is None else data.weights()[None] @ np.equal(*self.y)
+        exact = None if self.y.ndim == 1 else data.weights()[None] @ self.has_density(self.y)
         return Batch(self.layout, [panel], None, np.array([data.total_weight]), self.tol, exact)
+
+    def has_density(self, y: Array) -> Array:
+        """Which rows add a log density: those that are exact, or the peaks of a point process."""
+        if y.ndim == 1:
+            return np.ones(len(y), dtype=bool)
+        return y[0] == y[1] if self.model.censored else y[0] < y[1]
 
     @property
     def _merges_rows(self) -> bool:
-        return self.model.censored and not any(self.model.terms) and len(self.data.y) > _FEW_ROWS
+        """Censored rows are costly and those of a point process many, and most are alike."""
+        stationary = self.model.censored and not any(self.model.terms)
+        return (stationary or self.model.rows_per_year is not None) and len(self.data.y) > _FEW_ROWS
+
+    @cached_property
+    def _runs(self) -> tuple[Array, Array]:
+        """An order of the rows in which equal ones are neighbours, and the start of each run."""
+        data = self.data
+        keys = [*self.y, *data.columns.values(), data.site_codes()]
+        if self.model.censored:
+            keys.insert(0, ~data.is_known * (np.arange(len(data.y)) % _OPEN_COPIES))
+        order = np.lexsort(keys)
+        ordered = np.array(keys)[:, order]
+        return order, np.flatnonzero(np.r_[True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)])
+
+    def _merged(self, weights: Array) -> Array:
+        """Weights (replicates, rows), with the first of the rows that are equal taking them all."""
+        (order, first), merged = self._runs, np.zeros(weights.shape)
+        merged[:, order[first]] = np.add.reduceat(weights[:, order], first, axis=1)
+        return merged
 
     def distinct(self) -> Self:
-        return self
+        """The same likelihood on fewer rows, where they merge. It has no blocks."""
+        if not self._merges_rows or len(self._runs[1]) == len(self.data.y):
+            return self
+        (weight,) = self._merged(self.data.weights()[None])
+        data = replace(self.data, weight=weight, block=None, blocks=None)
+        return type(self)(self.model, data.select(weight > 0))
 
     def with_quadratic(self, quadratic: Array) -> Self:
         """The same rows under another Q, without building their designs again."""
@@ -86,8 +116,7 @@ class RowObjective(MarginalObjective):
         """A series per replicate and site, from weights and standardised y, (replicates, rows)."""
         site, n_sites = self.data.site_codes(), self.data.n_sites
         if y is None and self._merges_rows:
-            copy_number = ~self.data.is_known * (np.arange(len(site)) % _OPEN_COPIES)
-            weights = _merged(weights, [copy_number, *self.y, site])
+            weights = self._merged(weights)
         order = np.argsort(site, kind="stable")
         replicate, rows = np.nonzero(weights[:, order])
         rows = order[rows]
@@ -102,8 +131,8 @@ class RowObjective(MarginalObjective):
             np.bincount(label, minlength=count),
         )
         totals, exact = np.bincount(label, weight, count), None
-        if self.model.censored:
-            exact = np.bincount(label, weight * (values[0] == values[1]), count)
+        if values.ndim == 2:
+            exact = np.bincount(label, weight * self.has_density(values), count)
         return Batch(self.layout, panels, addresses, totals, self.tol, exact)
 
     def solve(self, series: Batch, start: Array) -> Maxima:
@@ -260,16 +289,3 @@ class RowObjective(MarginalObjective):
         if self.shared is None or len(coef) == 1:
             return lambda trial, problems: self.batch.likelihood(trial, sites[problems])
         return pooled_site_maximand(self.batch, self.penalty, self.shared, coef, sites, inflation)
-
-
-def _merged(weights: Array, keys: list[Array]) -> Array:
-    """Weights (replicates, rows), with the first of the rows that agree in `keys` taking them all.
-
-    Censored rows are costly to evaluate, and most share their limits with many others.
-    """
-    order = np.lexsort(keys)
-    ordered = np.array(keys)[:, order]
-    first = np.flatnonzero(np.r_[True, (ordered[:, 1:] != ordered[:, :-1]).any(axis=0)])
-    merged = np.zeros(weights.shape)
-    merged[:, order[first]] = np.add.reduceat(weights[:, order], first, axis=1)
-    return merged

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._families.base import LOG_SLOPES
+from .._loss.point_process import Exceedance
 from .._optimize.linalg import solve_definite
 from .._optimize.newton import Solution
 from .._optimize.penalty import Penalty
@@ -42,7 +43,10 @@ def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: boo
         residuals = linked - (start[:, None, span] @ X)[:, 0]
         y = family.sign * np.exp(residuals / slope) if family.sign else residuals
     heaviest = _HEAVIEST if layout.model.prior is None else _HEAVIEST_UNDER_PRIOR
-    intercepts = family.start(y, weight, shape, heaviest)
+    if isinstance(layout.contribution, Exceedance):
+        intercepts = layout.contribution.start(panel.y, weight, y, shape)
+    else:
+        intercepts = family.start(y, weight, shape, heaviest)
     for place, intercept in zip(layout.intercepts.values(), intercepts, strict=True):
         start[:, place] = intercept
     return start
@@ -88,7 +92,8 @@ def search(batch: Batch, penalty: Penalty) -> tuple[Solution, Array]:
     interior = solution.interior(penalty)
     doubtful = np.full(len(interior), penalty.has_cusp)
     if any(layout.model.terms):
-        doubtful |= batch.totals < _FEW_PER_COEFFICIENT * layout.size
+        counts = batch.totals if layout.model.rows_per_year is None else batch.exact_totals
+        doubtful |= counts < _FEW_PER_COEFFICIENT * layout.size
     for shape in RESTARTS if "shape" in layout.intercepts else RESTARTS[:1]:
         again = (doubtful | ~interior).nonzero()[0]
         if not len(again):

@@ -75,7 +75,7 @@ def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Do
                 "the support meets the most extreme value. Short or capped records do this"
             )
     # Ties at the least value make the likelihood unbounded, however long the search goes on.
-    values = objective.y if data.limits is None else objective.y[0, np.equal(*objective.y)]
+    values = np.atleast_2d(objective.y)[-1, objective.has_density(objective.y)]
     ties = np.count_nonzero(values == values.min(initial=np.inf))
     tied = f"{ties} values are tied at the end of the record's range"
     running_away = is_running_away(np.abs(shape).max(), params["scale"].min())

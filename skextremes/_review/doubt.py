@@ -26,6 +26,8 @@ class Kind(Enum):
     ROUNDING = "coarse rounding"
     ZERO_LIMIT = "lower limits of 0 that may mean an open side"
     THRESHOLD = "a misplaced threshold"
+    ROWS = "another number of rows a year than was stated"
+    CLUSTERS = "peaks that come in clusters"
     STATIONS = "stations that spoil the fit"
     UNFITTED = "too few values, or constant ones"
     ITERATIONS = "run out of iterations"

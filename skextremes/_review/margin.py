@@ -23,7 +23,7 @@ from .zero_limits import review_zero_limits
 #: is a doubt once a shape is lower by this times the log of their number: -0.73 for ten.
 _CHANCE_LOW = 0.1
 
-_REMOVE_CODE = "If it is one, remove those rows and fit again."
+REMOVE_CODE = "If it is one, remove those rows and fit again."
 _CHECK_STRAY = (
     "If it is a code or a slip, remove it. If it is real, keep it, but the fit rests on it."
 )
@@ -175,7 +175,7 @@ def _review_covariates(margin: Margin, doubts: dict[Kind, Doubt]) -> None:
                 f"the covariate {term.names[0]!r} holds {code:.7g}, far from all its other values, "
                 "which looks like a missing-value code"
             )
-            doubts.setdefault(Kind.CODE, Doubt(Kind.CODE, cause, _REMOVE_CODE))
+            doubts.setdefault(Kind.CODE, Doubt(Kind.CODE, cause, REMOVE_CODE))
 
 
 def _review_shapes(margin: Margin, coef: Array, doubts: dict[Kind, Doubt]) -> None:
@@ -233,7 +233,7 @@ def _advise_on_values(
     if finding.kind is Kind.ROUNDING:
         doubt.remedy, doubt.by_censoring = _UNROUND, allow_for_rounding(finding.value[i])
     elif finding.kind is not Kind.CROWD:
-        doubt.remedy = _REMOVE_CODE if finding.kind is Kind.CODE else _CHECK_STRAY
+        doubt.remedy = REMOVE_CODE if finding.kind is Kind.CODE else _CHECK_STRAY
     elif records.least[i] == value < records.largest[i]:
         doubt.floor = float(finding.value[i])
         doubt.by_censoring = _censor_the_end(records, i, doubt.floor)

@@ -10,9 +10,21 @@ from .doubt import Doubt, Kind
 
 #: Faults that a fit has because of its data, whatever its arguments. A remedy for the other
 #: kinds has worked if it leaves only these.
-_OF_THE_DATA = {Kind.STRAY, Kind.CROWD, Kind.ROUNDING, Kind.ZERO_LIMIT, Kind.STATIONS, Kind.RATE}
+_OF_THE_DATA = {
+    Kind.STRAY,
+    Kind.CROWD,
+    Kind.ROUNDING,
+    Kind.ZERO_LIMIT,
+    Kind.STATIONS,
+    Kind.RATE,
+    Kind.CLUSTERS,
+}
 #: Faults that distort all else, and so must be mended first.
-_FIRST = {Kind.CODE: "Remove the code first.", Kind.THRESHOLD: "Mend the threshold first."}
+_FIRST = {
+    Kind.CODE: "Remove the code first.",
+    Kind.THRESHOLD: "Mend the threshold first.",
+    Kind.ROWS: "Mend the rows first.",
+}
 #: Where the tail is in doubt, forcing a light one would hide the doubt and keep the error.
 _OF_THE_TAIL = {Kind.TAIL, Kind.PRIOR}
 _NO_NEGATIVES = (

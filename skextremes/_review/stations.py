@@ -20,7 +20,7 @@ from .doubt import Doubt, Kind
 from .margin import Margin
 
 #: For each of the two tests.
-_SIGNIFICANCE = 2e-3
+SIGNIFICANCE = 2e-3
 #: Intervals are spoilt if those of 95% for the 10-year level would cover less than this.
 _LEAST_COVERAGE = 0.9
 #: That level's period. It is short enough for every record to say something of it.
@@ -88,6 +88,12 @@ def _are_stations(code: Array) -> bool:
     return bool(_FEWEST_STATIONS <= code.max() + 1 <= len(code) / _FEWEST_ROWS)
 
 
+def first_rows(station: Array) -> Array:
+    """Of the stations over which coverage is averaged."""
+    rows = np.unique(station, return_index=True)[1]
+    return rows[:: 1 + len(rows) // _MOST_SAMPLED]
+
+
 def review_stations(
     margin: Margin, station: Array, surface: StationSurface, columns: list[str] | None = None
 ) -> list[Doubt]:
@@ -105,8 +111,7 @@ def review_stations(
     location, scale = map(anova.between, (z, log_spread), surface.freedom(station))
     if not location + scale:
         return []
-    rows = np.unique(station, return_index=True)[1]
-    rows = rows[:: 1 + len(rows) // _MOST_SAMPLED]
+    rows = first_rows(station)
     with np.errstate(all="ignore"):
         levels, own = (
             margin.fitted(site[rows], rows).levels,
@@ -118,22 +123,39 @@ def review_stations(
     # of scale moves the level in proportion to its distance from the median.
     per_score = np.abs(model.unit[site[rows]]) / (np.sqrt(2 * np.pi) * density)
     departure = location * per_score**2 + scale * (levels.at(STATION_PERIOD) - levels.at(2)) ** 2
-    # A normal interval of half-width 1.96 error, for a truth that is also off by the departure.
-    ratio = error / np.sqrt(error**2 + departure)
-    coverage = float(np.mean(2 * special.ndtr(special.ndtri(0.975) * ratio) - 1))
-    if not coverage < _LEAST_COVERAGE:
-        return []
     differing = " and ".join(name for name, by in (("location", location), ("scale", scale)) if by)
-    described = "" if columns is None else f" (or other groups of rows with one {listing(columns)})"
     level = (
         "10-year level" if (margin.rate, margin.unit) == (1, "year") else "level of 1 peak in 10"
     )
-    cause = (
-        f"the {station.max() + 1} stations{described} differ from the fit in "
-        f"{differing}, which its intervals leave out: at the gauges, those of 95% for the "
-        f"{level} cover about {coverage:.0%}"
-    )
-    return [Doubt(Kind.STATIONS, cause, surface.remedy)]
+    spoilt = Differences(station.max() + 1, columns, differing, level, departure)
+    return spoilt.as_doubts(error, surface.remedy)
+
+
+class Differences(NamedTuple):
+    """How some stations were found to differ."""
+
+    count: int
+    #: The columns that they were inferred from.
+    columns: list[str] | None
+    differing: str
+    #: The name of a level, and the variance that the differences give it at some of the stations.
+    level: str
+    departure: Array
+
+    def as_doubts(self, error: Array, remedy: str) -> list[Doubt]:
+        """One, if they spoil intervals of that level that have this standard error."""
+        # A normal interval of half-width 1.96 error, for a truth that is also off by the departure.
+        ratio = error / np.sqrt(error**2 + self.departure)
+        coverage = float(np.mean(2 * special.ndtr(special.ndtri(0.975) * ratio) - 1))
+        if not coverage < _LEAST_COVERAGE:
+            return []
+        groups = f" (or other groups of rows with one {listing(self.columns or [])})"
+        cause = (
+            f"the {self.count} stations{groups if self.columns else ''} differ from the fit in "
+            f"{self.differing}, which its intervals leave out: at the gauges, those of 95% for the "
+            f"{self.level} cover about {coverage:.0%}"
+        )
+        return [Doubt(Kind.STATIONS, cause, remedy)]
 
 
 class _StationsByBlocks:
@@ -175,7 +197,7 @@ class _StationsByBlocks:
         pvalue = special.fdtrc(
             share * effective, within_freedom, observed / max(share * trace, _TINY)
         )
-        return float(excess / (share * self.total)) if pvalue < _SIGNIFICANCE else 0.0
+        return float(excess / (share * self.total)) if pvalue < SIGNIFICANCE else 0.0
 
     def _null_covariance(self, within: Array, block: Array) -> tuple[float, float]:
         """tr(C) and tr(C)^2 / tr(C^2). A block's product with itself would bias tr(C^2) upward, and

@@ -20,6 +20,7 @@ from .._linear.moments import MomentsObjective
 from .._maxstable.objective import PairwiseObjective
 from .._model.rows import RowObjective
 from .._parallel import slices
+from .._point_process.fit import PointProcessFit
 from .._saving.versioned import Versioned
 from .._typing import Array, ModelLike, Seed
 from . import _anderson_darling as anderson_darling
@@ -53,10 +54,11 @@ def goodness_of_fit(
     """The Anderson-Darling test of a model's distribution, on the data it was fitted to.
 
     The p-value allows for the estimated parameters: each data set simulated from the model is
-    fitted again (smooths at the same smoothing), with the dependence that blocks show. Where y
-    is censored, so is each of those data sets. Coarse rounding counts as misfit unless `censor` has
-    allowed for it. Of a max-stable model it tests the marginal model alone, and unit Fréchet
-    margins as they stand.
+    fitted again (smooths at the same smoothing, random effects in proportion), with the dependence
+    that blocks show. Where y is censored, so is each of those data sets. Coarse rounding counts as
+    misfit unless `censor` has allowed for it. Of a max-stable model it tests the marginal model
+    alone, and unit Fréchet margins as they stand. Of a point process it tests the sizes of the
+    peaks.
 
     Parameters
     ----------
@@ -111,6 +113,9 @@ def goodness_of_fit(
 
 def _margins_alone(fit: MarginalFit) -> tuple[RowObjective, Array, bool]:
     """The objective of independent rows, its estimate, and whether that is given, not fitted."""
+    if isinstance(fit, PointProcessFit):
+        rows, start = fit.excesses()
+        return rows, rows.solve(rows.batch, start[None]).coef[0], False
     objective, coef = fit.objective(), fit.estimate.coef
     if isinstance(objective, RowObjective):
         return objective, coef, False

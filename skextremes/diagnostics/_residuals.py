@@ -15,7 +15,8 @@ def quantile_residuals(model: ModelLike, X: TableLike, y: VectorLike) -> Array:
     judge the estimate, and do not follow ``predictive="integrated"``.
 
     The residual of a censored value is drawn at random between those of its limits, the same at
-    every call. So it shows nothing of the fit within them.
+    every call. So it shows nothing of the fit within them. To a point process, each value that does
+    not pass the threshold is censored.
 
     Parameters
     ----------
@@ -38,4 +39,4 @@ def score_limits(fit: Fit, X: TableLike, y: VectorLike) -> Array:
     def rule(margin: Distribution, limits: Array, cauchy: Cauchy) -> Array:
         return normal_scores(plug_in(margin), limits)
 
-    return fit.by_margin(X, y, rule)
+    return fit.by_margin(X, fit.as_modelled(X, y), rule)

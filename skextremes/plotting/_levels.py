@@ -12,6 +12,7 @@ from .._data.table import Table
 from .._families.distribution import Distribution
 from .._gpd.fit import PeaksFit
 from .._inference.reach import unwrap
+from .._point_process.fit import PointProcessFit
 from .._typing import Array, ModelLike, TableLike, VectorLike
 from ._display import GUIDE, LINE, Axes, Canvas, Display, draw_band, draw_points, pyplot
 from ._positions import gringorten, rank_values
@@ -27,6 +28,8 @@ from ._reading import (
 
 #: Values that move by less than this share of their range have moved by rounding alone.
 _UNMOVED = 1e-6
+#: The many peaks that nearly every year passes would stand in one column at the left.
+_YEARLY = 1.02
 #: From this period the labels would run into each other, and only powers of ten have one.
 _CROWDED = 2000
 
@@ -173,6 +176,9 @@ def _observations(
             "kind": np.select(list(record.sides), ["below", "above"], "known"),
         }
     )
+    if isinstance(fit, PointProcessFit):
+        points["period"] = fit.period_of_rows(exceedance)
+        points = points[(points["kind"] == "known") & (points["period"] > _YEARLY)]
     note = ", adjusted to these covariates" if was_moved else ""
     return points.sort_values("period", ascending=False, ignore_index=True), note
 

@@ -78,13 +78,19 @@ class Subject(NamedTuple):
         return values if self.number is None else values[..., self.number]
 
     def distribution(self, X: TableLike) -> Distribution:
-        """At the estimate, even if the model's predictions are integrated."""
+        """Of a row of y, at the estimate, even if the model's predictions are integrated."""
+        if isinstance(fit := self.fit.of_rows(), MarginalFit):
+            return plug_in(fit.distribution(fit.read_rows(fit.table(X))))
         whole = self.estimator.predict_distribution(X)
-        return whole.margins[self.label] if isinstance(whole, JointDistribution) else plug_in(whole)
+        assert isinstance(whole, JointDistribution)
+        return whole.margins[self.label]
 
     def record(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Values:
         """The censored rows that a model was fitted to have their weights by default."""
-        limits, data = self.column(self.fit.read_limits(X, y)), self.fit.data
+        limits, data = (
+            self.column(self.fit.read_limits(X, self.fit.as_modelled(X, y))),
+            self.fit.data,
+        )
         weight = read_weights(sample_weight, limits.shape[1])
         if weight is None and data.limits is not None and np.array_equal(limits[1], data.limits[1]):
             weight = data.weight

@@ -1,0 +1,148 @@
+"""Doubts about when the peaks of a point process come, and about the time that its rows cover."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from .._base.review import surface
+from .._data.observations import Observations
+from .._data.table import Table
+from .._data.vectors import as_years
+from .._review.doubt import Doubt, Kind
+from .._review.margin import Margin
+from .._review.stations import SIGNIFICANCE, STATION_PERIOD, Differences, first_rows, infer_stations
+from .._typing import Array, VectorLike
+from .fit import PointProcessFit
+
+#: Where more rows than this share are peaks, they are no extremes of a whole series.
+_MOST_PEAKS = 0.5
+#: The rows of a full year may be this many times `rows_per_year`. Fewer may have gaps, or be the
+#: training part of three folds; more cannot be explained.
+_USUAL_COUNT = (0.6, 1.25)
+#: The upper quartile of the years stands for a full one, given at least so many.
+_FULL_YEAR, _FEWEST_YEARS = 0.75, 3
+#: If this share of the peaks follow another, beyond chance, counts vary 5/3 times as much as
+#: Poisson's, and intervals of 95% for short periods cover 87%.
+_CLUSTERED = 0.25
+#: They must also be so many Poisson deviations more than chance gives.
+_BEYOND_CHANCE = 4.0
+#: Groups of rows with under so many years each are days of the year, and no stations.
+_FEWEST_STATION_YEARS = 2
+#: A station's rows are cut into so many stretches, whose counts show how much clusters add.
+_STRETCHES = 8
+
+_DECLUSTER = (
+    "Set block to the year, so that intervals allow for it; or fit decluster(y, threshold), whose "
+    "levels count each cluster once."
+)
+_ADD_RANDOM = (
+    "Add Random(<the column of station labels>) to location. Intervals at the gauges and between "
+    "them then allow for it."
+)
+
+
+def review_rows(
+    table: Table, y: VectorLike, data: Observations, rows_per_year: float
+) -> list[Doubt]:
+    """Whether y is a whole series with so many rows a year, as far as its times show."""
+    if (share := data.known_totals().sum() / data.total_weight) > _MOST_PEAKS:
+        cause = (
+            f"{share:.0%} of the rows pass the threshold, but y must hold every observation, from "
+            "whose number the rate is known"
+        )
+        remedy = "Pass the whole series, or a rarer threshold. GPDRegressor takes the peaks alone."
+        return [Doubt(Kind.ROWS, cause, remedy)]
+    # Weights may stand for rows that were merged.
+    if data.weight is not None or (count := _rows_in_a_year(table, y, rows_per_year)) is None:
+        return []
+    if _USUAL_COUNT[0] <= count / rows_per_year <= _USUAL_COUNT[1]:
+        return []
+    cause = f"rows_per_year is {rows_per_year:g}, but a year of these rows has about {count:,.0f}"
+    remedy = f"If that is their step, or their season, pass rows_per_year={count:.0f}."
+    if count < rows_per_year:
+        remedy += " Time without a row counts as unobserved, so put back any dry steps."
+    return [Doubt(Kind.ROWS, cause, remedy)]
+
+
+def _rows_in_a_year(table: Table, y: VectorLike, stated: float) -> float | None:
+    """By the most distinct times at hand, or else by a column named "year"."""
+    times = max(map(np.unique, _times(table, y)), key=len, default=None)
+    if times is not None:
+        years, most = np.floor(times), np.inf
+    elif named := [j for j in range(table.n_columns) if table.name(j).lower() == "year"]:
+        years, most = table.values(named[0]), stated  # more rows may be of several stations
+        if table.kind(named[0]) == "number" and (table.numbers(named[0]) % 1).any():
+            return None
+    else:
+        return None
+    counts = pd.Series(years).value_counts()
+    return min(counts.quantile(_FULL_YEAR), most) if len(counts) >= _FEWEST_YEARS else None
+
+
+def _times(table: Table, y: VectorLike) -> Iterator[Array]:
+    """In years, from each column of dates and from an index of them."""
+    columns = (table.values(j) for j in range(table.n_columns))
+    for values in (*columns, table.index, getattr(y, "index", None)):
+        if pd.api.types.is_datetime64_any_dtype(getattr(values, "dtype", None)):
+            yield as_years(pd.DatetimeIndex(values).dropna())
+
+
+def review_clusters(data: Observations, expected: Array) -> list[Doubt]:
+    """Whether peaks follow one another in the rows more often than is `expected` of those."""
+    is_peak = data.is_known
+    observed, by_chance = np.sum(is_peak[1:] & is_peak[:-1]), expected[1:] @ is_peak[:-1]
+    least = max(_CLUSTERED * is_peak.sum(), _BEYOND_CHANCE * np.sqrt(by_chance + 1))
+    if data.block is not None or data.weight is not None or observed - by_chance < least:
+        return []
+    cause = (
+        f"{observed / is_peak.sum():.0%} of the peaks are in the row after another, where "
+        f"{by_chance / is_peak.sum():.0%} should be. Taken as independent, they make the intervals "
+        "too narrow and short periods too short"
+    )
+    return [Doubt(Kind.CLUSTERS, cause, _DECLUSTER)]
+
+
+def review_rates(fit: PointProcessFit, expected: Array, predictors: list[Array]) -> list[Doubt]:
+    """Whether stations have more peaks or fewer than the fit expects, by enough to matter."""
+    data, margin = fit.data, Margin(fit.data, fit.layout)
+    for station, columns in infer_stations(margin):
+        count = station.max() + 1
+        if data.total_weight < count * _FEWEST_STATION_YEARS * fit.rows_per_year:
+            continue
+        fitted = surface(fit, margin, _ADD_RANDOM)
+        left = count - fitted.freedom(station)[0]
+        if left < 1 or not (variance := _of_log_rates(data, expected, station, left)):
+            continue
+        # A level moves with the log rate by its own scale, which is scale T^shape.
+        rows = first_rows(station)
+        _, log_scale, shape = (eta[rows] for eta in predictors)
+        slope = fit.model.unit[0] * np.exp(log_scale) * float(STATION_PERIOD) ** shape
+        spoilt = Differences(count, columns, "rate", "10-year level", variance * slope**2)
+        if doubts := spoilt.as_doubts(fitted.level_error(rows), _ADD_RANDOM):
+            return doubts
+    return []
+
+
+def _of_log_rates(data: Observations, expected: Array, station: Array, left: float) -> float:
+    """The variance of the stations' log rates about the fit, or 0 if it is not significant.
+
+    It is the F test of Pearson's statistic between the stations, on the degrees of freedom `left`,
+    against that between the stretches within them.
+    """
+    groups, weight = pd.Series(station).groupby(station), data.weights()
+    stretch = (_STRETCHES * groups.cumcount() // groups.transform("size")).to_numpy()
+    shape = station.max() + 1, _STRETCHES
+    seen, due = (
+        np.bincount(station * _STRETCHES + stretch, weight * each, np.prod(shape)).reshape(shape)
+        for each in (data.is_known, expected)
+    )
+    with np.errstate(all="ignore"):
+        ratio = seen.sum(axis=1, keepdims=True) / due.sum(axis=1, keepdims=True)
+        between = np.nansum(due * (ratio - 1) ** 2)
+        within_freedom = np.count_nonzero(ratio > 0) * (_STRETCHES - 1)
+        dispersion = max(np.nansum((seen - due * ratio) ** 2 / (due * ratio)) / within_freedom, 1)
+    if not special.fdtrc(left, within_freedom, between / left / dispersion) < SIGNIFICANCE:
+        return 0.0
+    return float((between / left - dispersion) * shape[0] / due.sum())
