@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from .._base.effects import AdditiveEstimator
 from .._base.estimator import fit_of
-from .._base.marginal import MarginalEstimator
 from .._base.marginal_fit import MarginalFit
 from .._base.review import fewer_covariates
 from .._base.trials import Training
@@ -28,7 +28,7 @@ from .simulate import count_probability, simulate
 from .space import is_directional, make_dependence
 
 
-class MaxStableEstimator(MarginalEstimator[MarginalFit]):
+class MaxStableEstimator(AdditiveEstimator[MarginalFit]):
     """Its fit is a `ProcessFit`; or without a block, that of the margins alone."""
 
     location: Covariates
@@ -38,10 +38,12 @@ class MaxStableEstimator(MarginalEstimator[MarginalFit]):
     site: Hashable | None
     block: Hashable | None
     metric: str
+    isotropic: bool
     scale_link: str
     margins: str
     max_distance: float | None
     progress: bool
+    minima: bool
 
     sites_: Array
     unfitted_sites_: Array
@@ -81,10 +83,18 @@ class MaxStableEstimator(MarginalEstimator[MarginalFit]):
         check_choice("margins", self.margins, ("joint", "sitewise", "frechet"))
         check_choice("scale_link", self.scale_link, ("log", "identity"))
         check_flag("progress", self.progress)
+        check_flag("minima", self.minima)
+        if self.minima and self.margins == "frechet":
+            raise ValueError(
+                "minima must be False with margins='frechet', which are those of maxima; got True."
+            )
         if self.max_distance is not None:
             check_number("max_distance", self.max_distance, 0, np.inf, "(]")
+        check_flag("isotropic", self.isotropic)
+        name, options = self._dependence_model()
         return Settings(
-            *self._dependence_model(),
+            name,
+            options | {"isotropic": bool(self.isotropic)},
             family=GEV(self.scale_link),
             covariates={"location": self.location, "scale": self.scale, "shape": self.shape},
             coords=self.coords,
@@ -95,6 +105,7 @@ class MaxStableEstimator(MarginalEstimator[MarginalFit]):
             tol=self.tol,
             n_jobs=self.n_jobs,
             progress=self.progress and not in_trial,
+            minima=bool(self.minima),
         )
 
     def _keep(self, fit: MarginalFit) -> None:
@@ -115,7 +126,7 @@ class MaxStableEstimator(MarginalEstimator[MarginalFit]):
         ----------
         lags : array-like
             Distances, of shape (n,), or differences of coordinates, of shape (n, 2). An anisotropic
-            Smith model needs the latter. With ``metric="haversine"`` they are in km, east and
+            model needs the latter. With ``metric="haversine"`` they are in km, east and
             north.
 
         Returns
@@ -152,7 +163,7 @@ class MaxStableEstimator(MarginalEstimator[MarginalFit]):
         (spectral, place), rng = fit.spectral(table), as_generator(self._seed(random_state))
         fields = simulate(spectral, place.max() + 1, (block.max() + 1) * n_samples, rng)
         frechet = fields.reshape(block.max() + 1, n_samples, -1)[block, :, place]
-        return location + scale * apply_shape(np.log(frechet), shape)
+        return location + np.sign(fit.model.unit[0]) * scale * apply_shape(np.log(frechet), shape)
 
     def exceedance_probability(
         self,
@@ -164,6 +175,8 @@ class MaxStableEstimator(MarginalEstimator[MarginalFit]):
         random_state: Seed = None,
     ) -> float | Array:
         """The probability that at least k places exceed their T-year levels in the same block.
+
+        For minima, that they undercut them.
 
         Parameters
         ----------

@@ -41,9 +41,9 @@ def review_dependence(objective: PairwiseObjective, estimate: Estimate) -> Array
     variances = (np.diag(kind[0])[extra] for kind in (estimate.naive, estimate.sandwich))
     vague = np.maximum(*variances) > _VAGUE**2
     if objective.dependence.directional:
-        # Each entry of Sigma mixes all three coefficients, which are those of another frame.
-        vague = np.full(len(names), vague.any() or bounded.any())
-        bounded = np.zeros(len(names), dtype=bool)
+        # Each parameter of the ellipse mixes all its coefficients, which are of another frame.
+        mixed = np.isin(names, ["cov11", "cov12", "cov22", "elongation", "angle"])
+        vague, bounded = np.where(mixed, (vague | bounded)[mixed].any(), vague), bounded & ~mixed
     if "sigma2" in names[vague]:
         vague |= names == "range"
     if bounded.any():

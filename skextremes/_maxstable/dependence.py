@@ -99,9 +99,14 @@ class Dependence(ABC):
         """Nested models whose maxima the search starts from."""
         return []
 
+    def plain(self, coef: dict[str, Jet]) -> dict[str, Jet]:
+        """The parameters that the coefficients stand for, before units and exponentials."""
+        return coef
+
     def reported(self, coef: Array) -> list[Jet]:
-        """Each free parameter before its unit and its exponential, from (free, many)."""
-        return Jet.variables(list(coef))
+        """The free ones of those, from coefficients (free, many)."""
+        plain = self.plain(self.variables(coef))
+        return [plain[c.name] for c in self.free]
 
     def coefficients(self, values: dict[str, float]) -> Array:
         """The coefficients of parameters given by name, for lags in their own unit."""

@@ -43,8 +43,8 @@ def review_process(
     if given or not fit.converged:
         return doubts
     remedy = (
-        "For levels at the gauges pass margins='sitewise'. Between them, allow for that much more "
-        "error, or add a covariate that explains it."
+        "Add Random(<the column of station labels>) to what differs, and intervals at the gauges "
+        "and between them allow for it. For levels at the gauges alone, pass margins='sitewise'."
     )
     return doubts + review_stations(margin, objective.pairs.place, surface(fit, margin, remedy))
 

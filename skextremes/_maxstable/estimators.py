@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from .._checks import check_choice, check_flag, check_number
+from .._checks import check_choice, check_number
 from .._typing import Covariates, Seed
 from .base import MaxStableEstimator
 from .correlation import CORRELATIONS, SMOOTHEST_POWER
@@ -35,9 +35,10 @@ class MaxStableSmith(MaxStableEstimator):
 
     Parameters
     ----------
-    location, scale, shape : None, "all", label, or list of labels or positions
-        The columns of X that each marginal parameter is linear in: coordinates, altitude, time.
-        "all", the default for the location, is every column but `site` and `block`.
+    location, scale, shape : None, "all", label, term, or list of labels, positions and terms
+        What each marginal parameter depends on, as in `GEVRegressor`: coordinates, altitude, time.
+        "all", the default for the location, is every column but `site` and `block`. Site-wise
+        margins take only straight terms.
     coords : list of labels or positions, optional
         By default the first two columns other than `site` and `block`.
     site : label or position, optional
@@ -48,7 +49,7 @@ class MaxStableSmith(MaxStableEstimator):
     metric : {"euclidean", "haversine"}, default="euclidean"
         "haversine" takes longitude and latitude in degrees, in that order unless their names
         say otherwise, and gives lengths in km. Longitudes 360 apart are one, also as a covariate.
-        Distances are chords, which keep the models valid; an anisotropic Smith model uses the
+        Distances are chords, which keep the models valid; an anisotropic model uses the
         azimuthal equidistant projection about the centroid of the stations.
     scale_link : {"log", "identity"}, default="log"
     isotropic : bool, default=False
@@ -58,7 +59,7 @@ class MaxStableSmith(MaxStableEstimator):
         for it and no prediction elsewhere; or not at all, y being unit Fréchet.
     max_distance : float, optional
         Fit only the pairs this close. Scoring always uses all pairs.
-    max_iter, tol, random_state
+    minima, max_iter, tol, random_state
         As in `GEVRegressor`.
     n_jobs : int, optional
         Threads over the pairs.
@@ -76,6 +77,8 @@ class MaxStableSmith(MaxStableEstimator):
         The sum over pairs.
     tic_, converged_, n_iter_, doubts_
         As in `GEVRegressor`. There is no AIC or BIC.
+    edf_, smoothing_ : dict
+        As in `GAMLSSSpline`, of the margins' independent fit, on which the smoothing is chosen.
 
     Examples
     --------
@@ -101,6 +104,7 @@ class MaxStableSmith(MaxStableEstimator):
         isotropic: bool = False,
         margins: str = "joint",
         max_distance: float | None = None,
+        minima: bool = False,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -111,12 +115,11 @@ class MaxStableSmith(MaxStableEstimator):
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
-        self.progress, self.random_state = progress, random_state
+        self.minima, self.progress, self.random_state = minima, progress, random_state
         self.isotropic = isotropic
 
     def _dependence_model(self) -> tuple[str, dict[str, object]]:
-        check_flag("isotropic", self.isotropic)
-        return "smith", {"isotropic": bool(self.isotropic)}
+        return "smith", {}
 
 
 class GeometricGaussian(MaxStableEstimator):
@@ -136,9 +139,11 @@ class GeometricGaussian(MaxStableEstimator):
     sigma2, smoothness, nugget : float or None, default=None, None, 0.0
         A number is fixed, and None is estimated. The smoothness is at most 2 for the powered
         exponential, and 20 for the others.
+    isotropic : bool, default=True
+        As in `BrownResnick`.
     location, scale, shape, coords, site, block, metric, scale_link, margins, max_distance
         As in `MaxStableSmith`, which also describes the attributes.
-    max_iter, tol, n_jobs, progress, random_state
+    minima, max_iter, tol, n_jobs, progress, random_state
         Likewise.
     """
 
@@ -157,8 +162,10 @@ class GeometricGaussian(MaxStableEstimator):
         sigma2: float | None = None,
         smoothness: float | None = None,
         nugget: float | None = 0.0,
+        isotropic: bool = True,
         margins: str = "joint",
         max_distance: float | None = None,
+        minima: bool = False,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -169,7 +176,8 @@ class GeometricGaussian(MaxStableEstimator):
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
-        self.progress, self.random_state = progress, random_state
+        self.minima, self.progress, self.random_state = minima, progress, random_state
+        self.isotropic = isotropic
         self.correlation = correlation
         self.sigma2 = sigma2
         self.smoothness = smoothness
@@ -190,9 +198,13 @@ class BrownResnick(MaxStableEstimator):
     ----------
     smoothness : float in (0, 2], optional
         A number is fixed, and None is estimated.
+    isotropic : bool, default=True
+        If False, the lags of equal dependence lie on ellipses. Their ``elongation`` is the ratio of
+        the axes, and the long one has the ``angle`` of -90 to 90 degrees from the first coordinate
+        toward the second. The range is the geometric mean of those along the two axes.
     location, scale, shape, coords, site, block, metric, scale_link, margins, max_distance
         As in `MaxStableSmith`, which also describes the attributes.
-    max_iter, tol, n_jobs, progress, random_state
+    minima, max_iter, tol, n_jobs, progress, random_state
         Likewise.
     """
 
@@ -208,8 +220,10 @@ class BrownResnick(MaxStableEstimator):
         metric: str = "euclidean",
         scale_link: str = "log",
         smoothness: float | None = None,
+        isotropic: bool = True,
         margins: str = "joint",
         max_distance: float | None = None,
+        minima: bool = False,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -220,7 +234,8 @@ class BrownResnick(MaxStableEstimator):
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
-        self.progress, self.random_state = progress, random_state
+        self.minima, self.progress, self.random_state = minima, progress, random_state
+        self.isotropic = isotropic
         self.smoothness = smoothness
 
     def _dependence_model(self) -> tuple[str, dict[str, object]]:
@@ -237,11 +252,11 @@ class Schlather(MaxStableEstimator):
 
     Parameters
     ----------
-    correlation, smoothness, nugget
+    correlation, smoothness, nugget, isotropic
         As in `GeometricGaussian`.
     location, scale, shape, coords, site, block, metric, scale_link, margins, max_distance
         As in `MaxStableSmith`, which also describes the attributes.
-    max_iter, tol, n_jobs, progress, random_state
+    minima, max_iter, tol, n_jobs, progress, random_state
         Likewise.
     """
 
@@ -259,8 +274,10 @@ class Schlather(MaxStableEstimator):
         correlation: str = "powered-exponential",
         smoothness: float | None = None,
         nugget: float | None = 0.0,
+        isotropic: bool = True,
         margins: str = "joint",
         max_distance: float | None = None,
+        minima: bool = False,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -271,7 +288,8 @@ class Schlather(MaxStableEstimator):
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
-        self.progress, self.random_state = progress, random_state
+        self.minima, self.progress, self.random_state = minima, progress, random_state
+        self.isotropic = isotropic
         self.correlation = correlation
         self.smoothness = smoothness
         self.nugget = nugget

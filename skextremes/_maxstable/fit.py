@@ -20,7 +20,7 @@ from .._typing import Array, TableLike, VectorLike
 from .._uncertainty.dependence import PAIRWISE_SHARE
 from .._uncertainty.intervals import Intervals
 from .._uncertainty.request import Request
-from .._uncertainty.skewed import SkewedIntervals
+from .._uncertainty.skewed import RandomIntervals, SkewedIntervals
 from .objective import PairwiseObjective, block_weights
 from .pairs import Pairs, find_pairs
 from .parameters import ProcessParameters
@@ -81,15 +81,17 @@ class ProcessFit(MarginalFit):
         return 0.0
 
     def why_untestable(self) -> str | None:
-        return "with margins='sitewise' it maximises no one likelihood" if self.sitewise else None
+        if self.sitewise:
+            return "with margins='sitewise' it maximises no one likelihood"
+        return super().why_untestable()
 
     def intervals(self, quantities: Quantities, request: Request) -> Intervals:
         assert self.data.blocks is not None
         # Resampling sees each block as one row, whose weight is its frequency.
         blocks = Observations(np.zeros(len(self.data.blocks)), block_weights(self.data))
-        return SkewedIntervals(
-            blocks, self.estimate, self.objective, quantities, request, share=PAIRWISE_SHARE
-        )
+        kind = SkewedIntervals if self.effects is None else RandomIntervals
+        estimate = self.interval_estimate()
+        return kind(blocks, estimate, self.objective, quantities, request, share=PAIRWISE_SHARE)
 
     def level_intervals(self, quantities: Quantities, request: Request) -> Intervals:
         """Site-wise levels owe nothing to the dependence, and have each site's own profile."""
@@ -124,7 +126,8 @@ class ProcessFit(MarginalFit):
         table, (values, _) = self.read_scored(X, exact_values(y, "A pairwise likelihood"))
         distribution = self.distribution(self.read_rows(table, strict=False))
         location, scale, shape = distribution.params.values()
-        x, marginal = remove_shape((values - location) / scale, shape), distribution.logpdf(values)
+        sign, marginal = np.sign(self.model.unit[0]), distribution.logpdf(values)
+        x = remove_shape(sign * (values - location) / scale, shape)
         coordinates, place = self.read_places(table)
         block, blocks = table.factorize(self.schema.block)
         rows = np.arange(len(values)) if weight is None else np.flatnonzero(weight)

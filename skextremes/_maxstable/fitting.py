@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.floor import Cauchy
 from .._base.marginal_fit import MarginalFit
-from .._base.one_site import fit_one_site
+from .._base.one_site import fit_one_site, warn_if_unsettled
 from .._base.review import review_fit
 from .._checks import listing
 from .._data.geometry import (
@@ -27,10 +27,12 @@ from .._gev.site_fit import fit_sites
 from .._model.model import Estimate, Model
 from .._model.rows import RowObjective
 from .._model.search import search, starts
+from .._model.smooth_fit import fit_smooth
 from .._model.standardize import one_site_model
 from .._optimize.newton import Solution
 from .._review.convergence import no_maximum, out_of_iterations
 from .._review.doubt import Doubt, Kind
+from .._terms.additive import read_terms
 from .._terms.reader import TermReader
 from .._typing import Array, Covariates
 from .._warnings import warn
@@ -41,6 +43,7 @@ from .models import canonical_frame
 from .objective import FRECHET, PairwiseObjective, block_weights
 from .process import Process
 from .search import search_pairwise
+from .smooth_margins import SmoothMargins
 from .space import is_directional, make_dependence, standard_points
 from .two_stage import TwoStageObjective
 
@@ -53,7 +56,7 @@ class Settings:
     name: str
     options: dict[str, object]
     family: GEV
-    #: What each of the family's parameters is linear in.
+    #: What each of the family's parameters depends on.
     covariates: dict[str, Covariates]
     coords: Covariates
     metric: str
@@ -63,6 +66,7 @@ class Settings:
     tol: float
     n_jobs: int | None
     progress: bool
+    minima: bool
 
 
 class _Margins(NamedTuple):
@@ -75,6 +79,7 @@ class _Margins(NamedTuple):
     unfitted_sites: Array = np.empty(0, dtype=object)
     #: Whether they are a maximum that the joint fit's margins should agree with.
     is_benchmark: bool = False
+    smooth: SmoothMargins | None = None
 
 
 def fit_without_pairs(
@@ -135,6 +140,9 @@ def fit_process(
         n_terms=int(objective.pairs.partners.sum()) // 2,
     )
     doubts = _review_search(objective, solution, estimate, margins) + margins.doubts
+    if margins.smooth is not None:
+        fit = margins.smooth.complete(fit, objective.mean_partners)
+        objective = fit.objective()
     doubts += review_network(data, stations, coordinates, settings.metric)
     doubts += review_process(fit, objective, stations, of_logs)
     if settings.margins == "frechet" and not any(d.kind is Kind.CONTRADICTION for d in doubts):
@@ -170,10 +178,12 @@ def _marginal_model(
 ) -> tuple[Model, Observations]:
     """The model of the margins, and the rows with its covariates."""
     reader = TermReader(table, schema, data)
-    terms = [reader.linear_terms(k, spec, data.site) for k, spec in settings.covariates.items()]
-    return one_site_model(
-        settings.family, terms, data, settings.max_iter, settings.tol
-    ), reader.data
+    if data.site is None:
+        terms = list(read_terms(reader, settings.covariates).values())
+    else:
+        terms = [reader.linear_terms(k, spec, data.site) for k, spec in settings.covariates.items()]
+    limits = settings.max_iter, settings.tol
+    return one_site_model(settings.family, terms, data, *limits, settings.minima), reader.data
 
 
 def _sitewise_margins(
@@ -198,6 +208,11 @@ def _common_margins(
         model = Model(GEV.name, {}, [[], [], []], np.zeros(1), np.ones(1), *limits)
         return _Margins(model, data, FRECHET[None], [])
     objective = RowObjective(*_marginal_model(settings, table, schema, data))
+    if any(term.is_shrunk for term in objective.model.all_terms):
+        warn_if_unsettled(maximum := fit_smooth(objective, None))
+        smooth = SmoothMargins(maximum)
+        start = smooth.model(), objective.data, smooth.coef()
+        return _Margins(*start, [], is_benchmark=maximum.interior, smooth=smooth)
     solution, (interior,) = search(objective.batch, objective.penalty)
     start = solution.coef if interior else starts(objective.batch, np.arange(1), shape=0.0)
     return _Margins(objective.model, objective.data, start, [], is_benchmark=bool(interior))

@@ -97,12 +97,11 @@ class Smith(Dependence):
         covariance = cos**2 + narrow * sin**2, (1 - narrow) * cos * sin, sin**2 + narrow * cos**2
         return _smith_coefficients(*covariance) + log_size[:, None] * [2, 0, 2]
 
-    def reported(self, coef: Array) -> list[Jet]:
+    def plain(self, coef: dict[str, Jet]) -> dict[str, Jet]:
         """log cov11, cov12 and log cov22, in the user's axes."""
-        jets = super().reported(coef)
         if not self.directional:
-            return jets
-        log_cov11, c, log_cov22 = jets
+            return coef
+        log_cov11, c, log_cov22 = coef["cov11"], coef["cov12"], coef["cov22"]
         # In the frame Sigma = L L', so in the user's axes it is M M' with M = frame'^-1 L.
         # L has the rows (first, 0) and second (tanh c, 1 / cosh c).
         first, second = (0.5 * log_cov11).exp(), (0.5 * log_cov22).exp()
@@ -110,7 +109,11 @@ class Smith(Dependence):
             (first * left + second * c.tanh() * right, second / c.cosh() * right)
             for left, right in np.linalg.inv(self.frame).T.tolist()
         )
-        return [(m11 * m11 + m12 * m12).log(), m11 * m21 + m12 * m22, (m21 * m21 + m22 * m22).log()]
+        return {
+            "cov11": (m11 * m11 + m12 * m12).log(),
+            "cov12": m11 * m21 + m12 * m22,
+            "cov22": (m21 * m21 + m22 * m22).log(),
+        }
 
     def _in_frame(self, sigma: Array) -> Array:
         turned = self.frame.T @ sigma @ self.frame
@@ -202,7 +205,7 @@ class Geometric(Correlated):
             return 0.5 * (1 + (-4 * log_smoothness).exp()) ** 0.25
         return 0.5
 
-    def _plain(self, coef: dict[str, Jet]) -> dict[str, Jet]:
+    def plain(self, coef: dict[str, Jet]) -> dict[str, Jet]:
         """The same with the log range and the nugget themselves; NaN for a nugget of 1 or more."""
         reciprocal = self._reciprocal_index(coef["smoothness"])
         plain = {**coef, "range": coef["range"] + coef["sigma2"] * reciprocal}
@@ -212,11 +215,7 @@ class Geometric(Correlated):
         return plain
 
     def formula(self, lags: Array, coef: dict[str, Jet]) -> Jet:
-        return 0.5 * (np.log(2) + coef["sigma2"] + super().formula(lags, self._plain(coef)).log())
-
-    def reported(self, coef: Array) -> list[Jet]:
-        plain = self._plain(self.variables(coef))
-        return [plain[c.name] for c in self.free]
+        return 0.5 * (np.log(2) + coef["sigma2"] + super().formula(lags, self.plain(coef)).log())
 
     def coefficients(self, values: dict[str, float]) -> Array:
         coef = super().coefficients(values | {"nugget": values["nugget"] * values["sigma2"]})

@@ -31,7 +31,7 @@ from .._model.panels import as_one_series
 from .._model.rows import RowObjective
 from .._model.sandwich import Sandwich
 from .._optimize.evaluation import Evaluation, Maximand
-from .._optimize.linalg import group_sum
+from .._optimize.linalg import group_sum, quadratic_form
 from .._optimize.newton import Solution, maximize
 from .._optimize.penalty import Penalty
 from .._typing import Array
@@ -106,6 +106,11 @@ class PairwiseObjective(MarginalObjective):
         self.penalty = self._joint_penalty()
         self._latest: PairwiseValue | None = None
 
+    @property
+    def mean_partners(self) -> float:
+        """So many times the likelihood counts a row, and so any penalty of the margins."""
+        return float(np.average(self.pairs.partners, weights=self.data.weight))
+
     def _joint_penalty(self) -> Penalty:
         joint, own, extra = self.layout.penalty(), dependence_penalty(self.dependence), self.extra
         joint.lower[extra], joint.upper[extra] = own.lower, own.upper
@@ -113,6 +118,8 @@ class PairwiseObjective(MarginalObjective):
         if self.process.margins == "frechet":
             joint.lower[: extra.start] = joint.upper[: extra.start] = FRECHET
         ridge = RIDGE * on_dependence(self.layout.size, self.model.n_extra)
+        if self.model.quadratic is not None:
+            ridge[: extra.start, : extra.start] = self.mean_partners * self.model.quadratic
         return replace(joint, quadratic=ridge, longest_last_step=own.longest_last_step)
 
     def reweighted(self, weight: Array) -> Self:
@@ -131,7 +138,7 @@ class PairwiseObjective(MarginalObjective):
 
     def log_unit(self) -> float:
         """What the objective loses in going from standardised y to the user's units."""
-        return float(self.row_weights() @ np.log(self.model.unit[self.data.site_codes()]))
+        return float(self.row_weights() @ np.log(np.abs(self.model.unit))[self.data.site_codes()])
 
     def margins(self, coef: Array) -> RowMargins:
         family, predictors = self.layout.family, self.row_predictors(coef)
@@ -189,7 +196,10 @@ class PairwiseObjective(MarginalObjective):
     def at_independence(self, margins: Array) -> tuple[Array, float]:
         """Each row's Gumbel value under these margins, and the objective without any dependence."""
         rows = self.margins(margins)
-        return rows.x.value, float(rows.log_density.value @ self.row_weights())
+        value = float(rows.log_density.value @ self.row_weights())
+        if self.model.quadratic is not None:
+            value -= self.mean_partners * quadratic_form(self.model.quadratic, margins[0]) / 2
+        return rows.x.value, value
 
     def climb(self, margins: Array, dependence: Array) -> Solution:
         """The maximum that is reached from these coefficients."""
@@ -230,8 +240,13 @@ class PairwiseObjective(MarginalObjective):
             self._at_estimate(coef),
             self.penalty.at_bound(coef) if pinned is None else pinned,
         )
-        information = made_definite(point.information, self.model.n_extra, pinned)
+        information, marginal = point.information.copy(), slice(self.extra.start)
         scores = point.block_scores.T / (1.0 if self.weight is None else self.weight)
+        if self.model.quadratic is not None:
+            # As in `RowObjective.sandwich`, each block gets its share of the penalty's gradient.
+            information[marginal, marginal] += self.mean_partners * self.model.quadratic
+            scores[marginal] -= np.average(scores[marginal], 1, self.weight)[:, None]
+        information = made_definite(information, self.model.n_extra, pinned)
         return Sandwich(information[None], scores, self.weight, site=None, pinned=pinned)
 
     def estimate(self, solution: Solution) -> Estimate:

@@ -23,10 +23,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from .._typing import Array
 from .batches import PairBatch
 from .dependence import Dependence
+
+#: Up to so many marginal coefficients, the direct sum of `cross` is the faster.
+_FEW_COEFFICIENTS = 16
+#: With more, so many terms are held for each sum, in about 100 MB.
+_MOST_HELD = 4_000_000
 
 
 class PairSums(NamedTuple):
@@ -57,8 +63,9 @@ class BatchSums(NamedTuple):
     by_x_twice: Array
     #: (d, those places, blocks).
     mixed: Array
-    #: The first of the two terms of `cross`; the second is its transpose.
-    half_cross: Array
+    #: The places of each pair, (2, pairs); and its l_x1,x2, (pairs, blocks).
+    ends: Array
+    joining: Array
     block_scores: Array
     hessian: Array
 
@@ -99,7 +106,8 @@ class PairTerms:
                 by_x=batch.sum_by_place(term.x1, term.x2),
                 by_x_twice=batch.sum_by_place(term.x1_x1, term.x2_x2),
                 mixed=np.array(mixed),
-                half_cross=self._half_cross(batch, term.x1_x2),
+                ends=np.array([i, j]),
+                joining=term.x1_x2,
                 block_scores=term.t.T @ t_theta.T,
                 hessian=(t_theta * by_t_twice) @ t_theta.T + (t.hessian * by_t).sum(axis=-1),
             )
@@ -111,18 +119,36 @@ class PairTerms:
         both = self.present[batch.first] * self.present[batch.second]
         return both if self.weight is None else both * self.weight
 
-    def _half_cross(self, batch: PairBatch, l_x1_x2: Array) -> Array:
-        """The sum of l_x1,x2 x1_beta x2_beta', as one product of matrices (m, terms)."""
-        first = self.x_by_beta.take(batch.first, axis=1)
-        first *= l_x1_x2
-        second = self.x_by_beta.take(batch.second, axis=1)
-        flat = len(self.x_by_beta), l_x1_x2.size
-        return first.reshape(flat) @ second.reshape(flat).T
+    def _half_cross(self, batches: list[BatchSums]) -> Array:
+        """The sum of l_x1,x2 x1_beta x2_beta', which is the first term of `cross`.
+
+        With few coefficients it is one product of matrices (m, terms). With many, each block first
+        sums over a place's partners, which takes m operations a term and not m^2.
+        """
+        (m, n_places, n_blocks), x_by_beta = self.x_by_beta.shape, self.x_by_beta
+        total = np.zeros((m, m))
+        if m <= _FEW_COEFFICIENTS:
+            for sums in batches:
+                first, second = (x_by_beta.take(end, axis=1) for end in sums.ends)
+                first *= sums.joining
+                flat = m, sums.joining.size
+                total += first.reshape(flat) @ second.reshape(flat).T
+        elif batches:
+            first, second = np.hstack([sums.ends for sums in batches])
+            order = np.argsort(first, kind="stable")
+            joining = np.vstack([sums.joining for sums in batches])[order].T.copy()
+            places, starts = np.unique(first[order], return_index=True)
+            pattern = second[order], np.append(starts, len(order))
+            for block in range(n_blocks):
+                links = sparse.csr_array((joining[block], *pattern), (len(places), n_places))
+                by_place = x_by_beta[:, :, block].T.copy()
+                total += by_place[places].T @ (links @ by_place)
+        return total
 
     def total(self, batches: Iterable[BatchSums], place: Array, block: Array) -> PairSums:
         """Add up the batches, and read the grids at each row's place and block."""
         d, m, n_blocks = len(self.coef), len(self.x_by_beta), self.x.shape[1]
-        value = 0.0
+        value, held = 0.0, list[BatchSums]()
         by_x, by_x_twice = np.zeros(self.x.shape), np.zeros(self.x.shape)
         mixed, half_cross = np.zeros((d, *self.x.shape)), np.zeros((m, m))
         block_scores, hessian = np.zeros((n_blocks, d)), np.zeros((d, d))
@@ -133,9 +159,13 @@ class PairTerms:
                 by_x[sums.places] += sums.by_x
                 by_x_twice[sums.places] += sums.by_x_twice
                 mixed[:, sums.places] += sums.mixed
-                half_cross += sums.half_cross
+                held.append(sums)
+                if m <= _FEW_COEFFICIENTS or len(held) * sums.joining.size > _MOST_HELD:
+                    half_cross += self._half_cross(held)
+                    held.clear()
                 block_scores += sums.block_scores
                 hessian += sums.hessian
+            half_cross += self._half_cross(held)
             return PairSums(
                 value=float(value),
                 by_x=by_x[place, block],

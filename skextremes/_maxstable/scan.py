@@ -5,12 +5,14 @@ at every size. The sizes at which a form peaks are the candidates.
 """
 
 from collections.abc import Iterator
-from itertools import product
+from dataclasses import replace
+from itertools import islice, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Array
+from .anisotropy import Anisotropic
 from .dependence import RANGE, log_distance
 from .models import Smith
 from .surrogate import Surrogate
@@ -24,6 +26,8 @@ _FAR_SIZES = np.array([1.0, 2.0, 3.5, 5.5, 8.0, 12.0])
 
 #: Ratios of an ellipse's axes that are tried in all directions.
 _ELONGATIONS = (2.0, 4.0, 8.0, 16.0, 32.0)
+#: Models rougher than Smith's have fewer maxima, and try the circle and the first two of those.
+_STRETCHED_BATCHES = 3
 #: Thinner ellipses hold few pairs, and are tried along the most dependent ones.
 _NEEDLES, _MOST_NEEDLE_PAIRS = (12.0, 50.0, 200.0, 1500.0), 40
 #: Thinner ellipses are tried while the last reached this share of the best gain so far.
@@ -37,6 +41,8 @@ def scan(surrogate: Surrogate) -> tuple[Array, Array]:
     dependence = surrogate.dependence
     if isinstance(dependence, Smith) and dependence.directional:
         return _scan_ellipses(surrogate, dependence)
+    if isinstance(dependence, Anisotropic):
+        return _scan_stretched(surrogate, dependence)
     step = _OSCILLATING_STEP if dependence.oscillates else _SIZE_STEP
     sizes = _log_sizes(log_distance(surrogate.lags), step)
     sizes = np.r_[sizes[0] - _FAR_SIZES[::-1], sizes, sizes[-1] + _FAR_SIZES]
@@ -56,6 +62,21 @@ def _peaks(values: Array) -> Array:
     """Which values are above the one before and no lower than the next, along each row."""
     padded = np.pad(values, ((0, 0), (1, 1)), constant_values=-np.inf)
     return (values > padded[:, :-2]) & (values >= padded[:, 2:])
+
+
+def _scan_stretched(surrogate: Surrogate, model: Anisotropic) -> tuple[Array, Array]:
+    """The isotropic model's own scan, at the distances that each of a few ellipses gives."""
+    smith, coef, values = model.smith, [], []
+    lags = smith.turned(surrogate.lags)
+    for angles, elongations in islice(_ellipses(lags, np.zeros(len(lags))), _STRETCHED_BATCHES):
+        # This size gives each ellipse the area of a unit circle.
+        ellipses = smith.ellipses(angles, elongations, np.log(elongations) / 2)
+        for ellipse, log_d in zip(ellipses, smith.values(surrogate.lags, ellipses), strict=True):
+            stretched = replace(surrogate, dependence=model.circular, lags=np.exp(log_d)[:, None])
+            peaks, heights = scan(stretched.pooled())
+            coef.append(np.hstack([peaks, np.tile(model.of_ellipse(ellipse), (len(peaks), 1))]))
+            values.append(heights)
+    return np.vstack(coef), np.concatenate(values)
 
 
 def _scan_ellipses(surrogate: Surrogate, smith: Smith) -> tuple[Array, Array]:

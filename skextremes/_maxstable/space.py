@@ -4,8 +4,9 @@ import numpy as np
 
 from .._data.geometry import distinct_places, embed, project, to_chord
 from .._typing import Array
+from .anisotropy import Anisotropic
 from .dependence import Dependence
-from .models import MODELS
+from .models import MODELS, Smith
 from .pairs import Pairs, find_pairs
 from .process import Process
 
@@ -14,7 +15,11 @@ _MOST_SIMULATED = 10_000
 
 
 def make_dependence(process: Process) -> Dependence:
-    return MODELS[process.name](**process.options)
+    if process.name == Smith.name:
+        return Smith(**process.options)
+    options = {k: v for k, v in process.options.items() if k not in ("isotropic", "frame")}
+    circular = MODELS[process.name](**options)
+    return Anisotropic(circular, process.options["frame"]) if is_directional(process) else circular
 
 
 def is_directional(process: Process) -> bool:

@@ -1,0 +1,125 @@
+"""Joint margins that have splines or random effects.
+
+Their smoothing is chosen on the independent fit, which has the penalty S. The pairwise likelihood
+counts a row once for each of its n partners, and so takes n S, for the mean n. With V the inverse
+of its information, and U and c those of the independent fit in `smooth_errors`, intervals rest on
+
+    (sandwich + n^2 V S V + U) / c.                                                         (1)
+
+That is our own adjustment. Its second part is the mean square of the smoothing bias.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from .._data.table import MOST_CELLS, MOST_LEVELS
+from .._model.layout import Layout
+from .._model.model import Model
+from .._model.places import Places, random_slots, with_terms
+from .._model.random_effects import RandomEffects
+from .._model.smooth_errors import allowances
+from .._model.smooth_fit import SmoothMaximum
+from .._optimize.arrow import Arrow
+from .._terms.random import RandomTerm
+from .._terms.term import Columns, Term
+from .._typing import Array
+from .fit import ProcessFit
+
+
+@dataclass(frozen=True, eq=False)
+class _Indicators(Term):
+    """A random term with a coefficient for each level.
+
+    Pairs join every level to every other, so no arrow would help, and they are about as many as
+    the entries of this design.
+    """
+
+    random: RandomTerm
+
+    @classmethod
+    def of(cls, term: RandomTerm, n_rows: int) -> Self:
+        if (count := len(term.levels)) > MOST_LEVELS or count * n_rows > MOST_CELLS:
+            raise MemoryError(
+                f"{term.label} has {count:,} levels in {n_rows:,} rows, but joint margins take at "
+                f"most {MOST_LEVELS:,}, and {MOST_CELLS:,} for levels times rows. Pass "
+                "margins='sitewise', or fit the margins with GEVRegressor."
+            )
+        names = list(map(str, term.levels))
+        return cls(term.label, term.columns, names, np.zeros(count), np.ones(count), term)
+
+    @property
+    def keys(self) -> tuple[int, ...]:
+        return self.random.keys
+
+    def matrix(self, columns: Columns) -> Array:
+        return (self.random.codes(columns) == np.arange(self.size)[:, None]).astype(float)
+
+
+@dataclass(frozen=True)
+class SmoothMargins:
+    """The independent fit, and how its whole vector is laid out in the pairwise likelihood."""
+
+    maximum: SmoothMaximum
+
+    def _places(self, n_extra: int) -> Places:
+        """Each random term's effects stand where its coefficient did."""
+        layout = self.maximum.objective.layout
+        widths, stride = np.ones(layout.size + n_extra, int), np.zeros(layout.size + n_extra, int)
+        for place, _, term in random_slots(layout):
+            widths[place], stride[place] = len(term.levels), 1
+        return Places(np.cumsum(widths) - widths, stride, int(widths.sum()))
+
+    def _order(self) -> Array:
+        """Where each marginal coefficient lies in the independent fit's vector."""
+        own, other = self._places(0), self.maximum.places
+        order = np.empty(own.size, dtype=np.intp)
+        order[own.first] = other.first
+        for slot in random_slots(self.maximum.objective.layout):
+            order[own.of_levels(slot)] = other.of_levels(slot)
+        return order
+
+    def model(self) -> Model:
+        maximum, n_rows = self.maximum, len(self.maximum.objective.data.y)
+        slots = random_slots(layout := maximum.objective.layout)
+        model = with_terms(layout, {s.place: _Indicators.of(s.term, n_rows) for s in slots})
+        return replace(
+            model, quadratic=np.diag(maximum.penalties.total(maximum.rho)[self._order()])
+        )
+
+    def coef(self) -> Array:
+        return self.maximum.solution.coef[:, self._order()]
+
+    def complete(self, fit: ProcessFit, n_partners: float) -> ProcessFit:
+        """The fit of `model`, with (1), and with one coefficient for each random term again."""
+        maximum, estimate, n_extra = self.maximum, fit.estimate, fit.model.n_extra
+        places, layout = (
+            self._places(n_extra),
+            Layout(replace(maximum.objective.model, n_extra=n_extra)),
+        )
+        spreads = np.exp(-maximum.rho[maximum.penalties.random] / 2)
+        model, coef = places.compact(layout, estimate.coef[0], spreads)
+        assert estimate.pinned is not None and fit.model.quadratic is not None
+        compact = replace(estimate, coef=coef, pinned=estimate.pinned[places.first])
+
+        wigglier, share, unseen = allowances(maximum)
+        U = np.pad(wigglier.toarray()[np.ix_(self._order(), self._order())], (0, n_extra))
+        (V,), S = estimate.naive, np.pad(fit.model.quadratic, (0, n_extra))
+        sandwich = estimate.sandwich[0] + n_partners**2 * V @ S @ V
+        fit = replace(fit, model=model, smoothing=maximum.smoothing)
+        if not len(spreads):
+            widened = replace(compact, sandwich=(sandwich + U)[None] / share)
+            return replace(fit, estimate=compact, widened=widened)
+
+        # `RandomIntervals` needs the margins' covariance for independent rows, which is about n V.
+        root = np.sqrt(np.where(np.arange(places.size) < places.size - n_extra, n_partners, 1))
+        covariances = (Arrow.dense((C + U) / share) for C in (V * np.outer(root, root), sandwich))
+        effects = RandomEffects(places, *covariances, unseen)
+        plain = RandomEffects(places, Arrow.dense(V), Arrow.dense(sandwich), unseen)
+        return replace(
+            fit,
+            estimate=plain.of_fixed(compact),
+            widened=effects.of_fixed(compact),
+            effects=effects if fit.converged else None,
+        )
