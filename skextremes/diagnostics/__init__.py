@@ -1,5 +1,6 @@
 """Checks on a fit, and on the data before one."""
 
+from ._extremal_index import extremal_index
 from ._goodness import goodness_of_fit
 from ._independence import independence_test
 from ._madogram import f_madogram
@@ -8,6 +9,7 @@ from ._residuals import quantile_residuals
 from ._threshold import mean_residual_life, threshold_stability
 
 __all__ = [
+    "extremal_index",
     "f_madogram",
     "goodness_of_fit",
     "independence_test",

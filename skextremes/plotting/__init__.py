@@ -6,6 +6,7 @@ from ._levels import ReturnLevelDisplay
 from ._lmoments import LMomentRatioDisplay
 from ._map import ReturnLevelMapDisplay
 from ._residuals import PPDisplay, QQDisplay, ResidualDisplay
+from ._series import PeaksOverThresholdDisplay
 from ._threshold import MeanResidualLifeDisplay, ThresholdStabilityDisplay
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "LMomentRatioDisplay",
     "MeanResidualLifeDisplay",
     "PPDisplay",
+    "PeaksOverThresholdDisplay",
     "QQDisplay",
     "RankScatterDisplay",
     "ResidualDisplay",

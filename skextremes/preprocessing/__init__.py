@@ -1,6 +1,7 @@
 """From raw series to the tables that the estimators take."""
 
 from ._censor import censor
+from ._decluster import decluster
 from ._long import to_long
 from ._maxima import block_maxima
 from ._peaks import peaks_over_threshold
@@ -10,6 +11,7 @@ __all__ = [
     "annual_extreme_events",
     "block_maxima",
     "censor",
+    "decluster",
     "peaks_over_threshold",
     "storm_events",
     "to_long",

@@ -5,8 +5,9 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flag, show
+from .._checks import check_flag
 from .._typing import Array, Duration, TableLike
+from ._clusters import cluster_peaks, find_exceedances
 from ._completeness import advice_on_nans
 from ._notes import Notes
 from ._record import Record
@@ -45,10 +46,11 @@ def peaks_over_threshold(
         One number; or a Series indexed by time, each of whose values holds until the next; or a
         dict, Series or DataFrame of either for each site; or a value for each row of `data`, or the
         name of a column that holds those.
-    min_gap : duration or int, default=1
+    min_gap : duration, int or "auto", default=1
         A cluster ends after this time ("3D"), or this many steps, without an exceedance. Make it
         longer than one event lasts. 0 keeps every exceedance. Where the step changes, a number
-        counts the commonest step.
+        counts the commonest step. "auto" is the gap that leaves as many clusters as the
+        `diagnostics.extremal_index` implies.
     minima : bool, default=False
         Take the smallest value of each cluster below the threshold.
 
@@ -77,17 +79,10 @@ def peaks_over_threshold(
     column = threshold if isinstance(threshold, str) else None
     gauges, tables, n_years = read_gauges(data, time, value, site, column), {}, {}
     for record in source.records(gauges, with_thresholds(gauges, threshold)):
-        level = _thresholds_of(record)
-        if level.ndim:
+        if record.beside is not None and record.beside.ndim:
             gauges.check_value_name(["threshold"])
-        beyond = np.flatnonzero(record.values < level if minima else record.values > level)
-        if not len(beyond):
-            which = "its threshold" if level.ndim else f"the threshold {show(float(level))}"
-            side = "below" if minima else "above"
-            source.notes.add("no peak", f"No value{record.where()} is {side} {which}.")
-        opens = record.apart(beyond, record.length_of("min_gap", min_gap, least=0))
-        height = -record.values[beyond] if minima else record.values[beyond]
-        peaks = beyond[np.lexsort((-height, np.cumsum(opens)))[opens]]
+        beyond = find_exceedances(record, minima, source.notes)
+        peaks = cluster_peaks(record, beyond, min_gap, minima)
         tables[record.site] = _table_of(record, peaks, gauges.value_name)
         n_years[record.site] = record.time_observed() / record.clock.year
         _note_short_cover(record, source.notes)
@@ -95,18 +90,6 @@ def peaks_over_threshold(
     table = join_sites(tables, gauges.site_name)
     table.attrs["n_years"] = n_years[None] if gauges.site_name is None else n_years
     return table
-
-
-def _thresholds_of(record: Record) -> Array:
-    """One for all its rows, or one for each."""
-    assert record.beside is not None
-    if len(lacking := np.flatnonzero(~np.isfinite(record.beside))):
-        raise ValueError(
-            "threshold must be a finite number wherever there is a value, but there is none at "
-            f"{record.show_stamp(lacking[0])}{record.where()} ({len(lacking):,} such rows). A "
-            "threshold holds from its own time stamp to the next."
-        )
-    return record.beside
 
 
 def _table_of(record: Record, peaks: Array, value_name: Hashable) -> pd.DataFrame:

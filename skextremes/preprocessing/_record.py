@@ -28,6 +28,7 @@ class Record:
     ends: Array
     values: Array
     beside: Array | None
+    rows: Array | None
     #: The start of the first row and the end of the last, with a value or without.
     span: tuple[int, int]
     #: The start of that last row.

@@ -31,10 +31,13 @@ class Series(NamedTuple):
     values: Array
     #: Another number, such as the threshold: one for all rows, or one that stays with each.
     beside: Array | None = None
+    #: The number of each row in the table, where a result must go back there.
+    rows: Array | None = None
 
     def take(self, rows: Array | slice) -> "Series":
         beside = self.beside[rows] if self.beside is not None and self.beside.ndim else self.beside
-        return self._replace(stamps=self.stamps[rows], values=self.values[rows], beside=beside)
+        numbers = None if self.rows is None else self.rows[rows]
+        return Series(self.site, self.clock, self.stamps[rows], self.values[rows], beside, numbers)
 
 
 def at_site(site: Hashable | None) -> str:

@@ -115,6 +115,7 @@ class Source:
             ends=ends[kept],
             values=present.values,
             beside=present.beside,
+            rows=present.rows,
             span=span,
             last_start=last_start,
             gaps=merge_intervals(np.hstack(unseen)),

@@ -1,0 +1,129 @@
+"""A series with its threshold and its peaks."""
+
+from collections.abc import Hashable, Iterable
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing
+from .._data.limits import exact_values
+from .._data.roles import name_of, role_position
+from .._data.table import Table
+from .._data.vectors import as_years
+from .._inference.reach import unwrap_fit
+from .._point_process.fit import PointProcessFit
+from .._typing import Array, Duration, ModelLike, TableLike, VectorLike
+from ..preprocessing._clocks import RowClock
+from ..preprocessing._clusters import cluster_peaks
+from ..preprocessing._decluster import read_passes, read_series
+from ..preprocessing._thresholds import ThresholdLike
+from ._display import GUIDE, LINE, Axes, Canvas, Display, draw_points, pyplot
+
+#: The series is drawn faintly, behind what passes the threshold.
+_SERIES = "0.75"
+#: A line is broken where rows lie this many usual steps apart.
+_GAP_FROM = 3
+
+
+class PeaksOverThresholdDisplay(Display):
+    """A series, its threshold, and the peaks that pass it. ``data`` has a row for each value."""
+
+    @classmethod
+    def from_data(
+        cls,
+        data: TableLike,
+        threshold: ThresholdLike,
+        *,
+        time: Hashable | None = None,
+        value: Hashable | None = None,
+        min_gap: Duration = 1,
+        minima: bool = False,
+        step: Duration | None = None,
+        missing_values: float | Iterable[float] | None = None,
+        ax: Canvas = None,
+    ) -> Self:
+        """Draw one station's series. The parameters are those of `preprocessing.decluster`."""
+        pyplot()
+        gauges, source = read_series(data, threshold, time, value, None, step, missing_values)
+        if len(gauges.columns) > 1:
+            names = listing(map(gauges.table.name, gauges.columns))
+            raise ValueError(f"value must name the one column to draw, among {names}; got None.")
+        ((_, record, beyond),) = read_passes(gauges, source, threshold, minima)
+        is_peak = np.zeros(len(record.values), dtype=bool)
+        is_peak[cluster_peaks(record, beyond, min_gap, minima)] = True
+        times = (
+            record.starts
+            if isinstance(gauges.clock, RowClock)
+            else record.clock.times(record.starts)
+        )
+        columns = {"time": times, "value": record.values, "threshold": record.beside}
+        table = pd.DataFrame({**columns, "peak": is_peak})
+        xlabel = "Row" if isinstance(gauges.clock, RowClock) else "Time"
+        return cls(table, xlabel, str(gauges.value_name), minima=minima).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: ModelLike,
+        X: TableLike,
+        y: VectorLike,
+        *,
+        time: Hashable | None = None,
+        ax: Canvas = None,
+    ) -> Self:
+        """Draw what a `PointProcessRegressor` sees, to which every exceedance is a peak.
+
+        Parameters
+        ----------
+        model : fitted `PointProcessRegressor`, or a pipeline or search that ends in one
+        X, y : the rows of one station
+        time : label or position, optional
+            The column of X to draw along; by default an index of dates, or the row number.
+        ax : Axes, optional
+        """
+        pyplot()
+        fit, inner = unwrap_fit(model, X)
+        if not isinstance(fit, PointProcessFit):
+            raise TypeError(
+                f"model must be a PointProcessRegressor; got a {fit.owner}. Use from_data."
+            )
+        rows, (values, _) = fit.read_scored(inner, exact_values(y, "This display"))
+        times, xlabel = _times_of(Table(X, len(values)), y, time)
+        threshold, sign = fit.read_thresholds(rows), fit.threshold.sign
+        columns = {"time": times, "value": values, "threshold": threshold}
+        table = pd.DataFrame({**columns, "peak": sign * values > sign * threshold})
+        table = table.sort_values("time", kind="stable", ignore_index=True)
+        return cls(table, xlabel, name_of(y) or "y", minima=fit.minima).plot(ax)
+
+    def _draw(self, ax: Axes) -> None:
+        data, sign = self.data, -1 if self._details["minima"] else 1
+        x = data["time"].to_numpy() if data["time"].dtype.kind in "iuf" else as_years(data["time"])
+        spacings = np.diff(x)
+        breaks = (
+            1 + np.flatnonzero(spacings > _GAP_FROM * np.median(spacings)) if len(x) > 1 else []
+        )
+        along, value, threshold = (
+            np.insert(np.asarray(each, dtype=float), breaks, np.nan)
+            for each in (x, data["value"], data["threshold"])
+        )
+        ax.plot(along, value, color=_SERIES, linewidth=0.5)
+        ax.plot(along, threshold, color="C1", linewidth=1, label="Threshold")
+        others = (sign * data["value"] > sign * data["threshold"]) & ~data["peak"]
+        if others.any():
+            label = f"{others.sum():,} others in their clusters"
+            draw_points(ax, x[others], data["value"][others], color=GUIDE, label=label)
+        peaks, label = data["peak"], f"{data['peak'].sum():,} peaks"
+        draw_points(ax, x[peaks], data["value"][peaks], color=LINE, alpha=1, label=label)
+        ax.ticklabel_format(axis="x", useOffset=False)
+        ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
+
+
+def _times_of(table: Table, y: VectorLike, time: Hashable | None) -> tuple[Array | pd.Index, str]:
+    if time is not None:
+        position = role_position(table, time, "time")
+        return table.numbers(position), table.name(position)
+    for index in (getattr(y, "index", None), table.index):
+        if isinstance(index, pd.DatetimeIndex):
+            return index, "Time"
+    return np.arange(table.n_rows), "Row"
