@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from .._typing import Array
 from .anisotropy import Anisotropic
-from .dependence import RANGE, log_distance
+from .dependence import RANGE, Dependence, log_distance
 from .models import Smith
 from .surrogate import Surrogate
 
@@ -28,6 +28,8 @@ _FAR_SIZES = np.array([1.0, 2.0, 3.5, 5.5, 8.0, 12.0])
 _ELONGATIONS = (2.0, 4.0, 8.0, 16.0, 32.0)
 #: Models rougher than Smith's have fewer maxima, and try the circle and the first two of those.
 _STRETCHED_BATCHES = 3
+#: On the ellipses they try so many forms, the circle's best. That is all of Brown-Resnick's.
+_STRETCHED_FORMS = 7
 #: Thinner ellipses hold few pairs, and are tried along the most dependent ones.
 _NEEDLES, _MOST_NEEDLE_PAIRS = (12.0, 50.0, 200.0, 1500.0), 40
 #: Thinner ellipses are tried while the last reached this share of the best gain so far.
@@ -43,15 +45,25 @@ def scan(surrogate: Surrogate) -> tuple[Array, Array]:
         return _scan_ellipses(surrogate, dependence)
     if isinstance(dependence, Anisotropic):
         return _scan_stretched(surrogate, dependence)
+    _, coef, values = _scan_sizes(surrogate, _forms(dependence))
+    return coef, values
+
+
+def _forms(dependence: Dependence) -> Array:
+    return np.array(list(product(*(c.scan for c in dependence.free))))
+
+
+def _scan_sizes(surrogate: Surrogate, forms: Array) -> tuple[Array, Array, Array]:
+    """Of an isotropic model: the number of each peak's form, its coefficients and its value."""
+    dependence = surrogate.dependence
     step = _OSCILLATING_STEP if dependence.oscillates else _SIZE_STEP
     sizes = _log_sizes(log_distance(surrogate.lags), step)
     sizes = np.r_[sizes[0] - _FAR_SIZES[::-1], sizes, sizes[-1] + _FAR_SIZES]
     sizes = np.unique(np.clip(sizes, RANGE.lower, RANGE.upper))
-    forms = np.array(list(product(*(c.scan for c in dependence.free))))
     coef = forms[:, None] + sizes[:, None] * [c.power for c in dependence.free]
     values = surrogate.values(coef.reshape(-1, coef.shape[2])).reshape(coef.shape[:2])
     peaks = _peaks(values)
-    return coef[peaks], values[peaks]
+    return np.nonzero(peaks)[0], coef[peaks], values[peaks]
 
 
 def _log_sizes(log_lengths: Array, step: float) -> Array:
@@ -67,13 +79,15 @@ def _peaks(values: Array) -> Array:
 def _scan_stretched(surrogate: Surrogate, model: Anisotropic) -> tuple[Array, Array]:
     """The isotropic model's own scan, at the distances that each of a few ellipses gives."""
     smith, coef, values = model.smith, [], []
-    lags = smith.turned(surrogate.lags)
+    lags, forms = smith.turned(surrogate.lags), _forms(model.circular)
     for angles, elongations in islice(_ellipses(lags, np.zeros(len(lags))), _STRETCHED_BATCHES):
         # This size gives each ellipse the area of a unit circle.
         ellipses = smith.ellipses(angles, elongations, np.log(elongations) / 2)
         for ellipse, log_d in zip(ellipses, smith.values(surrogate.lags, ellipses), strict=True):
             stretched = replace(surrogate, dependence=model.circular, lags=np.exp(log_d)[:, None])
-            peaks, heights = scan(stretched.pooled())
+            form, peaks, heights = _scan_sizes(stretched.pooled(), forms)
+            if not coef:  # this is the circle
+                forms = forms[list(dict.fromkeys(form[np.argsort(-heights)]))[:_STRETCHED_FORMS]]
             coef.append(np.hstack([peaks, np.tile(model.of_ellipse(ellipse), (len(peaks), 1))]))
             values.append(heights)
     return np.vstack(coef), np.concatenate(values)

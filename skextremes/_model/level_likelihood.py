@@ -136,10 +136,20 @@ class LevelLikelihood:
         return bool(fit.interior(self.box)[0])
 
     def expected_information(self, coef: Array) -> Arrow:
-        contribution, zero = self.objective.layout.contribution, np.zeros(len(self.level))
+        """A level that is censored throughout has scores near zero, whose products understate it.
+
+        So in a predictor with random terms, a censored row counts with at least the curvature that
+        it shows.
+        """
+        objective, predictors = self.objective, self._predictors(coef[0])
+        contribution, y = objective.layout.contribution, objective.y
         with np.errstate(all="ignore"):
-            known = contribution.expected_information(self.objective.y, self._predictors(coef[0]))
-        rows = Derivatives.of(self.names, zero, known)
+            known = contribution.expected_information(y, predictors)
+            rows = Derivatives.of(self.names, np.zeros(len(self.level)), known)
+            if objective.model.censored:
+                shown, is_open = contribution.derivatives(y, predictors), ~objective.data.is_known
+                for name in {self.names[slot.predictor] for slot in random_slots(objective.layout)}:
+                    rows[name, name] = np.maximum(rows[name, name], -shown[name, name] * is_open)
         return self.arrow(lambda a, b: rows[a, b] * self.weight)
 
     def curvature(self, fit: Solution, shrinkage: Array) -> Arrow:
