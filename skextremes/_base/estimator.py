@@ -129,8 +129,8 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         if in_fold():
             advise_untried(doubts, "Fit it outside cross-validation to learn which remedy works.")
             return
-        if len(fit.data.y) > self._most_trial_rows:
-            advice = f"Fit {self._most_trial_rows:,} of the rows to learn which remedy works."
+        if len(fit.data.y) > (most := self._most_trial_rows / fit.relative_cost):
+            advice = f"Fit {most:,.0f} of the rows to learn which remedy works."
             advise_untried(doubts, advice)
             return
         current = self.get_params(deep=False)

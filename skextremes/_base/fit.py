@@ -69,6 +69,11 @@ class Fit(ABC):
         return []
 
     @property
+    def relative_cost(self) -> float:
+        """Roughly, the time of its fit beside that of a plainer one to as many rows."""
+        return 1.0
+
+    @property
     def space(self) -> Space | None:
         return None
 

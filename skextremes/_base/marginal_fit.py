@@ -40,6 +40,9 @@ from ..exceptions import DoubtfulFitWarning
 from .fit import CovarianceKind, Fit, MarginRule
 from .floor import Cauchy
 
+#: A fit with random terms is about ten searches, one for each variance that is tried.
+_COST_OF_LEVELS = 10.0
+
 
 class Rows(NamedTuple):
     """Rows of X, as a model reads them."""
@@ -85,6 +88,10 @@ class MarginalFit(Fit):
     @property
     def covariates(self) -> list[int]:
         return [j for term in self.model.all_terms for j in term.columns]
+
+    @property
+    def relative_cost(self) -> float:
+        return _COST_OF_LEVELS if any(random_slots(self.layout)) else 1.0
 
     def objective(self) -> MarginalObjective:
         return RowObjective(self.model, self.data)

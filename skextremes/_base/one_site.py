@@ -72,6 +72,8 @@ def fit_one_smooth_site(
     estimate = replace(estimate, freedom=sum(smoothing.freedom.values()))
     if has_levels and not failure:
         estimate, effects = random_errors(maximum, estimate)
+        if effects is None:
+            failure = [explain_failure(objective, coef, exhausted=False)]
     fit = MarginalFit(
         schema=schema,
         data=data,

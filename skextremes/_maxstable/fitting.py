@@ -221,7 +221,9 @@ def _common_margins(
 def _objective(settings: Settings, margins: _Margins, process: Process) -> PairwiseObjective:
     model = replace(margins.model, n_extra=len(make_dependence(process).free))
     if settings.margins != "sitewise":
-        return PairwiseObjective(model, margins.data, process, settings.n_jobs, settings.progress)
+        joint = PairwiseObjective(model, margins.data, process, settings.n_jobs, settings.progress)
+        joint.tilt = None if margins.smooth is None else margins.smooth.tilt()
+        return joint
     n_marginal = margins.coef.shape[1]
     model = replace(model, shared=np.arange(n_marginal + model.n_extra) >= n_marginal)
     return TwoStageObjective(model, margins.data, process, settings.n_jobs, settings.progress)

@@ -104,6 +104,8 @@ class PairwiseObjective(MarginalObjective):
         self.extra = slice(self.layout.n_linear, None)
         self.fits_margins = process.margins == "joint"
         self.penalty = self._joint_penalty()
+        #: The slope of a term that is linear in the margins, and counts as their penalty does.
+        self.tilt: Array | None = None
         self._latest: PairwiseValue | None = None
 
     @property
@@ -187,11 +189,15 @@ class PairwiseObjective(MarginalObjective):
 
     def maximand(self, coef: Array, problems: Array) -> Evaluation:
         points = [self.evaluate(row) for row in coef]
-        return Evaluation(
+        value, gradient, information = (
             np.array([point.value for point in points]),
             np.array([point.block_scores.sum(axis=0) for point in points]),
             np.array([point.information for point in points]),
         )
+        if self.tilt is not None:
+            value += coef[:, : self.extra.start] @ self.tilt * self.mean_partners
+            gradient[:, : self.extra.start] += self.tilt * self.mean_partners
+        return Evaluation(value, gradient, information)
 
     def at_independence(self, margins: Array) -> tuple[Array, float]:
         """Each row's Gumbel value under these margins, and the objective without any dependence."""
@@ -199,6 +205,8 @@ class PairwiseObjective(MarginalObjective):
         value = float(rows.log_density.value @ self.row_weights())
         if self.model.quadratic is not None:
             value -= self.mean_partners * quadratic_form(self.model.quadratic, margins[0]) / 2
+        if self.tilt is not None:
+            value += self.mean_partners * self.tilt @ margins[0]
         return rows.x.value, value
 
     def climb(self, margins: Array, dependence: Array) -> Solution:

@@ -6,7 +6,8 @@ of its information, and U and c those of the independent fit in `smooth_errors`,
 
     (sandwich + n^2 V S V + U) / c.                                                         (1)
 
-That is our own adjustment. Its second part is the mean square of the smoothing bias.
+That is our own adjustment. Its second part is the mean square of the smoothing bias. With random
+terms the likelihood also takes n times Laplace's correction, as a line through the independent fit.
 """
 
 from dataclasses import dataclass, replace
@@ -19,7 +20,7 @@ from .._model.layout import Layout
 from .._model.model import Model
 from .._model.places import Places, random_slots, with_terms
 from .._model.random_effects import RandomEffects
-from .._model.smooth_errors import allowances
+from .._model.smooth_errors import allowances, laplace_at
 from .._model.smooth_fit import SmoothMaximum
 from .._optimize.arrow import Arrow
 from .._terms.random import RandomTerm
@@ -90,6 +91,13 @@ class SmoothMargins:
 
     def coef(self) -> Array:
         return self.maximum.solution.coef[:, self._order()]
+
+    def tilt(self) -> Array | None:
+        """The gradient of the c of `laplace` at the independent fit, if there are random terms."""
+        if not self.maximum.penalties.random.any():
+            return None
+        _, point = laplace_at(self.maximum)
+        return None if point is None else point.tilt[self._order()]
 
     def complete(self, fit: ProcessFit, n_partners: float) -> ProcessFit:
         """The fit of `model`, with (1), and with one coefficient for each random term again."""

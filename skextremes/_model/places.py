@@ -71,6 +71,11 @@ class Places(NamedTuple):
         """Which coefficients of the layout those are."""
         return self.stride == 0
 
+    def is_integrated(self, layout: Layout, slot: Slot) -> bool:
+        """Whether this term is of the column that comes last, and forms the arrow's blocks."""
+        last = max(random_slots(layout), key=lambda each: self.first[each.place])
+        return slot.term.keys == last.term.keys
+
     def of_levels(self, slot: Slot) -> Array:
         return self.first[slot.place] + self.stride[slot.place] * np.arange(len(slot.term.levels))
 

@@ -18,9 +18,9 @@ from .._terms.estimated import new_level_variance, wigglier_truth
 from .._terms.marginal_likelihood import QuadraticLikelihood, made_positive
 from .._terms.smoothing import quadratic_about, residual_share
 from .._typing import Array
-from .level_likelihood import LevelLikelihood
+from .laplace import Laplace, Point, SmoothableLevels
 from .model import Estimate
-from .places import Places
+from .places import Places, random_slots
 from .random_effects import RandomEffects
 from .rows import RowObjective
 from .smooth_fit import Smoothing, SmoothMaximum, count_known, gather_penalties, smoothable
@@ -36,6 +36,11 @@ class Allowances(NamedTuple):
 
 def _share(objective: RowObjective, smoothing: Smoothing) -> float:
     used = smoothing.freedom_of("location") + smoothing.freedom_of(SCALING)
+    layout, places = objective.layout, Places.as_an_arrow(objective.layout)
+    for slot in random_slots(layout):
+        name = layout.contribution.names[slot.predictor]
+        if name in ("location", SCALING) and places.is_integrated(layout, slot):
+            used -= smoothing.freedom[f"{name}:{slot.term.label}"]
     return residual_share(used, count_known(objective))
 
 
@@ -73,16 +78,32 @@ def allow_for_smoothing(
     )
 
 
-def random_errors(maximum: SmoothMaximum, estimate: Estimate) -> tuple[Estimate, RandomEffects]:
+def laplace_at(maximum: SmoothMaximum) -> tuple[Laplace, Point | None]:
+    """For a fit with random terms, on all its rows."""
+    levels, shrinkage = SmoothableLevels(maximum.objective), maximum.penalties.total(maximum.rho)
+    laplace = levels.laplace(shrinkage, maximum.solution.coef[0])
+    with np.errstate(all="ignore"):
+        return laplace, laplace.solved(laplace.common)
+
+
+def random_errors(
+    maximum: SmoothMaximum, estimate: Estimate
+) -> tuple[Estimate, RandomEffects | None]:
     """The estimate with the covariances of its fixed coefficients, and (1) for the whole vector.
 
     The sandwich that users see includes V S V too. It holds how the levels differ, which is most of
-    the error of any covariate that is constant within them.
+    the error of any covariate that is constant within them. There are no effects if the
+    information is not positive.
     """
-    objective, (whole,) = maximum.objective, maximum.solution.coef
-    likelihood, S = LevelLikelihood(objective), maximum.penalties.total(maximum.rho)
-    V = likelihood.information(whole).plus_diagonal(S).inverse()
-    scatter = likelihood.scatter(whole, V)
+    (laplace, point), S = laplace_at(maximum), maximum.penalties.total(maximum.rho)
+    if point is None:
+        return estimate, None
+    with np.errstate(all="ignore"):
+        added = laplace.curvature(laplace.common, point) + np.diag(S[: len(laplace.common)])
+    V = replace(point.information, corner=point.information.corner + added).inverse()
+    if np.isnan(V.log_det):
+        return estimate, None
+    scatter = laplace.likelihood.scatter(point.terms, V)
     sandwich, (U, share, unseen) = V.of_reduced(scatter) + V.around(S), allowances(maximum)
     widened = ((covariance + U) * (1 / share) for covariance in (V.entries, sandwich))
     effects = RandomEffects(maximum.places, *widened, unseen)

@@ -13,8 +13,8 @@ from .._terms.penalties import Penalties
 from .._terms.random import RandomTerm
 from .._terms.smoothing import Smoothable, SmoothingSearch
 from .._typing import Array
+from .laplace import SmoothableLevels
 from .layout import Layout
-from .level_likelihood import LevelLikelihood
 from .places import Places, Slot, random_slots
 from .rows import RowObjective
 from .search import search
@@ -73,7 +73,7 @@ class _SmoothableRows:
 
 def smoothable(objective: RowObjective) -> Smoothable:
     has_levels = any(random_slots(objective.layout))
-    return (LevelLikelihood if has_levels else _SmoothableRows)(objective.distinct())
+    return (SmoothableLevels if has_levels else _SmoothableRows)(objective.distinct())
 
 
 def count_known(objective: RowObjective) -> float:
@@ -137,12 +137,17 @@ def gather_penalties(layout: Layout, places: Places) -> tuple[list[str], Penalti
 
 
 def _of_location(layout: Layout, places: Places) -> Array:
-    """Which of the whole vector move the location: the first predictor's, and any scaling's."""
+    """Which of the whole vector use up rows that would show the scale.
+
+    They are the first predictor's and any scaling's, but for the effects that are integrated out.
+    """
     marked = np.zeros(layout.size, dtype=bool)
     marked[layout.spans[0]] = marked[layout.scaling] = True
     whole = places.spread_out(marked) > 0
     for slot in random_slots(layout):
-        whole[places.of_levels(slot)] = marked[slot.place]
+        whole[places.of_levels(slot)] = marked[slot.place] and not places.is_integrated(
+            layout, slot
+        )
     return whole
 
 

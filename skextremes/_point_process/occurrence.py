@@ -18,16 +18,19 @@ from .fit import PointProcessFit
 
 #: Where more rows than this share are peaks, they are no extremes of a whole series.
 _MOST_PEAKS = 0.5
-#: The rows of a full year may be this many times `rows_per_year`. Fewer may have gaps, or be the
-#: training part of three folds; more cannot be explained.
+#: The rows of the fullest year may be this many times `rows_per_year`. Fewer may have gaps, or be
+#: the training part of three folds; more cannot be explained.
 _USUAL_COUNT = (0.6, 1.25)
-#: The upper quartile of the years stands for a full one, given at least so many.
-_FULL_YEAR, _FEWEST_YEARS = 0.75, 3
+#: With so many calendar years, one of them can be full.
+_FEWEST_YEARS = 3
 #: If this share of the peaks follow another, beyond chance, counts vary 5/3 times as much as
 #: Poisson's, and intervals of 95% for short periods cover 87%.
 _CLUSTERED = 0.25
-#: They must also be so many Poisson deviations more than chance gives.
+#: A count must also be so many of its deviations from what chance gives.
 _BEYOND_CHANCE = 4.0
+#: Rows are put in so many classes by their thresholds. A long record rejects any model, so a
+#: class's count must also be wrong by this factor.
+_THRESHOLD_CLASSES, _WRONG_FACTOR = 4, 2.0
 #: Groups of rows with under so many years each are days of the year, and no stations.
 _FEWEST_STATION_YEARS = 2
 #: A station's rows are cut into so many stretches, whose counts show how much clusters add.
@@ -59,7 +62,7 @@ def review_rows(
         return []
     if _USUAL_COUNT[0] <= count / rows_per_year <= _USUAL_COUNT[1]:
         return []
-    cause = f"rows_per_year is {rows_per_year:g}, but a year of these rows has about {count:,.0f}"
+    cause = f"the fullest year has {count:,.0f} rows, but rows_per_year is {rows_per_year:g}"
     remedy = f"If that is their step, or their season, pass rows_per_year={count:.0f}."
     if count < rows_per_year:
         remedy += " Time without a row counts as unobserved, so put back any dry steps."
@@ -67,7 +70,7 @@ def review_rows(
 
 
 def _rows_in_a_year(table: Table, y: VectorLike, stated: float) -> float | None:
-    """By the most distinct times at hand, or else by a column named "year"."""
+    """In the fullest, by the most distinct times at hand, or else by a column named "year"."""
     times = max(map(np.unique, _times(table, y)), key=len, default=None)
     if times is not None:
         years, most = np.floor(times), np.inf
@@ -78,7 +81,7 @@ def _rows_in_a_year(table: Table, y: VectorLike, stated: float) -> float | None:
     else:
         return None
     counts = pd.Series(years).value_counts()
-    return min(counts.quantile(_FULL_YEAR), most) if len(counts) >= _FEWEST_YEARS else None
+    return min(counts.max(), most) if len(counts) >= _FEWEST_YEARS else None
 
 
 def _times(table: Table, y: VectorLike) -> Iterator[Array]:
@@ -102,6 +105,26 @@ def review_clusters(data: Observations, expected: Array) -> list[Doubt]:
         "too narrow and short periods too short"
     )
     return [Doubt(Kind.CLUSTERS, cause, _DECLUSTER)]
+
+
+def review_varying_threshold(data: Observations, expected: Array) -> list[Doubt]:
+    """Whether the rows of low thresholds, and those of high ones, have the peaks `expected`."""
+    assert data.threshold is not None
+    edges = np.quantile(data.threshold, np.linspace(0, 1, _THRESHOLD_CLASSES + 1)[1:-1])
+    group, weight = np.searchsorted(edges, data.threshold), data.weights()
+    seen, due = (np.bincount(group, weight * each) for each in (data.is_known, expected))
+    fewer, more = np.sort([seen, due], axis=0)
+    wrong = (more > _WRONG_FACTOR * fewer) & (more - fewer > _BEYOND_CHANCE * np.sqrt(more))
+    if not wrong.any():
+        return []
+    k = np.argmax(wrong * np.abs(seen - due))
+    own = data.threshold[group == k]
+    cause = (
+        f"the rows with thresholds from {own.min():.4g} to {own.max():.4g} have {seen[k]:,.0f} "
+        f"peaks, where the fit expects {due[k]:,.0f}"
+    )
+    remedy = "Give location the covariates that the threshold follows, or that column itself."
+    return [Doubt(Kind.THRESHOLD, cause, remedy)]
 
 
 def review_rates(fit: PointProcessFit, expected: Array, predictors: list[Array]) -> list[Doubt]:

@@ -86,7 +86,7 @@ class PointProcessRegressor(
 
     _takes_censored = _may_leave_out = False
     # Most of its rows cost little.
-    _most_trial_rows = 200_000
+    _most_trial_rows = 1_000_000
     _last_resort = (
         "Do not rely on its rare levels. Choose the threshold anew, with metrics.tail_scorer."
     )

@@ -19,7 +19,7 @@ from .._review.records import whole_record
 from .._review.strays import find_codes
 from .._typing import Array
 from .fit import PointProcessFit
-from .occurrence import review_clusters, review_rates
+from .occurrence import review_clusters, review_rates, review_varying_threshold
 
 
 @dataclass
@@ -48,6 +48,8 @@ def review_point_process(fit: PointProcessFit, objective: RowObjective, y: Array
         doubts += _review_other_rows(Observations(y), margin.sign)
     if fit.converged:
         doubts += review_clusters(fit.data, expected) + review_rates(fit, expected, predictors)
+        if fit.threshold_column is not None:
+            doubts += review_varying_threshold(fit.data, expected)
     return doubts
 
 
