@@ -3,14 +3,21 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._data.schema import Schema
 from .._model.rows import RowObjective
-from .._model.search import best_plausible, search
+from .._model.search import best_plausible, search, starts
 from .._model.smooth_errors import random_errors
 from .._model.smooth_fit import SmoothMaximum, fit_smooth
-from .._review.convergence import collapsed_tie, explain_failure, no_maximum
+from .._review.convergence import (
+    collapsed_tie,
+    explain_failure,
+    has_too_few_peaks,
+    no_maximum,
+    too_few_peaks,
+)
 from .._review.doubt import Doubt
 from .._warnings import warn
 from .floor import Cauchy
@@ -28,11 +35,16 @@ class RecordFit(NamedTuple):
 def fit_one_site(schema: Schema, objective: RowObjective) -> RecordFit:
     if any(term.is_shrunk for term in objective.model.all_terms):
         return fit_one_smooth_site(schema, objective, None)
-    solution, (converged,) = search(objective.batch, objective.penalty)
-    data, coef, failure = objective.data, solution.coef, []
-    if not converged:
-        failure = [explain_failure(objective, coef, solution.exhausted[0])]
-        if objective.model.censored:
+    data, failure = objective.data, []
+    if has_too_few_peaks(objective):
+        coef, converged, n_iter = starts(objective.batch, np.arange(1), shape=0.0), False, 1
+        failure = [too_few_peaks(objective.layout.size)]
+    else:
+        solution, (converged,) = search(objective.batch, objective.penalty)
+        coef, n_iter = solution.coef, int(solution.n_iter[0])
+        if not converged:
+            failure = [explain_failure(objective, coef, solution.exhausted[0])]
+        if not converged and objective.model.censored:
             coef = best_plausible(objective.batch, objective.penalty, coef)
     fit = MarginalFit(
         schema=schema,
@@ -40,7 +52,7 @@ def fit_one_site(schema: Schema, objective: RowObjective) -> RecordFit:
         model=objective.model,
         estimate=objective.estimate(coef, converged),
         converged=bool(converged),
-        n_iter=int(solution.n_iter[0]),
+        n_iter=n_iter,
         cauchy=Cauchy.of(data.y, data.weight),
     )
     return RecordFit(fit, objective, failure)

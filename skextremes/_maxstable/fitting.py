@@ -211,8 +211,14 @@ def _common_margins(
     if any(term.is_shrunk for term in objective.model.all_terms):
         warn_if_unsettled(maximum := fit_smooth(objective, None))
         smooth = SmoothMargins(maximum)
-        start = smooth.model(), objective.data, smooth.coef()
-        return _Margins(*start, [], is_benchmark=maximum.interior, smooth=smooth)
+        return _Margins(
+            smooth.model(),
+            objective.data,
+            smooth.coef(),
+            [],
+            is_benchmark=maximum.interior,
+            smooth=smooth,
+        )
     solution, (interior,) = search(objective.batch, objective.penalty)
     start = solution.coef if interior else starts(objective.batch, np.arange(1), shape=0.0)
     return _Margins(objective.model, objective.data, start, [], is_benchmark=bool(interior))

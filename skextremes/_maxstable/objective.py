@@ -204,7 +204,7 @@ class PairwiseObjective(MarginalObjective):
         rows = self.margins(margins)
         value = float(rows.log_density.value @ self.row_weights())
         if self.model.quadratic is not None:
-            value -= self.mean_partners * quadratic_form(self.model.quadratic, margins[0]) / 2
+            value -= self.mean_partners * quadratic_form(self.model.quadratic, margins).item() / 2
         if self.tilt is not None:
             value += self.mean_partners * self.tilt @ margins[0]
         return rows.x.value, value

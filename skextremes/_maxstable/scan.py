@@ -6,7 +6,7 @@ at every size. The sizes at which a form peaks are the candidates.
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import islice, product
+from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,10 +26,12 @@ _FAR_SIZES = np.array([1.0, 2.0, 3.5, 5.5, 8.0, 12.0])
 
 #: Ratios of an ellipse's axes that are tried in all directions.
 _ELONGATIONS = (2.0, 4.0, 8.0, 16.0, 32.0)
-#: Models rougher than Smith's have fewer maxima, and try the circle and the first two of those.
-_STRETCHED_BATCHES = 3
-#: On the ellipses they try so many forms, the circle's best. That is all of Brown-Resnick's.
+#: Models other than Smith's try on each ellipse so many forms, the circle's best. That is all of
+#: Brown-Resnick's.
 _STRETCHED_FORMS = 7
+#: They go on to thinner ellipses while the last came within this share of the best gain, and so
+#: many units more. A rough model gains much on any ellipse.
+_NEAR_SHARE, _NEAR_UNITS = 0.05, 5.0
 #: Thinner ellipses hold few pairs, and are tried along the most dependent ones.
 _NEEDLES, _MOST_NEEDLE_PAIRS = (12.0, 50.0, 200.0, 1500.0), 40
 #: Thinner ellipses are tried while the last reached this share of the best gain so far.
@@ -77,10 +79,10 @@ def _peaks(values: Array) -> Array:
 
 
 def _scan_stretched(surrogate: Surrogate, model: Anisotropic) -> tuple[Array, Array]:
-    """The isotropic model's own scan, at the distances that each of a few ellipses gives."""
-    smith, coef, values = model.smith, [], []
+    """The isotropic model's own scan, at the distances that each ellipse gives."""
+    smith, coef, values = model.smith, list[Array](), []
     lags, forms = smith.turned(surrogate.lags), _forms(model.circular)
-    for angles, elongations in islice(_ellipses(lags, np.zeros(len(lags))), _STRETCHED_BATCHES):
+    for angles, elongations in _ellipses(lags, surrogate.table.max(axis=1)):
         # This size gives each ellipse the area of a unit circle.
         ellipses = smith.ellipses(angles, elongations, np.log(elongations) / 2)
         for ellipse, log_d in zip(ellipses, smith.values(surrogate.lags, ellipses), strict=True):
@@ -90,6 +92,9 @@ def _scan_stretched(surrogate: Surrogate, model: Anisotropic) -> tuple[Array, Ar
                 forms = forms[list(dict.fromkeys(form[np.argsort(-heights)]))[:_STRETCHED_FORMS]]
             coef.append(np.hstack([peaks, np.tile(model.of_ellipse(ellipse), (len(peaks), 1))]))
             values.append(heights)
+        last, best = (np.concatenate(part).max() for part in (values[-len(ellipses) :], values))
+        if last < best - _NEAR_SHARE * abs(best) - _NEAR_UNITS:
+            break
     return np.vstack(coef), np.concatenate(values)
 
 

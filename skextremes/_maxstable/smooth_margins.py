@@ -122,8 +122,8 @@ class SmoothMargins:
 
         # `RandomIntervals` needs the margins' covariance for independent rows, which is about n V.
         root = np.sqrt(np.where(np.arange(places.size) < places.size - n_extra, n_partners, 1))
-        covariances = (Arrow.dense((C + U) / share) for C in (V * np.outer(root, root), sandwich))
-        effects = RandomEffects(places, *covariances, unseen)
+        naive, robust = (Arrow.dense((C + U) / share) for C in (V * np.outer(root, root), sandwich))
+        effects = RandomEffects(places, naive, robust, unseen)
         plain = RandomEffects(places, Arrow.dense(V), Arrow.dense(sandwich), unseen)
         return replace(
             fit,

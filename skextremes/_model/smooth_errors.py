@@ -50,7 +50,9 @@ def allowances(maximum: SmoothMaximum) -> Allowances:
     quadratic = quadratic_about(smoothable(objective), penalties, rho, maximum.solution)
     quadratic = replace(quadratic, share=share)
     free = np.isnan(penalties.targets) & (penalties.random | maximum.smoothing.automatic)
-    unseen = [new_level_variance(quadratic, rho, j) for j in np.flatnonzero(penalties.random)]
+    unseen = [
+        new_level_variance(quadratic, rho, j) for j in np.flatnonzero(penalties.random).tolist()
+    ]
     return Allowances(wigglier_truth(quadratic, rho, free), share, np.array(unseen))
 
 
@@ -105,7 +107,7 @@ def random_errors(
         return estimate, None
     scatter = laplace.likelihood.scatter(point.terms, V)
     sandwich, (U, share, unseen) = V.of_reduced(scatter) + V.around(S), allowances(maximum)
-    widened = ((covariance + U) * (1 / share) for covariance in (V.entries, sandwich))
-    effects = RandomEffects(maximum.places, *widened, unseen)
+    naive, robust = ((covariance + U) * (1 / share) for covariance in (V.entries, sandwich))
+    effects = RandomEffects(maximum.places, naive, robust, unseen)
     own = RandomEffects(maximum.places, V.entries, sandwich, unseen).of_fixed(estimate)
     return replace(own, complexity=V.trace(scatter)), effects

@@ -63,8 +63,8 @@ def _rough_effects(objective: RowObjective) -> dict[int, Term]:
     rough: dict[int, Term] = {}
     for place, _, term in slots:
         codes, count = term.codes(columns), len(term.levels)
-        effects = np.bincount(codes, weight * residuals, count)
-        effects /= np.bincount(codes, weight, count) + 1
+        totals = np.bincount(codes, weight * residuals, count)
+        effects = totals / (np.bincount(codes, weight, count) + 1)
         residuals -= effects[codes]
         rough[place] = term.with_effects(effects)
     return rough

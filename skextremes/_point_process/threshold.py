@@ -41,7 +41,7 @@ def apply_threshold(
     else:
         level[:] = check_number("threshold", threshold)
     is_peak = sign * data.y > sign * level
-    count = max(np.count_nonzero(is_peak), data.weights() @ is_peak)
+    count = max(float(is_peak.sum()), float(data.weights() @ is_peak))
     if count < _FEWEST_PEAKS and threshold is not None:
         raise ValueError(
             f"y must {'exceed' if sign > 0 else 'be below'} threshold={threshold!r} in at least "
@@ -63,4 +63,4 @@ def _default_threshold(y: Array, weight: Array) -> float:
         f"Under {_FEWEST_PEAKS} values of y pass its {1 - _DEFAULT_SHARE:.0%} quantile, so a "
         "milder threshold was taken; see threshold_. y must hold every observation of a series."
     )
-    return float(values[max(np.count_nonzero(beyond >= _FEWEST_PEAKS) - 1, 0)])
+    return float(values[max(int(np.sum(beyond >= _FEWEST_PEAKS)) - 1, 0)])

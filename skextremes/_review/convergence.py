@@ -45,6 +45,24 @@ def collapsed_tie(objective: RowObjective, coef: Array) -> float | None:
     return float(values[counts.argmax()]) if ties.sum() > len(narrow) / 2 else None
 
 
+def too_few_peaks(n_parameters: int) -> Doubt:
+    return no_maximum(
+        f"there are too few distinct peaks for its {n_parameters} parameters",
+        "Use a milder threshold, fewer covariates or more data.",
+    )
+
+
+def has_too_few_peaks(objective: RowObjective) -> bool:
+    """Whether it is a point process that could fit each peak exactly."""
+    model, data = objective.model, objective.data
+    if model.rows_per_year is None:
+        return False
+    peaks = np.array([data.y, *data.columns.values()])[:, data.is_known]
+    if len(np.unique(peaks[0])) < len(objective.layout.intercepts):
+        return True
+    return np.unique(peaks, axis=1).shape[1] <= objective.layout.size
+
+
 def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Doubt:
     """The cause of a single site's failure, from where the solver ended.
 

@@ -134,7 +134,7 @@ def review_stations(
 class Differences(NamedTuple):
     """How some stations were found to differ."""
 
-    count: int
+    n_stations: int
     #: The columns that they were inferred from.
     columns: list[str] | None
     differing: str
@@ -151,9 +151,9 @@ class Differences(NamedTuple):
             return []
         groups = f" (or other groups of rows with one {listing(self.columns or [])})"
         cause = (
-            f"the {self.count} stations{groups if self.columns else ''} differ from the fit in "
-            f"{self.differing}, which its intervals leave out: at the gauges, those of 95% for the "
-            f"{self.level} cover about {coverage:.0%}"
+            f"the {self.n_stations} stations{groups if self.columns else ''} differ from the fit "
+            f"in {self.differing}, which its intervals leave out: at the gauges, those of 95% for "
+            f"the {self.level} cover about {coverage:.0%}"
         )
         return [Doubt(Kind.STATIONS, cause, remedy)]
 

@@ -171,7 +171,11 @@ class SmoothingSearch:
         return Smoothed(fit, rho, settled=False)
 
     def _propose(self, rho: Array, fit: Solution, radius: Array) -> tuple[Array, float]:
-        """The next rho, and the change that it promises in the degrees of freedom."""
+        """The next rho, and the change that it promises in the degrees of freedom.
+
+        Effects that are well measured hardly move with their variance, which a new level needs all
+        the same. So the change in their rho counts too, by the share of a degree that each has.
+        """
         quadratic = quadratic_about(self.likelihood, self.penalties, rho, fit)
         freedom = quadratic.freedom(rho)
         share = residual_share(freedom[self.location].sum(), self.n_rows)
@@ -182,7 +186,9 @@ class SmoothingSearch:
                 goal = replace(quadratic, share=share).best(rho, *region, self.free)
             if self.has_target.any():
                 goal = self._expected(fit).meet(goal, *region, self.penalties.targets)
-        return goal, np.abs(quadratic.freedom(goal) - freedom).sum()
+        diagonals = self.penalties.diagonals
+        measured = self.penalties.random * (diagonals @ freedom) / diagonals.sum(axis=1)
+        return goal, np.abs(quadratic.freedom(goal) - freedom).sum() + measured @ np.abs(goal - rho)
 
     def _solve(self, rho: Array, start: Array, tol: float | None = _ROUGH_TOLERANCE) -> Solution:
         fit = self.likelihood.solve(self.penalties.total(rho), start, tol)

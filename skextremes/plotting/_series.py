@@ -100,9 +100,7 @@ class PeaksOverThresholdDisplay(Display):
         data, sign = self.data, -1 if self._details["minima"] else 1
         x = data["time"].to_numpy() if data["time"].dtype.kind in "iuf" else as_years(data["time"])
         spacings = np.diff(x)
-        breaks = (
-            1 + np.flatnonzero(spacings > _GAP_FROM * np.median(spacings)) if len(x) > 1 else []
-        )
+        breaks = 1 + np.flatnonzero(spacings > _GAP_FROM * pd.Series(spacings).median())
         along, value, threshold = (
             np.insert(np.asarray(each, dtype=float), breaks, np.nan)
             for each in (x, data["value"], data["threshold"])
