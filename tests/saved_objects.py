@@ -89,6 +89,21 @@ def dated():
     return sx.GEVRegressor(["station", "era"], block="year").fit(X, y)
 
 
+def tail_search():
+    return GridSearchCV(
+        sx.PointProcessRegressor(rows_per_year=1),
+        {"threshold": [100.5, 110.5]},
+        scoring={"tail": metrics.tail_scorer(111)},
+        refit=smallest_within("threshold", 0.01, "tail"),
+        cv=BlockKFold("year", 3),
+    ).fit(*VENICE)
+
+
+def integrated_random():
+    model = sx.GEVRegressor(sx.Random("station"), predictive="integrated").fit(*FOX)
+    return model.predict_distribution({"station": [FOX[0]["station"][0], "new"]})
+
+
 OBJECTS = {
     "search": search,
     "grid": grid,
@@ -112,6 +127,8 @@ OBJECTS = {
     "labelled_grid": labelled_grid,
     "low_peaks": lambda: distribution(sx.GPDRegressor("year", threshold=-100.5, minima=True), -1),
     "transformed": transformed,
+    "tail_search": tail_search,
+    "integrated_random": integrated_random,
 }
 
 

@@ -14,12 +14,15 @@ from skextremes.datasets import load_venice, make_max_stable
 from skextremes.diagnostics import goodness_of_fit
 
 from .helpers import assert_covariance, jacobian, misfit, quiet, read
-from .studies.nesting import SOURCES, TOLERANCE, examine
+from .studies.nesting import TOLERANCE, examine
 
 ROLES, XY = {"site": "station", "block": "year"}, ["x_km", "y_km"]
 
 
-@pytest.mark.parametrize("source", SOURCES)
+# The `nesting` study has these and five more sources, at many seeds.
+@pytest.mark.parametrize(
+    "source", ["weak", "with a stray", "packaged", "swiss_rainfall", "uk_floods"]
+)
 def test_nesting_and_invariance_of_every_estimator(source):
     checks = examine(1000, source)
     assert [check for check in checks if check[2] > TOLERANCE] == []

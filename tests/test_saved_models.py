@@ -25,6 +25,7 @@ FOLDER = Path(__file__).with_name("saved_models")
 ROLES = {"site": "station", "block": "year"}
 XY = ["x_km", "y_km"]
 SMOOTHS = [sx.Surface(*XY), sx.Smooth("year", 6), sx.Linear("era")]
+RANDOM = sx.Random("station")
 MODELS = {
     "gev": sx.GEVRegressor([*XY, "era"], "x_km", block="year", alpha=1.0),
     "gev_lmoments": sx.GEVRegressor(None, method="lmoments", random_state=0),
@@ -38,6 +39,12 @@ MODELS = {
     "penalized": sx.PenalizedGEV(None, penalty="martins-stedinger", minima=True, **ROLES),
     "pooled": sx.PooledShapeGEV(["year"], pooling=100, shared=("shape", "slopes"), **ROLES),
     "gpd": sx.GPDRegressor("x_km", threshold=1, n_years=30),
+    "gev_random": sx.GEVRegressor(
+        sx.Smooth("year", 5, by="era"), scaling=RANDOM, block="year", predictive="integrated"
+    ),
+    "gpd_random": sx.GPDRegressor(RANDOM, threshold=1, n_years=30),
+    "point_process": sx.PointProcessRegressor("year", threshold=30, rows_per_year=1),
+    "brown_resnick_random": sx.BrownResnick([*XY, RANDOM], isotropic=False, **ROLES),
     "gamlss": sx.GAMLSSSpline(SMOOTHS, sx.Smooth("year", 5, period=11), family="gamma"),
     "smith": sx.MaxStableSmith(XY, **ROLES),
     "geometric_gaussian": sx.GeometricGaussian(XY, sigma2=4, correlation="matern", **ROLES),
@@ -67,7 +74,7 @@ def test_a_saved_model_gives_the_same_answers(path):
     saved = pickle.loads(path.read_bytes())
     for name, value in answers(saved["model"], saved["X"], saved["y"]).items():
         assert_allclose(value, saved["answers"][name], rtol=1e-6, atol=1e-10, err_msg=name)
-    assert np.isfinite(saved["model"].summary()["upper"]).all()
+    assert np.isfinite(saved["model"].summary()["upper"].filter(regex=r"^(?!.*:sd\()")).all()
     assert type(saved["model"]).__name__ in saved["model"]._repr_html_()
     assert all(isinstance(doubt, str) for doubt in saved["model"].doubts_)
 

@@ -18,6 +18,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import skextremes
 from skextremes import (
     DistributionRegressor,
+    GAMLSSSpline,
     GEVRegressor,
     PenalizedGEV,
     predict_distribution,
@@ -35,11 +36,17 @@ VARIANTS = [
     *(
         clone(e).set_params(predictive="integrated")
         for e in ESTIMATORS
-        if hasattr(e, "predictive") and not isinstance(e, DistributionRegressor)
+        if hasattr(e, "predictive") and not isinstance(e, DistributionRegressor | GAMLSSSpline)
     ),
+    GAMLSSSpline([0], predictive="integrated"),
     DistributionRegressor(family="log-pearson3"),
     GEVRegressor(scaling=[0]),
     GEVRegressor(scaling=[0], predictive="integrated"),
+]
+#: The default threshold would leave four of the `skewed` values.
+FOR_SHORT_RECORDS = [
+    e if "rows_per_year" not in e.get_params() else type(e)(threshold=1.5, rows_per_year=1)
+    for e in ESTIMATORS
 ]
 
 
@@ -72,7 +79,7 @@ def test_checks(estimator, check, monkeypatch):
     check(estimator)
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+@pytest.mark.parametrize("estimator", FOR_SHORT_RECORDS, ids=repr)
 def test_no_columns_and_no_rows(estimator):
     y = skewed()[1]
     with quiet():
@@ -83,7 +90,7 @@ def test_no_columns_and_no_rows(estimator):
         clone(estimator).fit(np.empty((0, 3)), [])
 
 
-@pytest.mark.parametrize("estimator", ESTIMATORS, ids=repr)
+@pytest.mark.parametrize("estimator", FOR_SHORT_RECORDS, ids=repr)
 def test_display_and_persistence(estimator):
     X, y = skewed()
     assert type(estimator).__name__ in estimator._repr_html_()

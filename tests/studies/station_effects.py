@@ -14,7 +14,7 @@ PLACE = ["x", "y"]
 #: Stations, years, the spread of their own effects in scales, and their correlation within a year.
 CASES = {
     "80 stations, 40 years": (80, 40, 0.4, 0.0),
-    "10 years": (80, 10, 0.4, 0.0),
+    "5 years": (80, 5, 0.4, 0.0),
     "shared storms, `block`": (80, 40, 0.4, 0.5),
     "no effects": (80, 40, 0.0, 0.0),
     "12 stations": (12, 40, 0.4, 0.0),
