@@ -7,7 +7,6 @@ import skextremes as sx
 
 from ..helpers import SHARED
 from .nesting import (
-    FIRST_SEED,
     ROLES,
     SIMULATED,
     SOURCES,
@@ -20,6 +19,8 @@ from .nesting import (
 )
 from .runner import repeat, row
 
+#: The scan of ellipses was tuned on lower seeds.
+FIRST_SEED = 200
 KINDS = sx.BrownResnick, sx.GeometricGaussian, sx.Schlather
 
 
@@ -37,14 +38,7 @@ def trial(seed, source):
 
 def run(fraction):
     sources = SOURCES if SHARED.exists() else SIMULATED
-    gaps = {source: repeat(trial, 4 * fraction, source) for source in sources}
-    row("Network", "Rule", "Checked", "Broken", "Worst")
-    for source, table in gaps.items():
-        for rule, own in zip(("circle", "axes", "Smith"), np.split(table, [3, 6], 1), strict=True):
-            row(
-                source,
-                rule,
-                np.isfinite(own).sum(),
-                np.sum(own > TOLERANCE),
-                f"{np.nanmax(own):.2g}",
-            )
+    gaps = np.vstack([repeat(trial, 3 * fraction, source) for source in sources])
+    row("Rule", "Checked", "Broken", "Worst")
+    for rule, own in zip(("circle", "axes", "Smith"), np.split(gaps, [3, 6], 1), strict=True):
+        row(rule, np.isfinite(own).sum(), np.sum(own > TOLERANCE), f"{np.nanmax(own):.2g}")
