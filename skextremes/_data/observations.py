@@ -71,8 +71,9 @@ class Observations:
         columns = {position: values[rows] for position, values in self.columns.items()}
         limits = None if self.limits is None else self.limits[:, rows]
         threshold = None if self.threshold is None else self.threshold[rows]
-        roles = site, sites, block, blocks
-        return Observations(self.y[rows], weight, columns, *roles, limits, threshold)
+        return Observations(
+            self.y[rows], weight, columns, site, sites, block, blocks, limits, threshold
+        )
 
 
 def _renumbered(

@@ -92,11 +92,8 @@ def check_values(fit: MarginalFit, name: str, values: VectorLike) -> Array:
         raise ValueError(
             f"{name} must be finite, in the units of y, and a number or a list; got {got}."
         )
-    if (
-        isinstance(fit, PeaksFit | PointProcessFit)
-        and not (is_peak := fit.threshold.is_passed(checked)).all()
-    ):
-        threshold = fit.threshold
+    threshold = fit.threshold if isinstance(fit, PeaksFit | PointProcessFit) else None
+    if threshold is not None and not (is_peak := threshold.is_passed(checked)).all():
         raise ValueError(
             f"{name} must {threshold.verb} {threshold}, {threshold.near_side} which the model says "
             f"nothing; got {listing(checked[~is_peak])}."

@@ -182,8 +182,10 @@ def _marginal_model(
         terms = list(read_terms(reader, settings.covariates).values())
     else:
         terms = [reader.linear_terms(k, spec, data.site) for k, spec in settings.covariates.items()]
-    limits = settings.max_iter, settings.tol
-    return one_site_model(settings.family, terms, data, *limits, settings.minima), reader.data
+    model = one_site_model(
+        settings.family, terms, data, settings.max_iter, settings.tol, settings.minima
+    )
+    return model, reader.data
 
 
 def _sitewise_margins(

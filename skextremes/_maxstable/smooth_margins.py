@@ -102,10 +102,8 @@ class SmoothMargins:
     def complete(self, fit: ProcessFit, n_partners: float) -> ProcessFit:
         """The fit of `model`, with (1), and with one coefficient for each random term again."""
         maximum, estimate, n_extra = self.maximum, fit.estimate, fit.model.n_extra
-        places, layout = (
-            self._places(n_extra),
-            Layout(replace(maximum.objective.model, n_extra=n_extra)),
-        )
+        places = self._places(n_extra)
+        layout = Layout(replace(maximum.objective.model, n_extra=n_extra))
         spreads = np.exp(-maximum.rho[maximum.penalties.random] / 2)
         model, coef = places.compact(layout, estimate.coef[0], spreads)
         assert estimate.pinned is not None and fit.model.quadratic is not None

@@ -135,9 +135,17 @@ class Laplace:
         value = levels.value.sum() - np.linalg.slogdet(levels.information)[1].sum() / 2
         value += np.sum(step * (levels.gradient / 2 + by_own))
         terms.gradient[:] += slopes.gradient
-        rest = information, remaining, own + step, lift, terms
-        tilt = np.append(likelihood.by_common(slopes), by_own)
-        return Point(float(value), gradient, of_correction, tilt, *rest)
+        return Point(
+            value=float(value),
+            gradient=gradient,
+            of_correction=of_correction,
+            tilt=np.append(likelihood.by_common(slopes), by_own),
+            information=information,
+            remaining=remaining,
+            own=own + step,
+            lift=lift,
+            terms=terms,
+        )
 
     def _slopes(
         self, of_common: Array, own: Array, inverse: Array, like: Derivatives
@@ -197,8 +205,8 @@ class SmoothableLevels:
         """Its `information` is that of the common coefficients alone."""
         common, objective = slice(self.likelihood.n_common), self.likelihood.objective
         laplace, most = self.laplace(shrinkage, start[0]), objective.model.max_iter
-        limits = (most, objective.tol) if tol is None else (min(most, _MOST_STEPS), tol)
-        fit = maximize(laplace, _part_of(self.box, common, shrinkage), start[:, common], *limits)
+        most, tol = (most, objective.tol) if tol is None else (min(most, _MOST_STEPS), tol)
+        fit = maximize(laplace, _part_of(self.box, common, shrinkage), start[:, common], most, tol)
         own = laplace.predicted(fit.coef[0]).reshape(1, -1)
         coef, gradient = np.hstack([fit.coef, own]), np.hstack([fit.gradient, 0 * own])
         return replace(fit, coef=coef, gradient=gradient)
@@ -225,5 +233,5 @@ def _whole_box(objective: RowObjective, places: Places) -> Penalty:
 
 
 def _part_of(box: Penalty, part: slice, shrinkage: Array) -> Penalty:
-    ends = box.lower[part], box.upper[part], box.longest_step[part]
-    return Penalty(*ends, quadratic=np.diag(shrinkage[part]))
+    quadratic = np.diag(shrinkage[part])
+    return Penalty(box.lower[part], box.upper[part], box.longest_step[part], quadratic)

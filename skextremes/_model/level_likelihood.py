@@ -128,10 +128,8 @@ class LevelLikelihood:
         So in a predictor with random terms, a censored row counts with at least the curvature that
         it shows.
         """
-        objective, predictors = (
-            self.objective,
-            self.with_own(self.of_common(whole[: self.n_common]), self.own_of(whole)[self.level]),
-        )
+        objective, of_common = self.objective, self.of_common(whole[: self.n_common])
+        predictors = self.with_own(of_common, self.own_of(whole)[self.level])
         contribution, y = objective.layout.contribution, objective.y
         with np.errstate(all="ignore"):
             known = contribution.expected_information(y, predictors)

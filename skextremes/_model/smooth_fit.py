@@ -91,12 +91,22 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
     if not effects:
         solution, (interior,) = search(objective.batch, objective.penalty)
         smoothing = Smoothing({}, freedom_by_effect(layout, np.ones(layout.size)), automatic)
-        rest = places, solution, penalties, np.empty(0)
-        return SmoothMaximum(objective, solution.coef, smoothing, bool(interior), True, *rest)
+        return SmoothMaximum(
+            objective=objective,
+            coef=solution.coef,
+            smoothing=smoothing,
+            interior=bool(interior),
+            settled=True,
+            places=places,
+            solution=solution,
+            penalties=penalties,
+            rho=np.empty(0),
+        )
 
     likelihood, start = smoothable(objective), straight_start(objective, places)
-    rows = count_known(objective), _of_location(layout, places)
-    best, of_whole = SmoothingSearch(likelihood, *rows, penalties, start, multiplier).run()
+    n_rows, location = count_known(objective), _of_location(layout, places)
+    smoothing_search = SmoothingSearch(likelihood, n_rows, location, penalties, start, multiplier)
+    best, of_whole = smoothing_search.run()
 
     freedom = of_whole[places.first]
     for slot in random_slots(layout):
@@ -111,8 +121,17 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
         shrunk = RowObjective(replace(model, quadratic=quadratic), objective.data)
     else:
         shrunk = objective.with_quadratic(quadratic)
-    outcome = likelihood.is_interior(best.fit), best.settled
-    return SmoothMaximum(shrunk, coef, smoothing, *outcome, places, best.fit, penalties, best.rho)
+    return SmoothMaximum(
+        objective=shrunk,
+        coef=coef,
+        smoothing=smoothing,
+        interior=likelihood.is_interior(best.fit),
+        settled=best.settled,
+        places=places,
+        solution=best.fit,
+        penalties=penalties,
+        rho=best.rho,
+    )
 
 
 def gather_penalties(layout: Layout, places: Places) -> tuple[list[str], Penalties]:
@@ -145,9 +164,8 @@ def _of_location(layout: Layout, places: Places) -> Array:
     marked[layout.spans[0]] = marked[layout.scaling] = True
     whole = places.spread_out(marked) > 0
     for slot in random_slots(layout):
-        whole[places.of_levels(slot)] = marked[slot.place] and not places.is_integrated(
-            layout, slot
-        )
+        integrated = places.is_integrated(layout, slot)
+        whole[places.of_levels(slot)] = marked[slot.place] and not integrated
     return whole
 
 

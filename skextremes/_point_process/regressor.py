@@ -156,9 +156,15 @@ class PointProcessRegressor(
         (threshold, y), weight = data.recorded, data.weights()
         center = np.average(threshold, weights=weight)
         unit = np.average(y - threshold, weights=weight * data.is_known)
-        scaling, limits = np.array([[center], [unit]]), (self.max_iter, self.tol)
         return Model(
-            GEV.name, {}, terms, scaling[0], scaling[1], *limits, rows_per_year=rows_per_year
+            family=GEV.name,
+            options={},
+            terms=terms,
+            center=np.array([center]),
+            unit=np.array([unit]),
+            max_iter=self.max_iter,
+            tol=self.tol,
+            rows_per_year=rows_per_year,
         )
 
     def _keep(self, fit: PointProcessFit) -> None:

@@ -63,7 +63,7 @@ def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[str]]]:
         if isinstance(term, RandomTerm) and term.keys not in labelled:
             labelled.add(term.keys)
             if _are_stations(codes := term.codes(data.columns)):
-                yield codes, [term.label.removeprefix("random(")[:-1]]
+                yield codes, [term.column_name]
         # A spline's columns stand in a straight term too, unless it is a season.
         if term.is_shrunk or len(term.keys) > 1:
             continue

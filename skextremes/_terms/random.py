@@ -29,8 +29,14 @@ class RandomTerm(Term):
 
     @classmethod
     def of(cls, name: str, position: int, levels: Array) -> Self:
-        unscaled, standard = (np.zeros(1), np.ones(1)), np.zeros(len(levels) + 1)
-        return cls(f"random({name})", (position,), [f"sd({name})"], *unscaled, levels, standard)
+        center, spread, standard = np.zeros(1), np.ones(1), np.zeros(len(levels) + 1)
+        return cls(
+            f"random({name})", (position,), [f"sd({name})"], center, spread, levels, standard
+        )
+
+    @property
+    def column_name(self) -> str:
+        return self.label.removeprefix("random(").removesuffix(")")
 
     def with_effects(self, standard: Array) -> Self:
         return replace(self, standard=np.append(standard, 0.0))

@@ -87,10 +87,8 @@ class Subject(NamedTuple):
 
     def record(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> Values:
         """The censored rows that a model was fitted to have their weights by default."""
-        limits, data = (
-            self.column(self.fit.read_limits(X, self.fit.as_modelled(X, y))),
-            self.fit.data,
-        )
+        data = self.fit.data
+        limits = self.column(self.fit.read_limits(X, self.fit.as_modelled(X, y)))
         weight = read_weights(sample_weight, limits.shape[1])
         if weight is None and data.limits is not None and np.array_equal(limits[1], data.limits[1]):
             weight = data.weight

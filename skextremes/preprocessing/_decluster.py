@@ -93,9 +93,8 @@ def decluster(
     """
     gauges, source = read_series(data, threshold, time, value, site, step, missing_values)
     lowered = np.empty((gauges.table.n_rows, len(gauges.columns)))
-    for number, (series, record, beyond) in enumerate(
-        read_passes(gauges, source, threshold, minima)
-    ):
+    stations = read_passes(gauges, source, threshold, minima)
+    for number, (series, record, beyond) in enumerate(stations):
         assert series.beside is not None and series.rows is not None and record.rows is not None
         own, values = lowered[:, number if gauges.rows_by_site is None else 0], series.values
         passes = values < series.beside if minima else values > series.beside
