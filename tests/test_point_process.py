@@ -281,3 +281,19 @@ def test_displays_show_the_peaks():
     points = ReturnLevelDisplay.from_estimator(model, X, y, method="delta").ax_.collections[1]
     period, value = points.get_offsets()[0]
     assert value == y.max() and period == approx(1 / -np.expm1(-0.56 / 20), rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_maximum_rises_with_each_covariate_and_ignores_order_and_units(seed):
+    rng = np.random.default_rng(seed)
+    X, y = days(15, shape=rng.uniform(-0.3, 0.4), rise=rng.normal(), seed=seed)
+    threshold, unit = np.quantile(y, 0.98), 10 ** rng.uniform(-3, 6)
+    chain = [process(None, threshold=threshold)]
+    chain += [process(*["year"] * count, threshold=threshold) for count in (1, 2, 3)]
+    with quiet():
+        heights = [model.fit(X, y).log_likelihood_ for model in chain]
+        order, moved = rng.permutation(len(y)), process(*["year"] * 3, threshold=unit * threshold)
+        moved.fit(X.iloc[order] + 1900, unit * y.iloc[order])
+    assert np.diff(heights).min() > -1e-6
+    # Each peak's density is divided by the unit.
+    assert moved.log_likelihood_ + np.sum(y > threshold) * np.log(unit) == approx(heights[-1])
