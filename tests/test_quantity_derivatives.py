@@ -57,7 +57,9 @@ def test_a_gpd_level_with_its_rate(shape, logged):
         return np.log(excess) if logged else excess
 
     peaks, variance = np.array([150.0]), np.array([0.09])
-    levels = level_quantities_with_rate(GPD, [DESIGN, None], peaks, variance, logged)
+    levels = level_quantities_with_rate(
+        GPD, np.zeros(1, int), [DESIGN, None], peaks, variance, logged
+    )
     assert_expands(levels.function, level, np.array([0.1, 0.4, shape, 0.7]))
 
 

@@ -44,7 +44,7 @@ _STEP, _REFRESH = 1e-4, 6
 _MOST_FAILURES = 25
 
 
-class Point(NamedTuple):
+class LaplaceValue(NamedTuple):
     """(1) at some common coefficients."""
 
     value: float
@@ -88,7 +88,7 @@ class Laplace:
         information = point.remaining + self._curvature
         return Evaluation(np.array([point.value]), point.gradient[None], information[None])
 
-    def solved(self, common: Array) -> Point | None:
+    def solved(self, common: Array) -> LaplaceValue | None:
         """None if some level has no maximum there."""
         of_common, own = self.likelihood.of_common(common), self.predicted(common)
         rows = self._rows(of_common, own)
@@ -100,7 +100,7 @@ class Laplace:
         point = self._point(of_common, own, *rows)
         return point if np.isfinite(point.value + point.gradient.sum()) else None
 
-    def curvature(self, common: Array, point: Point) -> Array:
+    def curvature(self, common: Array, point: LaplaceValue) -> Array:
         """Minus the Hessian of c, in the rows and columns of the intercepts, where it matters."""
         likelihood, curvature = self.likelihood, np.zeros((len(common), len(common)))
         for place in likelihood.places.first[list(likelihood.objective.layout.intercepts.values())]:
@@ -116,7 +116,9 @@ class Laplace:
         terms = likelihood.terms(likelihood.with_own(of_common, own[likelihood.level]))
         return terms, self.penalty.add(own, likelihood.by_level(terms, likelihood.level, len(own)))
 
-    def _point(self, of_common: Array, own: Array, terms: Derivatives, levels: Evaluation) -> Point:
+    def _point(
+        self, of_common: Array, own: Array, terms: Derivatives, levels: Evaluation
+    ) -> LaplaceValue:
         """From effects that are within one Newton step of their maximum."""
         likelihood = self.likelihood
         information = replace(
@@ -135,7 +137,7 @@ class Laplace:
         value = levels.value.sum() - np.linalg.slogdet(levels.information)[1].sum() / 2
         value += np.sum(step * (levels.gradient / 2 + by_own))
         terms.gradient[:] += slopes.gradient
-        return Point(
+        return LaplaceValue(
             value=float(value),
             gradient=gradient,
             of_correction=of_correction,

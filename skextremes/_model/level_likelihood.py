@@ -23,7 +23,7 @@ _Matrix: TypeAlias = Array | sparse.csr_array
 _ByRow = Callable[[str, str], Array]
 
 
-class _Piece(NamedTuple):
+class _CommonPart(NamedTuple):
     """Some common coefficients, which all act on one predictor."""
 
     predictor: str
@@ -56,17 +56,19 @@ class LevelLikelihood:
         self.of_level = _indicators(self.level, len(last.levels))
         self.n_common = int(places.first[own[0].place])
 
-        self.pieces: list[_Piece] = []
+        self.pieces: list[_CommonPart] = []
         for name, span, X in zip(self.names, layout.spans, objective.designs, strict=True):
             fixed, start = places.fixed[span], places.first[span.start]
             if fixed.any():
                 matrix = np.ones((1, len(data.y))) if X is None else X[fixed]
-                self.pieces.append(_Piece(name, slice(start, start + len(matrix)), matrix))
+                self.pieces.append(_CommonPart(name, slice(start, start + len(matrix)), matrix))
         for place, k, term in slots:
             if term.keys != last.keys:
                 start, count = places.first[place], len(term.levels)
                 indicators = _indicators(term.codes(data.columns), count)
-                self.pieces.append(_Piece(self.names[k], slice(start, start + count), indicators))
+                self.pieces.append(
+                    _CommonPart(self.names[k], slice(start, start + count), indicators)
+                )
 
     def of_common(self, common: Array) -> Array:
         """Their part of the predictors, (predictors, rows)."""

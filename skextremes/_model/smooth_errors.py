@@ -18,7 +18,7 @@ from .._terms.estimated import new_level_variance, wigglier_truth
 from .._terms.marginal_likelihood import QuadraticLikelihood, made_positive
 from .._terms.smoothing import quadratic_about, residual_share
 from .._typing import Array
-from .laplace import Laplace, Point, SmoothableLevels
+from .laplace import Laplace, LaplaceValue, SmoothableLevels
 from .model import Estimate
 from .places import Places, random_slots
 from .random_effects import RandomEffects
@@ -80,7 +80,7 @@ def allow_for_smoothing(
     )
 
 
-def laplace_at(maximum: SmoothMaximum) -> tuple[Laplace, Point | None]:
+def laplace_at(maximum: SmoothMaximum) -> tuple[Laplace, LaplaceValue | None]:
     """For a fit with random terms, on all its rows."""
     levels, shrinkage = SmoothableLevels(maximum.objective), maximum.penalties.total(maximum.rho)
     laplace = levels.laplace(shrinkage, maximum.solution.coef[0])
