@@ -111,7 +111,8 @@ def test_maximum_and_covariances_match_finite_differences(block):
 def test_the_expected_information_is_the_mean_curvature(shape):
     term, threshold = Exceedance(DAYS), -1.0
     predictors = [np.array([value]) for value in (0.3, 0.2, shape)]
-    (chance,), (x, mass) = term.expected_peaks(threshold, predictors), special.roots_laguerre(20)
+    (chance,) = term.expected_peaks(term.reduced(threshold, predictors))
+    x, mass = special.roots_laguerre(20)
     scale = np.exp(0.2) + shape * (threshold - 0.3)
     values = np.append(threshold, stats.genpareto.isf(np.exp(-x), shape, threshold, scale))
     y = np.array([np.full(len(values), threshold), values])

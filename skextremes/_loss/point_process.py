@@ -23,7 +23,10 @@ from .selection import Selection
 
 
 def of_one_row(predictors: Sequence[Array], rows_per_year: float) -> list[Array]:
-    """The predictors of the GEV of which the annual one is the maximum of so many."""
+    """The predictors of G^(1 / m), where G is the annual GEV. With x = -log(m) they are
+
+    location + scale (exp(shape x) - 1) / shape,    log(scale) + shape x,    shape.
+    """
     location, log_scale, shape = predictors
     x = -np.log(rows_per_year)
     return [location + np.exp(log_scale) * apply_shape(x, shape), log_scale + shape * x, shape]
@@ -41,12 +44,13 @@ class Exceedance:
         location, log_scale, shape = predictors
         return remove_shape((y - location) * np.exp(-log_scale), shape)
 
-    def expected_peaks(self, threshold: Array, predictors: Sequence[Array]) -> Array:
-        return np.exp(-self.reduced(threshold, predictors)) / self.rows_per_year
+    def expected_peaks(self, at_threshold: Array) -> Array:
+        """In one row, from its x(u)."""
+        return np.exp(-at_threshold) / self.rows_per_year
 
     def value(self, y: Array, predictors: Sequence[Array]) -> Array:
         rows = Selection.of(y, predictors)
-        value = -self.expected_peaks(rows.lower, predictors)
+        value = -self.expected_peaks(self.reduced(rows.lower, predictors))
         peaks = rows.where(rows.lower < rows.upper)
         _, log_scale, shape = peaks.predictors
         value[peaks.place] -= log_scale + (1 + shape) * self.reduced(peaks.upper, peaks.predictors)
@@ -58,7 +62,7 @@ class Exceedance:
         if (outside := ~np.isfinite(x.value)).any():
             x.stack[:, outside] = 0.0
             x.value[outside] = self.reduced(rows.lower, rows.predictors)[outside]
-        return x, np.exp(-x.value) / self.rows_per_year
+        return x, self.expected_peaks(x.value)
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         rows = Selection.of(y, predictors)

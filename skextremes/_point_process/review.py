@@ -38,7 +38,7 @@ def review_point_process(fit: PointProcessFit, objective: RowObjective, y: Array
     predictors = [np.broadcast_to(eta, y.shape) for eta in objective.row_predictors(coef)]
     with np.errstate(all="ignore"):
         reduced = contribution.reduced(objective.y[0], predictors)
-        expected = np.exp(-reduced) / fit.rows_per_year
+        expected = contribution.expected_peaks(reduced)
     margin = _peaks_margin(fit, predictors, reduced)
     rounding = partial(review_threshold, fit.threshold) if fit.threshold_column is None else None
     doubts = review_margin(margin, own_review=rounding)
