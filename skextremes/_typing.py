@@ -26,3 +26,5 @@ Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
 Covariates: TypeAlias = Hashable | Sequence[Hashable]
 #: A frozen distribution of ``scipy.stats``, whose class is private there.
 Frozen: TypeAlias = Any
+#: An array, or one number at a time in a compiled loop, for formulas that serve both.
+Numbers: TypeAlias = Any

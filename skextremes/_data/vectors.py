@@ -145,12 +145,12 @@ def read_weights(sample_weight: VectorLike, n_rows: int) -> Array | None:
     return weight
 
 
-def as_covariate(values: VectorLike, missing: bool = False) -> Array:
+def as_covariate(values: VectorLike, missing: bool = False, name: str = "covariate") -> Array:
     """Numbers or times of any shape as floats. They may be NaN only if `missing`."""
     array = values if isinstance(values, np.ma.MaskedArray) else np.asarray(values)
     flat = array.ravel()
     if kind_of(flat) == "time":
-        flat = as_years(flat, "covariate")
-    numbers = as_floats(flat, "covariate")
-    as_numbers(np.where(np.isnan(numbers), 0.0, numbers) if missing else numbers, "covariate")
+        flat = as_years(flat, name)
+    numbers = as_floats(flat, name)
+    as_numbers(np.where(np.isnan(numbers), 0.0, numbers) if missing else numbers, name)
     return numbers.reshape(array.shape)

@@ -3,20 +3,34 @@
 Everything here is smooth through shape = 0.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from .._typing import Array
+from .._typing import Array, Numbers
 
 #: The closed form of the second derivative in the shape loses eps / shape^2 to cancellation. So a
 #: series takes over where the shape is below the first of these, and shape * z below the second.
-_SMALL_SHAPE, _SMALL_PRODUCT = 3e-3, 0.03
-#: x_ss / z^3 as a series in u = shape * z, highest power first; ten terms are exact to rounding.
-_SERIES = [(-1) ** k * (k + 1) * (k + 2) / (k + 3) for k in range(9, -1, -1)]
+SMALL_SHAPE, SMALL_PRODUCT = 3e-3, 0.03
+#: x_ss / z^3 as a series in u = shape * z, lowest power first; ten terms are exact to rounding.
+SERIES = tuple((-1) ** k * (k + 1) * (k + 2) / (k + 3) for k in range(10))
 #: A smaller shape is zero: its products would lose digits to underflow.
 _UNDERFLOW = 1e-150
 #: exp overflows a little beyond this.
 _LARGEST_EXPONENT = 700.0
+#: In single precision, so that a compiled loop keeps whichever it has.
+_HALF = np.float32(0.5)
+
+
+class Reduced(NamedTuple):
+    """x with its derivatives in z and in the shape s. With u = shape z, x_z = 1 / (1 + u)."""
+
+    x: Numbers
+    x_z: Numbers
+    zx_z: Numbers
+    x_s: Numbers
+    x_ss: Numbers
 
 
 def remove_shape(z: Array, shape: Array | float) -> Array:
@@ -45,38 +59,30 @@ def apply_shape_derivatives(x: Array, shape: Array | float) -> tuple[Array, Arra
     return apply_shape(x, shape), first, second
 
 
-def remove_shape_derivatives(
-    z: Array, shape: Array | float
-) -> tuple[Array, Array, Array, Array, Array]:
-    """x, x_z, z x_z, x_s and x_ss, where s is the shape; NaN outside the support.
-
-    With u = shape z,
-
-        x_z = 1 / (1 + u),   x_s = (z x_z - x) / shape,   x_ss = -((z x_z)^2 + 2 x_s) / shape.
-
-    Near a shape of 0 these run backward, from the series for x_ss, and divide by nothing.
-    """
-    u = shape * z
-    inverse = np.divide(1.0, shape)
-    x = np.log1p(u)
-    x *= inverse
-    x_z = 1.0 / (1.0 + u)
-    zx_z = z * x_z
-    x_s = zx_z - x
-    x_s *= inverse
-    x_ss = zx_z * zx_z
-    x_ss += x_s
-    x_ss += x_s
-    x_ss *= -inverse
-    small = np.abs(shape) < _SMALL_SHAPE
+def remove_shape_derivatives(z: Array, shape: Array | float) -> Reduced:
+    """NaN outside the support."""
+    u, inverse = shape * z, np.divide(1.0, shape)
+    reduced = far_from_zero(z, np.log1p(u) * inverse, 1.0 / (1.0 + u), inverse)
+    small = np.abs(shape) < SMALL_SHAPE
     if np.count_nonzero(small):
-        near = np.flatnonzero(small & (np.abs(u) < _SMALL_PRODUCT))
-        u, z, zx = u.take(near), np.broadcast_to(z, u.shape).take(near), zx_z.take(near)
-        series = np.full(len(near), _SERIES[0])
-        for coefficient in _SERIES[1:]:
-            series *= u
-            series += coefficient
-        x_ss.put(near, z * z * z * series)
-        x_s.put(near, -0.5 * (zx * zx + u * z * z * series))
-        x.put(near, zx + 0.5 * u * (zx * x_z.take(near) + u * z * series))
-    return x, x_z, zx_z, x_s, x_ss
+        near = np.flatnonzero(small & (np.abs(u) < SMALL_PRODUCT))
+        u, z = u.take(near), np.broadcast_to(z, u.shape).take(near)
+        exact = near_zero(z, u, reduced.x_z.take(near), np.polyval(SERIES[::-1], u))
+        reduced.x.put(near, exact.x)
+        reduced.x_s.put(near, exact.x_s)
+        reduced.x_ss.put(near, exact.x_ss)
+    return reduced
+
+
+def far_from_zero(z: Numbers, x: Numbers, x_z: Numbers, inverse_shape: Numbers) -> Reduced:
+    """x_s = (z x_z - x) / shape,   x_ss = -((z x_z)^2 + 2 x_s) / shape."""
+    zx_z = z * x_z
+    x_s = (zx_z - x) * inverse_shape
+    return Reduced(x, x_z, zx_z, x_s, (zx_z * zx_z + x_s + x_s) * -inverse_shape)
+
+
+def near_zero(z: Numbers, u: Numbers, x_z: Numbers, series: Numbers) -> Reduced:
+    """The same formulas run backward, from the sum of the `SERIES`, and divide by nothing."""
+    zx_z, uz_series = z * x_z, u * z * series
+    x = zx_z + _HALF * u * (zx_z * x_z + uz_series)
+    return Reduced(x, x_z, zx_z, -_HALF * (zx_z * zx_z + z * uz_series), z * z * z * series)

@@ -20,11 +20,13 @@ from .._typing import Array
 from .base import LOG_ROOT_2PI
 from .derivatives import Derivatives
 from .shape_transform import (
+    Reduced,
     apply_shape,
     apply_shape_derivatives,
     remove_shape,
     remove_shape_derivatives,
 )
+from .shaped_terms import Pull, location_scale_terms, shape_terms
 from .three_parameter import PARAMETERS, StandardForm, ThreeParameterFamily
 
 
@@ -96,71 +98,34 @@ class ShapedFamily(ThreeParameterFamily):
     def _derivatives(
         self, y: Array, side: Array | None, predictors: Sequence[Array]
     ) -> Derivatives:
-        """Every fit spends its time here, so results are written straight into their places.
-
-        Write the log density as h - log(scale), with h = -L(x) - shape x and L = -log g. Suffixes
-        are partial derivatives, and s is the shape. With k = L' + shape = -h_x, and since
-        x_zz = -shape x_z^2 and x_zs = -z x_z^2,
-
-            h_z  = -k x_z                 h_s  = -k x_s - x
-            h_zz = (shape k - L'') x_z^2  h_ss = -k x_ss - (L'' x_s + 2) x_s
-            h_zs = (k z x_z - L'' x_s - 1) x_z.
-
-        The location and the log scale act through z, whose slopes in them are -1 / scale and -z.
-
-        A probability, unlike a density, has no Jacobian -shape x - log(scale). So each term that
-        comes from that is multiplied by e, which is 1 in an exact row and 0 in an open one.
-        """
+        """`shaped_terms` has the formulas. A derivative in the location is over the scale."""
         location, eta, shape = self._unpack(predictors)
         scale, log_scale = self._scale_and_log(eta)
         rate = 1.0 / scale
         z = (y - location) * rate
-        d = Derivatives.empty(self.parameters, z.shape)
         if self.fixed_shape == 0:
-            x, x_z, zx_z = z, np.ones_like(z), z
+            reduced = Reduced(x=z, x_z=1.0, zx_z=z, x_s=np.nan, x_ss=np.nan)
         else:
-            x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives(z, shape)
-        loss, k, bend = self._loss(x, side)
-        e: Array | float = 1.0
-        e_x, e_shape, e_log_scale = x, shape, log_scale
-        if side is not None:
+            reduced = remove_shape_derivatives(z, shape)
+        loss, slope, bend = self._loss(reduced.x, side)
+        if side is None:
+            pull = Pull(slope + shape, bend, 1.0, reduced.x)
+        else:
             e = 1.0 - side * side
-            e_x, e_shape, e_log_scale = e * x, e * shape, e * log_scale
-        k += e_shape
-        value = np.multiply(e_x, -shape, out=d.value)
-        value -= loss
-        value -= e_log_scale
+            pull, log_scale = Pull(slope + e * shape, bend, e, e * reduced.x), e * log_scale
 
-        minus_h_z = np.multiply(k, x_z, out=loss)
-        np.multiply(minus_h_z, rate, out=d["location"])
-        by_scale = np.multiply(minus_h_z, z, out=d["scale"])
-        by_scale -= e
-
-        h_zz = np.multiply(k, shape, out=d["location", "location"])
-        h_zz -= bend
-        h_zz *= x_z
-        h_zz *= x_z
-        mixed = np.multiply(z, h_zz, out=d["location", "scale"])
-        mixed -= minus_h_z  # now z h_zz + h_z
-        np.multiply(mixed, z, out=d["scale", "scale"])
-        mixed *= rate
-        h_zz *= rate * rate
-
+        d = Derivatives.empty(self.parameters, z.shape)
+        np.subtract(pull.e_x * -shape - loss, log_scale, out=d.value)
+        terms = location_scale_terms(z, shape, reduced.x_z, pull)
+        np.multiply(terms.location, rate, out=d["location"])
+        np.multiply(terms.location_location, rate * rate, out=d["location", "location"])
+        np.multiply(terms.location_scale, rate, out=d["location", "scale"])
+        d["scale"], d["scale", "scale"] = terms.scale, terms.scale_scale
         if self.fixed_shape is None:
-            h_x = np.negative(k, out=k)
-            h_s = np.multiply(h_x, x_s, out=d["shape"])
-            h_s -= e_x
-            pull = np.multiply(bend, x_s, out=bend)
-            pull += e  # now L'' x_s + 1
-            minus_h_zs = np.multiply(h_x, zx_z, out=d["location", "shape"])
-            minus_h_zs += pull
-            minus_h_zs *= x_z
-            np.multiply(minus_h_zs, z, out=d["scale", "shape"])
-            minus_h_zs *= rate
-            pull += e
-            pull *= x_s
-            h_ss = np.multiply(h_x, x_ss, out=d["shape", "shape"])
-            h_ss -= pull
+            more = shape_terms(z, reduced, pull)
+            np.multiply(more.location_shape, rate, out=d["location", "shape"])
+            d["shape"], d["scale", "shape"] = more.shape, more.scale_shape
+            d["shape", "shape"] = more.shape_shape
         return self._relink(d, scale)
 
     def reduced(self, y: Array, predictors: Sequence[Array]) -> Derivatives:

@@ -161,24 +161,32 @@ class ThreeParameterFamily(Family):
     def start(
         self, y: Array, weight: Array | None, shape: float | None, heaviest: float
     ) -> list[Array]:
-        """The L-moment estimate, with the scale widened until the support holds every value."""
         y, weight = sort_for_lmoments(y, weight)
+        with np.errstate(all="ignore"):
+            moments = sample_lmoments(y, weight)
+        return self.start_from_lmoments(moments, y[:, 0], y[:, -1], shape, heaviest)
+
+    def start_from_lmoments(
+        self, moments: Array, least: Array, largest: Array, shape: float | None, heaviest: float
+    ) -> list[Array]:
+        """The L-moment estimate, with the scale widened until the support holds every value."""
+        mean, l_scale, third = moments
         shape = shape if self.fixed_shape is None else self.fixed_shape
         with np.errstate(all="ignore"):
-            mean, l_scale, third = sample_lmoments(y, weight)
             l_scale = np.fmax(l_scale, LEAST_SPREAD)
             if shape is None:
                 shapes = self.law.shape_of(third / l_scale, exact=False)
                 shapes = np.fmin(np.fmax(shapes, _LIGHTEST_START), heaviest)
             else:
-                shapes = np.full(len(y), shape)
+                shapes = np.full(len(mean), shape)
             matched = np.minimum(shapes, _HEAVIEST_MATCHED)
             location, scale = self._match_lmoments(mean, l_scale, matched)
         # The support ends where this reaches the scale.
-        ends = self.law.reach * shapes * (location - y[:, [0, -1]].T)
-        reach = ends.max(axis=0)
-        allowed = np.where(shapes > 0, _REACH_OF_LOWER_END, _REACH_OF_UPPER_END)
-        scale = np.maximum(scale, reach / allowed)
+        to_lower, to_upper = location - least, location - largest
+        ends = np.maximum(
+            shapes * to_lower / _REACH_OF_LOWER_END, shapes * to_upper / _REACH_OF_UPPER_END
+        )
+        scale = np.maximum(scale, self.law.reach * ends)
         predictors = [location, np.log(scale) if self.links[1] == "log" else scale, shapes]
         return predictors[: len(self.parameters)]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._checks import check_periods, show
-from .._data.vectors import as_covariate
+from .._data.vectors import as_covariate, as_floats
 from .._families.gev import GEV
 from .._optimize.linalg import quadratic_form
 from .._parallel import slices
@@ -41,6 +41,11 @@ class GEVGrid(Versioned):
     doubtful : ndarray of bool
         Where an estimator fitted to that series alone would have ``doubts_``, as it does without
         a maximum. Series that are empty, short or constant are not fitted, and are False.
+    periods : ndarray or None
+        Those given to `fit_gev`. Without them, the next three are None too.
+    level, lower, upper : ndarray or None
+        The return levels and their profile limits, with a last axis of periods if those are a
+        sequence. A limit is infinite if the record cannot bound it, and NaN if it cannot be found.
     """
 
     location: Array
@@ -55,6 +60,10 @@ class GEVGrid(Versioned):
     sandwich_cov: Array = field(repr=False)
     minima: bool = False
     doubtful: Array = field(default_factory=lambda: np.zeros(0, dtype=bool), repr=False)
+    periods: Array | None = None
+    level: Array | None = None
+    lower: Array | None = None
+    upper: Array | None = None
 
     def __repr__(self) -> str:
         return f"<GEVGrid of shape {self.shape.shape}, {self.converged.sum():,} series fitted>"
@@ -75,29 +84,46 @@ class GEVGrid(Versioned):
         """Delta-method standard errors of `return_level`.
 
         The error of a long-period level is skewed, so two standard errors either way cover only
-        80-88% in records of 30 to 50 years. `PenalizedGEV` gives profile intervals.
+        80-88% in records of 30 to 50 years. ``fit_gev(periods=...)`` gives limits that cover.
         """
         return self._levels(periods, covariate, error=True)
 
-    def _levels(self, periods: VectorLike, covariate: VectorLike, error: bool) -> Array:
+    def return_period(self, values: VectorLike, covariate: VectorLike = None) -> Array:
+        """How rare each of a field of values is in its cell: the inverse of `return_level`.
+
+        Parameters
+        ----------
+        values : float or array-like
+            One for all cells, or one for each. Further axes in front, as of several events, are
+            kept. For minima a value is undercut.
+        covariate : float or array-like, optional
+            As in `return_level`.
+
+        Returns
+        -------
+        ndarray
+            Infinite beyond the end of the support, and NaN without a value or a fit.
+        """
+        return self._cell_periods(values, self._covariate(covariate))
+
+    def _covariate(self, covariate: VectorLike) -> VectorLike:
         if (covariate is None) != (self.slope is None):
             rule = "has no covariate" if self.slope is None else "needs the covariate's value"
             raise ValueError(f"This fit {rule}; got covariate={show(covariate)}.")
+        return 0.0 if covariate is None else covariate
+
+    def _location(self, at: Array) -> Array:
+        return self.location if self.slope is None else self.location + self.slope * at
+
+    def _levels(self, periods: VectorLike, covariate: VectorLike, error: bool) -> Array:
+        at = self._covariate(covariate)
         checked = check_periods("periods", periods).reshape(np.shape(periods))
-        return self._cell_levels(checked, 0.0 if covariate is None else covariate, error)
+        return self._cell_levels(checked, at, error)
 
     def _cell_levels(self, periods: Array, covariate: VectorLike, error: bool) -> Array:
-        at = as_covariate(covariate, missing=np.ndim(covariate) > 0)
-        try:
-            at = np.broadcast_to(at, self.shape.shape)
-        except ValueError:
-            raise ValueError(
-                f"covariate must be one value, or one per cell {self.shape.shape}; got shape "
-                f"{at.shape}."
-            ) from None
-        location = self.location if self.slope is None else self.location + self.slope * at
+        at = read_by_cell(covariate, "covariate", self.shape.shape)
         return cell_levels(
-            location,
+            self._location(at),
             self.scale,
             self.shape,
             at,
@@ -105,6 +131,38 @@ class GEVGrid(Versioned):
             exceedance=1 / periods,
             minima=self.minima,
         )
+
+    def _cell_periods(self, values: VectorLike, covariate: VectorLike) -> Array:
+        cells, numbers = self.shape.shape, as_floats(values, "values")
+        try:
+            np.broadcast_to(numbers, numbers.shape[: max(numbers.ndim - len(cells), 0)] + cells)
+        except ValueError:
+            raise ValueError(
+                f"values must be one value, or end in the axes of the cells {cells}; got shape "
+                f"{numbers.shape}."
+            ) from None
+        location = self._location(read_by_cell(covariate, "covariate", cells))
+        return cell_periods(numbers, location, self.scale, self.shape, minima=self.minima)
+
+
+def read_by_cell(covariate: VectorLike, name: str, cells: tuple[int, ...]) -> Array:
+    """The covariate's value in each cell, from one for all or an array."""
+    at = as_covariate(covariate, missing=np.ndim(covariate) > 0, name=name)
+    try:
+        return np.broadcast_to(at, cells)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be one value, or one per cell {cells}; got shape {at.shape}."
+        ) from None
+
+
+def cell_periods(
+    values: Array, location: Array, scale: Array, shape: Array, *, minima: bool
+) -> Array:
+    """One over the chance of a value beyond each of these. The arrays broadcast."""
+    sign = -1.0 if minima else 1.0
+    with np.errstate(all="ignore"):
+        return 1 / GEV("identity").sf(sign * values, [sign * location, scale, shape])
 
 
 def cell_levels(

@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._checks import show
+from .._compiled.switch import is_large
 from .._data.observations import Observations
 from .._data.schema import Schema
 from .._data.table import Table
 from .._data.vectors import as_covariate, as_floats, read_vector
 from .._families.gev import GEV
+from .._model.layout import Layout
 from .._model.model import Model
 from .._parallel import map_threads, slices
 from .._review.doubt import Kind
@@ -19,13 +22,21 @@ from .._terms.reader import TermReader
 from .._terms.term import Term
 from .._typing import Array, VectorLike
 from .grid import GEVGrid
-from .grid_chunk import FITTED, NO_MAXIMUM, ChunkFitter, ChunkOutputs
+from .grid_chunk import ChunkFitter, ChunkOutputs
+from .grid_covariate import CellCovariate
+from .grid_limits import WantedLevels
 from .grid_review import FLAGS
+from .grid_status import FITTED, NO_MAXIMUM
 from .grid_warning import warn_of_grid
 
 #: Values that one thread fits at once. That bounds the memory, and is enough series to spread the
 #: interpreter's cost for each Newton step.
 _CHUNK_CELLS = 500_000
+#: Without the compiled loops, the limits of one level take about as long as so many fits.
+_FITS_PER_LEVEL = 10
+#: The likelihood alone is not level at a penalised maximum, so its error there is of the order of
+#: the tolerance, and not of its square.
+_TOL_UNDER_PRIOR = 1e-9
 
 
 class GridSettings(NamedTuple):
@@ -41,37 +52,62 @@ class GridSettings(NamedTuple):
     seed: int
     n_jobs: int | None
     progress: bool
+    #: One number or a vector; None if no levels are wanted.
+    periods: Array | None
+    confidence: float
+    #: That of the whole array, of which Dask hands over pieces; 0 if it is too small to compile
+    #: for.
+    whole_work: float = 0
+
+    def for_values(self, count: int) -> "GridSettings":
+        """With the work of so many values."""
+        work = count * (1 + _FITS_PER_LEVEL * (0 if self.periods is None else self.periods.size))
+        return self._replace(whole_work=work if is_large(work) else 0)
+
+    @property
+    def levels(self) -> WantedLevels | None:
+        if self.periods is None:
+            return None
+        return WantedLevels(1 / self.periods.ravel(), special.ndtri((1 + self.confidence) / 2))
 
 
 def parameter_names(has_covariate: bool) -> tuple[str, ...]:
     return ("location", *["slope"] * has_covariate, "scale", "shape")
 
 
-def fit_arrays(array: Array, covariate: VectorLike, settings: GridSettings) -> GEVGrid:
-    """Time is the last axis. The covariate is a vector, or broadcasts against the array."""
+def fit_arrays(array: Array, covariate: VectorLike, at: Array, settings: GridSettings) -> GEVGrid:
+    """Time is the last axis. The covariate is a vector, or broadcasts against the array.
+
+    `at` is its value for the levels, and broadcasts against the cells.
+    """
     cells, length = array.shape[:-1], array.shape[-1]
-    by_cell = np.ndim(covariate) > 1
-    terms, columns = _term_of_each_cell() if by_cell else _common_term(covariate, length)
-    covariate = as_covariate(covariate, missing=True) if by_cell else columns.get(0)
+    by_cell, common = np.ndim(covariate) > 1, None
+    if by_cell:
+        covariate = as_covariate(covariate, missing=True)
+    elif covariate is not None:
+        covariate, common = _read_common(covariate, length)
     code = None if covariate is None else _code_in(covariate)
-    limits, scaling = (settings.max_iter, settings.tol), (np.zeros(1), np.ones(1))
-    model = Model(GEV.name, {}, [terms, [], []], *scaling, *limits, prior=settings.prior)
-    fitter = ChunkFitter(
-        model, columns, settings.method, settings.minima, settings.min_values, settings.seed
-    )
-    count, size = int(np.prod(cells)), 3 + len(terms)
-    params, log_likelihood = np.full((size, count), np.nan), np.full(count, np.nan)
-    naive, sandwich = np.full((2, count, size, size), np.nan)
+    fitter, at_each = _fitter(settings, covariate is not None), np.broadcast_to(at, cells).ravel()
+    count, size = len(at_each), fitter.layout.size
+    params, log_likelihood = np.empty((size, count)), np.empty(count)
+    naive, sandwich = np.empty((2, count, size, size))
+    limits = np.empty((count, 0 if settings.periods is None else settings.periods.size, 2))
     n_values, status = np.zeros(count, dtype=int), np.zeros(count, dtype=np.int8)
     faults, uses_code = np.zeros(count, dtype=np.int32), np.zeros(count, dtype=bool)
 
     def run(part: slice) -> dict[Kind, float]:
-        chunk = as_floats(_series_in(array, part), "values")
+        chunk = _series_in(array, part)
+        if type(chunk) is not np.ndarray or chunk.dtype != float:
+            chunk = as_floats(chunk, "values")
         own = _series_in(np.broadcast_to(covariate, array.shape), part) if by_cell else covariate
         if code is not None:
             uses_code[part] = ((own == code) & ~np.isnan(chunk)).any(axis=1)
-        out = ChunkOutputs(params[:, part].T, naive[part], sandwich[part], log_likelihood[part])
-        n_values[part], status[part], review = fitter.fit(chunk, out, own if by_cell else None)
+        standard = CellCovariate.of(own, ~np.isnan(chunk)) if by_cell else common
+        out = ChunkOutputs(
+            params[:, part].T, naive[part], sandwich[part], log_likelihood[part], limits[part]
+        )
+        chunk = np.ascontiguousarray(chunk)
+        n_values[part], status[part], review = fitter.fit(chunk, standard, at_each[part], out)
         faults[part] = review.faults
         return review.examples
 
@@ -79,22 +115,51 @@ def fit_arrays(array: Array, covariate: VectorLike, settings: GridSettings) -> G
     parts = slices(count, _CHUNK_CELLS // max(length, 1))
     for found in map_threads(run, parts, settings.n_jobs, settings.progress):
         examples = found | examples
-    faults[uses_code & (status == FITTED)] |= FLAGS[Kind.CODE]
-    warn_of_grid(status, faults, examples, settings.max_iter, code if uses_code.any() else None)
+    fitted = status == FITTED
+    faults[uses_code & fitted] |= FLAGS[Kind.CODE]
+    unbounded = 0
+    if limits.size:
+        unbounded = np.count_nonzero(
+            ~np.isfinite(limits[fitted & ~np.isnan(at_each)]).all(axis=(1, 2))
+        )
+    code = code if uses_code.any() else None
+    warn_of_grid(status, faults, examples, settings.max_iter, code, unbounded)
     location, *slope, scale, shape = (values.reshape(cells) for values in params)
-    return GEVGrid(
+    grid = GEVGrid(
         location,
         slope[0] if slope else None,
         scale,
         shape,
         log_likelihood.reshape(cells),
-        (status == FITTED).reshape(cells),
+        fitted.reshape(cells),
         n_values.reshape(cells),
         parameter_names(bool(slope)),
         naive.reshape(*cells, size, size),
         sandwich.reshape(*cells, size, size),
         settings.minima,
         ((faults != 0) | (status >= NO_MAXIMUM)).reshape(cells),
+    )
+    if (periods := settings.periods) is not None:
+        grid.periods, grid.level = periods, grid.return_level(periods, at if slope else None)
+        grid.lower, grid.upper = np.moveaxis(limits, -1, 0).reshape(2, *grid.level.shape)
+    return grid
+
+
+def _fitter(settings: GridSettings, has_covariate: bool) -> ChunkFitter:
+    """Its model takes values and a covariate as they come, since each chunk standardises them."""
+    as_they_come = np.zeros(1), np.ones(1)
+    slope: list[Term] = [LinearTerm("covariate", (0,), ["covariate"], *as_they_come)]
+    terms = [slope if has_covariate else [], [], []]
+    tol = settings.tol if settings.prior is None else min(settings.tol, _TOL_UNDER_PRIOR)
+    model = Model(GEV.name, {}, terms, *as_they_come, settings.max_iter, tol, prior=settings.prior)
+    return ChunkFitter(
+        layout=Layout(model),
+        method=settings.method,
+        sign=-1.0 if settings.minima else 1.0,
+        min_values=settings.min_values,
+        seed=settings.seed,
+        levels=settings.levels,
+        whole_work=settings.whole_work,
     )
 
 
@@ -110,14 +175,8 @@ def _code_in(covariate: Array) -> float | None:
     return isolated_code(known) if len(known) else None
 
 
-def _term_of_each_cell() -> tuple[list[Term], dict[int, Array]]:
-    """It takes a covariate as it comes, since the `ChunkFitter` standardises that of each cell."""
-    return [LinearTerm("covariate", (0,), ["covariate"], np.zeros(1), np.ones(1))], {0: np.zeros(1)}
-
-
-def _common_term(covariate: VectorLike, length: int) -> tuple[list[Term], dict[int, Array]]:
-    if covariate is None:
-        return [], {}
+def _read_common(covariate: VectorLike, length: int) -> tuple[Array, CellCovariate]:
+    """One covariate for all cells, as numbers and standardised."""
     values = read_vector(covariate, "covariate")
     if len(values) != length:
         raise ValueError(
@@ -131,4 +190,5 @@ def _common_term(covariate: VectorLike, length: int) -> tuple[list[Term], dict[i
         raise ValueError(
             f"covariate must be numbers or times that vary; got {show(values[0])}, ..."
         )
-    return [term], reader.data.columns
+    columns = reader.data.columns
+    return columns[0], CellCovariate(term.matrix(columns), term.center, term.spread)

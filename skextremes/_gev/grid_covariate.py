@@ -1,4 +1,4 @@
-"""A covariate that differs by cell, and is standardised in each."""
+"""The covariate of a grid, standardised in each cell or once for all."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ from .._typing import Array
 
 
 class CellCovariate(NamedTuple):
-    """z = (x - center) / spread, over the steps at which the cell has a value; and 0 elsewhere."""
+    """z = (x - center) / spread, over the steps at which the cell has a value; and 0 elsewhere.
+
+    Each field has a row for each cell, or one for all.
+    """
 
     standard: Array
     center: Array
@@ -34,15 +37,24 @@ class CellCovariate(NamedTuple):
     def is_constant(self) -> Array:
         return np.isnan(self.spread)
 
-    def design(self, rows: Array) -> Array:
-        """(series, 2, steps): the intercept and z."""
-        standard = self.standard[rows]
-        return np.stack([np.ones_like(standard), standard], axis=1)
+    def take(self, rows: Array | slice) -> "CellCovariate":
+        return self if len(self.center) == 1 else CellCovariate(*(values[rows] for values in self))
+
+    def standardize(self, at: Array) -> Array:
+        return (at - self.center) / self.spread
+
+    def design(self) -> Array:
+        """(cells, 2, steps): the intercept and z."""
+        return np.stack([np.ones_like(self.standard), self.standard], axis=1)
 
     def restore_units(self, params: Array, covariances: list[Array]) -> None:
-        """In place, from a + b z to (a - b center / spread) + (b / spread) x. V becomes J V J'."""
-        jacobian = np.tile(np.eye(params.shape[1]), (len(params), 1, 1))
-        jacobian[:, 0, 1], jacobian[:, 1, 1] = -self.center / self.spread, 1 / self.spread
-        params[:] = (jacobian @ params[..., None])[..., 0]
+        """In place, from a + b z to (a - b center / spread) + (b / spread) x.
+
+        A covariance takes the same map in its rows, and then in its columns.
+        """
+        by_coefficient = [params.T]
         for covariance in covariances:
-            covariance[:] = jacobian @ covariance @ jacobian.transpose(0, 2, 1)
+            by_coefficient += [covariance.transpose(1, 2, 0), covariance.transpose(2, 1, 0)]
+        for values in by_coefficient:
+            values[1] /= self.spread
+            values[0] -= self.center * values[1]

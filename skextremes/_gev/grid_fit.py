@@ -5,11 +5,19 @@ from collections.abc import Hashable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import as_generator, check_choice, check_count, check_flag, check_number, show
+from .._checks import (
+    as_generator,
+    check_choice,
+    check_count,
+    check_flag,
+    check_number,
+    check_periods,
+    show,
+)
 from .._data.labelled import is_labelled
 from .._model.priors import check_prior
 from .._typing import Array, Seed, VectorLike
-from .grid import GEVGrid
+from .grid import GEVGrid, read_by_cell
 from .grid_arrays import GridSettings, fit_arrays
 from .grid_labelled import fit_labelled, warn_unless_time_is_last
 
@@ -23,6 +31,9 @@ def fit_gev(
     penalty: str | None = None,
     penalty_params: tuple[float, float] | None = None,
     covariate: VectorLike = None,
+    periods: VectorLike = None,
+    at: VectorLike = None,
+    confidence: float = 0.95,
     minima: bool = False,
     min_values: int = 5,
     max_iter: int = 100,
@@ -50,6 +61,14 @@ def fit_gev(
         The location is linear in it. It is one series for all cells, such as the year; or it
         differs by cell, and has the shape of `values`. With `dim` it may be the name of a
         coordinate, or a DataArray, which is matched to `values` by its labels.
+    periods : float or sequence of float, optional
+        Return periods whose levels, with their profile limits, are wanted in every cell. They are
+        the intervals of `GEVRegressor.return_level`, and need ``method="mle"``.
+    at : float or array-like, optional
+        With `periods` and a `covariate`, its value at which the levels hold: one for all cells, or
+        one for each.
+    confidence : float, default=0.95
+        Of those limits.
     minima : bool, default=False
     min_values : int, default=5
         Series with fewer values are not fitted.
@@ -67,8 +86,9 @@ def fit_gev(
     -------
     GEVGrid or LabelledGEVGrid
         Arrays ``location, scale, shape, log_likelihood, converged, doubtful``, covariances, and
-        ``return_level(periods)``. A series that is empty, short, constant or without a maximum has
-        NaN and ``converged=False``. One warning counts those, and the doubtful ones by cause.
+        ``return_level(periods)``; with `periods`, also ``level, lower, upper``. A series that is
+        empty, short, constant or without a maximum has NaN and ``converged=False``. One warning
+        counts those, and the doubtful ones by cause.
 
     Examples
     --------
@@ -77,6 +97,9 @@ def fit_gev(
     >>> maxima = np.random.default_rng(0).gumbel(30, 8, size=(60, 4, 5))
     >>> fit_gev(maxima, axis=0).return_level([10, 100]).shape
     (4, 5, 2)
+    >>> fit = fit_gev(maxima, axis=0, periods=100)
+    >>> print(f"{fit.level[0, 0]:.0f}, from {fit.lower[0, 0]:.0f} to {fit.upper[0, 0]:.0f}")
+    0
     """
     check_choice("method", method, ("mle", "lmoments"))
     check_flag("minima", minima)
@@ -93,11 +116,14 @@ def fit_gev(
         int(as_generator(random_state).integers(2**62)) if method != "mle" else 0,
         n_jobs,
         progress,
+        _check_levels(periods, at, method, covariate is not None),
+        check_number("confidence", confidence, 0, 1),
     )
+    at = 0.0 if at is None else at
     if dim is not None:
         if axis != -1:
             raise ValueError(f"dim names the axis of time, so axis must be left unset; got {axis}.")
-        return fit_labelled(values, dim, covariate, settings)
+        return fit_labelled(values, dim, covariate, at, settings)
     if is_labelled(values) and axis == -1:
         warn_unless_time_is_last(values)
     array = _series_last(values, axis)
@@ -107,7 +133,32 @@ def fit_gev(
                 "With a DataArray as covariate, pass dim, so that its labels are used."
             )
         covariate = _like_values(covariate, axis, array)
-    return fit_arrays(array, covariate, settings)
+    at = read_by_cell(at, "at", array.shape[:-1])
+    return fit_arrays(array, covariate, at, settings.for_values(array.size))
+
+
+def _check_levels(
+    periods: VectorLike, at: VectorLike, method: str, has_covariate: bool
+) -> Array | None:
+    """The periods, as one number or a vector."""
+    if at is not None and (periods is None or not has_covariate):
+        raise ValueError(
+            "at is the covariate's value for the levels of periods, and needs both; got "
+            f"{show(at)}."
+        )
+    if periods is None:
+        return None
+    if method != "mle":
+        raise ValueError(
+            f"periods gives profile limits, which need method='mle'; got {method!r}. Use the "
+            "result's return_level and return_level_se."
+        )
+    if has_covariate and at is None:
+        raise ValueError(
+            "With a covariate, periods needs at: the covariate's value at which the levels hold, "
+            "such as its last; got None."
+        )
+    return check_periods("periods", periods).reshape(np.shape(periods))
 
 
 def _series_last(values: ArrayLike, axis: int) -> Array:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from .._checks import listing, show
 from .._data.labelled import Labelled, is_labelled, time_coordinates, xarray
-from .._data.vectors import as_covariate
+from .._data.vectors import as_covariate, as_floats
 from .._saving.versioned import Versioned
 from .._typing import Array, VectorLike
 from .._warnings import warn
-from .grid import GEVGrid, cell_levels
+from .grid import GEVGrid, cell_levels, cell_periods
 from .grid_arrays import GridSettings, fit_arrays, parameter_names
 
 #: The last two dimensions of a covariance.
@@ -22,6 +22,8 @@ _SQUARE = ["parameter", "other_parameter"]
 #: The fields beside the parameters, with their types; and the covariances.
 _PER_CELL = {"log_likelihood": float, "converged": bool, "n_values": int, "doubtful": bool}
 _COVARIANCES = ("naive_cov", "sandwich_cov")
+#: The fields that ``periods`` adds.
+_LEVELS = ("level", "lower", "upper")
 #: What the name of a dimension of time contains, if its labels are no dates.
 _TIME_NAME = re.compile("time|year|date|block|^t$|^yrs?$", re.IGNORECASE)
 
@@ -35,10 +37,13 @@ class LabelledGEVGrid(GEVGrid):
     """
 
     def __init__(self, dataset: Labelled) -> None:
-        names = *parameter_names(True), *_PER_CELL, *_COVARIANCES
+        names = *parameter_names(True), *_PER_CELL, *_COVARIANCES, *_LEVELS
         arrays = {name: dataset.data_vars.get(_variable(name, dataset)) for name in names}
         has_slope, minima = arrays["slope"] is not None, bool(dataset.attrs["minima"])
         super().__init__(**arrays, param_names=parameter_names(has_slope), minima=minima)
+        if self.level is not None:
+            name = "gev_period" if "gev_period" in dataset.coords else "period"
+            self.periods = dataset[name].to_numpy()
 
     def __repr__(self) -> str:
         return f"<LabelledGEVGrid over {dict(self._field('shape').sizes)}>"
@@ -52,8 +57,11 @@ class LabelledGEVGrid(GEVGrid):
 
         A field that has the name of a coordinate, as ``location`` may, is ``gev_location`` there.
         """
-        names = *self.param_names, *_PER_CELL, *_COVARIANCES
-        return _as_dataset({name: self._field(name) for name in names}, self.minima)
+        names = *self.param_names, *_PER_CELL, *_COVARIANCES, *_LEVELS
+        fields = {name: self._field(name) for name in names}
+        return _as_dataset(
+            {k: field for k, field in fields.items() if field is not None}, self.minima
+        )
 
     def compute(self, **options: Any) -> "LabelledGEVGrid":
         """The same fits with every field in memory. The options are those of ``dask.compute``."""
@@ -68,18 +76,28 @@ class LabelledGEVGrid(GEVGrid):
             errors[name] = np.sqrt(variance).rename(f"{name}_se")
         return errors
 
+    def _cell_periods(self, values: VectorLike, covariate: VectorLike) -> Labelled:
+        shape = self._field("shape")
+        if not is_labelled(values):
+            values = as_floats(values, "values")
+        elif not isinstance(values, xarray().DataArray) or values.dtype.kind not in "fiub":
+            raise ValueError(f"values must be a DataArray of numbers; got {show(values)}.")
+        periods = xarray().apply_ufunc(
+            partial(cell_periods, minima=self.minima),
+            _over_cells(shape, values, "values"),
+            self._location(_over_cells(shape, covariate, "covariate")),
+            self.scale,
+            shape,
+            dask="parallelized",
+            output_dtypes=[float],
+            keep_attrs=False,
+        )
+        return periods.rename("return_period")
+
     def _cell_levels(self, periods: Array, covariate: VectorLike, error: bool) -> Labelled:
         xr, shape = xarray(), self._field("shape")
-        if not is_labelled(covariate):
-            if np.ndim(covariate) and np.shape(covariate) != shape.shape:
-                raise ValueError(
-                    "covariate must be one value, a DataArray, or one value per cell "
-                    f"{shape.shape}; got shape {np.shape(covariate)}."
-                )
-            numbers = as_covariate(covariate, missing=np.ndim(covariate) > 0)
-            covariate = xr.DataArray(numbers, dims=shape.dims[: numbers.ndim])
-        at = _as_numbers(_on_labels_of(shape, covariate))
-        location = self.location if self.slope is None else self.location + self.slope * at
+        at = _over_cells(shape, covariate, "covariate")
+        location = self._location(at)
         period = _variable("period", location)
         sizes = {period: len(periods)} if periods.ndim else {}
         arrays = [location, self.scale, shape, at, *[self.naive_cov] * error]
@@ -110,34 +128,62 @@ class LabelledGEVGrid(GEVGrid):
 
 
 def fit_labelled(
-    values: Labelled, dim: Hashable, covariate: VectorLike, settings: GridSettings
+    values: Labelled, dim: Hashable, covariate: VectorLike, at: VectorLike, settings: GridSettings
 ) -> LabelledGEVGrid:
     if not is_labelled(values) or not isinstance(values, xarray().DataArray):
         raise TypeError(f"With dim, values must be a DataArray; got a {type(values).__name__}.")
     if dim not in values.dims:
         raise ValueError(f"dim must be one of {listing(values.dims)}; got {show(dim)}.")
-    names, arrays = parameter_names(covariate is not None), [values]
-    if covariate is not None:
-        arrays.append(_read_covariate(values, dim, covariate))
-    if any(array.chunks is not None for array in arrays):
-        arrays = [a if a.chunks is None else a.chunk({dim: -1}) for a in arrays]
-        arrays = list(xarray().unify_chunks(*arrays))
+    names, cells = parameter_names(covariate is not None), values.isel({dim: 0}, drop=True)
+    at = _over_cells(cells, at, "at")
+    if not set(at.dims) <= set(cells.dims):
+        raise ValueError(
+            f"at must have no dimension but those of the cells; got {listing(at.dims)}."
+        )
+    series = [values] if covariate is None else [values, _read_covariate(values, dim, covariate)]
+    if any(array.chunks is not None for array in (at, *series)):
+        series = [a if a.chunks is None else a.chunk({dim: -1}) for a in series]
+        *series, at = xarray().unify_chunks(*series, at)
+
+    # Each field's type, and its dimensions beyond those of the cells.
     kinds = dict.fromkeys(names, float) | _PER_CELL | dict.fromkeys(_COVARIANCES, float)
+    own_dims = {name: _SQUARE if name in _COVARIANCES else [] for name in kinds}
+    labels: dict[str, Array] = dict.fromkeys(_SQUARE, np.array(names))
+    period, periods = _variable("period", values), settings.periods
+    if periods is not None:
+        kinds |= dict.fromkeys(_LEVELS, float)
+        own_dims |= dict.fromkeys(_LEVELS, [period] * periods.ndim)
+        labels[period] = periods
+    sizes = {name: len(along) for name, along in labels.items() if along.ndim}
     results = xarray().apply_ufunc(
-        partial(_fit_chunk, names=list(kinds), settings=settings),
-        *arrays,
-        input_core_dims=[[dim]] * len(arrays),
-        output_core_dims=[_SQUARE if name in _COVARIANCES else [] for name in kinds],
+        partial(_fit_chunk, names=list(kinds), settings=settings.for_values(values.size)),
+        *series,
+        at,
+        input_core_dims=[*[[dim]] * len(series), []],
+        output_core_dims=list(own_dims.values()),
         dask="parallelized",
         output_dtypes=list(kinds.values()),
-        dask_gufunc_kwargs={"output_sizes": dict.fromkeys(_SQUARE, len(names))},
+        dask_gufunc_kwargs={"output_sizes": sizes},
         keep_attrs=True,
     )
     units = {"units": values.attrs["units"]} if "units" in values.attrs else {}
     for name, result in zip(kinds, results, strict=True):
-        result.attrs = dict(units) if name in ("location", "scale") else {}
+        result.attrs = dict(units) if name in ("location", "scale", *_LEVELS) else {}
     dataset = _as_dataset(dict(zip(kinds, results, strict=True)), settings.minima)
-    return LabelledGEVGrid(dataset.assign_coords({name: list(names) for name in _SQUARE}))
+    return LabelledGEVGrid(dataset.assign_coords(labels))
+
+
+def _over_cells(cells: Labelled, given: VectorLike, name: str) -> Labelled:
+    """One number, an array shaped as the cells, or a DataArray; as numbers on the cells' labels."""
+    if not is_labelled(given):
+        if np.ndim(given) and np.shape(given) != cells.shape:
+            raise ValueError(
+                f"{name} must be one value, a DataArray, or one value per cell {cells.shape}; got "
+                f"shape {np.shape(given)}."
+            )
+        numbers = as_covariate(given, missing=np.ndim(given) > 0, name=name)
+        given = xarray().DataArray(numbers, dims=cells.dims[: numbers.ndim])
+    return _as_numbers(_on_labels_of(cells, given, name))
 
 
 def _variable(name: str, labelled: Labelled) -> str:
@@ -150,9 +196,10 @@ def _as_dataset(fields: dict[str, Labelled], minima: bool) -> Labelled:
 
 
 def _fit_chunk(
-    values: Array, covariate: Array | None = None, *, names: list[str], settings: GridSettings
+    values: Array, *others: Array, names: list[str], settings: GridSettings
 ) -> tuple[Array, ...]:
-    grid = fit_arrays(values, covariate, settings)
+    """The others are any covariate, and last its value for the levels."""
+    grid = fit_arrays(values, others[0] if len(others) > 1 else None, others[-1], settings)
     return tuple(getattr(grid, name) for name in names)
 
 
@@ -180,7 +227,7 @@ def _read_covariate(values: Labelled, dim: Hashable, covariate: VectorLike) -> L
             f"covariate must have the dimension {dim!r}, and none that values lacks; got "
             f"{listing(covariate.dims)}."
         )
-    return _as_numbers(_on_labels_of(values, covariate))
+    return _as_numbers(_on_labels_of(values, covariate, "covariate"))
 
 
 def _shares_labels(covariate: VectorLike, labels: pd.Index | None) -> bool:
@@ -191,17 +238,18 @@ def _shares_labels(covariate: VectorLike, labels: pd.Index | None) -> bool:
     return not is_numbered and bool(labels.isin(covariate.index).any())
 
 
-def _on_labels_of(values: Labelled, covariate: Labelled) -> Labelled:
+def _on_labels_of(values: Labelled, covariate: Labelled, what: str) -> Labelled:
     """It may cover more than the values do, but no less."""
     shared = {
         k: values.indexes[k]
         for k in covariate.dims
         if k in values.indexes and k in covariate.indexes
     }
+    whole = "the fit" if what == "values" else "values"
     for name, labels in shared.items():
         if len(lacking := labels[~labels.isin(covariate.indexes[name])]):
             raise ValueError(
-                f"covariate must have every {name!r} of values; it lacks {listing(lacking, 3)}."
+                f"{what} must have every {name!r} of {whole}; it lacks {listing(lacking, 3)}."
             )
     others = {k: labels for k, labels in shared.items() if not labels.equals(covariate.indexes[k])}
     return covariate.sel(others).reset_coords(drop=True)

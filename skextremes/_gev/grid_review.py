@@ -12,6 +12,8 @@ from .._review.prior import find_prior_conflicts
 from .._review.records import Records
 from .._review.ties import count_ties
 from .._typing import Array
+from .grid_covariate import CellCovariate
+from .grid_estimates import Estimates
 
 #: Each kind's flag in a series' faults.
 FLAGS = {kind: 1 << place for place, kind in enumerate(Kind)}
@@ -25,48 +27,40 @@ class ChunkReview(NamedTuple):
 
 
 def review_chunk(
-    y: Array,
-    tried: Array,
-    counts: Array,
+    records: Records,
     layout: Layout,
-    coef: Array,
-    design: Array | None,
-    shape_variance: Array,
+    found: Estimates,
+    covariate: CellCovariate | None,
     by_moments: bool,
 ) -> ChunkReview:
-    """`layout` and `coef` are of the rows of y listed in `tried`; the rest are of all its rows.
-
-    The design is one for all, or one for each row that was tried.
-    """
-    family, model = layout.family, layout.model
-    sign = float(np.sign(model.unit[0]))
-    values = y if len(tried) == len(y) else y[tried]
-    records = Records(values if sign > 0 else -values, None, counts[tried], sign)
-    location = coef[:, :1] if design is None else (coef[:, None, layout.spans[0]] @ design)[:, 0]
-    if design is not None and (counts[tried] < y.shape[1]).any():
-        # The covariate of a step without a value is no part of that series.
-        missing = np.isnan(values)
-        location = np.where(
-            missing, location[np.arange(len(coef)), missing.argmin(axis=1), None], location
-        )
-    center, unit = sign * model.center[:, None], sign * model.unit[:, None]
-    log_scale, shape = (coef[:, layout.intercepts[name], None] for name in ("scale", "shape"))
-    with np.errstate(all="ignore"):
-        scale = np.exp(log_scale)
-        params = [location, scale, shape]
-        levels = fitted_levels(family, params, center, unit)
-        fitted = Fitted(levels, shape, unit * scale, family.shapes)
-        if by_moments:
-            fitted.support = fitted_support(family, params, center, unit)
-        ties = count_ties(records)
-        findings = check_values(records, ties, mixed=design is not None)
-        findings += check_fit(records, ties, fitted, findings)
-        if (prior := layout.prior()) is not None:
-            conflicts = find_prior_conflicts(prior, shape[:, 0], shape_variance[tried])
-            findings += [] if conflicts is None else [conflicts]
-    faults, examples = np.zeros(len(y), dtype=np.int32), {}
+    """The estimates are in the units of the records, and of the standardised covariate."""
+    family, columns = layout.family, np.ascontiguousarray(found.coef.T)[:, :, None]
+    location, scale, shape = columns[0], columns[-2], columns[-1]
+    if covariate is not None:
+        location = _locations(records, location + columns[1] * covariate.standard)
+    params = [location, scale, shape]
+    fitted = Fitted(fitted_levels(family, params, 0.0, 1.0), shape, scale, family.shapes)
+    if by_moments:
+        fitted.support = fitted_support(family, params, 0.0, 1.0)
+    ties = count_ties(records)
+    findings = check_values(records, ties, mixed=covariate is not None)
+    findings += check_fit(records, ties, fitted, findings)
+    if (prior := layout.prior()) is not None:
+        conflicts = find_prior_conflicts(prior, shape[:, 0], found.naive[:, -1, -1])
+        findings += [] if conflicts is None else [conflicts]
+    faults, examples = np.zeros(len(shape), dtype=np.int32), {}
     for finding in findings:
-        faults[tried[finding.mask]] |= FLAGS[finding.kind]
+        faults[finding.mask] |= FLAGS[finding.kind]
         if finding.value is not None:
             examples[finding.kind] = float(finding.value[finding.mask][0])
     return ChunkReview(faults, examples)
+
+
+def _locations(records: Records, by_step: Array) -> Array:
+    """The covariate of a step without a value is no part of that series, and so is replaced."""
+    if records.count.min() == by_step.shape[1]:
+        return by_step
+    missing = np.isnan(records.y)
+    return np.where(
+        missing, by_step[np.arange(len(by_step)), missing.argmin(axis=1), None], by_step
+    )

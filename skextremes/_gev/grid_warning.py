@@ -7,8 +7,8 @@ from .._review.doubt import Kind
 from .._typing import Array
 from .._warnings import warn
 from ..exceptions import DoubtfulFitWarning, _DoubtfulConvergenceWarning
-from .grid_chunk import FITTED, NO_MAXIMUM, STATUSES
 from .grid_review import FLAGS
+from .grid_status import FITTED, NO_MAXIMUM, STATUSES
 
 
 def warn_of_grid(
@@ -17,7 +17,9 @@ def warn_of_grid(
     examples: dict[Kind, float],
     max_iter: int,
     covariate_code: float | None,
+    n_unbounded: int,
 ) -> None:
+    """`n_unbounded` counts the fitted series that lack a finite profile limit."""
     notes, counts = [], np.bincount(status, minlength=len(STATUSES))
     if failed := len(status) - counts[FITTED]:
         causes = ", ".join(
@@ -45,7 +47,15 @@ def warn_of_grid(
             "Mask those series, or fit one with GEVRegressor or PenalizedGEV, whose doubts_ give a "
             "remedy that works on it."
         )
+    if n_unbounded:
+        notes.append(
+            f"{n_unbounded:,} fitted series have a profile limit that is infinite (the record is "
+            "too short to bound it) or NaN (the likelihood has no regular maximum near it). A "
+            "penalty on the shape bounds them."
+        )
     if doubtful:
         warn(" ".join(notes), _DoubtfulConvergenceWarning if failed else DoubtfulFitWarning)
     elif failed:
         warn(" ".join(notes), ConvergenceWarning)
+    elif n_unbounded:
+        warn(" ".join(notes))

@@ -10,10 +10,11 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
+from .._families import husler_reiss
 from .._families.jet import Jet
+from .._families.log_copula import LogCopula
 from .._typing import Array
-from . import extremal_gaussian, husler_reiss
-from .log_copula import LogCopula
+from . import extremal_gaussian
 from .spectral import Spectral, log_gaussian_profiles, truncated_gaussian_profiles
 
 

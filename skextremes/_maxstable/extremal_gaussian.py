@@ -5,7 +5,7 @@ it in e = 1/z = exp(-x) and t = 1 - rho, which keeps its digits as rho nears 1:
 
     V = (e1 + e2 + R) / 2,   R^2 = (e1 - e2)^2 + 2 t e1 e2.
 
-The formula in `log_copula.py` then becomes
+The formula in `_families/log_copula.py` then becomes
 
     log c = (e1 + e2 - R) / 2 + log(A + B),
     A = (1 + (e1 - e2 + t e2) / R) (1 + (e2 - e1 + t e1) / R) / 4,
@@ -19,8 +19,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._families.jet import Jet
+from .._families.log_copula import LogCopula
 from .._typing import Array
-from .log_copula import LogCopula
 
 
 def log_copula(x1: Array, x2: Array, t: Array) -> LogCopula:

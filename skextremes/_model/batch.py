@@ -1,9 +1,12 @@
 """A batch of independent series, joined to the solver."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from .._compiled.switch import is_large, should_compile
 from .._optimize.evaluation import Evaluation
 from .._optimize.linalg import invert
 from .._optimize.newton import Solution, maximize
@@ -16,6 +19,9 @@ from .likelihood import CELLS, Likelihood
 from .panels import Addresses, Panel
 from .sandwich import Sandwich
 
+if TYPE_CHECKING:
+    from .compiled import Climbed, CompiledSeries
+
 #: A variance inflation factor beyond which a coefficient is not identified.
 _SINGULAR = 1e13
 #: Standardised values have a log density near -1.5. A start that is worse than the first figure for
@@ -27,6 +33,8 @@ class Batch:
     """Independent series with their likelihood, ready to be maximised.
 
     `totals` holds the total weight of each series, and `exact_totals` that of its exact values.
+    Large work goes to the compiled loops where it can. If the batch is a piece of some larger work,
+    `whole_work` is the number of terms in that.
     """
 
     def __init__(
@@ -37,12 +45,67 @@ class Batch:
         totals: Array,
         tol: float,
         exact_totals: Array | None = None,
+        whole_work: float = 0,
     ) -> None:
-        self.layout, self.totals, self.tol = layout, totals, tol
+        self.layout, self.totals, self.tol, self.whole_work = layout, totals, tol, whole_work
         self.exact_totals = totals if exact_totals is None else exact_totals
         self.likelihood = Likelihood(
             layout.contribution, layout.spans, layout.size, panels, addresses
         )
+
+    def part(self, series: Array) -> "Batch":
+        """Some of the series, where one panel holds them all."""
+        (panel,), totals, exact = self.likelihood.panels, self.totals, self.exact_totals
+        own = [panel.part(series)]
+        return Batch(
+            self.layout, own, None, totals[series], self.tol, exact[series], self.whole_work
+        )
+
+    def compiled_for(self, n_evaluations: int) -> "CompiledSeries | None":
+        """The compiled form, if there is one and so many evaluations of a series are worth it."""
+        panels = self.likelihood.panels
+        # One long series is left to the matrix products, which are as fast.
+        n_terms = 0 if n_evaluations == 1 else n_evaluations * panels[len(panels) // 2].length
+        worth = max(n_terms, self.whole_work)
+        if is_large(worth) and self.layout.has_compiled_form and should_compile(worth):
+            return self._compiled
+        return None
+
+    @cached_property
+    def _compiled(self) -> "CompiledSeries":
+        from .compiled import CompiledSeries
+
+        return CompiledSeries(self.layout, self.likelihood.panels, self.likelihood.addresses)
+
+    def evaluate(self, coef: Array, series: Array) -> Evaluation:
+        """The log-likelihood of each listed series at its row of `coef`, with its derivatives."""
+        compiled = self.compiled_for(len(series))
+        return (self.likelihood if compiled is None else compiled.evaluate)(coef, series)
+
+    def values(self, coef: Array, series: Array) -> Array:
+        """The log-likelihoods alone, of each at many coefficients (series, count, size)."""
+        compiled = self.compiled_for(coef.shape[0] * coef.shape[1])
+        return (self.likelihood if compiled is None else compiled).values(coef, series)
+
+    def climb(
+        self,
+        penalty: Penalty,
+        start: Array,
+        series: Array,
+        fixed: Array | None,
+        tol: float,
+        with_covariances: bool = False,
+    ) -> "Climbed | None":
+        """The compiled search, which may leave some series unfinished; None if there is none."""
+        if (compiled := self.compiled_for(len(series))) is None:
+            return None
+        from .._compiled.climb import Problems
+
+        problems = Problems(series, start, self.totals[series], self._least_start(series))
+        return compiled.climb(penalty, problems, fixed, tol, with_covariances)
+
+    def _least_start(self, series: Array) -> Array:
+        return -_POOR_PER_VALUE * self.totals[series] - _POOR_IN_ALL
 
     def solve(
         self,
@@ -53,13 +116,24 @@ class Batch:
         tol: float | None = None,
     ) -> Solution:
         """Maximise the listed series from a row of `start` each, holding what is `fixed`."""
-        layout, tol = self.layout, self.tol if tol is None else tol
+        tol = self.tol if tol is None else tol
+        if (climbed := self.climb(penalty, start, series, fixed, tol)) is None:
+            return self._solve_any(penalty, start, series, fixed, tol)
+        solution = climbed.solution
+        if len(rest := np.flatnonzero(~solution.converged)):
+            solution.put(rest, self._solve_any(penalty, start[rest], series[rest], fixed, tol))
+        return solution
+
+    def _solve_any(
+        self, penalty: Penalty, start: Array, series: Array, fixed: Array | None, tol: float
+    ) -> Solution:
+        layout = self.layout
 
         def maximand(coef: Array, problems: Array) -> Evaluation:
-            return self.likelihood(coef, series[problems])
+            return self.evaluate(coef, series[problems])
 
         def retreat(coef: Array, value: Array, problems: Array) -> Array | None:
-            good = value > -_POOR_PER_VALUE * self.totals[series[problems]] - _POOR_IN_ALL
+            good = value > self._least_start(series[problems])
             if np.count_nonzero(good) == len(good):
                 return None
             return layout.retreat(coef, ~good, fixed)

@@ -9,6 +9,7 @@ import numpy as np
 from .._data.observations import Observations
 from .._families.base import LOG_SLOPES
 from .._families.derivatives import Derivatives
+from .._families.gev import GEV
 from .._families.registry import make_family
 from .._loss.censored import CensoredValue
 from .._loss.contribution import Contribution
@@ -82,6 +83,14 @@ class Layout:
         """Whether all sites have one intercept for this parameter."""
         shared, place = self.model.shared, self.intercepts.get(parameter)
         return shared is not None and place is not None and bool(shared[place])
+
+    @property
+    def has_compiled_form(self) -> bool:
+        """Whether it is a GEV of exact values, with a log scale and at most a slope of location."""
+        is_plain = isinstance(self.family, GEV) and isinstance(self.contribution, ExactValue)
+        if not is_plain or self.family.links != ("identity", "log", "identity"):
+            return False
+        return self.size == self.spans[0].stop + 2 <= 4
 
     def designs(self, columns: Columns) -> list[Array | None]:
         designs = [design_matrix(terms, columns) for terms in self.model.terms]

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._checks import check_choice, check_number, show
+from .._families.shape_priors import coles_dixon, martins_stedinger
 from .._typing import Array
 
 #: A log prior is infinite at an end of its support, so the search stops this far short of it.
@@ -10,7 +11,7 @@ _INSIDE = 1e-9
 
 
 class ColesDixon:
-    """Coles and Dixon (1999): -rate (shape / (1 - shape))^power for a positive shape, else 0."""
+    """Coles and Dixon (1999): a penalty on a positive shape that grows without bound toward 1."""
 
     #: Those that its authors recommend.
     defaults = (1.0, 1.0)
@@ -24,21 +25,13 @@ class ColesDixon:
             self.kink = -rate if power == 1 else -np.inf
 
     def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
-        """The log penalty and its two derivatives; at zero, those from the left.
-
-        With v = shape (1 - shape), the slope is value power / v, and the second derivative is
-        slope (power - 1 + 2 shape) / v.
-        """
+        """The log penalty and its two derivatives; at zero, those from the left."""
         heavy = shape > 0
-        shape = np.where(heavy, shape, 0.5)
-        value = -self.rate * heavy * (shape / (1 - shape)) ** self.power
-        v = shape * (1 - shape)
-        slope = value * self.power / v
-        return value, slope, slope * (self.power - 1 + 2 * shape) / v
+        return coles_dixon(np.where(heavy, shape, 0.5), self.power, self.rate * heavy)
 
 
 class MartinsStedinger:
-    """Martins and Stedinger (2000): (a - 1) log(0.5 + shape) + (b - 1) log(0.5 - shape)."""
+    """Martins and Stedinger (2000): the beta law with the parameters a and b, on (-0.5, 0.5)."""
 
     #: Theirs, which give a mean shape of 0.1. They print (6, 9), for the shape of the other sign.
     defaults = (9.0, 6.0)
@@ -46,15 +39,10 @@ class MartinsStedinger:
     kink: float | None = None
 
     def __init__(self, a: float, b: float) -> None:
-        self.left, self.right = a - 1, b - 1
+        self.a, self.b = a, b
 
     def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
-        above, below = 0.5 + shape, 0.5 - shape
-        return (
-            self.left * np.log(above) + self.right * np.log(below),
-            self.left / above - self.right / below,
-            -self.left / above**2 - self.right / below**2,
-        )
+        return martins_stedinger(shape, self.a, self.b)
 
 
 PRIORS: dict[str, type[ColesDixon] | type[MartinsStedinger]] = {

@@ -287,5 +287,5 @@ class RowObjective(MarginalObjective):
 
     def site_maximand(self, coef: Array, sites: Array, inflation: float) -> Maximand:
         if self.shared is None or len(coef) == 1:
-            return lambda trial, problems: self.batch.likelihood(trial, sites[problems])
+            return lambda trial, problems: self.batch.evaluate(trial, sites[problems])
         return pooled_site_maximand(self.batch, self.penalty, self.shared, coef, sites, inflation)

@@ -42,11 +42,10 @@ def panel_starts(layout: Layout, panel: Panel, shape: float | None, regress: boo
         start[definite, 1 : span.stop] = slopes[definite, 1:, 0]
         residuals = linked - (start[:, None, span] @ X)[:, 0]
         y = family.sign * np.exp(residuals / slope) if family.sign else residuals
-    heaviest = _HEAVIEST if layout.model.prior is None else _HEAVIEST_UNDER_PRIOR
     if isinstance(layout.contribution, Exceedance):
         intercepts = layout.contribution.start(panel.y, weight, y, shape)
     else:
-        intercepts = family.start(y, weight, shape, heaviest)
+        intercepts = family.start(y, weight, shape, heaviest_start(layout))
     for place, intercept in zip(layout.intercepts.values(), intercepts, strict=True):
         start[:, place] = intercept
     return start
@@ -80,20 +79,33 @@ def starts(batch: Batch, which: Array, shape: float | None = None, regress: bool
     return start
 
 
-def search(batch: Batch, penalty: Penalty) -> tuple[Solution, Array]:
+def heaviest_start(layout: Layout) -> float:
+    return _HEAVIEST if layout.model.prior is None else _HEAVIEST_UNDER_PRIOR
+
+
+def may_have_several_maxima(batch: Batch, penalty: Penalty) -> Array:
+    """Which series: short ones with covariates, and those under a cusped penalty."""
+    layout = batch.layout
+    several = np.full(len(batch.totals), penalty.has_cusp)
+    if any(layout.model.terms):
+        counts = batch.totals if layout.model.rows_per_year is None else batch.exact_totals
+        several |= counts < _FEW_PER_COEFFICIENT * layout.size
+    return several
+
+
+def search(batch: Batch, penalty: Penalty, start: Array | None = None) -> tuple[Solution, Array]:
     """Each series' maximum, and whether it is an interior one.
 
     The likelihood is unbounded at the edges of the parameter space, so the estimate is the highest
     interior maximum. Series that reach none start again from other shapes, and so do all series
-    that could have several: short ones with covariates, and those under a cusped penalty.
+    that could have several. `start` is that of `starts`, if it is at hand.
     """
     layout, everything = batch.layout, np.arange(len(batch.totals))
-    solution = batch.solve(penalty, starts(batch, everything), everything)
+    solution = batch.solve(
+        penalty, starts(batch, everything) if start is None else start, everything
+    )
     interior = solution.interior(penalty)
-    doubtful = np.full(len(interior), penalty.has_cusp)
-    if any(layout.model.terms):
-        counts = batch.totals if layout.model.rows_per_year is None else batch.exact_totals
-        doubtful |= counts < _FEW_PER_COEFFICIENT * layout.size
+    doubtful = may_have_several_maxima(batch, penalty)
     for shape in RESTARTS if "shape" in layout.intercepts else RESTARTS[:1]:
         again = (doubtful | ~interior).nonzero()[0]
         if not len(again):

@@ -31,7 +31,7 @@ def pooled_site_maximand(
     everyone = _shared_profile(series, coef, len(sites), inner, shared)
 
     def maximand(trial: Array, problems: Array) -> Evaluation:
-        plain = series.likelihood(trial, sites[problems])
+        plain = series.evaluate(trial, sites[problems])
         penalized = inner.add(trial, plain.copy())
         value, gradient, information = (
             a + (inflation - 1) * b for a, b in zip(plain, penalized, strict=True)

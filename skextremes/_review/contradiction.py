@@ -27,9 +27,9 @@ def find_contradictions(records: Records, levels: Levels, fitted_alone: bool) ->
     chance. A censored value that may lie on either side of a level is counted in the fit's favour.
     """
     records, at_most = records.bounds()
-    observed = possible = records.tally(records.y > levels.by_period)
+    observed = possible = records.count_above(levels.by_period)
     if at_most is not records:
-        possible = records.tally(at_most.y > levels.by_period)
+        possible = at_most.count_above(levels.by_period)
     chance = _CHANCES if records.y.ndim == 1 else _CHANCES[:, None]
     expected = records.total * chance
     too_many = observed > expected + _SCREEN * np.sqrt(expected)

@@ -1,7 +1,7 @@
 """Records side by side, so that one check serves a site, a network and a grid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import InitVar, dataclass, replace
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -46,13 +46,17 @@ class Records:
     #: In a network, the median over its sites of the largest value less the least.
     usual_range: float = 0.0
     censoring: Censoring | None = None
+    #: y in order, if that is at hand.
+    presorted: InitVar[Array | None] = None
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, presorted: Array | None) -> None:
         self._each = (np.arange(len(self.y)),) if self.y.ndim == 2 else ()
         self.total = self.count if self.weight is None else self.weight.sum(axis=-1)
-        self.ordered = np.sort(self.y)
+        self.ordered = np.sort(self.y) if presorted is None else presorted
         #: Between neighbours in `ordered`; zero in the padding.
-        self.gaps = np.fmax(self.ordered[..., 1:] - self.ordered[..., :-1], 0.0)
+        self.gaps = self.ordered[..., 1:] - self.ordered[..., :-1]
+        if self.y.ndim == 1 or not np.isfinite(self.ordered[:, [0, -1]]).all():
+            np.fmax(self.gaps, 0.0, out=self.gaps)
         self.least, self.largest = self.ranked(0), self.ranked(self.count - 1)
 
     def bounds(self) -> tuple["Records", "Records"]:
@@ -81,6 +85,22 @@ class Records:
     def tally(self, marked: Array) -> Array:
         """The weighted sum along the last axis: of a mask, how many values are marked."""
         return (marked if self.weight is None else marked * self.weight).sum(axis=-1)
+
+    def count_above(self, levels: Array) -> Array:
+        """The `tally` of the values above each of some levels, which lie along a first axis."""
+        if self.y.ndim == 1 or self.weight is not None or levels.shape[-1] > 1:
+            return self.tally(self.y > levels)
+        # With one level to a record, the values above it are its last in order. So the records
+        # are walked down from the top, side by side, until none is left above.
+        by_rank, counts = self.ordered.T, np.zeros(levels.shape[:-1], dtype=np.int32)
+        levels = np.ascontiguousarray(levels[..., 0])
+        for rank in range(len(by_rank) - 1, -1, -1):
+            values = by_rank[rank].copy()
+            above = values > levels
+            counts[: len(levels)] += above
+            while len(levels) and not above[len(levels) - 1].any() and not np.isnan(values).any():
+                levels = levels[:-1]
+        return counts
 
     def n_independent(self, which: Array) -> Array:
         """The number of independent replicates in the marked records: blocks, or else values."""

@@ -49,7 +49,7 @@ class SitePosterior:
         """Its logarithm at draws (sites, count, size); -inf where they are impossible."""
         layout, penalty = self.objective.layout, self.objective.penalty
         with np.errstate(all="ignore"):
-            density = self.objective.batch.likelihood.values(draws, sites)
+            density = self.objective.batch.values(draws, sites)
             if penalty.quadratic is not None:
                 density -= np.einsum("ski,ski->sk", draws @ penalty.quadratic, draws) / 2
             if penalty.prior is not None:

@@ -7,7 +7,8 @@ from skextremes import DistributionRegressor
 from skextremes.preprocessing import censor
 
 from ..helpers import gev_quantile, read
-from .tools import measure, report
+from .contenders import InPython
+from .tools import report
 
 #: The step of rounding, 0.4 of the scale.
 STEP = 8
@@ -20,7 +21,7 @@ def fitting(label, family, X, records, weight=None):
         for y in records:
             model.fit(X, y, weight)
 
-    return measure(label, fit_all, per=len(records), memory=False)
+    return InPython(label, fit_all, per=len(records), memory=False)
 
 
 def against_exact():

@@ -6,12 +6,20 @@ import pandas as pd
 from skextremes import PooledShapeGEV, fit_gev
 
 from ..helpers import gev_quantile, read
+from .contenders import InPython, InR
 from .single_site import scipy_fit
-from .tools import Result, measure, measure_r, report, seconds
+from .tools import report
 
 
 def series(count):
     return gev_quantile(np.random.default_rng(0).uniform(size=(count, 50)), 30, 8, 0.1)
+
+
+def fitting(who, values, fast=True, **options):
+    def fit():
+        return fit_gev(values, **options).log_likelihood[:50].mean()
+
+    return InPython(who, fit, len(values), fast=fast, wall="n_jobs" in options)
 
 
 def grid():
@@ -19,24 +27,41 @@ def grid():
     few, value = values[:50], "mean(sapply(fit, logLik))"
     report(
         "`fit_gev`, 100,000 series of 50, per series (peers: the first 50)",
-        measure("skextremes", lambda: fit_gev(values).log_likelihood[:50].mean(), len(values)),
-        measure_r("evd", pd.DataFrame(few.T), "lapply(d, fgev)", value, per=len(few)),
-        measure("SciPy", lambda: np.mean([scipy_fit(y) for y in few]), len(few), memory=False),
+        fitting("skextremes", values),
+        fitting("without `fast`", values, fast=False),
+        InR("evd", pd.DataFrame(few.T), "lapply(d, fgev)", value, per=len(few)),
+        InPython("SciPy", lambda: np.mean([scipy_fit(y) for y in few]), len(few), memory=False),
     )
-    times = [seconds(lambda n=n: fit_gev(values, n_jobs=n), 4)[0] for n in (2, 1)]
-    report("`fit_gev`, threads", Result("two", times[0]), Result("one", times[1]))
 
 
-def grid_memory():
-    values, sizes = series(1_000_000), []
+def grid_options():
+    values = series(100_000)
+    gappy = np.where(np.random.default_rng(1).uniform(size=values.shape) < 0.1, np.nan, values)
+    report(
+        "`fit_gev`, per series",
+        fitting("plain", values),
+        fitting("limits of the 100-year level", values, periods=100),
+        fitting("limits of three levels", values, periods=[10, 100, 1000]),
+        fitting("one level without `fast`", values[:5000], fast=False, periods=100),
+        fitting("a tenth missing", gappy),
+        fitting("a trend", values, covariate=np.arange(50)),
+    )
 
-    def fit():
-        arrays = vars(fit_gev(values)).values()
-        sizes.append(sum(array.nbytes for array in arrays if isinstance(array, np.ndarray)))
 
-    result = measure("skextremes", fit)
-    result.megabytes -= sizes[0] / 1e6
-    report("`fit_gev`, a million series (memory beyond input and output)", result)
+def grid_threads():
+    values = series(400_000)
+    report(
+        "`fit_gev`, per series, by the clock",
+        fitting("two threads", values, n_jobs=2),
+        fitting("one", values, n_jobs=1),
+    )
+
+
+def grid_size():
+    def whole(values):
+        return InPython(f"{len(values):,} series", lambda: fit_gev(values).log_likelihood.sum())
+
+    report("`fit_gev`", whole(series(100_000)), whole(series(1_000_000)))
 
 
 def pooled():
@@ -46,9 +71,9 @@ def pooled():
         table = pd.concat([data.assign(station=data["station"] * 10 + k) for k in range(copies)])
         X, y = table.drop(columns="flow_m3s"), table["flow_m3s"]
         results.append(
-            measure(f"{copies},000 sites", lambda X=X, y=y: model.fit(X, y).log_likelihood_)
+            InPython(f"{copies},000 sites", lambda X=X, y=y: model.fit(X, y).log_likelihood_)
         )
     report("`PooledShapeGEV`, UK floods", *results)
 
 
-BENCHMARKS = [grid, grid_memory, pooled]
+BENCHMARKS = [grid, grid_options, grid_threads, grid_size, pooled]

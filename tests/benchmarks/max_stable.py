@@ -1,10 +1,10 @@
 """Max-stable fits."""
 
 from skextremes import BrownResnick, GeometricGaussian, MaxStableSmith
-from skextremes._base.estimator import fit_of
 
 from ..helpers import read
-from .tools import measure, measure_r, report
+from .contenders import InPython, InR
+from .tools import report
 
 XY = ["x_km", "y_km"]
 SETUP = """
@@ -25,19 +25,19 @@ def swiss():
         call = f'fitmaxstab(maxima, places, "{name}", ~ x_km + y_km, ~ x_km + y_km, ~ 1{nugget})'
         report(
             f"`{kind.__name__}`, Swiss rainfall",
-            measure("skextremes", fitter(model, data, "rain_mm")),
-            measure_r("SpatialExtremes", data, call, "fit$logLik", SETUP),
+            InPython("skextremes", fitter(model, data, "rain_mm")),
+            InPython("without `fast`", fitter(model, data, "rain_mm"), fast=False),
+            InR("SpatialExtremes", data, call, "fit$logLik", SETUP),
         )
 
 
 def united_states():
-    data, place = read("us_summer_tmax"), ["lon", "lat"]
-    for reach in (None, 500):
-        options = {"coords": place, "block": "year", "metric": "haversine", "max_distance": reach}
-        model = BrownResnick([*place, "elev_m"], place, n_jobs=2, **options)
-        result = measure("skextremes, two threads", fitter(model, data, "tmax_f"))
-        terms = fit_of(model).n_terms
-        report(f"`BrownResnick`, US temperature, {terms / 1e6:.1f} million pair terms", result)
+    data, place, contenders = read("us_summer_tmax"), ["lon", "lat"], []
+    options = {"coords": place, "block": "year", "metric": "haversine"}
+    for who, reach in (("pairs within 500 km", 500), ("all pairs", None)):
+        model = BrownResnick([*place, "elev_m"], place, max_distance=reach, **options)
+        contenders.append(InPython(who, fitter(model, data, "tmax_f")))
+    report("`BrownResnick`, US temperature, 1.0 and 8.9 million pair terms", *contenders)
 
 
 BENCHMARKS = [swiss, united_states]

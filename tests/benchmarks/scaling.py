@@ -6,7 +6,8 @@ import pandas as pd
 from skextremes import BrownResnick, GEVRegressor, PooledShapeGEV
 
 from ..helpers import gev_quantile
-from .tools import measure, report
+from .contenders import InPython
+from .tools import report
 
 RNG = np.random.default_rng(0)
 
@@ -16,7 +17,7 @@ def noise(n):
 
 
 def fitting(label, model, X, y):
-    return measure(label, lambda: model.fit(X, y).log_likelihood_)
+    return InPython(label, lambda: model.fit(X, y).log_likelihood_)
 
 
 def columns():

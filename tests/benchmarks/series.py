@@ -6,7 +6,8 @@ import xarray as xr
 
 from skextremes.preprocessing import annual_extreme_events, block_maxima, peaks_over_threshold
 
-from .tools import measure, report
+from .contenders import InPython
+from .tools import report
 
 
 def rain(n):
@@ -18,7 +19,7 @@ def rain(n):
 
 
 def timed(who, function, *arguments, **options):
-    return measure(who, lambda: function(*arguments, **options).size * np.nan)
+    return InPython(who, lambda: function(*arguments, **options))
 
 
 def long_series():

@@ -3,7 +3,6 @@
 import importlib.util
 import subprocess
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,8 @@ from scipy import stats
 from skextremes import GEVRegressor
 
 from ..helpers import gev_quantile
-from .tools import Result, measure, measure_r, report, seconds
+from .contenders import Absent, InPython, InR
+from .tools import report
 
 RECORDS = gev_quantile(np.random.default_rng(0).uniform(size=(20, 50)), 30, 8, 0.1)
 
@@ -34,7 +34,7 @@ def pyextremes_fit(y):
 
 
 def mean_over_records(who, function):
-    return measure(who, lambda: np.mean([function(y) for y in RECORDS]), per=len(RECORDS))
+    return InPython(who, lambda: np.mean([function(y) for y in RECORDS]), per=len(RECORDS))
 
 
 def small_fit():
@@ -43,18 +43,27 @@ def small_fit():
     report(
         "One fit of 50 values, with covariance (mean of 20)",
         mean_over_records("skextremes", lambda y: fit(y)[0]),
-        measure_r("evd", pd.DataFrame(RECORDS.T), "lapply(d, fgev)", value, per=len(RECORDS)),
+        InR("evd", pd.DataFrame(RECORDS.T), "lapply(d, fgev)", value, per=len(RECORDS)),
         mean_over_records("SciPy", scipy_fit),
-        mean_over_records("pyextremes", pyextremes_fit) if installed else "pyextremes",
+        mean_over_records("pyextremes", pyextremes_fit) if installed else Absent("pyextremes"),
     )
 
 
-def profiles():
+def intervals():
     periods, models = np.geomspace(2, 1000, 10), [GEVRegressor().fit(None, y) for y in RECORDS]
-    one = seconds(lambda: [fit(y) for y in RECORDS])[0] / 20
-    each = seconds(lambda: [model.return_level(None, periods) for model in models])[0] / 200
+
+    def profiles():
+        return [model.return_level(None, periods) for model in models]
+
+    def bootstrap():
+        return models[0].return_level(None, 100, method="bootstrap", n_resamples=9999)
+
     report(
-        "Profile intervals for 10 periods", Result("one fit", one), Result("each interval", each)
+        "Intervals from 50 values",
+        InPython("one fit", lambda: [fit(y) for y in RECORDS], len(RECORDS), memory=False),
+        InPython("each of 10 profiles", profiles, len(RECORDS) * len(periods), memory=False),
+        InPython("9,999 resamples", bootstrap),
+        InPython("those without `fast`", bootstrap, fast=False),
     )
 
 
@@ -70,30 +79,37 @@ def integrated():
 
         report(
             f"50 values, {name}",
-            measure("a plug-in fit", lambda: run("plug-in"), per=len(RECORDS)),
-            measure("integrated, with its levels", lambda: run("integrated"), per=len(RECORDS)),
+            InPython("a plug-in fit", lambda: run("plug-in"), per=len(RECORDS)),
+            InPython("integrated, with its levels", lambda: run("integrated"), per=len(RECORDS)),
         )
     model = GEVRegressor(predictive="integrated").fit(years, RECORDS[0])
     rows = np.linspace(0, 50, 100_000)[:, None]
-    levels = measure("skextremes", lambda: model.predict(rows, 100).mean())
-    report("Integrated levels of 100,000 rows", replace(levels, value=np.nan))
+    report(
+        "Integrated levels of 100,000 rows",
+        InPython("skextremes", lambda: model.predict(rows, 100)),
+        InPython("without `fast`", lambda: model.predict(rows, 100), fast=False, memory=False),
+    )
 
 
 def million_rows():
-    rng = np.random.default_rng(0)
+    rng, contenders = np.random.default_rng(0), []
     for n in (100_000, 1_000_000):
         X = rng.normal(size=(n, 10))
         y = gev_quantile(rng.uniform(size=n), X.sum(axis=1), 2, 0.1)
-        result = measure("skextremes", lambda X=X, y=y: GEVRegressor().fit(X, y).log_likelihood_)
-        report(f"{n:,} rows, 10 covariates", result)
+        contenders.append(
+            InPython(f"{n:,} rows", lambda X=X, y=y: GEVRegressor().fit(X, y).log_likelihood_)
+        )
+    report("`GEVRegressor`, 10 covariates", *contenders)
 
 
 def importing():
     def load(module):
         command = [sys.executable, "-c", f"import {module}"]
-        return Result(module, seconds(lambda: subprocess.run(command, check=True), 6)[0])
+        return InPython(
+            module, lambda: subprocess.run(command, check=True), memory=False, wall=True
+        )
 
-    report("Import", load("sklearn.linear_model"), load("skextremes"))
+    report("Import, by the clock", load("sklearn.linear_model"), load("skextremes"))
 
 
-BENCHMARKS = [small_fit, profiles, integrated, million_rows, importing]
+BENCHMARKS = [small_fit, intervals, integrated, million_rows, importing]

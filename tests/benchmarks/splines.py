@@ -5,7 +5,8 @@ import numpy as np
 from skextremes import GAMLSSSpline, Surface
 
 from ..helpers import gev_quantile, read
-from .tools import measure, measure_r, report
+from .contenders import InPython, InR
+from .tools import report
 
 
 def colorado():
@@ -14,9 +15,9 @@ def colorado():
     formulas = "list(prcp_mm ~ s(lon, lat) + s(elev_m), ~ s(lon, lat), ~ 1)"
     report(
         "`GAMLSSSpline`, Colorado GEV",
-        measure("skextremes", lambda: model.fit(data, data["prcp_mm"]).log_likelihood_),
-        measure_r("mgcv", data, f"gam({formulas}, data = d, family = gevlss)", "logLik(fit)"),
-        measure_r("evgam", data, f'evgam({formulas}, d, family = "gev")', "logLik(fit)"),
+        InPython("skextremes", lambda: model.fit(data, data["prcp_mm"]).log_likelihood_),
+        InR("mgcv", data, f"gam({formulas}, data = d, family = gevlss)", "logLik(fit)"),
+        InR("evgam", data, f'evgam({formulas}, d, family = "gev")', "logLik(fit)"),
     )
 
 
@@ -29,9 +30,9 @@ def fort_collins():
         data = d, family = LOGNO, trace = FALSE)"""
     report(
         "`GAMLSSSpline`, Fort Collins lognormal",
-        measure("skextremes", lambda: model.fit(data, data["prcp_mm"]).log_likelihood_),
-        measure_r("mgcv", data, mgcv, "logLik(fit) - sum(log(d$prcp_mm))"),
-        measure_r("gamlss", data, gamlss, "logLik(fit)"),
+        InPython("skextremes", lambda: model.fit(data, data["prcp_mm"]).log_likelihood_),
+        InR("mgcv", data, mgcv, "logLik(fit) - sum(log(d$prcp_mm))"),
+        InR("gamlss", data, gamlss, "logLik(fit)"),
     )
 
 
@@ -41,7 +42,7 @@ def many_rows():
         X = rng.uniform(size=(n, 3))
         y = gev_quantile(rng.uniform(size=n), np.sin(X * [3, 6, 9]).sum(axis=1), 1, 0.1)
         results.append(
-            measure(f"{n:,} rows", lambda X=X, y=y: GAMLSSSpline().fit(X, y).log_likelihood_)
+            InPython(f"{n:,} rows", lambda X=X, y=y: GAMLSSSpline().fit(X, y).log_likelihood_)
         )
     report("`GAMLSSSpline`, three smooths", *results)
 

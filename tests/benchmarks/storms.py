@@ -8,10 +8,11 @@ from skextremes import KernelWeightedCopula
 from skextremes.datasets import make_storms
 
 from ..helpers import read
-from .tools import measure, report
+from .contenders import InPython
+from .tools import report
 
 MARGINS = ["lognormal", "gamma", "lognormal"]
-BANDWIDTHS = [0, 0.1, 0.25, 0.5, 1, 2, 4]
+BANDWIDTHS = [0, 0.5, 4]
 
 
 def log_density(p, y):
@@ -55,8 +56,8 @@ def bandwidth_search():
     arrays = data[["lon", "lat"]].to_numpy(), y.to_numpy(), folds
     report(
         "`KernelWeightedCopula`, Indiana bandwidth search",
-        measure("skextremes", lambda: search.fit(data, y).best_score_),
-        measure("SciPy `minimize`", lambda: scipy_search(*arrays), memory=False),
+        InPython("skextremes", lambda: search.fit(data, y).best_score_),
+        InPython("SciPy `minimize`", lambda: scipy_search(*arrays), memory=False),
     )
 
 
@@ -68,7 +69,7 @@ def networks():
             bandwidth=2.5 / n_sites**0.5, kernel="biweight", margins=MARGINS
         )
         results.append(
-            measure(f"{n_sites:,} stations", lambda m=model, X=X, y=y: m.fit(X, y).log_likelihood_)
+            InPython(f"{n_sites:,} stations", lambda m=model, X=X, y=y: m.fit(X, y).log_likelihood_)
         )
     report("`KernelWeightedCopula`, compact kernel, 10 neighbours", *results)
 

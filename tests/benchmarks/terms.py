@@ -7,7 +7,8 @@ from skextremes import GEVRegressor, PointProcessRegressor, Random, Surface
 
 from ..helpers import gev_quantile, read
 from ..studies.station_effects import catchments, network
-from .tools import measure, measure_r, report
+from .contenders import InPython, InR
+from .tools import report
 
 
 def seasonal_point_process():
@@ -19,8 +20,8 @@ def seasonal_point_process():
         scale.fun = ~ s + c, use.phi = TRUE)"""
     report(
         "`PointProcessRegressor`, seasonal, 100 years of days",
-        measure("skextremes", lambda: model.fit(data, data["rain"]).log_likelihood_),
-        measure_r("extRemes", data, call, "-fit$results$value"),
+        InPython("skextremes", lambda: model.fit(data, data["rain"]).log_likelihood_),
+        InR("extRemes", data, call, "-fit$results$value"),
     )
 
 
@@ -31,8 +32,8 @@ def station_effects():
         family = gevlss)"""
     report(
         "`Surface` and `Random`, 80 stations of 40 years",
-        measure("skextremes", lambda: model.fit(X, y).log_likelihood_),
-        measure_r("mgcv", X.assign(value=y), call, "logLik(fit)", "d$station <- factor(d$station)"),
+        InPython("skextremes", lambda: model.fit(X, y).log_likelihood_),
+        InR("mgcv", X.assign(value=y), call, "logLik(fit)", "d$station <- factor(d$station)"),
     )
 
 
@@ -40,7 +41,7 @@ def ungauged():
     X, y, model = catchments()
     report(
         "`Random` in `scaling`, 943 UK rivers",
-        measure("skextremes", lambda: model.fit(X, y).log_likelihood_),
+        InPython("skextremes", lambda: model.fit(X, y).log_likelihood_),
     )
 
 
@@ -51,7 +52,7 @@ def many_levels():
         y = gev_quantile(rng.uniform(size=len(X)), rng.normal(size=n_levels).repeat(20), 1, 0.1)
         model = GEVRegressor(Random("station"))
         results.append(
-            measure(f"{n_levels:,} levels", lambda X=X, y=y, m=model: m.fit(X, y).log_likelihood_)
+            InPython(f"{n_levels:,} levels", lambda X=X, y=y, m=model: m.fit(X, y).log_likelihood_)
         )
     report("`Random`, 20 rows a level", *results)
 

@@ -24,42 +24,39 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from .._families.base import LOG_ROOT_2PI
-from .._typing import Array
+from .._typing import Array, Numbers
+from .base import LOG_ROOT_2PI
+from .elementary import exp, larger, log, log_normal_cdf, mills_ratio, normal_cdf
 from .log_copula import LogCopula
-
-#: Phi underflows near -38, so below this its logarithm is taken by the slower `log_ndtr`.
-_FAR_LOWER_TAIL = -30.0
 
 
 class _NormalAt(NamedTuple):
     """The standard normal law at q, which is w or v."""
 
-    q: Array
+    q: Numbers
     #: 1 - Phi(q).
-    above: Array
-    log_pdf: Array
-    log_cdf: Array
+    above: Numbers
+    log_pdf: Numbers
+    log_cdf: Numbers
     #: The first derivative of log Phi: phi / Phi.
-    slope: Array
+    slope: Numbers
     #: The second: -slope (q + slope).
-    curvature: Array
+    curvature: Numbers
 
 
 class _LogTerm(NamedTuple):
     """log A or log B, with its partial derivatives in d and t."""
 
-    value: Array
-    d: Array
-    t: Array
-    d_d: Array
-    d_t: Array
-    t_t: Array
+    value: Numbers
+    d: Numbers
+    t: Numbers
+    d_d: Numbers
+    d_t: Numbers
+    t_t: Numbers
 
 
-def log_copula(x1: Array, x2: Array, t: Array) -> LogCopula:
+def log_copula(x1: Numbers, x2: Numbers, t: Numbers) -> LogCopula:
     """U + log(A + B) and its derivatives.
 
     With k = phi(w) exp(-x1), and u1 and u2 the two terms of U,
@@ -68,13 +65,13 @@ def log_copula(x1: Array, x2: Array, t: Array) -> LogCopula:
         U_x1,x1 = u1 - k/a    U_x2,x2 = u2 - k/a    U_x1,x2 = k/a
         U_x1,t = k v          U_x2,t = k w          U_t,t = -k a (1 - w v).
     """
-    a = np.exp(t)
+    a = exp(t)
     d_over_a = (x2 - x1) * (1 / a)
     w, v = _normal_at(a / 2 + d_over_a), _normal_at(a / 2 - d_over_a)
     log_sum = _log_sum(_separate_storms(w, v, a), _same_storm(w, v, a, d_over_a, x2 - t))
 
-    u1, u2 = w.above * np.exp(-x1), v.above * np.exp(-x2)
-    k = np.exp(w.log_pdf - x1)
+    u1, u2 = w.above * exp(-x1), v.above * exp(-x2)
+    k = exp(w.log_pdf - x1)
     k_times_a, k_over_a = k * a, k * (1 / a)
     return LogCopula(
         value=log_sum.value + u1 + u2,
@@ -90,17 +87,14 @@ def log_copula(x1: Array, x2: Array, t: Array) -> LogCopula:
     )
 
 
-def _normal_at(q: Array) -> _NormalAt:
-    cdf = special.ndtr(q)
-    log_pdf, log_cdf = -0.5 * q * q - LOG_ROOT_2PI, np.log(cdf)
-    if q.min() < _FAR_LOWER_TAIL:
-        far = q < _FAR_LOWER_TAIL
-        log_cdf[far] = special.log_ndtr(q[far])
-    slope = np.exp(log_pdf - log_cdf)
+def _normal_at(q: Numbers) -> _NormalAt:
+    cdf = normal_cdf(q)
+    log_pdf, log_cdf = -0.5 * q * q - LOG_ROOT_2PI, log_normal_cdf(q, cdf)
+    slope = exp(log_pdf - log_cdf)
     return _NormalAt(q, 1 - cdf, log_pdf, log_cdf, slope, curvature=-slope * (q + slope))
 
 
-def _separate_storms(w: _NormalAt, v: _NormalAt, a: Array) -> _LogTerm:
+def _separate_storms(w: _NormalAt, v: _NormalAt, a: Numbers) -> _LogTerm:
     """log A = log Phi(w) + log Phi(v), by the chain rule through w and v."""
     per_a = 1 / a
     by_d = (w.slope - v.slope) * per_a
@@ -110,14 +104,14 @@ def _separate_storms(w: _NormalAt, v: _NormalAt, a: Array) -> _LogTerm:
         value=w.log_cdf + v.log_cdf,
         d=by_d,
         t=w.slope * v.q + v.slope * w.q,
-        d_d=(w.curvature + v.curvature) * per_a**2,
+        d_d=(w.curvature + v.curvature) * (per_a * per_a),
         d_t=(w_slope_t - v_slope_t) * per_a - by_d,
         t_t=(w_slope_t + v.slope) * v.q + (v_slope_t + w.slope) * w.q,
     )
 
 
 def _same_storm(
-    w: _NormalAt, v: _NormalAt, a: Array, d_over_a: Array, x2_less_t: Array
+    w: _NormalAt, v: _NormalAt, a: Numbers, d_over_a: Numbers, x2_less_t: Numbers
 ) -> _LogTerm:
     """log B = log phi(w) + x2 - t = m - a^2/8 - d^2 / (2 a^2) - t - log(2 pi)/2.
 
@@ -128,7 +122,7 @@ def _same_storm(
         value=w.log_pdf + x2_less_t,
         d=by_d,
         t=-1 - w.q * v.q,
-        d_d=-1 / a**2,
+        d_d=-1 / (a * a),
         d_t=-2 * by_d,
         t_t=-(w.q * w.q + v.q * v.q),
     )
@@ -168,28 +162,44 @@ def _log_sum(log_a: _LogTerm, log_b: _LogTerm) -> LogCopula:
     )
 
 
-def _log_sum_and_shares(log_a: Array, log_b: Array) -> tuple[Array, Array, Array]:
+def _log_sum_and_shares(log_a: Numbers, log_b: Numbers) -> tuple[Numbers, Numbers, Numbers]:
     """log(A + B), A / (A + B) and B / (A + B), with both terms first divided by the larger."""
-    larger = np.maximum(log_a, log_b)
-    a, b = np.exp(log_a - larger), np.exp(log_b - larger)
+    top = larger(log_a, log_b)
+    a, b = exp(log_a - top), exp(log_b - top)
     total = a + b
-    return larger + np.log(total), a / total, b / total
+    return top + log(total), a / total, b / total
 
 
 def log_copula_values(x1: Array, x2: Array, each_a: Array) -> Iterator[Array]:
-    """log c without derivatives, for each a in turn.
-
-    The law is symmetric, so take x1 as the lower value. Then w > 0, and only Phi(v) can underflow.
-    Writing it as M phi(v), with Mills's ratio M, and using B = exp(x1) phi(v) / a,
-
-        log(A + B) = log phi(v) + log(Phi(w) M + exp(x1) / a).
-    """
+    """log c without derivatives, for each a in turn."""
     lower, higher = np.minimum(x1, x2), np.maximum(x1, x2)
     d, per_z1, per_z2 = higher - lower, np.exp(-lower), np.exp(-higher)
     for a in each_a:
-        w = a / 2 + d / a
-        v = a - w
-        cdf_w, log_pdf_v = special.ndtr(w), -0.5 * v * v - LOG_ROOT_2PI
-        mills = np.sqrt(np.pi / 2) * special.erfcx(v / -np.sqrt(2))
-        u = (1 - cdf_w) * per_z1 + (1 - mills * np.exp(log_pdf_v)) * per_z2
-        yield u + log_pdf_v + np.log(cdf_w * mills + 1 / (a * per_z1))
+        yield log_copula_value(d, per_z1, per_z2, a)
+
+
+def log_copula_value(d: Numbers, per_z1: Numbers, per_z2: Numbers, a: float) -> Numbers:
+    """log c from d and each value's exp(-x), where x1 is the lower of the two.
+
+    The law is symmetric, so that loses nothing. Then w > 0, and only Phi(v) can underflow. Writing
+    it as M phi(v), with Mills's ratio M, and using B = exp(x1) phi(v) / a,
+
+        log(A + B) = log phi(v) + log(Phi(w) M + exp(x1) / a).
+    """
+    w = a / 2 + d * (1 / a)
+    v = a - w
+    cdf_w, log_pdf_v, mills = normal_cdf(w), -0.5 * v * v - LOG_ROOT_2PI, mills_ratio(v)
+    u = (1 - cdf_w) * per_z1 + (1 - mills * exp(log_pdf_v)) * per_z2
+    return u + log_pdf_v + log(cdf_w * mills + 1 / (a * per_z1))
+
+
+#: Every function here that is plain arithmetic, and so serves a compiled loop too.
+FORMULAS = (
+    log_copula,
+    log_copula_value,
+    _normal_at,
+    _separate_storms,
+    _same_storm,
+    _log_sum,
+    _log_sum_and_shares,
+)

@@ -1,0 +1,178 @@
+"""exp, log and the normal law without a call or a branch, so that a loop takes several at once.
+
+The C library's would be called for one value at a time, and take most of a fit. These are within a
+few units in the last place, in single and in double precision.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy import special
+
+from .._families import elementary
+from .._families.base import LOG_ROOT_2PI
+from .._typing import Numbers
+from .jit import bits_of, for_each_precision, from_bits, inlined, polynomial
+
+#: The terms of each series below that leave an error under the rounding of each precision.
+_EXP_TERMS = {np.float32: 6, np.float64: 12}
+_LOG_TERMS = {np.float32: 4, np.float64: 10}
+_UNSIGNED = {np.float32: np.uint32, np.float64: np.uint64}
+#: log 2 in two parts. The first has few bits, so that its product with any exponent is exact.
+_LOG_2_HIGH, _LOG_2_LOW = 0.693359375, -2.1219444005469057e-4
+
+
+def _split_exp(x: Numbers) -> tuple[Numbers, Numbers]:
+    """2^k and exp(r) - 1, where x = k log 2 + r for a whole k, and |r| <= log(2) / 2.
+
+    Within a factor of two of underflow 2^k is 0, and within one of overflow it is infinite.
+    """
+    raise TypeError("This is for compiled code alone.")
+
+
+@for_each_precision(_split_exp)
+def _(real: Any) -> Callable[[Numbers], tuple[Numbers, Numbers]]:
+    info, unsigned = np.finfo(real), _UNSIGNED[real]
+    bias, shift = info.maxexp - 1, unsigned(info.nmant)
+    least, most = real(-bias * math.log(2)), real((bias + 1) * math.log(2))
+    # Adding this rounds to a whole number, and leaves k plus the exponent's bias in the last bits.
+    rounder = real(1.5 * 2**info.nmant + bias)
+    per_log_2, high, low = real(1 / math.log(2)), real(_LOG_2_HIGH), real(_LOG_2_LOW)
+    series = tuple(1 / math.factorial(2 + k) for k in range(_EXP_TERMS[real]))
+
+    def split_exp(x: Numbers) -> tuple[Numbers, Numbers]:
+        x = least if x < least else x
+        x = most if x > most else x
+        rounded = x * per_log_2 + rounder
+        k = rounded - rounder
+        r = x - k * high - k * low
+        return from_bits(unsigned(bits_of(rounded) << shift)), r + r * r * polynomial(r, series)
+
+    return split_exp
+
+
+def _log_of_sum(whole: Numbers, less_one: Numbers) -> Numbers:
+    """log(whole), where `less_one` is whole - 1 without its rounding.
+
+    It is NaN unless `whole` is positive, finite and not subnormal. With whole = 2^k (1 + f) and
+    1 + f within a factor of sqrt(2) of 1, and s = f / (2 + f),
+
+        log(1 + f) = 2 artanh(s) = f - s (f - 2 s^2 / 3 - 2 s^4 / 5 - ...).
+    """
+    raise TypeError("This is for compiled code alone.")
+
+
+@for_each_precision(_log_of_sum)
+def _(real: Any) -> Callable[[Numbers, Numbers], Numbers]:
+    info, unsigned = np.finfo(real), _UNSIGNED[real]
+    shift, fraction = unsigned(info.nmant), unsigned(2**info.nmant - 1)
+    one, two, log_2, tiny, nan = map(real, (1, 2, math.log(2), info.tiny, np.nan))
+    least = real(math.sqrt(0.5)).view(unsigned)
+    # This carries a mantissa of sqrt(2) or more into the exponent.
+    carry = one.view(unsigned) - least
+    # A small integer in the last bits of the first makes a float that exceeds the second by k.
+    holder, offset = real(2**info.nmant).view(unsigned), real(2**info.nmant + info.maxexp - 1)
+    infinity = real(np.inf)
+    series = tuple(2 / (3 + 2 * k) for k in range(_LOG_TERMS[real]))
+
+    def log_of_sum(whole: Numbers, less_one: Numbers) -> Numbers:
+        bits = unsigned(bits_of(whole) + carry)
+        k = from_bits(unsigned((bits >> shift) | holder)) - offset
+        f = from_bits(unsigned((bits & fraction) + least)) - one
+        f = less_one if k == one - one else f
+        s = f / (two + f)
+        logarithm = k * log_2 + (f - s * (f - s * s * polynomial(s * s, series)))
+        return logarithm if (whole >= tiny) & (whole < infinity) else nan
+
+    return log_of_sum
+
+
+@for_each_precision(elementary.exp)
+def exp(real: Any) -> Callable[[Numbers], Numbers]:
+    one = real(1)
+
+    def exponential(x: Numbers) -> Numbers:
+        power, rest = _split_exp(x)
+        return power * (one + rest)
+
+    return exponential
+
+
+@for_each_precision(elementary.log)
+def log(real: Any) -> Callable[[Numbers], Numbers]:
+    one = real(1)
+    return lambda x: _log_of_sum(x, x - one)
+
+
+@inlined
+def log1p(u: Numbers) -> Numbers:
+    return _log_of_sum(np.float32(1) + u, u)
+
+
+@inlined
+def expm1(x: float) -> float:
+    power, rest = _split_exp(x)
+    return power * rest + (power - 1) if power < 2 else power * (1 + rest) - 1
+
+
+@for_each_precision(elementary.larger)
+def larger(real: Any) -> Callable[[Numbers, Numbers], Numbers]:
+    return lambda a, b: a if a > b else b
+
+
+#: For q >= 0, (q + c) Phi(-q) / phi(q) is smooth in t = (q - c) / (q + c) over all of [-1, 1]
+#: (Shepherd and Laframboise 1981). With this c, a polynomial of this degree is good to 1e-14.
+_MIDDLE, _DEGREE = 5.0, 21
+
+
+def _interpolate_tail_ratio() -> tuple[float, ...]:
+    def scaled(t: Numbers) -> Numbers:
+        q = _MIDDLE * (1 + t) / (1 - t)
+        return (q + _MIDDLE) * np.sqrt(np.pi / 2) * special.erfcx(q / np.sqrt(2))
+
+    return tuple(Chebyshev.interpolate(scaled, _DEGREE).convert(kind=Polynomial).coef.tolist())
+
+
+_TAIL_RATIO = _interpolate_tail_ratio()
+
+
+@inlined
+def _tail_ratio(q: float) -> float:
+    """Phi(-|q|) / phi(q)."""
+    inverse = 1 / (abs(q) + _MIDDLE)
+    return inverse * polynomial(1 - 2 * _MIDDLE * inverse, _TAIL_RATIO)
+
+
+@inlined
+def _log_pdf(q: float) -> float:
+    return -0.5 * q * q - LOG_ROOT_2PI
+
+
+@for_each_precision(elementary.normal_cdf)
+def normal_cdf(real: Any) -> Callable[[Numbers], Numbers]:
+    def cdf(q: float) -> float:
+        tail = _tail_ratio(q) * exp(_log_pdf(q))
+        return tail if q < 0 else 1 - tail
+
+    return cdf
+
+
+@for_each_precision(elementary.log_normal_cdf)
+def log_normal_cdf(real: Any) -> Callable[[Numbers, Numbers], Numbers]:
+    def log_cdf(q: float, cdf: float) -> float:
+        ratio, log_pdf = _tail_ratio(q), _log_pdf(q)
+        return log(ratio if q < 0 else cdf) + (log_pdf if q < 0 else 0.0)
+
+    return log_cdf
+
+
+@for_each_precision(elementary.mills_ratio)
+def mills_ratio(real: Any) -> Callable[[Numbers], Numbers]:
+    def ratio(q: float) -> float:
+        of_tail, per_pdf = _tail_ratio(q), 1 / exp(_log_pdf(q))
+        return of_tail if q < 0 else per_pdf - of_tail
+
+    return ratio

@@ -1,0 +1,63 @@
+"""One series of a panel, copied to where the processor takes several of its rows at once."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .jit import inlined
+
+#: Rows are worked on so many at a time, in so many columns.
+BLOCK, N_COLUMNS = 128, 12
+#: The bytes in a vector of the processor. A series is padded to whole vectors, since each value
+#: that is left over would cost as much as one.
+_VECTOR_BYTES = 32
+
+
+class Rectangle(NamedTuple):
+    """The arrays of a `Panel`. Each has a row for each series, or one for all; or else none."""
+
+    y: Array
+    weight: Array
+    covariate: Array
+
+
+class Series(NamedTuple):
+    """In the precision that its rows are worked in. The covariate is empty if there is none."""
+
+    y: Array
+    weight: Array
+    covariate: Array
+    #: Columns that lie `BLOCK` apart. They stay in the processor's first cache, and the compiler
+    #: can see that they do not overlap.
+    work: Array
+    #: Unless it is empty, each evaluation leaves here the sum of the outer products of the scores.
+    products: Array
+
+
+def make_room(panel: Rectangle, precision: type, with_products: bool = False) -> Series:
+    """For one thread's use."""
+    lanes, n = _VECTOR_BYTES // np.dtype(precision).itemsize, panel.y.shape[1]
+    y, weight, covariate = np.zeros((3, -(-n // lanes) * lanes), precision)
+    weight[:n] = 1.0
+    work: Array = np.empty(N_COLUMNS * BLOCK, precision)
+    products = np.empty((4 if with_products else 0, 4))
+    return Series(y, weight, covariate if len(panel.covariate) else covariate[:0], work, products)
+
+
+@inlined
+def _fill(target: Array, rows: Array, place: int, padding: float) -> None:
+    """Pad with the row's first value times `padding`."""
+    if len(rows):
+        source = rows[min(place, len(rows) - 1)]
+        for i in range(len(source)):
+            target[i] = source[i]
+        for i in range(len(source), len(target)):
+            target[i] = source[0] * padding
+
+
+@inlined
+def load(series: Series, panel: Rectangle, place: int) -> None:
+    _fill(series.y, panel.y, place, 1.0)
+    _fill(series.weight, panel.weight, place, 0.0)
+    _fill(series.covariate, panel.covariate, place, 1.0)

@@ -1,0 +1,68 @@
+"""The profile limits of the return levels of a panel of standardised series."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._families.gev import GEV
+from .._model.batch import Batch
+from .._model.quantities import level_quantities
+from .._parallel import slices
+from .._typing import Array
+from .._uncertainty.profile import ProfileSearch, SignedTargets
+from .grid_estimates import Estimates
+
+#: Limits that the general search seeks at once. More would only take more memory.
+_MOST_LIMITS = 20_000
+
+
+class WantedLevels(NamedTuple):
+    """One over each period, and the root of the deviance at the limits."""
+
+    exceedance: Array
+    cutoff: float
+
+
+def profile_limits(batch: Batch, found: Estimates, at: Array, wanted: WantedLevels) -> Array:
+    """(series, periods, lower and upper), where each series' standardised covariate is `at`.
+
+    They are those of `ProfileSearch`, to which the compiled search leaves any that it cannot find.
+    """
+    limits = np.full((len(at), len(wanted.exceedance), 2), np.nan)
+    penalty, known = batch.layout.penalty(), np.flatnonzero(np.isfinite(found.coef[:, 0] + at))
+    if (compiled := batch.compiled_for(len(known))) is not None:
+        from .._compiled.limits import Maxima
+
+        maxima = Maxima(known, found.coef[known], found.naive[known], at[known])
+        gumbel = GEV.law.isf(wanted.exceedance)
+        limits[known] = compiled.level_limits(penalty, maxima, gumbel, wanted.cutoff)
+    place, period, end = np.nonzero(np.isnan(limits[known]))
+    for part in slices(len(place), _MOST_LIMITS):
+        series, side = known[place[part]], 2.0 * end[part] - 1
+        limits[series, period[part], end[part]] = _search(
+            batch, found, at, wanted, series, period[part], side
+        )
+    return limits
+
+
+def _search(
+    batch: Batch,
+    found: Estimates,
+    at: Array,
+    wanted: WantedLevels,
+    series: Array,
+    period: Array,
+    side: Array,
+) -> Array:
+    """The limit on each side, -1 or 1, of each series' level of that period."""
+    layout, rows = batch.layout, np.arange(len(series))
+    designs = layout.designs({0: at[series]})
+    levels = level_quantities(layout, np.zeros_like(rows), designs, wanted.exceedance)
+    search = ProfileSearch(
+        lambda coef, problems: batch.evaluate(coef, series[problems]),
+        layout.penalty(),
+        SignedTargets(levels, rows * len(wanted.exceedance) + period, side),
+        found.naive[series],
+        np.full(len(series), wanted.cutoff),
+    )
+    return search.limits(found.coef[series])

@@ -1,0 +1,157 @@
+"""A batch of GEV series, joined to the compiled loops. Importing this imports Numba."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._compiled import likelihoods
+from .._compiled.climb import Problems, Summits, climb
+from .._compiled.limits import Maxima, find_limits
+from .._compiled.rules import PRIORS, Rules
+from .._compiled.series import Rectangle, make_room
+from .._compiled.small_matrices import ZEROS, Vector, read, read_matrix
+from .._optimize.evaluation import Evaluation
+from .._optimize.newton import Solution
+from .._optimize.penalty import Penalty
+from .._typing import Array
+from .layout import Layout
+from .panels import Addresses, Panel
+
+
+class Climbed(NamedTuple):
+    """A problem that is not `converged` is unfinished, and the rest of its row means nothing."""
+
+    solution: Solution
+    #: Without rows unless they were asked for.
+    naive: Array
+    sandwich: Array
+
+
+class CompiledSeries:
+    """For a layout that `has_compiled_form`. Threads may share it."""
+
+    def __init__(
+        self, layout: Layout, panels: Sequence[Panel], addresses: Addresses | None
+    ) -> None:
+        self.layout, self.addresses = layout, addresses
+        self.panels = [_as_rectangle(panel) for panel in panels]
+
+    def _by_panel(self, series: Array) -> Iterator[tuple[Rectangle, Array | slice, Array]]:
+        """Each panel, with which of the series lie in it and their places there."""
+        if self.addresses is None:
+            yield self.panels[0], slice(None), _plain(series, np.intp)
+            return
+        for number, panel in enumerate(self.panels):
+            members = np.flatnonzero(self.addresses.panel[series] == number)
+            yield panel, members, self.addresses.place[series[members]]
+
+    def evaluate(self, coef: Array, series: Array) -> Evaluation:
+        """As a `Likelihood` is called."""
+        totals = _empty_evaluation(*coef.shape)
+        for panel, members, places in self._by_panel(series):
+            part = Evaluation(*(total[members] for total in totals))
+            room = make_room(panel, np.float64)
+            likelihoods.evaluate(panel, room, places, _plain(coef[members]), part)
+            _put(totals, members, part)
+        return totals
+
+    def values(self, coef: Array, series: Array) -> Array:
+        """As `Likelihood.values`."""
+        values = np.empty(coef.shape[:2])
+        for panel, members, places in self._by_panel(series):
+            part, room = values[members], make_room(panel, np.float64)
+            likelihoods.values(panel, room, places, _plain(coef[members]), part)
+            _put([values], members, [part])
+        lower, upper = self.layout.family.shapes.bounded
+        return np.where((lower < coef[..., -1]) & (coef[..., -1] < upper), values, np.nan)
+
+    def climb(
+        self,
+        penalty: Penalty,
+        problems: Problems,
+        fixed: Array | None,
+        tol: float,
+        with_covariances: bool = False,
+    ) -> Climbed:
+        """As `maximize`, where the problems' places are the numbers of their series."""
+        (count, size), rules = problems.start.shape, self._rules(penalty, fixed)
+        naive, sandwich = np.empty((2, count * with_covariances, size, size))
+        n_iter, coef = np.zeros(count, dtype=np.intp), np.empty((count, size))
+        summits = Summits(n_iter, coef, *_empty_evaluation(count, size), naive, sandwich)
+        for panel, members, places in self._by_panel(problems.place):
+            own = Problems(places, *(_plain(values[members]) for values in problems[1:]))
+            part = Summits(*(values[members] if len(values) else values for values in summits))
+            rough = make_room(panel, np.float32)
+            precise = make_room(panel, np.float64, with_covariances)
+            climb(panel, rough, precise, own, rules, self.layout.model.max_iter, float(tol), part)
+            _put(summits, members, part)
+        pinned = np.zeros(coef.shape, dtype=bool) if fixed is None else np.tile(fixed, (count, 1))
+        if rules.kink:
+            pinned[:, -1] |= coef[:, -1] == 0
+        solution = Solution(
+            coef=coef,
+            value=summits.value,
+            gradient=summits.gradient,
+            information=summits.information,
+            pinned=pinned,
+            converged=n_iter > 0,
+            n_iter=n_iter,
+            exhausted=np.zeros(count, dtype=bool),
+        )
+        return Climbed(solution, naive, sandwich)
+
+    def level_limits(self, penalty: Penalty, maxima: Maxima, gumbel: Array, cutoff: float) -> Array:
+        """(series, periods, lower and upper), NaN where not found; for the series of one panel."""
+        (panel,), limits = self.panels, np.full((len(maxima.place), len(gumbel), 2), np.nan)
+        plain = Maxima(_plain(maxima.place, np.intp), *map(_plain, maxima[1:]))
+        room, rules = make_room(panel, np.float32), self._rules(penalty, None)
+        find_limits(panel, room, plain, rules, _plain(gumbel), cutoff**2 / 2, limits)
+        return limits
+
+    def _rules(self, penalty: Penalty, fixed: Array | None) -> Rules:
+        free = np.ones(self.layout.size) if fixed is None else ~fixed
+        prior = None if penalty.prior is None else self.layout.model.prior
+        name, first, second = prior or (None, 0.0, 0.0)
+        kink = None if penalty.prior is None else penalty.prior.kink
+        quadratic = ZEROS if penalty.quadratic is None else read_matrix(penalty.quadratic)
+        return Rules(
+            free=_of_floats(read(free)),
+            has_quadratic=penalty.quadratic is not None,
+            quadratic=quadratic._make(map(_of_floats, quadratic)),
+            prior=PRIORS.index(name),
+            prior_params=(float(first), float(second)),
+            kink=float(kink or 0.0),
+            least_shape=float(penalty.lower[-1]),
+            greatest_shape=float(penalty.upper[-1]),
+            least_log_scale=float(penalty.lower[-2]),
+            longest_shape_step=float(penalty.longest_step[-1]),
+            longest_scale_step=float(penalty.longest_step[-2]),
+        )
+
+
+def _plain(values: Array, dtype: type = np.float64) -> Array:
+    """Numba would compile a kernel again for an array of any other kind."""
+    return np.require(values, dtype, ["C_CONTIGUOUS", "WRITEABLE"])
+
+
+def _of_floats(vector: Vector) -> Vector:
+    return Vector(*map(float, vector))
+
+
+def _as_rectangle(panel: Panel) -> Rectangle:
+    none, design = np.empty((0, panel.length)), panel.designs[0]
+    weight = none if panel.weight is None else _plain(panel.weight)
+    return Rectangle(_plain(panel.y), weight, none if design is None else _plain(design[:, 1]))
+
+
+def _empty_evaluation(count: int, size: int) -> Evaluation:
+    return Evaluation(np.empty(count), np.empty((count, size)), np.empty((count, size, size)))
+
+
+def _put(wholes: Sequence[Array], members: Array | slice, parts: Sequence[Array]) -> None:
+    """The parts of a slice were views, and are in place already."""
+    if not isinstance(members, slice):
+        for whole, part in zip(wholes, parts, strict=True):
+            if len(whole):
+                whole[members] = part

@@ -1,0 +1,97 @@
+"""The path without `fast`, against the first release. It needs the clone's history."""
+
+import subprocess
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from ..helpers import shared_file
+from .contenders import InAnotherPython
+from .tools import report
+
+FIRST_RELEASE = "caa060f"
+ROOT = Path(__file__).resolve().parents[2]
+SETUP = """
+import numpy as np, pandas as pd
+from scipy import stats
+from sklearn.model_selection import GridSearchCV, PredefinedSplit
+from skextremes import *
+from skextremes.preprocessing import *
+rng = np.random.default_rng(0)
+def gev(*size): return stats.genextreme.ppf(rng.uniform(size=size), -0.1, 30, 8)
+def read(name): return pd.read_csv(f"{DATA}/{name}.csv")
+def fitted(model, X, y): return float(model.fit(X, y).log_likelihood_)
+"""
+SWISS = "d = read('swiss_rainfall'); XY = ['x_km', 'y_km']"
+ON_SWISS = "(XY, XY, coords=XY, block='year', scale_link='identity'), d, d['rain_mm'])"
+RAIN = """n = 3_000_000; rain = rng.exponential(size=n).round(1) * (rng.uniform(size=n) < 0.02)
+rain = pd.Series(rain, pd.date_range('1900', periods=n, freq='5min'))"""
+#: For each work, what it sets up and what is timed.
+WORKS = {
+    "20 fits of 50 values": (
+        "Y = gev(20, 50)",
+        "[GEVRegressor().fit(None, y).sandwich_cov_ for y in Y]",
+    ),
+    "20 penalised fits with a trend": (
+        "Y = gev(20, 50); X = np.arange(50.0)[:, None]",
+        "[PenalizedGEV().fit(X, y) for y in Y]",
+    ),
+    "20 GPD fits": (
+        "Y = stats.genpareto.rvs(0.1, size=(20, 120), random_state=0)",
+        "[GPDRegressor(n_years=40).fit(None, y) for y in Y]",
+    ),
+    "Profiles of 10 levels": (
+        "m = GEVRegressor().fit(None, gev(50))",
+        "m.return_level(None, np.geomspace(2, 1000, 10))",
+    ),
+    "A bootstrap": (
+        "m = GEVRegressor().fit(None, gev(50))",
+        "m.return_level(None, 100, method='bootstrap', random_state=0)",
+    ),
+    "`fit_gev`, 20,000 series": ("Y = gev(20_000, 50)", "fit_gev(Y).log_likelihood.sum()"),
+    "100,000 rows, 10 covariates": (
+        "X = rng.normal(size=(100_000, 10)); y = gev(100_000) + X.sum(axis=1)",
+        "fitted(GEVRegressor(), X, y)",
+    ),
+    "`PooledShapeGEV`, 10,000 sites": (
+        "X = pd.DataFrame(np.indices((10_000, 30)).reshape(2, -1).T); y = gev(len(X))",
+        "fitted(PooledShapeGEV(site=0, block=1), X, y)",
+    ),
+    "`PooledShapeGEV`, UK floods": (
+        "d = read('uk_floods'); X = d[['station', 'year']]",
+        "fitted(PooledShapeGEV(site='station', block='year'), X, d['flow_m3s'])",
+    ),
+    "`MaxStableSmith`, Swiss rainfall": (SWISS, f"fitted(MaxStableSmith{ON_SWISS}"),
+    "`GeometricGaussian`, Swiss rainfall": (SWISS, f"fitted(GeometricGaussian{ON_SWISS}"),
+    "`GAMLSSSpline`, Colorado": (
+        "d = read('colorado_maxima'); s = Surface('lon', 'lat')",
+        "fitted(GAMLSSSpline([s, 'elev_m'], s), d, d['prcp_mm'])",
+    ),
+    "Indiana bandwidth search": (
+        """d = read('indiana_events'); y = d[['volume_mm', 'duration_h', 'peak_mm_h']]
+m = KernelWeightedCopula(['lon', 'lat'], site='station', block='year',
+    margins=['lognormal', 'gamma', 'lognormal'])
+m = GridSearchCV(m, {'bandwidth': [0, 0.5, 4]}, cv=PredefinedSplit(d['year'] % 5))""",
+        "float(m.fit(d, y).best_score_)",
+    ),
+    "`block_maxima`, 3 million rows": (RAIN, "block_maxima(rain)"),
+    "`peaks_over_threshold`": (RAIN, "peaks_over_threshold(rain, threshold=3)"),
+    "`annual_extreme_events`": (RAIN, "annual_extreme_events(rain)"),
+}
+
+
+def against_the_release(works=WORKS):
+    command = ["git", "-C", ROOT, "archive", FIRST_RELEASE, "skextremes"]
+    archive = subprocess.run(command, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the first release's commit")
+    with tempfile.TemporaryDirectory() as folder:
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        for work, (setup, call) in works.items():
+            setup = f"DATA = {shared_file('data').as_posix()!r}{SETUP}{setup}"
+            sources = {"the first release": folder, "without `fast`": ROOT}
+            report(work, *(InAnotherPython(*source, setup, call) for source in sources.items()))
+
+
+BENCHMARKS = [against_the_release]
