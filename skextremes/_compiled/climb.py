@@ -12,8 +12,6 @@ from .._typing import Array
 from .gev_sums import Height, log_likelihood
 from .jit import inlined, kernel
 from .rules import (
-    MOST_HALVINGS,
-    MOST_STEPS,
     Rules,
     but_the_shape,
     is_inside,
@@ -40,6 +38,9 @@ from .small_matrices import (
     write_matrix,
 )
 
+#: A usual search takes four or five steps, and halves few. One that needs more than these is
+#: unusual.
+_MOST_STEPS, _MOST_HALVINGS = 30, 8
 #: Newton decrements. From the first, one more step comes to about the second, which single
 #: precision cannot resolve. That is 1e-5 standard errors from the maximum, near enough for the
 #: covariances.
@@ -114,7 +115,7 @@ def climb(
         load(precise, panel, place)
         origin, step, share = read(problems.start[k]), ZERO, 1.0
         least, is_precise, n_iter = problems.least_value[k], False, 0
-        while n_iter <= min(max_iter, MOST_STEPS) and share > 0.5**MOST_HALVINGS:
+        while n_iter <= min(max_iter, _MOST_STEPS) and share > 0.5**_MOST_HALVINGS:
             coef = plus(origin, share, step)
             height = log_likelihood(precise, coef) if is_precise else log_likelihood(rough, coef)
             height = penalized(height, rules, coef)

@@ -29,8 +29,6 @@ from .elementary import exp, expm1
 from .gev_sums import Height, log_likelihood
 from .jit import kernel, routine
 from .rules import (
-    MOST_HALVINGS,
-    MOST_STEPS,
     Rules,
     but_the_shape,
     is_inside,
@@ -54,11 +52,15 @@ from .small_matrices import (
     times,
 )
 
-#: The multiple of a a', in units of the information about psi at the estimate.
-_STIFFNESS = 20.0
+#: A usual search takes five steps. One that creeps along the end of the support takes many short
+#: ones, and is still far quicker than the general search.
+_MOST_STEPS, _MOST_HALVINGS = 300, 20
+#: The multiple of a a', in units of the information about psi at the estimate. It need only be
+#: large, and leaves W ten digits.
+_STIFFNESS = 1e6
 #: A search ends on a step shorter than this many standard errors. The next would be its square.
 _LAST_STEP = 0.005
-#: A step is halved if it ends this far below both the floor and where it began.
+#: A step is halved until it raises l, or else raises psi and ends less than this below the floor.
 _OVERSHOOT = 1.0
 #: With |shape x| below this, the level's derivatives cancel, and three terms of their series serve.
 _SMALL_EXPONENT = 1e-3
@@ -176,18 +178,20 @@ def find_limits(
         floor = top.value - drop
         for period, end in np.ndindex(len(gumbel), 2):
             coef, height, side = maximum, top, 2.0 * end - 1
-            for _ in range(MOST_STEPS):
-                psi = _level(coef, gumbel[period], maxima.at[k], side)
+            psi = _level(coef, gumbel[period], maxima.at[k], side)
+            for _ in range(_MOST_STEPS):
                 step, is_last = _next_step(rules, coef, height, floor, psi, covariance)
                 step = shortened(rules, coef, step)
                 if is_last:
                     limits[k, period, end] = side * (psi.value + dot(psi.gradient, step))
                     break
-                origin, least = coef, min(height.value, floor) - _OVERSHOOT
-                for halvings in range(MOST_HALVINGS):
+                origin, last_value, last_psi = coef, height.value, psi.value
+                for halvings in range(_MOST_HALVINGS):
                     coef = plus(origin, 1 / (1 << halvings), step)
                     height = penalized(log_likelihood(series, coef), rules, coef)
-                    if height.value > least:
+                    psi = _level(coef, gumbel[period], maxima.at[k], side)
+                    goes_further = psi.value > last_psi and height.value > floor - _OVERSHOOT
+                    if is_inside(rules, coef) and (goes_further or height.value > last_value):
                         break
-                if not (height.value > least and is_inside(rules, coef)):
+                else:
                     break

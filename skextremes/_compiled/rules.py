@@ -13,9 +13,6 @@ for formula in (coles_dixon, martins_stedinger):
 #: The names of the priors, in the order of their numbers.
 PRIORS = (None, "coles-dixon", "martins-stedinger")
 _NO_PRIOR, _COLES_DIXON, _MARTINS_STEDINGER = range(len(PRIORS))
-#: A usual search takes four or five steps, and halves few. One that needs more than these is
-#: unusual.
-MOST_STEPS, MOST_HALVINGS = 30, 8
 #: A step that was cut at a bound ends within this of it.
 _ON_BOUND = 1e-12
 

@@ -39,6 +39,10 @@ from .._typing import Array
 #: k, in units of the information about psi. A slacker spring cannot hold where the profile curves
 #: the wrong way, and a stiffer one makes a narrow valley that the solver follows slowly.
 _STIFFNESS = 6.0
+#: k grows by this factor each time that psi lands further from its goal than it started. That
+#: happens where the profile falls off a cliff, as when a level of a light tail nears the largest
+#: value.
+_STIFFENING = 8.0
 #: The multiplier in the Hessian is capped at this many times the force that is expected.
 _FORCE_MARGIN = 1.3
 #: Most limits take under five moves. Those that take many are running off to infinity.
@@ -106,6 +110,8 @@ class _Points:
     psi: Array
     #: The delta-method variance of psi here, which sets the scale of the stiffness and the moves.
     variance: Array
+    #: k times that variance.
+    stiffness: Array
     #: D' and D''.
     slope: Array
     curvature: Array
@@ -170,6 +176,7 @@ class ProfileSearch:
             coef,
             psi.value,
             variance,
+            stiffness=np.full(len(coef), _STIFFNESS),
             slope=np.zeros(len(coef)),
             curvature=1 / variance,
             move=self.cutoff * np.sqrt(variance),
@@ -179,7 +186,7 @@ class ProfileSearch:
 
     def _tether(self, points: _Points) -> _Tether:
         """By (4), with D'' kept above -k / 2 so that the spring holds."""
-        stiffness = _STIFFNESS / points.variance
+        stiffness = points.stiffness / points.variance
         curvature = np.maximum(points.curvature, -stiffness / 2)
         force = np.maximum(points.slope + curvature * points.move, 0)
         anchor = points.psi + points.move + force / stiffness
@@ -218,7 +225,11 @@ class ProfileSearch:
         blocked = within & (np.abs(psi - before.psi) < _BLOCKED * stride)
         pinched = outside - inside < _PINCHED * stride
         limit = np.where(found, psi + newton, np.where(blocked | pinched, inside, np.nan))
-        points = _Points(problem, fit.coef, psi, variance, slope, curvature, move, inside, outside)
+        overshot = (psi - before.psi) / before.move > 2
+        stiffness = before.stiffness * np.where(overshot, _STIFFENING, 1.0)
+        points = _Points(
+            problem, fit.coef, psi, variance, stiffness, slope, curvature, move, inside, outside
+        )
         return points, np.where(unbounded, np.inf, limit)
 
 
