@@ -161,10 +161,12 @@ def normal_cdf(real: Any) -> Callable[[Numbers], Numbers]:
 
 
 @for_each_precision(elementary.log_normal_cdf)
-def log_normal_cdf(real: Any) -> Callable[[Numbers, Numbers], Numbers]:
-    def log_cdf(q: float, cdf: float) -> float:
+def log_normal_cdf(real: Any) -> Callable[..., tuple[Numbers, Numbers]]:
+    def log_cdf(q: float, pdf: float, cdf: float) -> tuple[float, float]:
+        # In the lower tail both have phi(q) taken out.
         ratio, log_pdf = _tail_ratio(q), _log_pdf(q)
-        return log(ratio if q < 0 else cdf) + (log_pdf if q < 0 else 0.0)
+        below = ratio if q < 0 else cdf
+        return log(below) + (log_pdf if q < 0 else 0.0), (1.0 if q < 0 else pdf) / below
 
     return log_cdf
 

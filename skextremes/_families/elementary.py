@@ -26,13 +26,13 @@ def normal_cdf(q: Numbers) -> Numbers:
     return special.ndtr(q)
 
 
-def log_normal_cdf(q: Numbers, cdf: Numbers) -> Numbers:
-    """log Phi(q), given Phi(q), which may have underflowed."""
-    log_cdf = np.log(cdf)
+def log_normal_cdf(q: Numbers, pdf: Numbers, cdf: Numbers) -> tuple[Numbers, Numbers]:
+    """log Phi(q) and its slope phi / Phi, given phi(q) and Phi(q), which may have underflowed."""
+    log_cdf, slope = np.log(cdf), pdf / cdf
     if q.min() < _FAR_LOWER_TAIL:
         far = q < _FAR_LOWER_TAIL
-        log_cdf[far] = special.log_ndtr(q[far])
-    return log_cdf
+        log_cdf[far], slope[far] = special.log_ndtr(q[far]), 1 / mills_ratio(q[far])
+    return log_cdf, slope
 
 
 def mills_ratio(q: Numbers) -> Numbers:

@@ -37,6 +37,7 @@ class _NormalAt(NamedTuple):
     q: Numbers
     #: 1 - Phi(q).
     above: Numbers
+    pdf: Numbers
     log_pdf: Numbers
     log_cdf: Numbers
     #: The first derivative of log Phi: phi / Phi.
@@ -56,8 +57,8 @@ class _LogTerm(NamedTuple):
     t_t: Numbers
 
 
-def log_copula(x1: Numbers, x2: Numbers, t: Numbers) -> LogCopula:
-    """U + log(A + B) and its derivatives.
+def log_copula(x1: Numbers, x2: Numbers, per_z1: Numbers, per_z2: Numbers, t: Numbers) -> LogCopula:
+    """U + log(A + B) and its derivatives, given each value's 1 / z = exp(-x) too.
 
     With k = phi(w) exp(-x1), and u1 and u2 the two terms of U,
 
@@ -70,8 +71,8 @@ def log_copula(x1: Numbers, x2: Numbers, t: Numbers) -> LogCopula:
     w, v = _normal_at(a / 2 + d_over_a), _normal_at(a / 2 - d_over_a)
     log_sum = _log_sum(_separate_storms(w, v, a), _same_storm(w, v, a, d_over_a, x2 - t))
 
-    u1, u2 = w.above * exp(-x1), v.above * exp(-x2)
-    k = exp(w.log_pdf - x1)
+    u1, u2 = w.above * per_z1, v.above * per_z2
+    k = w.pdf * per_z1
     k_times_a, k_over_a = k * a, k * (1 / a)
     return LogCopula(
         value=log_sum.value + u1 + u2,
@@ -88,10 +89,10 @@ def log_copula(x1: Numbers, x2: Numbers, t: Numbers) -> LogCopula:
 
 
 def _normal_at(q: Numbers) -> _NormalAt:
-    cdf = normal_cdf(q)
-    log_pdf, log_cdf = -0.5 * q * q - LOG_ROOT_2PI, log_normal_cdf(q, cdf)
-    slope = exp(log_pdf - log_cdf)
-    return _NormalAt(q, 1 - cdf, log_pdf, log_cdf, slope, curvature=-slope * (q + slope))
+    log_pdf = -0.5 * q * q - LOG_ROOT_2PI
+    pdf, cdf = exp(log_pdf), normal_cdf(q)
+    log_cdf, slope = log_normal_cdf(q, pdf, cdf)
+    return _NormalAt(q, 1 - cdf, pdf, log_pdf, log_cdf, slope, curvature=-slope * (q + slope))
 
 
 def _separate_storms(w: _NormalAt, v: _NormalAt, a: Numbers) -> _LogTerm:

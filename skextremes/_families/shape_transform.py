@@ -16,7 +16,7 @@ SMALL_SHAPE, SMALL_PRODUCT = 3e-3, 0.03
 #: x_ss / z^3 as a series in u = shape * z, lowest power first; ten terms are exact to rounding.
 SERIES = tuple((-1) ** k * (k + 1) * (k + 2) / (k + 3) for k in range(10))
 #: A smaller shape is zero: its products would lose digits to underflow.
-_UNDERFLOW = 1e-150
+UNDERFLOW = 1e-150
 #: exp overflows a little beyond this.
 _LARGEST_EXPONENT = 700.0
 #: In single precision, so that a compiled loop keeps whichever it has.
@@ -37,14 +37,14 @@ def remove_shape(z: Array, shape: Array | float) -> Array:
     """log(1 + shape z) / shape; -inf below the support and +inf above it."""
     with np.errstate(all="ignore"):
         x = np.log1p(np.maximum(shape * z, -1.0)) / shape
-    return np.where(np.abs(shape) < _UNDERFLOW, z, x)
+    return np.where(np.abs(shape) < UNDERFLOW, z, x)
 
 
 def apply_shape(x: Array | float, shape: Array | float) -> Array:
     """(exp(shape x) - 1) / shape, the inverse of `remove_shape`."""
     with np.errstate(all="ignore"):
         z = np.expm1(shape * x) / shape
-    return np.where(np.abs(shape) < _UNDERFLOW, x, z)
+    return np.where(np.abs(shape) < UNDERFLOW, x, z)
 
 
 def apply_shape_derivatives(x: Array, shape: Array | float) -> tuple[Array, Array, Array]:

@@ -33,6 +33,11 @@ class PairBatch:
         """The numbers of the places that are in some pair, in order."""
         return np.union1d(self.first, self.second)
 
+    @cached_property
+    def ends_among_places(self) -> list[Array]:
+        """Where each pair's first place stands in `places`, and where its second does."""
+        return [np.searchsorted(self.places, end) for end in (self.first, self.second)]
+
     def sum_by_place(self, for_first: Array, for_second: Array) -> Array:
         """What each of `places` receives, (places, blocks), from terms (pairs, blocks) that go to
         each pair's first place and terms that go to its second."""
@@ -46,10 +51,10 @@ class PairBatch:
         ones, column_starts = np.ones(n_pairs), np.arange(n_pairs + 1)
         return [
             sparse.csc_array(
-                (ones, np.searchsorted(self.places, end), column_starts),
+                (ones, end, column_starts),
                 shape=(len(self.places), n_pairs),
             )
-            for end in (self.first, self.second)
+            for end in self.ends_among_places
         ]
 
 

@@ -55,7 +55,7 @@ class HuslerReiss:
         return husler_reiss.log_copula_values(x1, x2, each_a=np.exp(self.knots))
 
     def log_copula(self, x1: Array, x2: Array, t: Array) -> LogCopula:
-        return husler_reiss.log_copula(x1, x2, t)
+        return husler_reiss.log_copula(x1, x2, np.exp(-x1), np.exp(-x2), t)
 
     def extremal_coefficient(self, t: Array) -> Array:
         """2 Phi(a / 2)."""

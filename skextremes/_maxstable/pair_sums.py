@@ -25,6 +25,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .._families.jet import Jet
 from .._typing import Array
 from .batches import PairBatch
 from .dependence import Dependence
@@ -63,7 +64,8 @@ class BatchSums(NamedTuple):
     by_x_twice: Array
     #: (d, those places, blocks).
     mixed: Array
-    #: The places of each pair, (2, pairs); and its l_x1,x2, (pairs, blocks).
+    #: The places of each pair, (2, pairs); and its l_x1,x2, (pairs, blocks). Only
+    #: `_half_cross` reads them.
     ends: Array
     joining: Array
     block_scores: Array
@@ -98,8 +100,7 @@ class PairTerms:
                 batch.sum_by_place(term.x1_t * slope, term.x2_t * slope)
                 for slope in t_theta[:, :, None]
             ]
-            # A pair has the same t in every block, so these can be summed over blocks first.
-            by_t, by_t_twice = term.t.sum(axis=1), term.t_t.sum(axis=1)
+            block_scores, hessian = self.in_theta(t, term.t, term.t_t.sum(axis=1))
             return BatchSums(
                 places=batch.places,
                 value=term.value.sum(),
@@ -108,9 +109,18 @@ class PairTerms:
                 mixed=np.array(mixed),
                 ends=np.array([i, j]),
                 joining=term.x1_x2,
-                block_scores=term.t.T @ t_theta.T,
-                hessian=(t_theta * by_t_twice) @ t_theta.T + (t.hessian * by_t).sum(axis=-1),
+                block_scores=block_scores,
+                hessian=hessian,
             )
+
+    def in_theta(self, t: Jet, by_t: Array, by_t_twice: Array) -> tuple[Array, Array]:
+        """Each block's part of S_theta, and S_theta,theta; from l_t, and each pair's sum of l_t,t.
+
+        A pair has the same t in every block, so its terms can be summed over the blocks first.
+        """
+        t_theta = np.broadcast_to(t.gradient, (len(self.coef), len(by_t)))
+        hessian = (t_theta * by_t_twice) @ t_theta.T + (t.hessian * by_t.sum(axis=1)).sum(axis=-1)
+        return by_t.T @ t_theta.T, hessian
 
     def _weight_of_terms(self, batch: PairBatch) -> Array | None:
         """The block's weight, or 0 where either place is missing; None if that is 1 throughout."""

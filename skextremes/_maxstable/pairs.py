@@ -5,10 +5,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, spatial
 
+from .._compiled.switch import should_compile
 from .._memory import expect_temporaries
 from .._parallel import map_threads
 from .._typing import Array
 from .batches import split_pairs
+from .bivariate import HuslerReiss
 from .dependence import Dependence
 from .pair_sums import PairSums, PairTerms
 
@@ -19,6 +21,8 @@ _MOST_PAIRS, _MOST_GRID_CELLS = 30_000_000, 50_000_000
 _REACH_SLACK = 1 + 1e-12
 #: Standardised distances that agree to this many decimals are ties, and differ only by rounding.
 _DISTANCE_DECIMALS = 9
+#: A pair's term takes at least as long as so many of a GEV's likelihood.
+_WORK_OF_A_TERM = 2
 
 
 def find_pairs(points: Array, reach: float | None) -> Array:
@@ -124,6 +128,10 @@ class Pairs:
         kept = nearest_first(np.linalg.norm(self.lags(), axis=1))[stride // 2 :: stride]
         return Pairs(self.points, self.place, self.block, self.ends[:, kept])
 
+    def should_compile(self, dependence: Dependence) -> bool:
+        work = self.n_pairs * self.n_blocks * _WORK_OF_A_TERM
+        return isinstance(dependence.bivariate, HuslerReiss) and should_compile(work)
+
     def sums(
         self,
         dependence: Dependence,
@@ -139,7 +147,12 @@ class Pairs:
         `x` is each row's Gumbel value, and `jacobian` its derivatives in the marginal
         coefficients, (m, rows), or None if those are fixed. `weight` is that of each block.
         """
-        terms = PairTerms(
+        kind = PairTerms
+        if self.should_compile(dependence):
+            from .compiled import CompiledPairTerms
+
+            kind = CompiledPairTerms
+        terms = kind(
             dependence,
             coef,
             x=self.to_grid(x),

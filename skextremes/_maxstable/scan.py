@@ -105,16 +105,23 @@ def _scan_ellipses(surrogate: Surrogate, smith: Smith) -> tuple[Array, Array]:
     knots, step, span = smith.bivariate.knots, _SIZE_STEP / _SUBSTEPS, np.ptp(sizes)
     t = np.arange(knots[0] - span, knots[-1] + span + step, step)
     # windows[k, i] is g_k at t[i] and at each step in size after it: the largest size comes first.
-    fine = surrogate.resampled(t).astype(np.float32)
-    windows = sliding_window_view(fine, _SUBSTEPS * (len(sizes) - 1) + 1, axis=1)[..., ::_SUBSTEPS]
-    each, coef, values = np.arange(len(lags)), [], []
+    # It is stored by the place of i within a step, so that each window lies together in memory.
+    n_steps = -(-len(t) // _SUBSTEPS)
+    by_substep = t[0] + step * np.arange(n_steps * _SUBSTEPS).reshape(-1, _SUBSTEPS).T
+    fine = surrogate.resampled(by_substep.ravel()).reshape(len(lags), -1)
+    windows, last = (
+        sliding_window_view(fine, len(sizes), axis=1),
+        len(t) - 1 - _SUBSTEPS * (len(sizes) - 1),
+    )
+    each, ones, coef, values = np.arange(len(lags)), np.ones(len(lags), np.float32), [], []
     for angles, elongations in _ellipses(lags, surrogate.table.max(axis=1)):
         totals = np.empty((len(angles), len(sizes)))
         for total, angle, elongation in zip(totals, angles, elongations, strict=True):
             cos, sin = np.cos(angle), np.sin(angle)
             stretched = lags @ [[cos, -elongation * sin], [sin, elongation * cos]]
             first = np.rint((log_distance(stretched) - sizes[-1] - t[0]) / step).astype(int)
-            total[::-1] = windows[each, np.clip(first, 0, windows.shape[1] - 1)].sum(axis=0)
+            whole, part = np.divmod(np.clip(first, 0, last), _SUBSTEPS)
+            total[::-1] = ones @ windows[each, part * n_steps + whole]
         form, size = np.nonzero(_peaks(totals))
         coef.append(smith.ellipses(angles[form], elongations[form], sizes[size]))
         values.append(totals[form, size])

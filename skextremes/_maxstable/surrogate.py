@@ -17,6 +17,7 @@ from .._optimize.linalg import group_sum
 from .._parallel import slices
 from .._typing import Array
 from .batches import TERMS_PER_BATCH
+from .bivariate import Bivariate
 from .dependence import Dependence, log_distance
 from .pairs import Pairs, nearest_first
 
@@ -75,10 +76,10 @@ class Surrogate:
         return Surrogate(self.dependence, typical[:, None], table)
 
     def resampled(self, s: Array) -> Array:
-        """g of every pair at the same points, (pairs, points)."""
-        knots = self._spline.x
+        """g of every pair at the same points, (pairs, points), in single precision."""
+        knots = self.dependence.bivariate.knots
         cardinal = CubicSpline(knots, np.eye(len(knots)))(np.clip(s, knots[0], knots[-1]))
-        return self.table @ cardinal.T
+        return self.table.astype(np.float32) @ cardinal.T.astype(np.float32)
 
     def values(self, coef: Array) -> Array:
         """The likelihood at each row of coefficients; -inf where they are not valid."""
@@ -105,17 +106,29 @@ class Surrogate:
 
 def tabulate(pairs: Pairs, dependence: Dependence, x: Array, weight: Array | None) -> Surrogate:
     """The surrogate at the rows' Gumbel values x, with these weights on the blocks."""
-    lags, n_blocks = pairs.lags(), pairs.n_blocks
-    chosen, multiplier = _choose_pairs(dependence.lengths(lags), n_blocks)
-    grid, bivariate = pairs.to_grid(x), dependence.bivariate
-    table = np.empty((len(chosen), len(bivariate.knots)))
-    for part in slices(len(chosen), TERMS_PER_BATCH // n_blocks):
-        i, j = pairs.ends[:, chosen[part]]
-        counted = pairs.both_present(i, j) * (1.0 if weight is None else weight)
-        for k, log_density in enumerate(bivariate.at_knots(grid[i], grid[j])):
-            table[part, k] = np.einsum("pb,pb->p", log_density, counted)
+    lags, grid, bivariate = pairs.lags(), pairs.to_grid(x), dependence.bivariate
+    chosen, multiplier = _choose_pairs(dependence.lengths(lags), pairs.n_blocks)
+    if pairs.should_compile(dependence):
+        from .compiled import table_at_knots
+
+        table = table_at_knots(grid, pairs.present, weight, pairs.ends[:, chosen], bivariate.knots)
+    else:
+        table = _table_at_knots(pairs, bivariate, grid, weight, chosen)
     table = np.clip(np.nan_to_num(table, nan=-np.inf), -_LARGEST_LOG_DENSITY, _LARGEST_LOG_DENSITY)
     return Surrogate(dependence, lags[chosen], table * multiplier[:, None]).pooled()
+
+
+def _table_at_knots(
+    pairs: Pairs, bivariate: Bivariate, x: Array, weight: Array | None, chosen: Array
+) -> Array:
+    """g of the chosen pairs, from the grid of Gumbel values."""
+    table = np.empty((len(chosen), len(bivariate.knots)))
+    for part in slices(len(chosen), TERMS_PER_BATCH // pairs.n_blocks):
+        i, j = pairs.ends[:, chosen[part]]
+        counted = pairs.both_present(i, j) * (1.0 if weight is None else weight)
+        for k, log_density in enumerate(bivariate.at_knots(x[i], x[j])):
+            table[part, k] = np.einsum("pb,pb->p", log_density, counted)
+    return table
 
 
 def _choose_pairs(lengths: Array, n_blocks: int) -> tuple[Array, Array]:

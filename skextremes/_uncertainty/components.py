@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compiled.switch import should_compile
 from .._families.base import Family
+from .._families.gev import GEV
 from .._model.layout import Layout
 from .._optimize.roots import find_crossings
 from .._typing import Array
@@ -13,6 +15,15 @@ from .._typing import Array
 FARTHEST = 709.0
 #: Its search ends on a step this short. The secant method's next would be under 1e-10.
 TOLERANCE = 1e-7
+#: The loop gains less here than in a likelihood, so it takes ten times the work to repay loading
+#: it.
+_WORK_OF_A_DRAW = 0.1
+
+
+def is_compiled(family: Family, whole_work: float) -> bool:
+    """Whether the compiled loop takes the tails, in work of so many pairs of a row and a draw."""
+    is_plain_gev = isinstance(family, GEV) and family.fixed_shape is None
+    return is_plain_gev and should_compile(whole_work * _WORK_OF_A_DRAW)
 
 
 class Components(NamedTuple):
@@ -21,9 +32,13 @@ class Components(NamedTuple):
     family: Family
     params: list[Array]
     weights: Array
+    #: Whether its tails are taken by the compiled loop.
+    is_compiled: bool = False
 
     @classmethod
-    def of(cls, layout: Layout, linear: list[Array], weights: Array) -> "Components":
+    def of(
+        cls, layout: Layout, linear: list[Array], weights: Array, whole_work: float
+    ) -> "Components":
         """Under an identity link, a draw is left out of any row where its scale is not positive."""
         family = layout.family
         params, k = family.natural(layout.of_family(linear)), family.parameters.index("scale")
@@ -31,12 +46,12 @@ class Components(NamedTuple):
             possible = params[k] > 0
             params[k], weights = np.where(possible, params[k], 1.0), weights * possible
             weights /= weights.sum(axis=-1, keepdims=True)
-        return cls(family, params, weights)
+        return cls(family, params, weights, is_compiled(family, whole_work))
 
     def take(self, rows: Array) -> "Components":
         if len(rows) == len(self.weights):
             return self
-        return Components(self.family, [p[rows] for p in self.params], self.weights[rows])
+        return self._replace(params=[p[rows] for p in self.params], weights=self.weights[rows])
 
     def average(self, values: Array) -> Array:
         return np.einsum("rk,rk->r", self.weights, values)
@@ -48,10 +63,25 @@ class Components(NamedTuple):
         return top[:, 0] + np.log(self.average(np.exp(terms - top)))
 
     def cdf(self, y: Array) -> Array:
-        return np.minimum(self.average(self.family.cdf(y[:, None], self.params)), 1.0)
+        return self._tail(y, is_upper=False)
 
     def sf(self, y: Array) -> Array:
-        return np.minimum(self.average(self.family.sf(y[:, None], self.params)), 1.0)
+        return self._tail(y, is_upper=True)
+
+    def _tail(self, y: Array, is_upper: bool) -> Array:
+        if self.is_compiled:
+            from .._compiled.mixtures import average_tails
+
+            tails, (location, scale, shape) = (
+                np.empty(len(y)),
+                map(np.ascontiguousarray, self.params),
+            )
+            weights = np.ascontiguousarray(self.weights)
+            average_tails(np.array(y), location, scale, shape, weights, is_upper, tails)
+        else:
+            of_each = self.family.sf if is_upper else self.family.cdf
+            tails = self.average(of_each(y[:, None], self.params))
+        return np.minimum(tails, 1.0)
 
     def ppf(self, p: Array) -> Array:
         return self._quantile(p, 1 - p)

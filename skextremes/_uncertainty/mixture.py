@@ -12,11 +12,13 @@ from .._model.model import Model
 from .._parallel import slices
 from .._terms.term import Columns
 from .._typing import Array, Frozen, Seed, VectorLike
-from .components import Components
+from .components import Components, is_compiled
 from .draws import Draws
 
 #: Pairs of a row and a draw that are evaluated at once, which keeps them in the processor's cache.
 _CELLS = 32_768
+#: The compiled loop makes no temporaries, and gains more by fewer calls.
+_COMPILED_CELLS = 131_072
 
 #: A method of `Components`, which takes a number for each row.
 Member = Callable[[Components, Array], Array]
@@ -51,7 +53,7 @@ class MixtureDistribution(Distribution):
     def _known(self) -> Array:
         return ~np.isnan(self.params["scale"])
 
-    def _components(self, layout: Layout, rows: Array) -> Components:
+    def _components(self, layout: Layout, rows: Array, whole_work: float = 0) -> Components:
         """A predictor x' coef has the draws x' center + (x' root) points."""
         draws, site = self._draws, self._site[rows]
         points, weights = draws.points, draws.shares(site)
@@ -64,7 +66,7 @@ class MixtureDistribution(Distribution):
             middle = np.einsum("ri,ri->r", x, draws.center[site, span])
             root = draws.root[:, span] if len(draws.root) == 1 else draws.root[site, span]
             linear.append(middle[:, None] + (x[:, None] @ root)[:, 0] @ points.T)
-        return Components.of(layout, linear, weights)
+        return Components.of(layout, linear, weights, whole_work)
 
     def _each(self, function: Member, argument: Array) -> Array:
         """The function of each row's components and its argument, which broadcast."""
@@ -79,11 +81,15 @@ class MixtureDistribution(Distribution):
         pairs.imag = arguments
         _, first, inverse = np.unique(pairs, return_index=True, return_inverse=True)
         n_draws, values = self._draws.weights.shape[1], np.empty(len(first))
-        expect_temporaries(len(first) * n_draws)
+        work = len(first) * n_draws
+        expect_temporaries(work)
+        cells = _COMPILED_CELLS if is_compiled(layout.family, work) else _CELLS
         with np.errstate(all="ignore"):
-            for part in slices(len(first), _CELLS // n_draws):
+            for part in slices(len(first), cells // n_draws):
                 chosen = first[part]
-                values[part] = function(self._components(layout, rows[chosen]), arguments[chosen])
+                values[part] = function(
+                    self._components(layout, rows[chosen], work), arguments[chosen]
+                )
         result = np.full(row.shape, np.nan)
         result.flat[wanted] = values[inverse]
         return result

@@ -1,0 +1,130 @@
+"""Sums of the Hüsler-Reiss log copula density over pairs of places and their blocks."""
+
+from typing import NamedTuple
+
+from .._families.husler_reiss import FORMULAS, log_copula, log_copula_value
+from .._typing import Array
+from . import elementary  # noqa: F401  (which gives the formulas their compiled exp and log)
+from .jit import inlined, kernel, loop
+
+for formula in FORMULAS:
+    inlined(formula)
+
+#: Blocks are taken so many at a time, into columns of one array that lie this far apart. The
+#: compiler can then see that they do not overlap.
+_RUN = 128
+_X1, _X2, _T, _X1_X1, _X1_X2, _X1_T, _X2_X2, _X2_T, _T_T, _VALUE, WORK_SIZE = range(
+    0, 11 * _RUN, _RUN
+)
+
+
+class Places(NamedTuple):
+    """Grids of places by blocks."""
+
+    #: The Gumbel values, and exp(-x).
+    x: Array
+    per_z: Array
+    #: The root of the block's weight, or 0 where nothing was observed.
+    root_weight: Array
+
+
+class PairList(NamedTuple):
+    """An entry for each pair."""
+
+    #: Its two places, as rows of the `Places`; and as rows of the sums by place.
+    first: Array
+    second: Array
+    first_sum: Array
+    second_sum: Array
+    #: Its first place, as a row of `joined`.
+    first_joined: Array
+    t: Array
+    #: (dependence coefficients, pairs).
+    t_theta: Array
+
+
+class Sums(NamedTuple):
+    """In the notation of `pair_sums`. All begin as zero."""
+
+    #: (places, blocks), and for `mixed` a leading axis of dependence coefficients.
+    by_x: Array
+    by_x_twice: Array
+    mixed: Array
+    #: At each first place, the sum over its partners of l_x1,x2 x2_beta; (m, places, blocks).
+    joined: Array
+    #: l_t, (pairs, blocks).
+    by_t: Array
+    #: The sums over each pair's blocks of l and l_t,t.
+    value: Array
+    by_t_twice: Array
+
+
+@kernel
+def sum_pairs(places: Places, x_by_beta: Array, pairs: PairList, work: Array, sums: Sums) -> None:
+    n_blocks = places.x.shape[1]
+    for k, t in enumerate(pairs.t):
+        i, j, to_i, to_j = pairs.first[k], pairs.second[k], pairs.first_sum[k], pairs.second_sum[k]
+        for start in range(0, n_blocks, _RUN):
+            count = min(_RUN, n_blocks - start)
+            x1, x2 = places.x[i, start:], places.x[j, start:]
+            root1, root2 = places.root_weight[i, start:], places.root_weight[j, start:]
+            per_z1, per_z2 = places.per_z[i, start:], places.per_z[j, start:]
+            for b in range(count):
+                term, weight = (
+                    log_copula(x1[b], x2[b], per_z1[b], per_z2[b], t),
+                    root1[b] * root2[b],
+                )
+                work[_VALUE + b], work[_T + b] = weight * term.value, weight * term.t
+                work[_X1 + b], work[_X2 + b] = weight * term.x1, weight * term.x2
+                work[_X1_X1 + b], work[_X2_X2 + b] = weight * term.x1_x1, weight * term.x2_x2
+                work[_X1_T + b], work[_X2_T + b] = weight * term.x1_t, weight * term.x2_t
+                work[_X1_X2 + b], work[_T_T + b] = weight * term.x1_x2, weight * term.t_t
+            sums.value[k] += _total(work[_VALUE:], count)
+            sums.by_t_twice[k] += _total(work[_T_T:], count)
+            _add(sums.by_t[k, start:], 1.0, work[_T:], count)
+            for m in range(len(x_by_beta)):
+                joined, partner = (
+                    sums.joined[m, pairs.first_joined[k], start:],
+                    x_by_beta[m, j, start:],
+                )
+                for b in range(count):
+                    joined[b] += work[_X1_X2 + b] * partner[b]
+            for to, once, twice, with_t in ((to_i, _X1, _X1_X1, _X1_T), (to_j, _X2, _X2_X2, _X2_T)):
+                _add(sums.by_x[to, start:], 1.0, work[once:], count)
+                _add(sums.by_x_twice[to, start:], 1.0, work[twice:], count)
+                for d in range(len(pairs.t_theta)):
+                    _add(sums.mixed[d, to, start:], pairs.t_theta[d, k], work[with_t:], count)
+
+
+@loop
+def _total(values: Array, count: int) -> float:
+    total = 0.0
+    for b in range(count):
+        total += values[b]
+    return total
+
+
+@inlined
+def _add(target: Array, factor: float, values: Array, count: int) -> None:
+    for b in range(count):
+        target[b] += factor * values[b]
+
+
+@kernel
+def tabulate(places: Places, ends: Array, each_a: Array, work: Array, table: Array) -> None:
+    """Add each pair's weighted sum of log c at each a to `table`."""
+    n_blocks = places.x.shape[1]
+    for k in range(len(table)):
+        i, j = ends[0, k], ends[1, k]
+        for start in range(0, n_blocks, _RUN):
+            count = min(_RUN, n_blocks - start)
+            for b in range(count):
+                first, second = places.per_z[i, start + b], places.per_z[j, start + b]
+                work[_T + b] = abs(places.x[i, start + b] - places.x[j, start + b])
+                work[_X1 + b], work[_X2 + b] = max(first, second), min(first, second)
+                work[_T_T + b] = places.root_weight[i, start + b] * places.root_weight[j, start + b]
+            for knot, a in enumerate(each_a):
+                for b in range(count):
+                    value = log_copula_value(work[_T + b], work[_X1 + b], work[_X2 + b], a)
+                    work[_VALUE + b] = work[_T_T + b] * value
+                table[k, knot] += _total(work[_VALUE:], count)

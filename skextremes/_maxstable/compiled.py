@@ -1,0 +1,94 @@
+"""The sums of a Hüsler-Reiss model, joined to the compiled loops. Importing this imports Numba."""
+
+from functools import cached_property
+
+import numpy as np
+
+from .._compiled.pairs import WORK_SIZE, PairList, Places, Sums, sum_pairs, tabulate
+from .._typing import Array
+from .batches import PairBatch
+from .pair_sums import BatchSums, PairTerms
+
+#: So many numbers fill a vector of the processor. Blocks are padded to whole vectors, at zero
+#: weight, since each that is left over would cost as much as one.
+_LANES = 4
+
+
+def _padded(grid: Array) -> Array:
+    padded = np.zeros((*grid.shape[:-1], -(-grid.shape[-1] // _LANES) * _LANES))
+    padded[..., : grid.shape[-1]] = grid
+    return padded
+
+
+def _as_places(x: Array, present: Array | None, weight: Array | None) -> Places:
+    root_weight = np.ones(x.shape) if present is None else present
+    if weight is not None:
+        root_weight = root_weight * np.sqrt(weight)
+    with np.errstate(over="ignore"):
+        return Places(_padded(x), np.exp(-_padded(x)), _padded(root_weight))
+
+
+class CompiledPairTerms(PairTerms):
+    """For the `HuslerReiss` law."""
+
+    @cached_property
+    def _grids(self) -> tuple[Places, Array]:
+        return _as_places(self.x, self.present, self.weight), _padded(self.x_by_beta)
+
+    def sum_over(self, batch: PairBatch) -> BatchSums:
+        (places, x_by_beta), n_pairs, d = self._grids, len(batch.first), len(self.coef)
+        m, _, width = x_by_beta.shape
+        t = self.dependence.at(batch.lags(), self.coef)
+        first_places, first_joined = np.unique(batch.first, return_inverse=True)
+        first_sum, second_sum = batch.ends_among_places
+        pairs = PairList(
+            first=np.array(batch.first, dtype=np.intp),
+            second=np.array(batch.second, dtype=np.intp),
+            first_sum=first_sum,
+            second_sum=second_sum,
+            first_joined=first_joined,
+            t=np.array(t.value),
+            t_theta=np.array(np.broadcast_to(t.gradient, (d, n_pairs)), order="C"),
+        )
+        sums = Sums(
+            by_x=np.zeros((len(batch.places), width)),
+            by_x_twice=np.zeros((len(batch.places), width)),
+            mixed=np.zeros((d, len(batch.places), width)),
+            joined=np.zeros((m, len(first_places), width)),
+            by_t=np.zeros((n_pairs, width)),
+            value=np.zeros(n_pairs),
+            by_t_twice=np.zeros(n_pairs),
+        )
+        sum_pairs(places, x_by_beta, pairs, np.empty(WORK_SIZE), sums)
+        real = slice(self.x.shape[1])
+        with np.errstate(all="ignore"):
+            block_scores, hessian = self.in_theta(t, sums.by_t[:, real], sums.by_t_twice)
+            return BatchSums(
+                places=batch.places,
+                value=sums.value.sum(),
+                by_x=sums.by_x[:, real],
+                by_x_twice=sums.by_x_twice[:, real],
+                mixed=sums.mixed[..., real],
+                ends=first_places,
+                joining=sums.joined,
+                block_scores=block_scores,
+                hessian=hessian,
+            )
+
+    def _half_cross(self, batches: list[BatchSums]) -> Array:
+        """Here a batch's `ends` are its first places, and `joining` is what they have `joined`."""
+        x_by_beta = self._grids[1]
+        total = np.zeros((len(x_by_beta),) * 2)
+        for sums in batches:
+            total += np.tensordot(x_by_beta[:, sums.ends], sums.joining, axes=([1, 2], [1, 2]))
+        return total
+
+
+def table_at_knots(
+    x: Array, present: Array, weight: Array | None, ends: Array, knots: Array
+) -> Array:
+    """Each pair's log copula density summed over its blocks, (pairs, knots), from grids."""
+    places, table = _as_places(x, present, weight), np.zeros((ends.shape[1], len(knots)))
+    ends = np.array(ends, dtype=np.intp, order="C")
+    tabulate(places, ends, np.exp(knots), np.empty(WORK_SIZE), table)
+    return table
