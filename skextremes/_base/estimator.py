@@ -3,7 +3,7 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import replace
+from copy import copy
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, get_args
 
 import numpy as np
@@ -148,7 +148,9 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         """The view of the fit, which is all that tools may use beyond the public members."""
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        return replace(self._result, owner=type(self).__name__, n_jobs=self.n_jobs)
+        view = copy(self._result)  # which, unlike `replace`, keeps what the fit has cached
+        vars(view).update(owner=type(self).__name__, n_jobs=self.n_jobs)
+        return view
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_result" in vars(self)

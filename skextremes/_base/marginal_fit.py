@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -81,7 +82,7 @@ class MarginalFit(Fit):
     #: Whether the estimate matches L-moments, and so need not hold every value in its support.
     by_moments: ClassVar[bool] = False
 
-    @property
+    @cached_property
     def layout(self) -> Layout:
         return Layout(self.model)
 

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
-from scipy import special
 
 from .._families import elementary
 from .._families.base import LOG_ROOT_2PI
@@ -20,6 +19,8 @@ from .jit import bits_of, for_each_precision, from_bits, inlined, polynomial
 #: The terms of each series below that leave an error under the rounding of each precision.
 _EXP_TERMS = {np.float32: 6, np.float64: 12}
 _LOG_TERMS = {np.float32: 4, np.float64: 10}
+#: The same for Mills's ratio, and the c that suits it best.
+_RATIO_DEGREE, _MIDDLE = {np.float32: 9, np.float64: 21}, 5.0
 _UNSIGNED = {np.float32: np.uint32, np.float64: np.uint64}
 #: log 2 in two parts. The first has few bits, so that its product with any exponent is exact.
 _LOG_2_HIGH, _LOG_2_LOW = 0.693359375, -2.1219444005469057e-4
@@ -119,62 +120,57 @@ def expm1(x: float) -> float:
 
 
 @for_each_precision(elementary.larger)
-def larger(real: Any) -> Callable[[Numbers, Numbers], Numbers]:
+def larger(_: Any) -> Callable[[Numbers, Numbers], Numbers]:
     return lambda a, b: a if a > b else b
 
 
-#: For q >= 0, (q + c) Phi(-q) / phi(q) is smooth in t = (q - c) / (q + c) over all of [-1, 1]
-#: (Shepherd and Laframboise 1981). With this c, a polynomial of this degree is good to 1e-14.
-_MIDDLE, _DEGREE = 5.0, 21
+@for_each_precision(elementary.choose)
+def choose(_: Any) -> Callable[[Numbers, Numbers, Numbers], Numbers]:
+    return lambda condition, if_true, if_false: if_true if condition else if_false
 
 
-def _interpolate_tail_ratio() -> tuple[float, ...]:
+@for_each_precision(elementary.log_normal_pdf)
+def log_normal_pdf(real: Any) -> Callable[[Numbers], Numbers]:
+    half, constant = real(0.5), real(LOG_ROOT_2PI)
+    return lambda q: -half * q * q - constant
+
+
+@for_each_precision(elementary.tail_ratio)
+def tail_ratio(real: Any) -> Callable[[Numbers], Numbers]:
+    """For q >= 0, (q + c) times the ratio is smooth in t = (q - c) / (q + c) over all of [-1, 1].
+
+    So it is interpolated at Chebyshev's points (Shepherd and Laframboise 1981).
+    """
+
     def scaled(t: Numbers) -> Numbers:
         q = _MIDDLE * (1 + t) / (1 - t)
-        return (q + _MIDDLE) * np.sqrt(np.pi / 2) * special.erfcx(q / np.sqrt(2))
+        return (q + _MIDDLE) * elementary.tail_ratio(q)
 
-    return tuple(Chebyshev.interpolate(scaled, _DEGREE).convert(kind=Polynomial).coef.tolist())
+    fitted = Chebyshev.interpolate(scaled, _RATIO_DEGREE[real]).convert(kind=Polynomial)
+    series, one, middle = tuple(fitted.coef.tolist()), real(1), real(_MIDDLE)
 
+    def ratio(q: Numbers) -> Numbers:
+        inverse = one / (abs(q) + middle)
+        return inverse * polynomial(one - (middle + middle) * inverse, series)
 
-_TAIL_RATIO = _interpolate_tail_ratio()
-
-
-@inlined
-def _tail_ratio(q: float) -> float:
-    """Phi(-|q|) / phi(q)."""
-    inverse = 1 / (abs(q) + _MIDDLE)
-    return inverse * polynomial(1 - 2 * _MIDDLE * inverse, _TAIL_RATIO)
-
-
-@inlined
-def _log_pdf(q: float) -> float:
-    return -0.5 * q * q - LOG_ROOT_2PI
+    return ratio
 
 
 @for_each_precision(elementary.normal_cdf)
-def normal_cdf(real: Any) -> Callable[[Numbers], Numbers]:
+def normal_cdf(_: Any) -> Callable[[Numbers], Numbers]:
     def cdf(q: float) -> float:
-        tail = _tail_ratio(q) * exp(_log_pdf(q))
+        tail = tail_ratio(q) * exp(log_normal_pdf(q))
         return tail if q < 0 else 1 - tail
 
     return cdf
 
 
 @for_each_precision(elementary.log_normal_cdf)
-def log_normal_cdf(real: Any) -> Callable[..., tuple[Numbers, Numbers]]:
+def log_normal_cdf(_: Any) -> Callable[..., tuple[Numbers, Numbers]]:
     def log_cdf(q: float, pdf: float, cdf: float) -> tuple[float, float]:
         # In the lower tail both have phi(q) taken out.
-        ratio, log_pdf = _tail_ratio(q), _log_pdf(q)
+        ratio, log_pdf = tail_ratio(q), log_normal_pdf(q)
         below = ratio if q < 0 else cdf
         return log(below) + (log_pdf if q < 0 else 0.0), (1.0 if q < 0 else pdf) / below
 
     return log_cdf
-
-
-@for_each_precision(elementary.mills_ratio)
-def mills_ratio(real: Any) -> Callable[[Numbers], Numbers]:
-    def ratio(q: float) -> float:
-        of_tail, per_pdf = _tail_ratio(q), 1 / exp(_log_pdf(q))
-        return of_tail if q < 0 else per_pdf - of_tail
-
-    return ratio

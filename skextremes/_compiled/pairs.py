@@ -16,6 +16,8 @@ _RUN = 128
 _X1, _X2, _T, _X1_X1, _X1_X2, _X1_T, _X2_X2, _X2_T, _T_T, _VALUE, WORK_SIZE = range(
     0, 11 * _RUN, _RUN
 )
+#: `tabulate` has other uses for the first of them.
+_D, _WEIGHT, _OF_LOWER, _OF_HIGHER = range(0, 4 * _RUN, _RUN)
 
 
 class Places(NamedTuple):
@@ -98,7 +100,7 @@ def sum_pairs(places: Places, x_by_beta: Array, pairs: PairList, work: Array, su
 
 @loop
 def _total(values: Array, count: int) -> float:
-    total = 0.0
+    total = values.dtype.type(0)
     for b in range(count):
         total += values[b]
     return total
@@ -112,19 +114,23 @@ def _add(target: Array, factor: float, values: Array, count: int) -> None:
 
 @kernel
 def tabulate(places: Places, ends: Array, each_a: Array, work: Array, table: Array) -> None:
-    """Add each pair's weighted sum of log c at each a to `table`."""
-    n_blocks = places.x.shape[1]
+    """Add each pair's weighted sum of log c at each a to `table`, in the places' precision."""
+    n_blocks, real = places.x.shape[1], places.x.dtype.type
     for k in range(len(table)):
         i, j = ends[0, k], ends[1, k]
         for start in range(0, n_blocks, _RUN):
             count = min(_RUN, n_blocks - start)
+            x1, x2 = places.x[i, start:], places.x[j, start:]
+            root1, root2 = places.root_weight[i, start:], places.root_weight[j, start:]
+            per_z1, per_z2 = places.per_z[i, start:], places.per_z[j, start:]
             for b in range(count):
-                first, second = places.per_z[i, start + b], places.per_z[j, start + b]
-                work[_T + b] = abs(places.x[i, start + b] - places.x[j, start + b])
-                work[_X1 + b], work[_X2 + b] = max(first, second), min(first, second)
-                work[_T_T + b] = places.root_weight[i, start + b] * places.root_weight[j, start + b]
+                work[_D + b], work[_WEIGHT + b] = abs(x2[b] - x1[b]), root1[b] * root2[b]
+                work[_OF_LOWER + b] = max(per_z1[b], per_z2[b])
+                work[_OF_HIGHER + b] = min(per_z1[b], per_z2[b])
             for knot, a in enumerate(each_a):
+                half_a, per_a = real(a / 2), real(1 / a)
                 for b in range(count):
-                    value = log_copula_value(work[_T + b], work[_X1 + b], work[_X2 + b], a)
-                    work[_VALUE + b] = work[_T_T + b] * value
+                    d, of_lower, of_higher = work[_D + b], work[_OF_LOWER + b], work[_OF_HIGHER + b]
+                    value = log_copula_value(d, of_lower, of_higher, half_a, per_a)
+                    work[_VALUE + b] = work[_WEIGHT + b] * value
                 table[k, knot] += _total(work[_VALUE:], count)

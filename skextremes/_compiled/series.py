@@ -35,10 +35,16 @@ class Series(NamedTuple):
     products: Array
 
 
+def whole_vectors(n: int, precision: type) -> int:
+    """The least length from n up that fills them."""
+    lanes = _VECTOR_BYTES // np.dtype(precision).itemsize
+    return -(-n // lanes) * lanes
+
+
 def make_room(panel: Rectangle, precision: type, with_products: bool = False) -> Series:
     """For one thread's use."""
-    lanes, n = _VECTOR_BYTES // np.dtype(precision).itemsize, panel.y.shape[1]
-    y, weight, covariate = np.zeros((3, -(-n // lanes) * lanes), precision)
+    n = panel.y.shape[1]
+    y, weight, covariate = np.zeros((3, whole_vectors(n, precision)), precision)
     weight[:n] = 1.0
     work: Array = np.empty(N_COLUMNS * BLOCK, precision)
     products = np.empty((4 if with_products else 0, 4))

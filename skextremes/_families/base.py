@@ -13,6 +13,9 @@ from .derivatives import Derivatives, Key
 #: Rows of a family's expected information: the entry for each pair of predictors, where not zero.
 Information = dict[Key, Array | float]
 
+#: A sum over rows, its gradient, and minus its Hessian.
+Sums = tuple[float, list[float], list[list[float]]]
+
 #: The least spread that a search starts from. Standardised values have a spread near 1.
 LEAST_SPREAD = 1e-9
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
@@ -121,6 +124,14 @@ class Family(ABC):
         """Of log f where `side` is 0, log F where it is -1, and log(1 - F) where it is 1.
 
         It is a short cut, for a family that can work out all three in one pass; None in any other.
+        """
+        return None
+
+    def sums(self, y: Array, weight: Array | None, predictors: list[float]) -> Sums | None:
+        """The log-likelihood of one record whose rows share these predictors, with its derivatives.
+
+        It is a short cut, for a family that can sum them in fewer calls of NumPy; None in any
+        other.
         """
         return None
 

@@ -26,9 +26,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array, Numbers
-from .base import LOG_ROOT_2PI
-from .elementary import exp, larger, log, log_normal_cdf, mills_ratio, normal_cdf
+from .elementary import (
+    choose,
+    exp,
+    larger,
+    log,
+    log_normal_cdf,
+    log_normal_pdf,
+    normal_cdf,
+    tail_ratio,
+)
 from .log_copula import LogCopula
+
+#: In single precision, so that a compiled loop keeps whichever it has.
+_ZERO, _ONE = np.float32(0), np.float32(1)
 
 
 class _NormalAt(NamedTuple):
@@ -89,7 +100,7 @@ def log_copula(x1: Numbers, x2: Numbers, per_z1: Numbers, per_z2: Numbers, t: Nu
 
 
 def _normal_at(q: Numbers) -> _NormalAt:
-    log_pdf = -0.5 * q * q - LOG_ROOT_2PI
+    log_pdf = log_normal_pdf(q)
     pdf, cdf = exp(log_pdf), normal_cdf(q)
     log_cdf, slope = log_normal_cdf(q, pdf, cdf)
     return _NormalAt(q, 1 - cdf, pdf, log_pdf, log_cdf, slope, curvature=-slope * (q + slope))
@@ -173,25 +184,30 @@ def _log_sum_and_shares(log_a: Numbers, log_b: Numbers) -> tuple[Numbers, Number
 
 def log_copula_values(x1: Array, x2: Array, each_a: Array) -> Iterator[Array]:
     """log c without derivatives, for each a in turn."""
-    lower, higher = np.minimum(x1, x2), np.maximum(x1, x2)
-    d, per_z1, per_z2 = higher - lower, np.exp(-lower), np.exp(-higher)
+    lower, d = np.minimum(x1, x2), np.abs(x2 - x1)
+    per_z1, per_z2 = np.exp(-lower), np.exp(-lower - d)
     for a in each_a:
-        yield log_copula_value(d, per_z1, per_z2, a)
+        yield log_copula_value(d, per_z1, per_z2, a / 2, 1 / a)
 
 
-def log_copula_value(d: Numbers, per_z1: Numbers, per_z2: Numbers, a: float) -> Numbers:
-    """log c from d and each value's exp(-x), where x1 is the lower of the two.
+def log_copula_value(
+    d: Numbers, per_z1: Numbers, per_z2: Numbers, half_a: Numbers, per_a: Numbers
+) -> Numbers:
+    """log c in either precision, from d and each value's exp(-x), where x1 is the lower of the two.
 
-    The law is symmetric, so that loses nothing. Then w > 0, and only Phi(v) can underflow. Writing
-    it as M phi(v), with Mills's ratio M, and using B = exp(x1) phi(v) / a,
+    The law is symmetric, so that loses nothing. Then w > 0, and only Phi(v) can underflow. So where
+    v < 0, phi(v) is taken out of both A and B = exp(x1) phi(v) / a:
 
-        log(A + B) = log phi(v) + log(Phi(w) M + exp(x1) / a).
+        log(A + B) = log phi(v) + log(Phi(w) Phi(v) / phi(v) + exp(x1) / a).
     """
-    w = a / 2 + d * (1 / a)
-    v = a - w
-    cdf_w, log_pdf_v, mills = normal_cdf(w), -0.5 * v * v - LOG_ROOT_2PI, mills_ratio(v)
-    u = (1 - cdf_w) * per_z1 + (1 - mills * exp(log_pdf_v)) * per_z2
-    return u + log_pdf_v + log(cdf_w * mills + 1 / (a * per_z1))
+    w, v, z1 = half_a + d * per_a, half_a - d * per_a, _ONE / per_z1
+    log_pdf_v, ratio_v, is_low = log_normal_pdf(v), tail_ratio(v), v < _ZERO
+    pdf_v = exp(log_pdf_v)
+    u1, tail_v = tail_ratio(w) * pdf_v * per_z2, ratio_v * pdf_v
+    u2 = choose(is_low, _ONE - tail_v, tail_v) * per_z2
+    separate_storms = (_ONE - u1 * z1) * choose(is_low, ratio_v, _ONE - tail_v)
+    same_storm = z1 * per_a * choose(is_low, _ONE, pdf_v)
+    return u1 + u2 + choose(is_low, log_pdf_v, _ZERO) + log(separate_storms + same_storm)
 
 
 #: Every function here that is plain arithmetic, and so serves a compiled loop too.

@@ -61,10 +61,13 @@ def apply_shape_derivatives(x: Array, shape: Array | float) -> tuple[Array, Arra
 
 def remove_shape_derivatives(z: Array, shape: Array | float) -> Reduced:
     """NaN outside the support."""
-    u, inverse = shape * z, np.divide(1.0, shape)
+    u, inverse = (
+        shape * z,
+        1 / shape if isinstance(shape, float) and shape else np.divide(1.0, shape),
+    )
     reduced = far_from_zero(z, np.log1p(u) * inverse, 1.0 / (1.0 + u), inverse)
-    small = np.abs(shape) < SMALL_SHAPE
-    if np.count_nonzero(small):
+    small = abs(shape) < SMALL_SHAPE
+    if small if isinstance(shape, float) else np.count_nonzero(small):
         near = np.flatnonzero(small & (np.abs(u) < SMALL_PRODUCT))
         u, z = u.take(near), np.broadcast_to(z, u.shape).take(near)
         exact = near_zero(z, u, reduced.x_z.take(near), np.polyval(SERIES[::-1], u))

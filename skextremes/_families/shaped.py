@@ -17,7 +17,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._typing import Array
-from .base import LOG_ROOT_2PI
+from .base import LOG_ROOT_2PI, Sums
 from .derivatives import Derivatives
 from .shape_transform import (
     Reduced,
@@ -127,6 +127,39 @@ class ShapedFamily(ThreeParameterFamily):
             d["shape"], d["scale", "shape"] = more.shape, more.scale_shape
             d["shape", "shape"] = more.shape_shape
         return self._relink(d, scale)
+
+    def sums(self, y: Array, weight: Array | None, predictors: list[float]) -> Sums | None:
+        """Two small matrix products give every sum, by the chain rule through x.
+
+        With e the unit vector of the shape, and the derivatives Dx and D2x of `reduced`, a row adds
+        -k Dx - x e to the gradient, but for the -1 of the log scale; and to the information
+
+            L'' Dx Dx' + k D2x + Dx e' + e Dx',    where k = L' + shape.
+        """
+        if self.fixed_shape is not None or self.links[1] != "log":
+            return None
+        location, log_scale, shape = predictors
+        rate, total = np.exp(-log_scale).item(), len(y) if weight is None else weight.sum().item()
+        x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives((y - location) * rate, shape)
+        loss, slope, bend = self.law.loss(x)
+        # Dx is (-rate a, -b, s), in the first three of these.
+        rows, k = np.array([x_z, zx_z, x_s, x, x_ss, loss]), slope + shape
+        weighted = rows if weight is None else rows * weight
+        a, b, s, sum_x, _, sum_loss = weighted.sum(axis=1).tolist()
+        k_a, k_b, k_s, _, k_x_ss, _ = weighted.dot(k).tolist()
+        (k_aa, k_ab), (_, k_bb) = (weighted[:2] * k).dot(rows[:2].T).tolist()
+        (aa, ab, a_s), (_, bb, bs), (_, _, ss) = (weighted[:3] * bend).dot(rows[:3].T).tolist()
+        location_scale, location_shape = rate * (ab + k_aa), rate * (k_ab - a_s - a)
+        scale_shape = k_bb - bs - b
+        return (
+            -sum_loss - shape * sum_x - total * log_scale,
+            [rate * k_a, k_b - total, -k_s - sum_x],
+            [
+                [rate * rate * (aa - shape * k_aa), location_scale, location_shape],
+                [location_scale, bb + k_ab, scale_shape],
+                [location_shape, scale_shape, ss + k_x_ss + 2 * s],
+            ],
+        )
 
     def reduced(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """Of x = log(1 + shape z) / shape. Its slope in z is x_z = 1 / (1 + shape z)."""

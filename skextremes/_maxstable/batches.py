@@ -15,6 +15,8 @@ TERMS_PER_BATCH = 20_000
 #: A sum of more terms than `_LONG_SUM` is worth spreading over threads, and larger batches keep
 #: those from queueing for the interpreter.
 _LONG_SUM, _TERMS_PER_LARGE_BATCH = 500_000, 60_000
+#: The compiled loop keeps one array of terms, where NumPy makes dozens.
+_TERMS_PER_COMPILED_BATCH = 200_000
 
 
 @dataclass
@@ -58,10 +60,12 @@ class PairBatch:
         ]
 
 
-def split_pairs(points: Array, ends: Array, n_blocks: int) -> list[PairBatch]:
+def split_pairs(
+    points: Array, ends: Array, n_blocks: int, compiled: bool = False
+) -> list[PairBatch]:
     """Consecutive batches of the pairs `ends`, (2, pairs)."""
     first, second = ends
     is_long = len(first) * n_blocks > _LONG_SUM
     terms = _TERMS_PER_LARGE_BATCH if is_long else TERMS_PER_BATCH
-    parts = slices(len(first), terms // n_blocks)
+    parts = slices(len(first), (_TERMS_PER_COMPILED_BATCH if compiled else terms) // n_blocks)
     return [PairBatch(points, first[part], second[part]) for part in parts]

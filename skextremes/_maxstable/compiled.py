@@ -5,27 +5,28 @@ from functools import cached_property
 import numpy as np
 
 from .._compiled.pairs import WORK_SIZE, PairList, Places, Sums, sum_pairs, tabulate
+from .._compiled.series import whole_vectors
 from .._typing import Array
 from .batches import PairBatch
 from .pair_sums import BatchSums, PairTerms
 
-#: So many numbers fill a vector of the processor. Blocks are padded to whole vectors, at zero
-#: weight, since each that is left over would cost as much as one.
-_LANES = 4
 
-
-def _padded(grid: Array) -> Array:
-    padded = np.zeros((*grid.shape[:-1], -(-grid.shape[-1] // _LANES) * _LANES))
+def _padded(grid: Array, precision: type = np.float64) -> Array:
+    """With zeros for further blocks, up to a whole number of the processor's vectors."""
+    padded: Array = np.zeros(
+        (*grid.shape[:-1], whole_vectors(grid.shape[-1], precision)), precision
+    )
     padded[..., : grid.shape[-1]] = grid
     return padded
 
 
-def _as_places(x: Array, present: Array | None, weight: Array | None) -> Places:
+@np.errstate(over="ignore")
+def _as_places(x: Array, present: Array | None, weight: Array | None, precision: type) -> Places:
     root_weight = np.ones(x.shape) if present is None else present
     if weight is not None:
         root_weight = root_weight * np.sqrt(weight)
-    with np.errstate(over="ignore"):
-        return Places(_padded(x), np.exp(-_padded(x)), _padded(root_weight))
+    padded = _padded(x, precision)
+    return Places(padded, np.exp(-padded), _padded(root_weight, precision))
 
 
 class CompiledPairTerms(PairTerms):
@@ -33,7 +34,7 @@ class CompiledPairTerms(PairTerms):
 
     @cached_property
     def _grids(self) -> tuple[Places, Array]:
-        return _as_places(self.x, self.present, self.weight), _padded(self.x_by_beta)
+        return _as_places(self.x, self.present, self.weight, np.float64), _padded(self.x_by_beta)
 
     def sum_over(self, batch: PairBatch) -> BatchSums:
         (places, x_by_beta), n_pairs, d = self._grids, len(batch.first), len(self.coef)
@@ -87,8 +88,14 @@ class CompiledPairTerms(PairTerms):
 def table_at_knots(
     x: Array, present: Array, weight: Array | None, ends: Array, knots: Array
 ) -> Array:
-    """Each pair's log copula density summed over its blocks, (pairs, knots), from grids."""
-    places, table = _as_places(x, present, weight), np.zeros((ends.shape[1], len(knots)))
+    """Each pair's log copula density summed over its blocks, (pairs, knots), from grids.
+
+    Single precision leaves an error of 0.01 in a million terms, far below the surrogate's own.
+    """
+    places, table = (
+        _as_places(x, present, weight, np.float32),
+        np.zeros((ends.shape[1], len(knots))),
+    )
     ends = np.array(ends, dtype=np.intp, order="C")
-    tabulate(places, ends, np.exp(knots), np.empty(WORK_SIZE), table)
+    tabulate(places, ends, np.exp(knots), np.empty(WORK_SIZE, np.float32), table)
     return table

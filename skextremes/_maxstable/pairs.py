@@ -9,7 +9,7 @@ from .._compiled.switch import should_compile
 from .._memory import expect_temporaries
 from .._parallel import map_threads
 from .._typing import Array
-from .batches import split_pairs
+from .batches import PairBatch, split_pairs
 from .bivariate import HuslerReiss
 from .dependence import Dependence
 from .pair_sums import PairSums, PairTerms
@@ -128,6 +128,10 @@ class Pairs:
         kept = nearest_first(np.linalg.norm(self.lags(), axis=1))[stride // 2 :: stride]
         return Pairs(self.points, self.place, self.block, self.ends[:, kept])
 
+    @cached_property
+    def _compiled_batches(self) -> list[PairBatch]:
+        return split_pairs(self.points, self.ends, self.n_blocks, compiled=True)
+
     def should_compile(self, dependence: Dependence) -> bool:
         work = self.n_pairs * self.n_blocks * _WORK_OF_A_TERM
         return isinstance(dependence.bivariate, HuslerReiss) and should_compile(work)
@@ -147,11 +151,11 @@ class Pairs:
         `x` is each row's Gumbel value, and `jacobian` its derivatives in the marginal
         coefficients, (m, rows), or None if those are fixed. `weight` is that of each block.
         """
-        kind = PairTerms
+        kind, batches = PairTerms, self.batches
         if self.should_compile(dependence):
             from .compiled import CompiledPairTerms
 
-            kind = CompiledPairTerms
+            kind, batches = CompiledPairTerms, self._compiled_batches
         terms = kind(
             dependence,
             coef,
@@ -160,5 +164,5 @@ class Pairs:
             present=None if self.present.all() else self.present,
             weight=weight,
         )
-        batch_sums = map_threads(terms.sum_over, self.batches, n_jobs, progress)
+        batch_sums = map_threads(terms.sum_over, batches, n_jobs, progress)
         return terms.total(batch_sums, self.place, self.block)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._families.derivatives import Derivatives, Key
 from .._loss.contribution import Contribution
+from .._loss.exact import ExactValue
 from .._memory import expect_temporaries
 from .._optimize.evaluation import Evaluation
 from .._parallel import slices
@@ -41,6 +42,10 @@ class Likelihood:
         self.panels, self.addresses = panels, addresses
         #: Whether each coefficient is a predictor itself, so that the chain rule is a plain sum.
         self._stationary = size == len(spans) and all(X is None for p in panels for X in p.designs)
+        #: The family, if moreover the values are exact.
+        self._family_of_constants = None
+        if self._stationary and isinstance(contribution, ExactValue):
+            self._family_of_constants = contribution.family
         expect_temporaries(sum(panel.y.size for panel in panels))
 
     def __call__(self, coef: Array, series: Array) -> Evaluation:
@@ -88,12 +93,21 @@ class Likelihood:
         return self._sum(panel, predictors, rows), scores
 
     def _predictors(self, panel: Panel, coef: Array) -> list[Array]:
+        if self._family_of_constants is not None and len(coef) == 1:
+            # Arithmetic on a number takes a fraction of the time that it does on an array of one.
+            return list(coef[0])
         return [
             coef[:, span] if X is None else (coef[:, None, span] @ X)[:, 0]
             for span, X in zip(self.spans, panel.designs, strict=True)
         ]
 
     def _evaluate(self, panel: Panel, coef: Array) -> Evaluation:
+        if self._family_of_constants is not None and len(coef) == 1:
+            weight = None if panel.weight is None else panel.weight[0]
+            sums = self._family_of_constants.sums(panel.y[0], weight, coef[0].tolist())
+            if sums is not None:
+                value, gradient, information = sums
+                return Evaluation(np.array([value]), np.array([gradient]), np.array([information]))
         predictors = self._predictors(panel, coef)
         return self._sum(panel, predictors, self.contribution.derivatives(panel.y, predictors))
 
@@ -112,7 +126,9 @@ class Likelihood:
 
 def _sum_rows(rows: Derivatives, weight: Array | None = None) -> Derivatives:
     if weight is None:
-        return rows.with_stack(np.einsum("kbn->kb", rows.stack))
+        is_lone = len(rows.value) == 1  # einsum is the faster on many, but the slower to call
+        total = np.add.reduce(rows.stack, axis=2) if is_lone else np.einsum("kbn->kb", rows.stack)
+        return rows.with_stack(total)
     return rows.with_stack(np.einsum("kbn,bn->kb", rows.stack, weight))
 
 

@@ -30,9 +30,11 @@ class Parameters:
         self.base, self.shift, self.matrix, self.logged = names, shift, matrix, logged
         n_sites, size = shift.shape
         self.shared = np.zeros(size, dtype=bool) if shared is None else shared[:size]
-        self.index = parameter_index(n_sites, size, shared)
+        self.index, self._is_in_order = parameter_index(n_sites, size, shared), shared is None
 
     def _gather(self, by_site: Array) -> Array:
+        if self._is_in_order:
+            return by_site.reshape(-1, *by_site.shape[2:])
         vector = np.empty((self.index.max() + 1, *by_site.shape[2:]), dtype=by_site.dtype)
         vector[self.index] = by_site
         return vector

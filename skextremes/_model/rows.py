@@ -220,15 +220,17 @@ class RowObjective(MarginalObjective):
             scores[: layout.n_linear, part] = row_gradients(rows, designs)
         return scores
 
-    def sandwich(self, coef: Array, evaluation: Evaluation | None = None) -> Sandwich:
-        """The covariances at a maximum; `evaluation` is that at `coef`, if it is at hand.
+    def sandwich(
+        self, coef: Array, evaluation: Evaluation | None = None, scores: Array | None = None
+    ) -> Sandwich:
+        """The covariances at a maximum; from its evaluation and `row_scores`, if at hand.
 
         A penalty is spread over the rows that it competes with: each row's score has its share of
         the penalty's gradient, which at a maximum (a kink included) is minus their mean score.
         """
         evaluation = evaluation or self.evaluate(coef)
         data, shared, penalty = self.data, self.model.shared, self.penalty
-        scores = self.row_scores(coef)
+        scores = self.row_scores(coef) if scores is None else scores
         if penalty.adds_a_term:
             evaluation, mean_score = (
                 evaluation.copy(),
@@ -254,7 +256,16 @@ class RowObjective(MarginalObjective):
 
         Under a quadratic penalty Q, the p parameters count as p - tr(H^-1 Q) degrees of freedom.
         """
-        data, model = self.data, self.model
+        data, model, scores = self.data, self.model, None
+        if (
+            evaluation is None
+            and data.site is None
+            and not self._merges_rows
+            and len(data.y) <= CELLS
+        ):
+            likelihood = self.batch.likelihood
+            with np.errstate(all="ignore"):
+                evaluation, (scores,) = likelihood.with_row_scores(likelihood.panels[0], coef)
         evaluation = evaluation or self.evaluate(coef)
         # The density of y is that of standardised y over the unit; a probability has none.
         log_unit = self.batch.exact_totals @ np.log(np.abs(model.unit))
@@ -266,7 +277,7 @@ class RowObjective(MarginalObjective):
             unknown = np.full(evaluation.information.shape, np.nan)
             rowwise = unknown if related else None
             return Estimate(coef, unknown, unknown, rowwise, log_likelihood, freedom=freedom)
-        sandwich = self.sandwich(coef, evaluation)
+        sandwich = self.sandwich(coef, evaluation, scores)
         robust, complexity = sandwich.by_site(data.block)
         rowwise = sandwich.by_site(None).covariance if related else None
         if model.quadratic is not None:

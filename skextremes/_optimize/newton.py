@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._typing import Array
 from .evaluation import Maximand
@@ -83,7 +84,20 @@ def maximize(
     stalled = None
     with np.errstate(all="ignore"):
         point = _feasible_start(evaluate, penalty.clip(start), active, retreat)
-        for iteration in range(max_iter + 1):
+        first = 0
+        while len(start) == 1 and fixed is None and first < max_iter and stalled is None:
+            # A lone problem's usual steps need none of a batch's masks, which would take most of
+            # its time.
+            if (step := _unhindered_step(point, penalty)) is None:
+                break
+            if not (decrement := np.vdot(step, point.gradient)) > tol:
+                return _lone_maximum(point, step, decrement, n_iter=first + 1)
+            new, value = evaluate(point.coef + step, active), point.value.item()
+            if not new.value.item() > value - _ROUNDING * abs(value):
+                box = penalty.bounds(point.coef, point.gradient)
+                new, stalled = _step_back(evaluate, point, new, step, active, *box)
+            point, first = new, first + 1
+        for iteration in range(first, max_iter + 1):
             lower, upper = penalty.bounds(point.coef, point.gradient)
             step, pinned, definite = _direction(point, lower, upper, fixed)
             decrement = (point.gradient * step).sum(axis=1)
@@ -128,6 +142,28 @@ def _feasible_start(
         for values, update in zip(point, evaluate(better[moved], moved), strict=True):
             values[moved] = update
     return point
+
+
+def _unhindered_step(point: _Point, penalty: Penalty) -> Array | None:
+    """A lone problem's Newton step, if its information is definite and nothing cuts the step."""
+    _, step, is_indefinite = lapack.dposv(point.information[0], point.gradient[0])
+    if is_indefinite or not point.value.item() > -np.inf:
+        return None
+    return step[None] if penalty.allows(point.coef[0].tolist(), step.tolist()) else None
+
+
+def _lone_maximum(point: _Point, step: Array, decrement: float, n_iter: int) -> Solution:
+    """As `_last_step`, where nothing is pinned."""
+    return Solution(
+        coef=point.coef + step,
+        value=point.value + decrement / 2,
+        gradient=np.zeros(step.shape),
+        information=point.information,
+        pinned=np.zeros(step.shape, dtype=bool),
+        converged=np.array([True]),
+        n_iter=np.array([n_iter]),
+        exhausted=np.array([False]),
+    )
 
 
 def _direction(
@@ -187,6 +223,19 @@ def _line_search(
 ) -> tuple[_Point, Array | None]:
     """Halve each step until it gains. Also returns which problems could not gain, if any."""
     new = evaluate(np.minimum(np.maximum(point.coef + step, lower), upper), active)
+    return _step_back(evaluate, point, new, step, active, lower, upper)
+
+
+def _step_back(
+    evaluate: Callable[[Array, Array], _Point],
+    point: _Point,
+    new: _Point,
+    step: Array,
+    active: Array,
+    lower: Array,
+    upper: Array,
+) -> tuple[_Point, Array | None]:
+    """The rest of the line search, where the whole steps led to `new`."""
     gained = new.value > point.value - _ROUNDING * np.abs(point.value)
     if np.count_nonzero(gained) == len(gained):
         return new, None

@@ -81,3 +81,14 @@ class Penalty:
 
     def at_bound(self, coef: Array) -> Array:
         return (coef <= self.lower) | (coef >= self.upper)
+
+    def allows(self, coef: list[float], step: list[float]) -> bool:
+        """Whether one problem's step is short, even for a last, and clear of bounds and kinks."""
+        box = self.lower.tolist(), self.upper.tolist(), self.longest_step.tolist()
+        for at, move, lower, upper, longest in zip(coef, step, *box, strict=True):
+            is_inside = lower < at < upper and lower < at + move < upper
+            if not (is_inside and abs(move) <= min(longest, self.longest_last_step)):
+                return False
+        if self.prior is None or self.prior.kink is None:
+            return True
+        return coef[self.prior_index] * (coef[self.prior_index] + step[self.prior_index]) > 0
