@@ -182,8 +182,10 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
     def _seed(self, random_state: Seed) -> Seed:
         return self.random_state if random_state is None else random_state
 
-    def _request(self, confidence: float, method: str, n_resamples: int, seed: Seed) -> Request:
-        return Request(confidence, method, n_resamples, self._seed(seed), self.n_jobs)
+    def _request(
+        self, confidence: float, method: str, n_resamples: int, seed: Seed, progress: bool
+    ) -> Request:
+        return Request(confidence, method, n_resamples, self._seed(seed), self.n_jobs, progress)
 
     def _covariance(self, kind: CovarianceKind) -> Array:
         fit, size = fit_of(self), self.params_.shape[-1]

@@ -88,6 +88,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         *,
         n_resamples: int = 999,
         random_state: Seed = None,
+        progress: bool = False,
     ) -> pd.DataFrame:
         """Return levels with confidence intervals.
 
@@ -104,6 +105,8 @@ class MarginalEstimator(ExtremeEstimator[M]):
             For the bootstrap.
         random_state : int, Generator or None
             For the bootstrap; None uses the estimator's.
+        progress : bool, default=False
+            Show a bar of the profiles or refits, on standard error or in the notebook.
 
         Returns
         -------
@@ -113,7 +116,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         """
         fit = fit_of(self)
         table, checked = fit.table(X), fit.check_periods("periods", periods)
-        request = self._request(confidence, method, n_resamples, random_state)
+        request = self._request(confidence, method, n_resamples, random_state, progress)
         rows, group, source = fit.distinct_rows(table)
         local, rows = fit.at_levels(rows)
         columns = fit.in_units(local.level_columns(rows, group, checked, request))
@@ -128,6 +131,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         *,
         n_resamples: int = 999,
         random_state: Seed = None,
+        progress: bool = False,
     ) -> pd.DataFrame:
         """The parameters with both standard errors and confidence intervals.
 
@@ -140,7 +144,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
             method``.
         """
         fit = fit_of(self)
-        request = self._request(confidence, method, n_resamples, random_state)
+        request = self._request(confidence, method, n_resamples, random_state, progress)
         intervals = fit.intervals(fit.parameters().quantities(), request)
         large = len(self.params_) * len(fit.data.y) / fit.data.n_sites > _SUMMARY_PROFILE_WORK
         if large and method == "auto" and intervals.default_method == "profile":

@@ -276,6 +276,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         *,
         n_resamples: int = 999,
         random_state: Seed = None,
+        progress: bool = False,
     ) -> pd.DataFrame:
         """Each characteristic's own return levels with intervals, as `GEVRegressor.return_level`.
 
@@ -283,7 +284,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         """
         fit = fit_of(self)
         table, exceedance = fit.table(X), 1 / fit.check_periods("periods", periods)
-        request = self._request(confidence, method, n_resamples, random_state)
+        request = self._request(confidence, method, n_resamples, random_state, progress)
         located, structure = fit.locate(table), fit.structure
         known = ~np.isnan(located.coef[:, 0])
         coordinates, source = located.coordinates[known], np.where(known, np.cumsum(known) - 1, -1)
@@ -308,10 +309,11 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         *,
         n_resamples: int = 999,
         random_state: Seed = None,
+        progress: bool = False,
     ) -> pd.DataFrame:
         """As `GEVRegressor.summary`, indexed by site and parameter."""
         fit = fit_of(self)
-        request = self._request(confidence, method, n_resamples, random_state)
+        request = self._request(confidence, method, n_resamples, random_state, progress)
         coordinates, estimate = fit.network.places[fit.fitted], fit.estimate
         quantities = fit.structure.quantities(len(coordinates))
         intervals = fit.intervals(coordinates, estimate, quantities, request)

@@ -78,7 +78,7 @@ def fit_gev(
     n_jobs : int, optional
         Threads.
     progress : bool, default=False
-        Show a progress bar on standard error.
+        Show a progress bar, on standard error or in the notebook.
     random_state : int, Generator or None
         For the bootstrap covariance of L-moment fits.
 

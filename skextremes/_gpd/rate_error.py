@@ -150,7 +150,9 @@ class _IntervalsWithRates(Intervals):
         check_resampling(self.data)
         request, rng = self.request, as_generator(self.request.random_state)
         refit = partial(self.objective().refit, self.estimate.coef)
-        draws = bootstrap(self.data, refit, request.n_resamples, rng, request.n_jobs)
+        draws = bootstrap(
+            self.data, refit, request.n_resamples, rng, request.n_jobs, request.progress
+        )
         draws[:, 0, -self.n_rates :] = rng.normal(size=(len(draws), self.n_rates))
         return self.percentiles(self.quantities.values(draws))
 

@@ -30,6 +30,7 @@ def event_attribution(
     *,
     n_resamples: int = 999,
     random_state: Seed = None,
+    progress: bool = False,
 ) -> pd.DataFrame:
     """How much likelier, and how much larger, an event is in one climate than in another.
 
@@ -43,7 +44,7 @@ def event_attribution(
         The event, in the units of y. For minima it is undercut.
     factual, counterfactual : table of one row
         The covariates of the event's own climate, and of the one to compare it with.
-    confidence, method, n_resamples, random_state
+    confidence, method, n_resamples, random_state, progress
         As in `GEVRegressor.return_level`.
 
     Returns
@@ -76,7 +77,7 @@ def event_attribution(
     if np.ndim(value):
         raise ValueError(f"value must be one number; got {value!r}. return_period takes many.")
     values = fit.as_fitted(check_values(fit, "value", value)).repeat(2)
-    request = make_request(estimator, confidence, method, n_resamples, random_state)
+    request = make_request(estimator, confidence, method, n_resamples, random_state, progress)
     laws = RowLaws(*_read_climates(model, fit, factual, counterfactual), request)
     fit.warn_if_unconverged("its estimates are unreliable and have no intervals")
 

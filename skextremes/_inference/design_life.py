@@ -30,6 +30,7 @@ def design_life_level(
     *,
     n_resamples: int = 999,
     random_state: Seed = None,
+    progress: bool = False,
 ) -> pd.DataFrame:
     """The level exceeded at least once in a span of years with a given probability.
 
@@ -49,7 +50,7 @@ def design_life_level(
         `PointProcessRegressor`, a row for each of its steps, such as days: over those of one year,
         the level of the probability 1 / T is the annual T-year level.
     probability : float or sequence of float, default=0.05
-    confidence, method, n_resamples, random_state
+    confidence, method, n_resamples, random_state, progress
         As in `GEVRegressor.return_level`.
 
     Returns
@@ -76,7 +77,7 @@ def design_life_level(
     if fit.period_unit != "years":
         raise ValueError("A GPDRegressor needs n_years to say what happens in a span of years.")
     risks = np.array([check_number("probability", p, 0, 1) for p in np.ravel(probability)])
-    request = make_request(estimator, confidence, method, n_resamples, random_state)
+    request = make_request(estimator, confidence, method, n_resamples, random_state, progress)
     table = fit.table(X)
     fit, rows = fit.at_levels(fit.read_rows(table), with_draws=True)
     _check_one_place(fit, table, rows.site)

@@ -45,6 +45,7 @@ def bootstrap_pvalue(
     n_resamples: int,
     rng: np.random.Generator,
     n_jobs: int | None,
+    progress: bool,
 ) -> tuple[float, float]:
     """The ratio divided by its estimated inflation, and the p-value of that statistic.
 
@@ -109,6 +110,6 @@ def bootstrap_pvalue(
     observed = max(2 * (full.heights.sum() - reduced.heights.sum()), 0.0) / scale
     parts = slices(n_resamples, _CELLS // len(weight))
     pieces = list(zip(parts, rng.spawn(len(parts)), strict=True))
-    simulated = np.concatenate(list(map_threads(run, pieces, n_jobs)))
+    simulated = np.concatenate(list(map_threads(run, pieces, n_jobs, progress)))
     warn_of_losses(int(np.count_nonzero(~np.isnan(simulated))), n_resamples)
     return observed, float(simulated_pvalue(observed, simulated))

@@ -30,6 +30,7 @@ def return_period(
     *,
     n_resamples: int = 999,
     random_state: Seed = None,
+    progress: bool = False,
 ) -> pd.DataFrame:
     """The return periods of given values, with intervals: the inverse of `return_level`.
 
@@ -46,7 +47,7 @@ def return_period(
         As given to the outermost ``fit``.
     values : float or sequence of float
         In the units of y.
-    confidence, method, n_resamples, random_state
+    confidence, method, n_resamples, random_state, progress
         As in `GEVRegressor.return_level`.
 
     Returns
@@ -66,7 +67,7 @@ def return_period(
     """
     estimator, fit, inner = unwrap_marginal(model, X)
     table, checked = fit.table(inner), check_values(fit, "values", values)
-    request = make_request(estimator, confidence, method, n_resamples, random_state)
+    request = make_request(estimator, confidence, method, n_resamples, random_state, progress)
     rows, group, source = fit.distinct_rows(table)
     if (group < 0).any():
         warn("Return periods are NaN in rows whose group had no peaks in fit.")

@@ -62,6 +62,8 @@ def likelihood_ratio_test(
     method: str = "auto",
     n_resamples: int = 499,
     random_state: Seed = None,
+    *,
+    progress: bool = False,
 ) -> LikelihoodRatioTest:
     """Test a model against a fuller one that contains it.
 
@@ -81,6 +83,8 @@ def likelihood_ratio_test(
     n_resamples : int, default=499
     random_state : int, Generator or None
         For the bootstrap.
+    progress : bool, default=False
+        Show a bar of the bootstrap.
 
     Returns
     -------
@@ -117,7 +121,9 @@ def likelihood_ratio_test(
     statistic, pvalue = unadjusted = ratio, float(special.chdtrc(df, ratio))
     if method == "bootstrap":
         rng = as_generator(random_state)
-        statistic, pvalue = bootstrap_pvalue(small, large, nesting, n_resamples, rng, other.n_jobs)
+        statistic, pvalue = bootstrap_pvalue(
+            small, large, nesting, n_resamples, rng, other.n_jobs, progress
+        )
     elif method != "chi2" and ratio > _NEGLIGIBLE:
         if method == "moment" and isinstance(large.objective, PairwiseObjective):
             # A few large events dominate the scores of a pairwise likelihood.

@@ -94,11 +94,16 @@ def unwrap_marginal(model: ModelLike, X: TableLike) -> tuple[Estimator, Marginal
 
 
 def make_request(
-    estimator: Estimator, confidence: float, method: str, n_resamples: int, random_state: Seed
+    estimator: Estimator,
+    confidence: float,
+    method: str,
+    n_resamples: int,
+    random_state: Seed,
+    progress: bool,
 ) -> Request:
     """The estimator's own seed is the default."""
     seed = estimator.random_state if random_state is None else random_state
-    return Request(confidence, method, n_resamples, seed, estimator.n_jobs)
+    return Request(confidence, method, n_resamples, seed, estimator.n_jobs, progress)
 
 
 def with_index_of(X: TableLike, table: pd.DataFrame) -> pd.DataFrame:

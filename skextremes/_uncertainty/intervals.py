@@ -13,6 +13,7 @@ from .._model.model import Estimate
 from .._model.objective import Objective
 from .._model.quantities import Quantities
 from .._parallel import map_threads, slices
+from .._progress import Progress
 from .._typing import Array
 from .._warnings import warn
 from .dependence import calibrate_profile
@@ -148,6 +149,8 @@ class Intervals:
             self.estimate, quantities, self.data, objective.shared, self.request.upper_tail
         )
 
+        bar = Progress(sides.size, self.request.progress)
+
         def run(part: slice) -> Array:
             targets = np.tile(np.arange(part.start, part.stop), len(sides))
             sites = quantities.sites[targets]
@@ -158,7 +161,7 @@ class Intervals:
                 calibration.covariance[sites],
                 calibration.cutoff[targets],
             )
-            return search.limits(coef[sites]).reshape(len(sides), -1)
+            return search.limits(coef[sites], bar).reshape(len(sides), -1)
 
         parts = slices(len(quantities), min(_MOST_PROFILES, _PROFILE_CELLS // coef.shape[1] ** 2))
         return np.hstack(list(map_threads(run, parts, self.request.n_jobs)))
@@ -174,7 +177,10 @@ class Intervals:
 
         psi_b is the estimate without block b. Refits that fail count as average ones.
         """
-        psi, copies, count = jackknife(self.data, self.refitted_psi(), self.request.n_jobs)
+        request = self.request
+        psi, copies, count = jackknife(
+            self.data, self.refitted_psi(), request.n_jobs, request.progress
+        )
         weight = _usable(psi, "jackknife") * copies[:, None]
         psi, total = np.nan_to_num(psi), weight.sum(axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -187,7 +193,9 @@ class Intervals:
         """The percentiles of psi over resamples of whole blocks."""
         request, statistic = self.request, self.refitted_psi()
         rng = as_generator(request.random_state)
-        psi = bootstrap(self.data, statistic, request.n_resamples, rng, request.n_jobs)
+        psi = bootstrap(
+            self.data, statistic, request.n_resamples, rng, request.n_jobs, request.progress
+        )
         return self.percentiles(psi)
 
     def percentiles(self, psi: Array) -> Limits:

@@ -15,12 +15,14 @@ order statistics of u itself.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._model.quantities import Quantities
 from .._optimize.roots import find_crossings
+from .._progress import Progress
 from .._typing import Array
 from .._warnings import warn
 from .intervals import IntervalColumns, Intervals
@@ -57,14 +59,22 @@ def inverted_columns(
     limits = direct.psi[target]
     sought = np.flatnonzero(limits != side * np.inf)
 
+    # One bar serves all the steps of the search.
+    bar, unfinished = Progress(len(sought), direct.request.progress), len(sought)
+
     def limit_of_pivot(u: Array, problems: Array) -> Array:
-        pivots = targets.pivot(u, target[sought[problems]])
-        return np.arcsinh(intervals_of(pivots).one_sided(-side[sought[problems]]))
+        nonlocal unfinished
+        bar.advance(unfinished - len(problems))
+        unfinished = len(problems)
+        intervals = intervals_of(targets.pivot(u, target[sought[problems]]))
+        intervals.request = replace(intervals.request, progress=False)
+        return np.arcsinh(intervals.one_sided(-side[sought[problems]]))
 
     start = np.clip(np.nan_to_num(limits[sought]), -_FARTHEST_START, _FARTHEST_START)
     if targets.lower_start is not None:
         start[side[sought] < 0] = targets.lower_start
     found = find_crossings(limit_of_pivot, start, 1.0, _REACH, _TOLERANCE)
+    bar.advance(unfinished)
     # An interval that lies wholly beyond reach, about a finite estimate, is cut there.
     cut = (found == -side[sought] * np.inf) & np.isfinite(limits[sought])
     limits[sought] = np.where(cut, -side[sought] * _REACH, found)

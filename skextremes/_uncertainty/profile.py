@@ -34,6 +34,7 @@ from .._optimize.evaluation import Evaluation, Maximand
 from .._optimize.linalg import invert, quadratic_form
 from .._optimize.newton import Solution, maximize
 from .._optimize.penalty import Penalty
+from .._progress import Progress
 from .._typing import Array
 
 #: k, in units of the information about psi. A slacker spring cannot hold where the profile curves
@@ -142,7 +143,7 @@ class ProfileSearch:
     covariance: Array
     cutoff: Array
 
-    def limits(self, coef: Array) -> Array:
+    def limits(self, coef: Array, bar: Progress | None = None) -> Array:
         """Each problem's limit, from its maximum `coef`.
 
         It is infinite if one of `penalty.open_above` meets its upper bound first, and NaN if it
@@ -154,7 +155,10 @@ class ProfileSearch:
             points = self._at_maximum(coef)
             limits = np.where(points.variance == 0, points.psi, np.nan)
             points = points.take(points.variance > 0)
+            bar, unfinished = bar or Progress(0, shown=False), len(coef)
             for _ in range(_MOST_MOVES):
+                bar.advance(unfinished - len(points.problem))
+                unfinished = len(points.problem)
                 if not len(points.problem):
                     break
                 tether = self._tether(points)
@@ -164,6 +168,7 @@ class ProfileSearch:
                 limits[points.problem] = np.where(fit.converged, found, np.nan)
                 going = arrived.take(fit.converged & np.isnan(found) & np.isfinite(arrived.move))
                 points = going if fit.converged.all() else going.join(_nearer(points, fit))
+            bar.advance(unfinished)
         return self.targets.sign * limits
 
     def _at_maximum(self, coef: Array) -> _Points:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .._checks import check_choice, check_number, check_resamples
+from .._checks import check_choice, check_flag, check_number, check_resamples
 from .._typing import Seed
 
 METHODS = ("auto", "profile", "delta", "jackknife", "bootstrap")
@@ -19,11 +19,13 @@ class Request:
     n_resamples: int = 999
     random_state: Seed = None
     n_jobs: int | None = None
+    progress: bool = False
 
     def __post_init__(self) -> None:
         check_number("confidence", self.confidence, 0, 1)
         check_choice("method", self.method, METHODS)
         check_resamples("n_resamples", self.n_resamples, _FEWEST_RESAMPLES)
+        check_flag("progress", self.progress)
 
     @property
     def upper_tail(self) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from .._data.observations import Observations
 from .._memory import expect_temporaries
 from .._parallel import map_threads, slices
+from .._progress import Progress
 from .._typing import Array
 
 #: Weights (replicates, rows) -> a result per replicate.
@@ -33,17 +34,32 @@ def check_resampling(data: Observations) -> None:
         )
 
 
+def _in_steps(statistic: Statistic, bar: Progress) -> Statistic:
+    """The same statistic, moving the bar as it goes."""
+
+    def stepwise(weights: Array) -> Array:
+        results = []
+        for part in slices(len(weights), bar.step(len(weights))):
+            results.append(statistic(weights[part]))
+            bar.advance(part.stop - part.start)
+        return np.concatenate(results)
+
+    return stepwise
+
+
 def bootstrap(
     data: Observations,
     statistic: Statistic,
     count: int,
     rng: np.random.Generator,
     n_jobs: int | None,
+    progress: bool = False,
 ) -> Array:
     """The statistic of `count` resamples, whatever the number of threads."""
     weight = data.weights()
     parts = slices(count, _CELLS // len(weight))
     expect_temporaries(count * len(weight))
+    statistic = _in_steps(statistic, Progress(count, progress))
 
     def run(piece: tuple[slice, np.random.Generator]) -> Array:
         part, stream = piece
@@ -61,7 +77,7 @@ def bootstrap(
 
 
 def jackknife(
-    data: Observations, statistic: Statistic, n_jobs: int | None
+    data: Observations, statistic: Statistic, n_jobs: int | None, progress: bool = False
 ) -> tuple[Array, Array, float]:
     """The statistic without each block in turn, each one's part in the variance, and their count.
 
@@ -78,6 +94,8 @@ def jackknife(
         # A row of weight 3 is three blocks, each of which leaves the same replicate.
         removed = np.minimum(weight, 1.0)
         copies = weight / removed**2
+
+    statistic = _in_steps(statistic, Progress(count, progress))
 
     def run(part: slice) -> Array:
         return statistic(weight - removed * (group == np.arange(count)[part, None]))

@@ -21,6 +21,7 @@ from .._maxstable.objective import PairwiseObjective
 from .._model.rows import RowObjective
 from .._parallel import slices
 from .._point_process.fit import PointProcessFit
+from .._progress import Progress
 from .._saving.versioned import Versioned
 from .._typing import Array, ModelLike, Seed
 from . import _anderson_darling as anderson_darling
@@ -49,7 +50,7 @@ class GoodnessOfFit(Versioned):
 
 
 def goodness_of_fit(
-    model: ModelLike, n_resamples: int = 499, random_state: Seed = None
+    model: ModelLike, n_resamples: int = 499, random_state: Seed = None, *, progress: bool = False
 ) -> GoodnessOfFit:
     """The Anderson-Darling test of a model's distribution, on the data it was fitted to.
 
@@ -66,6 +67,8 @@ def goodness_of_fit(
         Of one characteristic.
     n_resamples : int, default=499
     random_state : int, Generator or None
+    progress : bool, default=False
+        Show a bar of the simulations.
 
     Returns
     -------
@@ -96,11 +99,13 @@ def goodness_of_fit(
     copula, record, draws = BlockDependence(objective, coef), Recording(objective), []
     with np.errstate(all="ignore"):
         observed = _statistics(objective, coef[None], objective.y[None])
+        bar = Progress(n_resamples, progress)
         for part in slices(n_resamples, _CELLS // objective.y.size):
             y = record(family.isf(copula.uniforms(part.stop - part.start, rng), params), rng)
             draws.append(
                 _statistics(objective, coef[None] if fixed else _refit(objective, coef, y), y)
             )
+            bar.advance(len(y))
     simulated = np.vstack(draws)
     warn_of_losses(int(np.count_nonzero(~np.isnan(simulated[:, 0]))), n_resamples)
     pvalues = simulated_pvalue(observed, simulated)
