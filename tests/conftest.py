@@ -3,6 +3,8 @@
 import matplotlib.pyplot as plt
 import pytest
 
+from skextremes._compiled import switch
+
 plt.switch_backend("Agg")
 
 
@@ -13,3 +15,19 @@ def closing_figures():
     for number in plt.get_fignums():
         plt.figure(number).canvas.draw()
     plt.close("all")
+
+
+@pytest.fixture
+def compiled(monkeypatch):
+    """Any batch counts as large, so that small data take the compiled loops."""
+    pytest.importorskip("numba")
+    monkeypatch.delenv(switch.SWITCH, raising=False)
+    monkeypatch.setattr(switch, "FEWEST_TERMS", 1)
+
+
+@pytest.fixture(params=["compiled", "numpy"])
+def either_path(request, monkeypatch):
+    if request.param == "compiled":
+        request.getfixturevalue("compiled")
+    else:
+        monkeypatch.setenv(switch.SWITCH, "0")

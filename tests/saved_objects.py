@@ -62,15 +62,17 @@ def joint():
     return model.fit(X, y).predict_distribution(X[::50])
 
 
-def grid():
+def grid(**levels):
     values = np.random.default_rng(0).gumbel(30, 8, (2, 3, 40))
-    return sx.fit_gev(values, covariate=np.arange(40), penalty="coles-dixon")
+    return sx.fit_gev(values, covariate=np.arange(40), penalty="coles-dixon", **levels)
 
 
-def labelled_grid():
+def labelled_grid(**levels):
     years, values = np.arange(40), np.random.default_rng(0).gumbel(30, 8, (40, 3))
     field = xr.DataArray(values, {"year": years, "gauge": list("abc")}, attrs={"units": "mm"})
-    return sx.fit_gev(field.chunk(gauge=2), dim="year", covariate="year", penalty="coles-dixon")
+    return sx.fit_gev(
+        field.chunk(gauge=2), dim="year", covariate="year", penalty="coles-dixon", **levels
+    )
 
 
 def transformed():
@@ -129,6 +131,8 @@ OBJECTS = {
     "transformed": transformed,
     "tail_search": tail_search,
     "integrated_random": integrated_random,
+    "grid_with_levels": lambda: grid(periods=[10, 100], at=39),
+    "labelled_grid_with_levels": lambda: labelled_grid(periods=100, at=39),
 }
 
 
@@ -142,6 +146,8 @@ def answers(item):
     if hasattr(item, "return_level"):
         levels = {"level": item.return_level(50, 10), "error": item.return_level_se(50, 10)}
         fields = levels | {"shape": item.shape, "covariance": item.sandwich_cov}
+        if item.periods is not None:
+            fields |= {"periods": item.periods, "limits": [item.lower, item.level, item.upper]}
         return {name: np.asarray(values) for name, values in fields.items()}
     tables = {k: v.select_dtypes("number") for k, v in vars(item).items() if hasattr(v, "loc")}
     numbers = {k: v for k, v in vars(item).items() if isinstance(v, float)}

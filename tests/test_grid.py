@@ -1,5 +1,7 @@
 """fit_gev against the estimators, and on Dask."""
 
+import sys
+
 import joblib
 import numpy as np
 import pandas as pd
@@ -14,7 +16,7 @@ from skextremes import GEVRegressor, PenalizedGEV, PooledShapeGEV, fit_gev
 from skextremes.model_selection import BlockKFold
 from skextremes.preprocessing import block_maxima
 
-from .helpers import assert_covariance, gev_quantile, region
+from .helpers import assert_covariance, gev_quantile, quiet, region
 
 YEARS = np.arange(1960, 2020)
 
@@ -139,6 +141,16 @@ def test_from_a_netcdf_file_to_a_map_on_a_cluster(client, tmp_path):
     for i, j in np.ndindex(2, 3):
         model = GEVRegressor().fit(None, rain[:, i, j].reshape(40, 360).max(axis=1))
         assert levels[i, j] == pytest.approx(model.predict(None, return_period=100)[0], rel=1e-4)
+
+
+def test_workers_compile_for_the_pieces_of_a_large_array(client):
+    pytest.importorskip("numba")
+    values = grid(20, 20)
+    with quiet():
+        expected = fit_gev(values, periods=100)
+    lazy = xr.DataArray(values, dims=["lat", "lon", "year"]).chunk({"lat": 5, "lon": 5})
+    assert_allclose(fit_gev(lazy, dim="year", periods=100).upper, expected.upper, rtol=1e-7)
+    assert any(client.run(lambda: "skextremes._compiled.limits" in sys.modules).values())
 
 
 def test_search_on_a_cluster(client):

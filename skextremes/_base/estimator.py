@@ -19,7 +19,7 @@ from .._typing import Array, Seed, TableLike, VectorLike
 from .._uncertainty.request import Request
 from .._warnings import in_fold, is_muted, warn
 from .fit import CovarianceKind, Criterion, Fit
-from .trials import Training, Trials, with_longer_search
+from .trials import Training, Trials, with_longer_search, without_repeats
 from .typed_sklearn import Regressor
 
 F = TypeVar("F", bound=Fit)
@@ -136,6 +136,7 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         current = self.get_params(deep=False)
         changes = with_longer_search(self._changes(fit, doubts), doubts, self.max_iter)
         changes = [change for change in changes if change.logs or change.differs_from(current)]
+        changes = without_repeats(changes, current)
         trials = Trials(training, fit.schema, self._refit, self._separates_sites)
         # Among minima the zeros are the extremes, and cannot be left out.
         idle_zeros = self._may_leave_out and trials.starts_at_zero() and not current.get("minima")

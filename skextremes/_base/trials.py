@@ -1,7 +1,7 @@
 """Fitting again with a change, to learn whether it would mend a doubt."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -113,3 +113,12 @@ def with_longer_search(changes: list[Change], doubts: list[Doubt], max_iter: int
         return changes
     longer = Change({"max_iter": max(_LONGER * max_iter, _USUAL_STEPS)})
     return [longer, *changes] if max_iter < _USUAL_STEPS else [*changes, longer]
+
+
+def without_repeats(changes: list[Change], current: Mapping[str, object]) -> list[Change]:
+    """Less each that differs from an earlier one only by naming an argument's current value."""
+    kept: dict[str, Change] = {}
+    for change in changes:
+        arguments = {k: v for k, v in change.arguments.items() if repr(v) != repr(current.get(k))}
+        kept.setdefault(repr(replace(change, arguments=arguments)), change)
+    return list(kept.values())

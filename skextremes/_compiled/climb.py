@@ -20,7 +20,7 @@ from .rules import (
     penalized,
     shortened,
 )
-from .series import Rectangle, Series, load
+from .series import PaddedSeries, Rectangle, load
 from .small_matrices import (
     UNIT,
     ZERO,
@@ -101,8 +101,8 @@ def _direction(rules: Rules, coef: Vector, height: Height) -> _Direction:
 @kernel
 def climb(
     panel: Rectangle,
-    rough: Series,
-    precise: Series,
+    rough: PaddedSeries,
+    precise: PaddedSeries,
     problems: Problems,
     rules: Rules,
     max_iter: int,

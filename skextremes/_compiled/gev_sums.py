@@ -14,7 +14,7 @@ from .._families.shaped_terms import Pull, location_scale_terms, shape_terms
 from .._typing import Array, Numbers
 from .elementary import exp, log1p
 from .jit import inlined, loop, polynomial, routine
-from .series import BLOCK, N_COLUMNS, Series
+from .series import BLOCK, N_COLUMNS, PaddedSeries
 from .small_matrices import Matrix, Vector, matrix_plus, read_matrix, write_matrix
 
 for formula in (far_from_zero, near_zero, location_scale_terms, shape_terms):
@@ -40,7 +40,7 @@ class Height(NamedTuple):
 
 
 @inlined
-def _reduce(series: Series, first: int, count: int, coef: Vector, rate: float) -> None:
+def _reduce(series: PaddedSeries, first: int, count: int, coef: Vector, rate: float) -> None:
     """Fill the first six columns. Each loop is short, so that several of its turns overlap."""
     y, covariate, work = series.y[first:], series.covariate[first:], series.work
     real, has_slope = y.dtype.type, len(covariate) > 0
@@ -77,7 +77,7 @@ def _log_density(x: Numbers, tail: Numbers, shape: Numbers, log_scale: Numbers) 
 
 
 @loop
-def log_likelihood_alone(series: Series, coef: Vector) -> float:
+def log_likelihood_alone(series: PaddedSeries, coef: Vector) -> float:
     rate, value, work = exp(-coef.scale), 0.0, series.work
     for first in range(0, len(series.y), BLOCK):
         count, weight = min(BLOCK, len(series.y) - first), series.weight[first:]
@@ -88,7 +88,7 @@ def log_likelihood_alone(series: Series, coef: Vector) -> float:
 
 
 @loop
-def log_likelihood(series: Series, coef: Vector) -> Height:
+def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
     """With the chain rule of `Likelihood`. The sums are at a scale of 1 until the end."""
     work, real, rate = series.work, series.y.dtype.type, exp(-coef.scale)
     one, shape, log_scale = real(1), real(coef.shape), real(coef.scale)

@@ -4,12 +4,14 @@ from .._optimize.evaluation import Evaluation
 from .._typing import Array
 from .gev_sums import log_likelihood, log_likelihood_alone
 from .jit import kernel
-from .series import Rectangle, Series, load
+from .series import PaddedSeries, Rectangle, load
 from .small_matrices import read, write, write_matrix
 
 
 @kernel
-def evaluate(panel: Rectangle, series: Series, places: Array, coef: Array, out: Evaluation) -> None:
+def evaluate(
+    panel: Rectangle, series: PaddedSeries, places: Array, coef: Array, out: Evaluation
+) -> None:
     """Of the series at each of `places`, at that row of `coef`."""
     for k, place in enumerate(places):
         load(series, panel, place)
@@ -20,7 +22,7 @@ def evaluate(panel: Rectangle, series: Series, places: Array, coef: Array, out: 
 
 
 @kernel
-def values(panel: Rectangle, series: Series, places: Array, coef: Array, out: Array) -> None:
+def values(panel: Rectangle, series: PaddedSeries, places: Array, coef: Array, out: Array) -> None:
     """Without derivatives, each at many coefficients (series, count, size)."""
     for k, place in enumerate(places):
         load(series, panel, place)

@@ -36,7 +36,7 @@ from .rules import (
     penalized,
     shortened,
 )
-from .series import Rectangle, Series, load
+from .series import PaddedSeries, Rectangle, load
 from .small_matrices import (
     UNIT,
     ZERO,
@@ -66,7 +66,7 @@ _OVERSHOOT = 1.0
 _SMALL_EXPONENT = 1e-3
 
 
-class Maxima(NamedTuple):
+class LimitProblems(NamedTuple):
     """A row for each series whose limits are wanted."""
 
     #: Its row of the panel.
@@ -159,8 +159,8 @@ def _next_step(
 @kernel
 def find_limits(
     panel: Rectangle,
-    series: Series,
-    maxima: Maxima,
+    series: PaddedSeries,
+    maxima: LimitProblems,
     rules: Rules,
     gumbel: Array,
     drop: float,

@@ -5,12 +5,15 @@ from .._typing import Array
 from .elementary import exp, expm1, log1p
 from .jit import inlined, kernel, loop
 
+#: Stands for an infinite value, whose logarithm `log1p` does not take.
+_HUGE = 1e308
+
 
 @inlined
 def _tail(y: float, location: float, scale: float, shape: float, is_upper: bool) -> float:
     """1 - F if `is_upper`, and else F, where F = exp(-exp(-x)) for the x of `remove_shape`."""
     z = (y - location) / scale
-    x = z if abs(shape) < UNDERFLOW else log1p(shape * z) / shape
+    x = z if abs(shape) < UNDERFLOW else log1p(min(shape * z, _HUGE)) / shape
     rate = exp(-x)
     tail = -expm1(-rate) if is_upper else exp(-rate)
     # Outside the support, y is below it if the shape is positive.

@@ -20,7 +20,7 @@ _X1, _X2, _T, _X1_X1, _X1_X2, _X1_T, _X2_X2, _X2_T, _T_T, _VALUE, WORK_SIZE = ra
 _D, _WEIGHT, _OF_LOWER, _OF_HIGHER = range(0, 4 * _RUN, _RUN)
 
 
-class Places(NamedTuple):
+class PlaceGrids(NamedTuple):
     """Grids of places by blocks."""
 
     #: The Gumbel values, and exp(-x).
@@ -33,7 +33,7 @@ class Places(NamedTuple):
 class PairList(NamedTuple):
     """An entry for each pair."""
 
-    #: Its two places, as rows of the `Places`; and as rows of the sums by place.
+    #: Its two places, as rows of the `PlaceGrids`; and as rows of the sums by place.
     first: Array
     second: Array
     first_sum: Array
@@ -62,7 +62,9 @@ class Sums(NamedTuple):
 
 
 @kernel
-def sum_pairs(places: Places, x_by_beta: Array, pairs: PairList, work: Array, sums: Sums) -> None:
+def sum_pairs(
+    places: PlaceGrids, x_by_beta: Array, pairs: PairList, work: Array, sums: Sums
+) -> None:
     n_blocks = places.x.shape[1]
     for k, t in enumerate(pairs.t):
         i, j, to_i, to_j = pairs.first[k], pairs.second[k], pairs.first_sum[k], pairs.second_sum[k]
@@ -113,7 +115,7 @@ def _add(target: Array, factor: float, values: Array, count: int) -> None:
 
 
 @kernel
-def tabulate(places: Places, ends: Array, each_a: Array, work: Array, table: Array) -> None:
+def tabulate(places: PlaceGrids, ends: Array, each_a: Array, work: Array, table: Array) -> None:
     """Add each pair's weighted sum of log c at each a to `table`, in the places' precision."""
     n_blocks, real = places.x.shape[1], places.x.dtype.type
     for k in range(len(table)):

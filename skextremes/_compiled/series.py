@@ -22,7 +22,7 @@ class Rectangle(NamedTuple):
     covariate: Array
 
 
-class Series(NamedTuple):
+class PaddedSeries(NamedTuple):
     """In the precision that its rows are worked in. The covariate is empty if there is none."""
 
     y: Array
@@ -41,14 +41,16 @@ def whole_vectors(n: int, precision: type) -> int:
     return -(-n // lanes) * lanes
 
 
-def make_room(panel: Rectangle, precision: type, with_products: bool = False) -> Series:
+def make_room(panel: Rectangle, precision: type, with_products: bool = False) -> PaddedSeries:
     """For one thread's use."""
     n = panel.y.shape[1]
     y, weight, covariate = np.zeros((3, whole_vectors(n, precision)), precision)
     weight[:n] = 1.0
     work: Array = np.empty(N_COLUMNS * BLOCK, precision)
     products = np.empty((4 if with_products else 0, 4))
-    return Series(y, weight, covariate if len(panel.covariate) else covariate[:0], work, products)
+    return PaddedSeries(
+        y, weight, covariate if len(panel.covariate) else covariate[:0], work, products
+    )
 
 
 @inlined
@@ -63,7 +65,7 @@ def _fill(target: Array, rows: Array, place: int, padding: float) -> None:
 
 
 @inlined
-def load(series: Series, panel: Rectangle, place: int) -> None:
+def load(series: PaddedSeries, panel: Rectangle, place: int) -> None:
     _fill(series.y, panel.y, place, 1.0)
     _fill(series.weight, panel.weight, place, 0.0)
     _fill(series.covariate, panel.covariate, place, 1.0)

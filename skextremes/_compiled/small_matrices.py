@@ -28,7 +28,7 @@ class Matrix(NamedTuple):
     shape: Vector
 
 
-class Inverse(NamedTuple):
+class SmallInverse(NamedTuple):
     matrix: Matrix
     #: Whether the matrix that was inverted is positive definite.
     is_definite: bool
@@ -81,16 +81,16 @@ def product(m: Matrix, n: Matrix) -> Matrix:
 
 
 @inlined
-def invert(m: Matrix, free: Vector) -> Inverse:
+def invert(m: Matrix, free: Vector) -> SmallInverse:
     """Of the rows and columns at which `free` is 1; it is zero in the others."""
-    inverse = _border(Inverse(ZEROS, True), m.location, UNIT.location, free.location)
+    inverse = _border(SmallInverse(ZEROS, True), m.location, UNIT.location, free.location)
     inverse = _border(inverse, m.slope, UNIT.slope, free.slope)
     inverse = _border(inverse, m.scale, UNIT.scale, free.scale)
     return _border(inverse, m.shape, UNIT.shape, free.shape)
 
 
 @inlined
-def _border(inverse: Inverse, row: Vector, unit: Vector, is_free: float) -> Inverse:
+def _border(inverse: SmallInverse, row: Vector, unit: Vector, is_free: float) -> SmallInverse:
     """C + q q' / r' q, for the inverse so far C, the next row r, its unit vector e and q = e - C r.
 
     If that pivot is not positive its size is used. The result is then no inverse; but it is
@@ -100,7 +100,9 @@ def _border(inverse: Inverse, row: Vector, unit: Vector, is_free: float) -> Inve
         return inverse
     q = plus(unit, -1.0, times(inverse.matrix, row))
     pivot = dot(row, q)
-    return Inverse(plus_outer(inverse.matrix, 1 / abs(pivot), q), inverse.is_definite and pivot > 0)
+    return SmallInverse(
+        plus_outer(inverse.matrix, 1 / abs(pivot), q), inverse.is_definite and pivot > 0
+    )
 
 
 @inlined

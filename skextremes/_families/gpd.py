@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from .._typing import Array, Frozen
-from .base import EXTREME_VALUE_SHAPES, LOG_ROOT_2PI, Family, Information
+from .base import EXTREME_VALUE_SHAPES, LOG_ROOT_2PI, Family, Information, Sums
 from .derivatives import Derivatives
 from .shape_transform import (
     apply_shape,
@@ -64,6 +64,21 @@ class GPD(Family):
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         return log_intensity(self._reduced(y, predictors), *predictors)
+
+    def sums(self, y: Array, weight: Array | None, predictors: list[float]) -> Sums:
+        """The log density is linear in x, so `log_intensity` applies to the sums of its terms."""
+        log_scale, shape = predictors
+        x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives(y * np.exp(-log_scale), shape)
+        rows = np.array([x, zx_z, x_s, zx_z * x_z, zx_z * zx_z, x_ss])
+        totals = rows.sum(axis=1) if weight is None else rows.dot(weight)
+        sum_x, b, s, scale_scale, scale_shape, shape_shape = totals.tolist()
+        total, k = len(y) if weight is None else weight.sum().item(), 1 + shape
+        mixed = k * scale_shape - b
+        return (
+            -total * log_scale - k * sum_x,
+            [k * b - total, -k * s - sum_x],
+            [[k * scale_scale, mixed], [mixed, k * shape_shape + 2 * s]],
+        )
 
     def level(self, exceedance: Array, predictors: Sequence[Array]) -> Derivatives:
         """Of log(scale) + log z, where z = (exceedance^-shape - 1) / shape."""

@@ -80,8 +80,13 @@ def remove_shape_derivatives(z: Array, shape: Array | float) -> Reduced:
 def far_from_zero(z: Numbers, x: Numbers, x_z: Numbers, inverse_shape: Numbers) -> Reduced:
     """x_s = (z x_z - x) / shape,   x_ss = -((z x_z)^2 + 2 x_s) / shape."""
     zx_z = z * x_z
-    x_s = (zx_z - x) * inverse_shape
-    return Reduced(x, x_z, zx_z, x_s, (zx_z * zx_z + x_s + x_s) * -inverse_shape)
+    x_s = zx_z - x
+    x_s *= inverse_shape
+    x_ss = zx_z * zx_z
+    x_ss += x_s
+    x_ss += x_s
+    x_ss *= -inverse_shape
+    return Reduced(x, x_z, zx_z, x_s, x_ss)
 
 
 def near_zero(z: Numbers, u: Numbers, x_z: Numbers, series: Numbers) -> Reduced:

@@ -1,7 +1,8 @@
 """The derivatives of a `ShapedFamily`'s log density, at a location of 0 and a scale of 1.
 
 This is plain arithmetic, which serves arrays and compiled loops alike. It holds no literal number,
-since that would take a loop in single precision into double.
+since that would take a loop in single precision into double. Every fit spends its time here, so
+arrays are reused where they can be.
 
 Write the log density as h - log(scale), with h = -L(x) - shape x and L = -log g. Suffixes are
 partial derivatives, and s is the shape. With k = L' + shape = -h_x, and since x_zz = -shape x_z^2
@@ -57,8 +58,12 @@ def location_scale_terms(
     z: Numbers, shape: Numbers, x_z: Numbers, pull: Pull
 ) -> LocationScaleTerms:
     minus_h_z = pull.k * x_z
-    h_zz = (shape * pull.k - pull.bend) * x_z * x_z
-    mixed = z * h_zz - minus_h_z
+    h_zz = shape * pull.k
+    h_zz -= pull.bend
+    h_zz *= x_z
+    h_zz *= x_z
+    mixed = z * h_zz
+    mixed -= minus_h_z
     return LocationScaleTerms(
         location=minus_h_z,
         scale=z * minus_h_z - pull.e,
@@ -69,11 +74,17 @@ def location_scale_terms(
 
 
 def shape_terms(z: Numbers, reduced: Reduced, pull: Pull) -> ShapeTerms:
-    h_x, drag = -pull.k, pull.bend * reduced.x_s + pull.e
-    minus_h_zs = (h_x * reduced.zx_z + drag) * reduced.x_z
+    h_x, drag = -pull.k, pull.bend * reduced.x_s
+    drag += pull.e
+    h_s = h_x * reduced.x_s
+    h_s -= pull.e_x
+    minus_h_zs = h_x * reduced.zx_z
+    minus_h_zs += drag
+    minus_h_zs *= reduced.x_z
+    drag += pull.e
+    drag *= reduced.x_s  # now (L'' x_s + 2) x_s
+    h_ss = h_x * reduced.x_ss
+    h_ss -= drag
     return ShapeTerms(
-        shape=h_x * reduced.x_s - pull.e_x,
-        location_shape=minus_h_zs,
-        scale_shape=z * minus_h_zs,
-        shape_shape=h_x * reduced.x_ss - (drag + pull.e) * reduced.x_s,
+        shape=h_s, location_shape=minus_h_zs, scale_shape=z * minus_h_zs, shape_shape=h_ss
     )

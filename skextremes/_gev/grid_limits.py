@@ -31,9 +31,9 @@ def profile_limits(batch: Batch, found: Estimates, at: Array, wanted: WantedLeve
     limits = np.full((len(at), len(wanted.exceedance), 2), np.nan)
     penalty, known = batch.layout.penalty(), np.flatnonzero(np.isfinite(found.coef[:, 0] + at))
     if (compiled := batch.compiled_for(len(known))) is not None:
-        from .._compiled.limits import Maxima
+        from .._compiled.limits import LimitProblems
 
-        maxima = Maxima(known, found.coef[known], found.naive[known], at[known])
+        maxima = LimitProblems(known, found.coef[known], found.naive[known], at[known])
         gumbel = GEV.law.isf(wanted.exceedance)
         limits[known] = compiled.level_limits(penalty, maxima, gumbel, wanted.cutoff)
     place, period, end = np.nonzero(np.isnan(limits[known]))

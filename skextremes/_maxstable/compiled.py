@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._compiled.pairs import WORK_SIZE, PairList, Places, Sums, sum_pairs, tabulate
+from .._compiled.pairs import WORK_SIZE, PairList, PlaceGrids, Sums, sum_pairs, tabulate
 from .._compiled.series import whole_vectors
 from .._typing import Array
 from .batches import PairBatch
@@ -21,19 +21,21 @@ def _padded(grid: Array, precision: type = np.float64) -> Array:
 
 
 @np.errstate(over="ignore")
-def _as_places(x: Array, present: Array | None, weight: Array | None, precision: type) -> Places:
+def _as_places(
+    x: Array, present: Array | None, weight: Array | None, precision: type
+) -> PlaceGrids:
     root_weight = np.ones(x.shape) if present is None else present
     if weight is not None:
         root_weight = root_weight * np.sqrt(weight)
     padded = _padded(x, precision)
-    return Places(padded, np.exp(-padded), _padded(root_weight, precision))
+    return PlaceGrids(padded, np.exp(-padded), _padded(root_weight, precision))
 
 
 class CompiledPairTerms(PairTerms):
     """For the `HuslerReiss` law."""
 
     @cached_property
-    def _grids(self) -> tuple[Places, Array]:
+    def _grids(self) -> tuple[PlaceGrids, Array]:
         return _as_places(self.x, self.present, self.weight, np.float64), _padded(self.x_by_beta)
 
     def sum_over(self, batch: PairBatch) -> BatchSums:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._compiled import likelihoods
 from .._compiled.climb import Problems, Summits, climb
-from .._compiled.limits import Maxima, find_limits
+from .._compiled.limits import LimitProblems, find_limits
 from .._compiled.rules import PRIORS, Rules
 from .._compiled.series import Rectangle, make_room
 from .._compiled.small_matrices import ZEROS, Vector, read, read_matrix
@@ -101,10 +101,12 @@ class CompiledSeries:
         )
         return Climbed(solution, naive, sandwich)
 
-    def level_limits(self, penalty: Penalty, maxima: Maxima, gumbel: Array, cutoff: float) -> Array:
+    def level_limits(
+        self, penalty: Penalty, maxima: LimitProblems, gumbel: Array, cutoff: float
+    ) -> Array:
         """(series, periods, lower and upper), NaN where not found; for the series of one panel."""
         (panel,), limits = self.panels, np.full((len(maxima.place), len(gumbel), 2), np.nan)
-        plain = Maxima(_plain(maxima.place, np.intp), *map(_plain, maxima[1:]))
+        plain = LimitProblems(_plain(maxima.place, np.intp), *map(_plain, maxima[1:]))
         room, rules = make_room(panel, np.float32), self._rules(penalty, None)
         find_limits(panel, room, plain, rules, _plain(gumbel), cutoff**2 / 2, limits)
         return limits

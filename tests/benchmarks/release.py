@@ -64,6 +64,11 @@ WORKS = {
     ),
     "`MaxStableSmith`, Swiss rainfall": (SWISS, f"fitted(MaxStableSmith{ON_SWISS}"),
     "`GeometricGaussian`, Swiss rainfall": (SWISS, f"fitted(GeometricGaussian{ON_SWISS}"),
+    "`GAMLSSSpline`, 20,000 rows": (
+        "X = rng.uniform(size=(20_000, 3)); y = gev(20_000) + 8 * np.sin(X * [3, 6, "
+        "9]).sum(axis=1)",
+        "fitted(GAMLSSSpline(), X, y)",
+    ),
     "`GAMLSSSpline`, Colorado": (
         "d = read('colorado_maxima'); s = Surface('lon', 'lat')",
         "fitted(GAMLSSSpline([s, 'elev_m'], s), d, d['prcp_mm'])",

@@ -1,4 +1,4 @@
-"""Whether the compiled loops and NumPy give one answer, on series that are hard for either."""
+"""The limits of `fit_gev`: their coverage, and whether the compiled loops and NumPy agree."""
 
 import os
 from typing import NamedTuple
@@ -7,11 +7,41 @@ from unittest import mock
 import numpy as np
 
 from skextremes import fit_gev
+from skextremes._compiled import switch
 
-from ..helpers import gev_quantile, quiet
+from ..helpers import SHARED, gev_quantile, quiet, read
+from .runner import row
 
 #: Shapes at and about zero, where the formulas change; and then a spread.
 SHAPES = [0, 1e-12, -1e-8, 1e-5, -1e-3, 3e-3, -0.4, -0.3, -0.2, -0.1, 0.1, 0.2, 0.3, 0.5, 0.8]
+#: For each set of real maxima, the columns that tell its series apart, and that of its values.
+REAL_RECORDS = {
+    "buoy_waves": (["buoy"], "hs_m"),
+    "colorado_maxima": (["station"], "prcp_mm"),
+    "dutch_wind": (["station"], "gust"),
+    "fort_collins_annual": ([], "rx1day_in"),
+    "fort_collins_monthly": (["month"], "prcp_mm"),
+    "fremantle": ([], "sea_level_m"),
+    "idf_maxima": (["station", "duration_min"], "depth_mm"),
+    "indiana_events": (["station"], "volume_mm"),
+    "oxford_worthing": (["station"], "tmax_f"),
+    "plains_floods": (["site"], "peak_cfs"),
+    "port_pirie": ([], "sea_level_m"),
+    "potomac": ([], "flow_cfs"),
+    "swiss_rainfall": (["station"], "rain_mm"),
+    "uk_floods": (["station"], "flow_m3s"),
+    "us_summer_tmax": (["station"], "tmax_f"),
+}
+
+
+def real_series(name):
+    """A row for each, padded with NaN."""
+    (keys, column), data = REAL_RECORDS[name], read(name)
+    groups = data.groupby(keys or np.zeros(len(data)))
+    series, step = groups.ngroup().to_numpy(), groups.cumcount().to_numpy()
+    values = np.full((series.max() + 1, step.max() + 1), np.nan)
+    values[series, step] = data[column]
+    return values
 
 
 def without_fast():
@@ -74,3 +104,50 @@ def limit_differences(fast, plain):
         shares = np.abs((ours - theirs) / (theirs - plain.level[plain.converged]))
     same = (ours == theirs) | (np.isnan(ours) & np.isnan(theirs))
     return np.where(same, 0.0, np.nan_to_num(shares, nan=np.inf, posinf=np.inf))
+
+
+def coverage(count):
+    row("Values", "Shape", "Profile limits cover", "Two standard errors cover")
+    for n in (20, 30, 50):
+        for shape in (-0.2, 0, 0.2):
+            values = gev_quantile(np.random.default_rng(n).uniform(size=(count, n)), shape=shape)
+            with quiet():
+                fit, truth = fit_gev(values, periods=100), gev_quantile(0.99, shape=shape)
+            profile = (fit.lower < truth) & (truth < fit.upper)
+            delta = np.abs(fit.level - truth) < 1.96 * fit.return_level_se(100)
+            row(n, shape, *(f"{100 * hit[fit.converged].mean():.1f}" for hit in (profile, delta)))
+
+
+def agreement(label, values):
+    with mock.patch.object(switch, "FEWEST_TERMS", 1):
+        fast, plain = both_paths(values, periods=100)
+    found, apart = differences(fast, plain), (limit_differences(fast, plain) > 2e-3).any(axis=0)
+    trusted = ~fast.doubtful[fast.converged]
+    longest = fast.n_values[fast.converged][apart & trusted].max(initial=0)
+    likelihood = f"{found.log_likelihood:.0e}"
+    row(
+        label,
+        len(values),
+        found.converged,
+        likelihood,
+        apart.sum(),
+        (apart & trusted).sum(),
+        longest,
+    )
+
+
+def run(fraction):
+    coverage(int(10_000 * fraction))
+    row(
+        "Records",
+        "Series",
+        "Converged on one path",
+        "Log-likelihoods differ by",
+        "Limits 0.2% apart",
+        "of those, not doubtful",
+        "their longest",
+    )
+    for length in (50, 25):
+        agreement(f"Messy, up to {length} values", messy_series(1, int(10_000 * fraction), length))
+    for name in REAL_RECORDS if SHARED.exists() else ():
+        agreement(name, real_series(name))
