@@ -25,8 +25,11 @@ for method in ("profile", "bootstrap"):
     model.return_level(None, [10, 100], method=method)
 sx.fit_gev(y[:1000])
 sx.fit_gev(y[:20], periods=100)
-sx.MaxStableSmith(None, coords=["x_km", "y_km"], block="year").fit(*make_max_stable(10,
-random_state=0)) os.environ["SKEXTREMES_FAST"] = "0" sx.fit_gev(y) print("numba" in sys.modules)
+smith = sx.MaxStableSmith(None, coords=["x_km", "y_km"], block="year")
+smith.fit(*make_max_stable(10, random_state=0))
+os.environ["SKEXTREMES_FAST"] = "0"
+sx.fit_gev(y)
+print("numba" in sys.modules)
 """
 #: The smallest of the loops, at the location of one Gumbel law.
 ONE_LOOP = """

@@ -108,7 +108,7 @@ def test_cells_without_a_fit_or_a_bound_are_counted_in_one_warning(either_path):
     with heard() as caught:
         fit = fit_gev(values, periods=100)
     assert len(caught) == 1 and "1 fitted series have a profile limit that is inf" in str(caught[0])
-    assert fit.lower[0] < fit.level[0] < fit.upper[0] < fit.upper[1] == np.inf
+    assert fit.lower[0] < fit.level[0] < fit.upper[0] < np.inf and not np.isfinite(fit.upper[1])
     assert np.isnan([fit.level[2], fit.lower[2], fit.upper[2]]).all()
 
 

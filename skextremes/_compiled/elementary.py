@@ -21,7 +21,7 @@ _EXP_TERMS = {np.float32: 6, np.float64: 12}
 _LOG_TERMS = {np.float32: 4, np.float64: 10}
 #: The same for Mills's ratio, and the c that suits it best.
 _RATIO_DEGREE, _MIDDLE = {np.float32: 9, np.float64: 21}, 5.0
-_UNSIGNED = {np.float32: np.uint32, np.float64: np.uint64}
+_UNSIGNED: dict[type, Any] = {np.float32: np.uint32, np.float64: np.uint64}
 #: log 2 in two parts. The first has few bits, so that its product with any exponent is exact.
 _LOG_2_HIGH, _LOG_2_LOW = 0.693359375, -2.1219444005469057e-4
 

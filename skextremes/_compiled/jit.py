@@ -11,6 +11,8 @@ from numba.extending import intrinsic, overload, register_jitable
 from numba.np.numpy_support import as_dtype
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: np.float32 or np.float64 -> a function for that type of float.
+Maker = Callable[[Any], Callable[..., Any]]
 
 #: A product and a sum may round once rather than twice; and division by zero raises nothing.
 _IN_ORDER = {"fastmath": {"contract"}, "error_model": "numpy"}
@@ -58,11 +60,11 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, **_IN_ORDER)(function))
 
 
-def for_each_precision(original: Function) -> Callable[[Callable[[Any], Function]], Function]:
+def for_each_precision(original: Function) -> Callable[[Maker], Function]:
     """Gives `original` a compiled form, which the decorated function makes for a type of float."""
 
-    def register(make: Callable[[Any], Function]) -> Function:
-        def choose(*kinds: Any) -> Function:
+    def register(make: Maker) -> Function:
+        def choose(*kinds: Any) -> Callable[..., Any]:
             return make(as_dtype(kinds[0]).type)
 
         overload(original, jit_options={"forceinline": True, **_IN_ORDER}, strict=False)(choose)

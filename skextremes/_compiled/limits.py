@@ -22,8 +22,6 @@ that.
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .._typing import Array
 from .elementary import exp, expm1
 from .gev_sums import Height, log_likelihood
@@ -176,7 +174,8 @@ def find_limits(
         maximum, covariance = read(maxima.coef[k]), read_matrix(maxima.covariance[k])
         top = penalized(log_likelihood(series, maximum), rules, maximum)
         floor = top.value - drop
-        for period, end in np.ndindex(len(gumbel), 2):
+        for number in range(2 * len(gumbel)):
+            period, end = divmod(number, 2)
             coef, height, side = maximum, top, 2.0 * end - 1
             psi = _level(coef, gumbel[period], maxima.at[k], side)
             for _ in range(_MOST_STEPS):

@@ -44,7 +44,8 @@ def whole_vectors(n: int, precision: type) -> int:
 def make_room(panel: Rectangle, precision: type, with_products: bool = False) -> PaddedSeries:
     """For one thread's use."""
     n = panel.y.shape[1]
-    y, weight, covariate = np.zeros((3, whole_vectors(n, precision)), precision)
+    rows: Array = np.zeros((3, whole_vectors(n, precision)), precision)
+    y, weight, covariate = rows
     weight[:n] = 1.0
     work: Array = np.empty(N_COLUMNS * BLOCK, precision)
     products = np.empty((4 if with_products else 0, 4))

@@ -59,13 +59,15 @@ def apply_shape_derivatives(x: Array, shape: Array | float) -> tuple[Array, Arra
     return apply_shape(x, shape), first, second
 
 
-def remove_shape_derivatives(z: Array, shape: Array | float) -> Reduced:
+def remove_shape_derivatives(z: Array, shape: Numbers) -> Reduced:
     """NaN outside the support."""
     u, inverse = (
         shape * z,
         1 / shape if isinstance(shape, float) and shape else np.divide(1.0, shape),
     )
-    reduced = far_from_zero(z, np.log1p(u) * inverse, 1.0 / (1.0 + u), inverse)
+    x = np.log1p(u)
+    x *= inverse
+    reduced = far_from_zero(z, x, 1.0 / (1.0 + u), inverse)
     small = abs(shape) < SMALL_SHAPE
     if small if isinstance(shape, float) else np.count_nonzero(small):
         near = np.flatnonzero(small & (np.abs(u) < SMALL_PRODUCT))

@@ -109,13 +109,16 @@ class ShapedFamily(ThreeParameterFamily):
             reduced = remove_shape_derivatives(z, shape)
         loss, slope, bend = self._loss(reduced.x, side)
         if side is None:
-            pull = Pull(slope + shape, bend, 1.0, reduced.x)
+            slope += shape
+            pull = Pull(slope, bend, 1.0, reduced.x)
         else:
             e = 1.0 - side * side
             pull, log_scale = Pull(slope + e * shape, bend, e, e * reduced.x), e * log_scale
 
         d = Derivatives.empty(self.parameters, z.shape)
-        np.subtract(pull.e_x * -shape - loss, log_scale, out=d.value)
+        value = np.multiply(pull.e_x, -shape, out=d.value)
+        value -= loss
+        value -= log_scale
         terms = location_scale_terms(z, shape, reduced.x_z, pull)
         np.multiply(terms.location, rate, out=d["location"])
         np.multiply(terms.location_location, rate * rate, out=d["location", "location"])

@@ -117,11 +117,7 @@ def fit_arrays(array: Array, covariate: VectorLike, at: Array, settings: GridSet
         examples = found | examples
     fitted = status == FITTED
     faults[uses_code & fitted] |= FLAGS[Kind.CODE]
-    unbounded = 0
-    if limits.size:
-        unbounded = np.count_nonzero(
-            ~np.isfinite(limits[fitted & ~np.isnan(at_each)]).all(axis=(1, 2))
-        )
+    unbounded = _count_unbounded(limits, fitted & ~np.isnan(at_each))
     code = code if uses_code.any() else None
     warn_of_grid(status, faults, examples, settings.max_iter, code, unbounded)
     location, *slope, scale, shape = (values.reshape(cells) for values in params)
@@ -160,6 +156,13 @@ def _fitter(settings: GridSettings, has_covariate: bool) -> ChunkFitter:
         seed=settings.seed,
         levels=settings.levels,
         whole_work=settings.whole_work,
+    )
+
+
+def _count_unbounded(limits: Array, wanted: Array) -> int:
+    """Of the series whose limits were wanted, those that lack a finite one."""
+    return (
+        int(np.count_nonzero(~np.isfinite(limits[wanted]).all(axis=(1, 2)))) if limits.size else 0
     )
 
 

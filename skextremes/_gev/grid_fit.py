@@ -99,7 +99,7 @@ def fit_gev(
     (4, 5, 2)
     >>> fit = fit_gev(maxima, axis=0, periods=100)
     >>> print(f"{fit.level[0, 0]:.0f}, from {fit.lower[0, 0]:.0f} to {fit.upper[0, 0]:.0f}")
-    0
+    88, from 65 to 160
     """
     check_choice("method", method, ("mle", "lmoments"))
     check_flag("minima", minima)

@@ -6,7 +6,7 @@ dependence costs one look-up per pair, whatever the number of blocks. It is 0 at
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.interpolate import CubicSpline
@@ -37,6 +37,12 @@ _CLASS_SLACK = 1e-9
 _LARGEST_LOG_DENSITY = 1e12
 
 
+@cache
+def _cardinal_splines(knots: tuple[float, ...]) -> CubicSpline:
+    """Those that are 1 at one knot and 0 at the others. Any other is a weighted sum of them."""
+    return CubicSpline(knots, np.eye(len(knots)))
+
+
 @dataclass
 class Surrogate:
     """A row of `table` is g, at the bivariate law's `knots`, for that row of `lags`."""
@@ -46,15 +52,17 @@ class Surrogate:
     table: Array
 
     @cached_property
-    def _spline(self) -> CubicSpline:
-        return CubicSpline(self.dependence.bivariate.knots, self.table.T)
+    def _pieces(self) -> Array:
+        """The four coefficients of each pair's cubic spline between each two knots."""
+        return _cardinal_splines(tuple(self.dependence.bivariate.knots)).c @ self.table.T
 
     def _look_up(self, s: Array) -> tuple[Array, Array, Array]:
         """g and its two derivatives at s (..., pairs): level above the knots, straight below."""
-        knots = self._spline.x
+        knots = self.dependence.bivariate.knots
         inside = np.clip(np.nan_to_num(s), knots[0], knots[-1])
         piece = np.minimum(np.searchsorted(knots, inside, side="right"), len(knots) - 1) - 1
-        cubic, square, linear, constant = self._spline.c[:, piece, np.arange(len(self.lags))]
+        places = piece * len(self.lags) + np.arange(len(self.lags))
+        cubic, square, linear, constant = self._pieces.reshape(4, -1).take(places, axis=1)
         h = inside - knots[piece]
         slope = (linear + h * (2 * square + 3 * h * cubic)) * (s <= knots[-1])
         value = (
@@ -78,7 +86,7 @@ class Surrogate:
     def resampled(self, s: Array) -> Array:
         """g of every pair at the same points, (pairs, points), in single precision."""
         knots = self.dependence.bivariate.knots
-        cardinal = CubicSpline(knots, np.eye(len(knots)))(np.clip(s, knots[0], knots[-1]))
+        cardinal = _cardinal_splines(tuple(knots))(np.clip(s, knots[0], knots[-1]))
         return self.table.astype(np.float32) @ cardinal.T.astype(np.float32)
 
     def values(self, coef: Array) -> Array:

@@ -10,7 +10,7 @@ from .._compiled.climb import Problems, Summits, climb
 from .._compiled.limits import LimitProblems, find_limits
 from .._compiled.rules import PRIORS, Rules
 from .._compiled.series import Rectangle, make_room
-from .._compiled.small_matrices import ZEROS, Vector, read, read_matrix
+from .._compiled.small_matrices import ZEROS, Matrix, Vector, read, read_matrix
 from .._optimize.evaluation import Evaluation
 from .._optimize.newton import Solution
 from .._optimize.penalty import Penalty
@@ -120,7 +120,7 @@ class CompiledSeries:
         return Rules(
             free=_of_floats(read(free)),
             has_quadratic=penalty.quadratic is not None,
-            quadratic=quadratic._make(map(_of_floats, quadratic)),
+            quadratic=Matrix(*map(_of_floats, quadratic)),
             prior=PRIORS.index(name),
             prior_params=(float(first), float(second)),
             kink=float(kink or 0.0),

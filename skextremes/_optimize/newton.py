@@ -90,7 +90,7 @@ def maximize(
             # its time.
             if (step := _unhindered_step(point, penalty)) is None:
                 break
-            if not (decrement := np.vdot(step, point.gradient)) > tol:
+            if not (decrement := float(np.vdot(step, point.gradient))) > tol:
                 return _lone_maximum(point, step, decrement, n_iter=first + 1)
             new, value = evaluate(point.coef + step, active), point.value.item()
             if not new.value.item() > value - _ROUNDING * abs(value):
