@@ -149,6 +149,7 @@ def test_labelled_levels_and_periods(lazy, periods, tmp_path):
         for name in ("level", "lower", "upper"):
             assert_allclose(getattr(copy, name), getattr(plain, name))
             assert getattr(copy, name).attrs == {"units": "mm"}
+    assert fit.return_level([2, 5], at).dims == ("gauge", "period")
     fit.to_dataset().to_netcdf(tmp_path / "fit.nc", engine="scipy")
     event = fit.level if np.ndim(periods) == 0 else fit.level.sel(period=100)
     assert_allclose(fit.return_period(event.isel(gauge=[2, 0, 1]), at), 100)

@@ -158,9 +158,10 @@ def test_weights_are_frequencies():
     assert_allclose(model.fit(X, y, weight).predict(X, 100), repeated.predict(X, 100), rtol=1e-6)
 
 
-def test_memory_does_not_grow_as_rows_times_draws():
+def test_memory_does_not_grow_as_rows_times_draws(either_path):
     model = GEVRegressor(predictive="integrated").fit(*trend_record())
     X = pd.DataFrame({"year": np.linspace(1940, 2020, 5000), "soi": 0.0})
+    model.predict(X[:2], 100)  # which loads any compiled loop
     tracemalloc.start()
     model.predict(X, 100), model.sample(X), model.score(X, np.full(5000, 60.0))
     peak = tracemalloc.get_traced_memory()[1]

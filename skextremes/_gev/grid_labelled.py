@@ -42,8 +42,12 @@ class LabelledGEVGrid(GEVGrid):
         has_slope, minima = arrays["slope"] is not None, bool(dataset.attrs["minima"])
         super().__init__(**arrays, param_names=parameter_names(has_slope), minima=minima)
         if self.level is not None:
-            name = "gev_period" if "gev_period" in dataset.coords else "period"
-            self.periods = dataset[name].to_numpy()
+            period = "gev_period" if "gev_period" in dataset.coords else "period"
+            self.periods = dataset[period].to_numpy()
+            # A Dataset gives a lone period to all its variables, but it is the levels' alone.
+            for name, field in arrays.items():
+                if field is not None and name not in _LEVELS:
+                    setattr(self, name, field.drop_vars(period, errors="ignore"))
 
     def __repr__(self) -> str:
         return f"<LabelledGEVGrid over {dict(self._field('shape').sizes)}>"
@@ -134,7 +138,7 @@ def fit_labelled(
         raise TypeError(f"With dim, values must be a DataArray; got a {type(values).__name__}.")
     if dim not in values.dims:
         raise ValueError(f"dim must be one of {listing(values.dims)}; got {show(dim)}.")
-    names, cells = parameter_names(covariate is not None), values.isel({dim: 0}, drop=True)
+    names, cells = parameter_names(covariate is not None), values.isel({dim: slice(0)}).count(dim)
     at = _over_cells(cells, at, "at")
     if not set(at.dims) <= set(cells.dims):
         raise ValueError(

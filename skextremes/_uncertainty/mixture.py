@@ -18,7 +18,7 @@ from .draws import Draws
 #: Pairs of a row and a draw that are evaluated at once, which keeps them in the processor's cache.
 _CELLS = 32_768
 #: The compiled loop makes no temporaries, and gains more by fewer calls.
-_COMPILED_CELLS = 131_072
+_COMPILED_CELLS = 65_536
 
 #: A method of `Components`, which takes a number for each row.
 Member = Callable[[Components, Array], Array]
