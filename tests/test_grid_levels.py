@@ -186,3 +186,5 @@ def test_bad_arguments_are_named(options, message):
 def test_values_that_do_not_match_the_cells_are_refused():
     with pytest.raises(ValueError, match=r"values must.*\(2, 3\); got shape \(3, 2\)"):
         fit_gev(maxima(2, 3)).return_period(np.ones((3, 2)))
+    with pytest.raises(ValueError, match="values must hold numbers; got the text 'high'"):
+        fit_gev(maxima(2, 3)).return_period("high")

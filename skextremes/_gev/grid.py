@@ -133,7 +133,7 @@ class GEVGrid(Versioned):
         )
 
     def _cell_periods(self, values: VectorLike, covariate: VectorLike) -> Array:
-        cells, numbers = self.shape.shape, as_floats(values, "values")
+        cells, numbers = self.shape.shape, read_field(values)
         try:
             np.broadcast_to(numbers, numbers.shape[: max(numbers.ndim - len(cells), 0)] + cells)
         except ValueError:
@@ -143,6 +143,11 @@ class GEVGrid(Versioned):
             ) from None
         location = self._location(read_by_cell(covariate, "covariate", cells))
         return cell_periods(numbers, location, self.scale, self.shape, minima=self.minima)
+
+
+def read_field(values: VectorLike) -> Array:
+    """Values of any shape as floats, with NaN for what is missing."""
+    return as_floats(np.atleast_1d(values), "values").reshape(np.shape(values))
 
 
 def read_by_cell(covariate: VectorLike, name: str, cells: tuple[int, ...]) -> Array:

@@ -10,11 +10,11 @@ import pandas as pd
 
 from .._checks import listing, show
 from .._data.labelled import Labelled, is_labelled, time_coordinates, xarray
-from .._data.vectors import as_covariate, as_floats
+from .._data.vectors import as_covariate
 from .._saving.versioned import Versioned
 from .._typing import Array, VectorLike
 from .._warnings import warn
-from .grid import GEVGrid, cell_levels, cell_periods
+from .grid import GEVGrid, cell_levels, cell_periods, read_field
 from .grid_arrays import GridSettings, fit_arrays, parameter_names
 
 #: The last two dimensions of a covariance.
@@ -83,9 +83,10 @@ class LabelledGEVGrid(GEVGrid):
     def _cell_periods(self, values: VectorLike, covariate: VectorLike) -> Labelled:
         shape = self._field("shape")
         if not is_labelled(values):
-            values = as_floats(values, "values")
+            values = read_field(values)
         elif not isinstance(values, xarray().DataArray) or values.dtype.kind not in "fiub":
-            raise ValueError(f"values must be a DataArray of numbers; got {show(values)}.")
+            kind = f"{type(values).__name__} of {getattr(values, 'dtype', 'variables')}"
+            raise ValueError(f"values must be a DataArray of numbers; got a {kind}.")
         periods = xarray().apply_ufunc(
             partial(cell_periods, minima=self.minima),
             _over_cells(shape, values, "values"),
