@@ -119,11 +119,6 @@ def expm1(x: float) -> float:
     return power * rest + (power - 1) if power < 2 else power * (1 + rest) - 1
 
 
-@for_each_precision(elementary.larger)
-def larger(_: Any) -> Callable[[Numbers, Numbers], Numbers]:
-    return lambda a, b: a if a > b else b
-
-
 @for_each_precision(elementary.choose)
 def choose(_: Any) -> Callable[[Numbers, Numbers, Numbers], Numbers]:
     return lambda condition, if_true, if_false: if_true if condition else if_false

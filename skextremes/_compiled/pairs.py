@@ -136,3 +136,13 @@ def tabulate(places: PlaceGrids, ends: Array, each_a: Array, work: Array, table:
                     value = log_copula_value(d, of_lower, of_higher, half_a, per_a)
                     work[_VALUE + b] = work[_WEIGHT + b] * value
                 table[k, knot] += _total(work[_VALUE:], count)
+
+
+@kernel
+def sum_windows(values: Array, first: Array, totals: Array) -> None:
+    """For every pair k, add as much of values[k, first[row, k] :] as fits to each row's totals."""
+    for k in range(len(values)):
+        for row in range(len(totals)):
+            total, window = totals[row], values[k, first[row, k] :]
+            for size in range(len(total)):
+                total[size] += window[size]

@@ -18,10 +18,6 @@ def log(x: Numbers) -> Numbers:
     return np.log(x)
 
 
-def larger(a: Numbers, b: Numbers) -> Numbers:
-    return np.maximum(a, b)
-
-
 def choose(condition: Numbers, if_true: Numbers, if_false: Numbers) -> Numbers:
     return np.where(condition, if_true, if_false)
 

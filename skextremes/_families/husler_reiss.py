@@ -29,7 +29,6 @@ from .._typing import Array, Numbers
 from .elementary import (
     choose,
     exp,
-    larger,
     log,
     log_normal_cdf,
     log_normal_pdf,
@@ -176,10 +175,14 @@ def _log_sum(log_a: _LogTerm, log_b: _LogTerm) -> LogCopula:
 
 def _log_sum_and_shares(log_a: Numbers, log_b: Numbers) -> tuple[Numbers, Numbers, Numbers]:
     """log(A + B), A / (A + B) and B / (A + B), with both terms first divided by the larger."""
-    top = larger(log_a, log_b)
-    a, b = exp(log_a - top), exp(log_b - top)
-    total = a + b
-    return top + log(total), a / total, b / total
+    lesser, a_is_larger = exp(-abs(log_a - log_b)), log_a > log_b
+    of_larger = 1 / (1 + lesser)
+    of_lesser = lesser * of_larger
+    return (
+        choose(a_is_larger, log_a, log_b) - log(of_larger),
+        choose(a_is_larger, of_larger, of_lesser),
+        choose(a_is_larger, of_lesser, of_larger),
+    )
 
 
 def log_copula_values(x1: Array, x2: Array, each_a: Array) -> Iterator[Array]:

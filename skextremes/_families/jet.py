@@ -91,6 +91,13 @@ class Jet:
         slope = power * value / self.value
         return self.apply(value, slope, (power - 1) * slope / self.value)
 
+    def squared(self) -> "Jet":
+        return self.apply(self.value * self.value, 2 * self.value, np.array(2.0))
+
+    def log_of_root(self) -> "Jet":
+        slope = 0.5 / self.value
+        return self.apply(0.5 * np.log(self.value), slope, -2 * slope * slope)
+
     def exp(self) -> "Jet":
         value = np.exp(self.value)
         return self.apply(value, value, value)

@@ -19,7 +19,7 @@ from .._model.priors import check_prior
 from .._typing import Array, Seed, VectorLike
 from .grid import GEVGrid, read_by_cell
 from .grid_arrays import GridSettings, fit_arrays
-from .grid_labelled import fit_labelled, warn_unless_time_is_last
+from .grid_labelled_fit import fit_labelled, warn_unless_time_is_last
 
 
 def fit_gev(

@@ -82,8 +82,8 @@ class Smith(Dependence):
         # With r = tanh(c), (e^2 - 2 r e n + n^2) / (1 - r^2) = (e cosh c - n sinh c)^2 + n^2.
         e, n = self.turned(lags).T
         per_e, per_n, c = (-0.5 * coef["cov11"]).exp(), (-0.5 * coef["cov22"]).exp(), coef["cov12"]
-        across = per_e * c.cosh() * e - per_n * c.sinh() * n
-        return 0.5 * (across * across + per_n * per_n * (n * n)).log()
+        across = per_e * c.cosh() * e + per_n * -c.sinh() * n
+        return (across.squared() + per_n.squared() * (n * n)).log_of_root()
 
     def special_cases(self) -> list[Dependence]:
         return [Smith(isotropic=True)] if self.directional else []

@@ -104,30 +104,40 @@ def _scan_ellipses(surrogate: Surrogate, smith: Smith) -> tuple[Array, Array]:
     sizes = _log_sizes(log_distance(lags), _SIZE_STEP)
     knots, step, span = smith.bivariate.knots, _SIZE_STEP / _SUBSTEPS, np.ptp(sizes)
     t = np.arange(knots[0] - span, knots[-1] + span + step, step)
-    # windows[k, i] is g_k at t[i] and at each step in size after it: the largest size comes first.
-    # It is stored by the place of i within a step, so that each window lies together in memory.
+    # g_k is stored by the place of t within a step in size, and then by the step. Its values at all
+    # sizes of one ellipse, the largest first, then lie together as one window.
     n_steps = -(-len(t) // _SUBSTEPS)
-    by_substep = t[0] + step * np.arange(n_steps * _SUBSTEPS).reshape(-1, _SUBSTEPS).T
-    fine = surrogate.resampled(by_substep.ravel()).reshape(len(lags), -1)
-    windows, last = (
-        sliding_window_view(fine, len(sizes), axis=1),
-        len(t) - 1 - _SUBSTEPS * (len(sizes) - 1),
-    )
-    each, ones, coef, values = np.arange(len(lags)), np.ones(len(lags), np.float32), [], []
+    place = np.arange(n_steps * _SUBSTEPS).reshape(n_steps, _SUBSTEPS).T.ravel()
+    fine = surrogate.resampled(t[0] + step * place)
+    window_of = np.argsort(place)[: len(t) - _SUBSTEPS * (len(sizes) - 1)]
+    coef, values = [], []
     for angles, elongations in _ellipses(lags, surrogate.table.max(axis=1)):
-        totals = np.empty((len(angles), len(sizes)))
-        for total, angle, elongation in zip(totals, angles, elongations, strict=True):
+        first = np.empty((len(angles), len(lags)), dtype=np.intp)
+        for row, angle, elongation in zip(first, angles, elongations, strict=True):
             cos, sin = np.cos(angle), np.sin(angle)
-            stretched = lags @ [[cos, -elongation * sin], [sin, elongation * cos]]
-            first = np.rint((log_distance(stretched) - sizes[-1] - t[0]) / step).astype(int)
-            whole, part = np.divmod(np.clip(first, 0, last), _SUBSTEPS)
-            total[::-1] = ones @ windows[each, part * n_steps + whole]
+            along, across = np.array([[cos, sin], [-elongation * sin, elongation * cos]]) @ lags.T
+            log_length = np.log(along * along + across * across, dtype=np.float32) / 2
+            nearest = (log_length - float(sizes[-1] + t[0] - step / 2)) / step
+            window_of.take(nearest.astype(np.intp), mode="clip", out=row)
+        totals = _sum_windows(fine, first, len(sizes), surrogate.is_compiled)[:, ::-1]
         form, size = np.nonzero(_peaks(totals))
         coef.append(smith.ellipses(angles[form], elongations[form], sizes[size]))
         values.append(totals[form, size])
         if totals.max() < _PROMISING * max(part.max() for part in values) - 1:
             break
     return np.vstack(coef), np.concatenate(values)
+
+
+def _sum_windows(values: Array, first: Array, length: int, is_compiled: bool) -> Array:
+    """For each row of `first`, the sum over k of values[k, first[k] : first[k] + length]."""
+    if is_compiled:
+        from .._compiled.pairs import sum_windows
+
+        sum_windows(values, first, totals := np.zeros((len(first), length), values.dtype))
+        return totals.astype(float)
+    windows, each = sliding_window_view(values, length, axis=1), np.arange(len(values))
+    ones = np.ones(len(values), values.dtype)
+    return np.array([ones @ windows[each, row] for row in first], dtype=float)
 
 
 def _ellipses(lags: Array, gains: Array) -> Iterator[tuple[Array, Array]]:

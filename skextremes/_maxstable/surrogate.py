@@ -50,6 +50,8 @@ class Surrogate:
     dependence: Dependence
     lags: Array
     table: Array
+    #: Whether it is of work that is large enough for the compiled loops.
+    is_compiled: bool = False
 
     @cached_property
     def _pieces(self) -> Array:
@@ -116,14 +118,14 @@ def tabulate(pairs: Pairs, dependence: Dependence, x: Array, weight: Array | Non
     """The surrogate at the rows' Gumbel values x, with these weights on the blocks."""
     lags, grid, bivariate = pairs.lags(), pairs.to_grid(x), dependence.bivariate
     chosen, multiplier = _choose_pairs(dependence.lengths(lags), pairs.n_blocks)
-    if pairs.should_compile(dependence):
+    if is_compiled := pairs.should_compile(dependence):
         from .compiled import table_at_knots
 
         table = table_at_knots(grid, pairs.present, weight, pairs.ends[:, chosen], bivariate.knots)
     else:
         table = _table_at_knots(pairs, bivariate, grid, weight, chosen)
     table = np.clip(np.nan_to_num(table, nan=-np.inf), -_LARGEST_LOG_DENSITY, _LARGEST_LOG_DENSITY)
-    return Surrogate(dependence, lags[chosen], table * multiplier[:, None]).pooled()
+    return Surrogate(dependence, lags[chosen], table * multiplier[:, None], is_compiled).pooled()
 
 
 def _table_at_knots(
