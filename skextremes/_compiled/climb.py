@@ -1,9 +1,9 @@
 """Newton's method for each GEV series of a panel, in the usual case only.
 
-It takes the steps of `_optimize.newton`, and so ends at the same maximum where there are several. A
-series that meets a bound or an information that is not definite, or is slow to converge, is left to
-that solver. The first steps are worked out in single precision, which is twice as fast, and the
-result rests on those in double alone.
+It takes the steps of `_optimize.newton`, and so ends at the same maximum where there are several.
+It leaves to that solver a series that meets a bound or is slow to converge, and a short one whose
+information is not definite. The first steps are worked out in single precision, which is twice as
+fast, and the result rests on those in double alone.
 """
 
 from typing import NamedTuple
@@ -41,10 +41,13 @@ from .small_matrices import (
 #: A usual search takes four or five steps, and halves few. One that needs more than these is
 #: unusual.
 _MOST_STEPS, _MOST_HALVINGS = 30, 8
+#: With so many values to a coefficient a second maximum is very rare, so any step that climbs will
+#: do.
+_LONG = 12
 #: Newton decrements. From the first, one more step comes to about the second, which single
-#: precision cannot resolve. That is 1e-5 standard errors from the maximum, near enough for the
+#: precision cannot resolve. That is 3e-5 standard errors from the maximum, near enough for the
 #: covariances.
-_NEAR, _ARRIVED = 1e-5, 1e-10
+_NEAR, _ARRIVED = 1e-4, 1e-9
 #: What rounding in single precision can take from the log-likelihood, for each value.
 _ROUNDING = 1e-6
 #: A slope whose variance the others inflate by more than this is hardly identified. It is far below
@@ -113,6 +116,7 @@ def climb(
     for k, place in enumerate(problems.place):
         load(rough, panel, place)
         load(precise, panel, place)
+        is_long = problems.total_weight[k] >= _LONG * dot(rules.free, rules.free)
         origin, step, share = read(problems.start[k]), ZERO, 1.0
         least, is_precise, n_iter = problems.least_value[k], False, 0
         while n_iter <= min(max_iter, _MOST_STEPS) and share > 0.5**_MOST_HALVINGS:
@@ -125,12 +129,12 @@ def climb(
             if not is_inside(rules, coef):
                 break
             direction, n_iter = _direction(rules, coef, height), n_iter + 1
-            if not direction.is_definite:
+            if not (direction.is_definite or is_long):
                 break
             decrement = dot(direction.gradient, direction.step)
             origin, step, share = coef, shortened(rules, coef, direction.step), 1.0
             least = height.value - _ROUNDING * problems.total_weight[k]
-            if is_precise and decrement <= min(tol, _ARRIVED):
+            if is_precise and direction.is_definite and decrement <= min(tol, _ARRIVED):
                 if direction.inverse.slope.slope * height.information.slope.slope > _MOST_INFLATION:
                     break
                 change = times(height.information, step)
@@ -147,4 +151,4 @@ def climb(
                     write_matrix(summits.naive[k], naive)
                     write_matrix(summits.sandwich[k], product(product(naive, products), naive))
                 break
-            is_precise = is_precise or decrement < _NEAR
+            is_precise = is_precise or (direction.is_definite and decrement < _NEAR)

@@ -54,7 +54,7 @@ def _sorted_start(batch: Batch) -> Array:
     y, counts = batch.likelihood.panels[0].y, batch.totals
     moments = np.empty((3, len(y)))
     for n, rows in _by_length(counts):
-        moments[:, rows] = lmoment_weights(n) @ y[rows, :n].T
+        moments[:, rows] = (y[rows, :n] @ lmoment_weights(n).T.copy()).T
     largest, heaviest = y[np.arange(len(y)), counts - 1], heaviest_start(batch.layout)
     return np.column_stack(GEV().start_from_lmoments(moments, y[:, 0], largest, None, heaviest))
 

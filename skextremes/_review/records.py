@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import InitVar, dataclass, replace
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -50,12 +50,13 @@ class Records:
     presorted: InitVar[Array | None] = None
 
     def __post_init__(self, presorted: Array | None) -> None:
-        self._each = (np.arange(len(self.y)),) if self.y.ndim == 2 else ()
+        #: Where each record begins, in an array of them that is read as flat.
+        self._first: Any = np.arange(len(self.y)) * self.y.shape[1] if self.y.ndim == 2 else 0
         self.total = self.count if self.weight is None else self.weight.sum(axis=-1)
         self.ordered = np.sort(self.y) if presorted is None else presorted
         #: Between neighbours in `ordered`; zero in the padding.
         self.gaps = self.ordered[..., 1:] - self.ordered[..., :-1]
-        if self.y.ndim == 1 or not np.isfinite(self.ordered[:, [0, -1]]).all():
+        if self.y.ndim == 1 or not np.isfinite(self.ordered[:, -1] - self.ordered[:, 0]).all():
             np.fmax(self.gaps, 0.0, out=self.gaps)
         self.least, self.largest = self.ranked(0), self.ranked(self.count - 1)
 
@@ -80,7 +81,9 @@ class Records:
 
     def ranked(self, rank: Array | int) -> Array:
         """The value of each record that has this many below it."""
-        return self.ordered[(*self._each, rank)]
+        if self.y.ndim == 1:
+            return self.ordered[rank]
+        return self.ordered.take(self._first + rank % self.y.shape[1])
 
     def tally(self, marked: Array) -> Array:
         """The weighted sum along the last axis: of a mask, how many values are marked."""
@@ -90,16 +93,18 @@ class Records:
         """The `tally` of the values above each of some levels, which lie along a first axis."""
         if self.y.ndim == 1 or self.weight is not None or levels.shape[-1] > 1:
             return self.tally(self.y > levels)
-        # With one level to a record, the values above it are its last in order. So the records
-        # are walked down from the top, side by side, until none is left above.
-        by_rank, counts = self.ordered.T, np.zeros(levels.shape[:-1], dtype=np.int32)
-        levels = np.ascontiguousarray(levels[..., 0])
-        for rank in range(len(by_rank) - 1, -1, -1):
-            values = by_rank[rank].copy()
-            above = values > levels
-            counts[: len(levels)] += above
-            while len(levels) and not above[len(levels) - 1].any() and not np.isnan(values).any():
-                levels = levels[:-1]
+        # With one level to a record, those above it are the last in order. So each level that is
+        # passed at all is placed among its record's values by bisection.
+        counts = np.zeros(levels.shape[:-1], dtype=np.intp)
+        which, record = np.nonzero(self.largest > levels[..., 0])
+        level, first = levels[which, record, 0], self._first[record]
+        lowest_above = last = first + self.count[record] - 1
+        for stride in 2 ** np.arange(self.y.shape[1].bit_length())[::-1]:
+            lower = np.maximum(lowest_above - stride, first)
+            lowest_above = lowest_above + (lower - lowest_above) * (
+                self.ordered.take(lower) > level
+            )
+        counts[which, record] = last - lowest_above + 1
         return counts
 
     def n_independent(self, which: Array) -> Array:

@@ -33,7 +33,7 @@ def count_ties(records: Records) -> Ties | None:
     """None if no record has enough repeated values to matter. Only exact values can be tied."""
     if records.censoring is not None:
         records = records.censoring.exact
-    if records.weight is None and np.count_nonzero(records.gaps) == records.gaps.size:
+    if records.weight is None and not is_any(records.gaps == 0):
         return None
     repeats = records.total - 1 - (records.gaps > 0).sum(axis=-1)
     tied = repeats >= FEWEST_TIED - 1

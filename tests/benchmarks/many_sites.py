@@ -28,8 +28,12 @@ def grid():
     report(
         "`fit_gev`, 100,000 series of 50, per series (peers: the first 50)",
         fitting("skextremes", values),
-        fitting("without `fast`", values, fast=False),
+        fitting("without `fast`", values[:10_000], fast=False),
         InR("evd", pd.DataFrame(few.T), "lapply(d, fgev)", value, per=len(few)),
+    )
+    report(
+        "The same, beside SciPy",
+        fitting("skextremes", values),
         InPython("SciPy", lambda: np.mean([scipy_fit(y) for y in few]), len(few), memory=False),
     )
 
