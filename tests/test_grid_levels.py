@@ -12,6 +12,7 @@ from scipy import optimize, stats
 from skextremes import GEVRegressor, PenalizedGEV, fit_gev
 
 from .helpers import gev_logpdf, gev_quantile, heard, misfit, quiet, read
+from .studies.two_paths import both_paths, limit_differences, real_series
 
 YEARS = np.arange(1971, 2021)
 
@@ -64,6 +65,12 @@ def test_limits_of_real_rivers_are_the_estimators(either_path):
             table = GEVRegressor().fit(None, rivers.iloc[i].dropna()).return_level(None, 100)
             assert_limits(fit, i, table)
     assert (~fit.doubtful).sum() > 25
+
+
+def test_a_short_record_with_two_branches_gets_the_estimators_limits(compiled):
+    rivers = real_series("uk_floods")
+    fast, plain = both_paths(rivers[np.isfinite(rivers).sum(axis=1) == 9], periods=100)
+    assert limit_differences(fast, plain).max() < 2e-3
 
 
 def profile_deviance(y, period, level, top):

@@ -1,7 +1,8 @@
 """exp, log and the normal law without a call or a branch, so that a loop takes several at once.
 
-The C library's would be called for one value at a time, and take most of a fit. These are within a
-few units in the last place, in single and in double precision.
+The C library's would be called for one value at a time, and take most of a fit. Here exp and log
+are within a few units in the last place, in single and in double precision, and Mills's ratio
+within 50.
 """
 
 import math
@@ -19,7 +20,7 @@ from .jit import bits_of, for_each_precision, from_bits, inlined, polynomial
 #: The terms of each series below that leave an error under the rounding of each precision.
 _EXP_TERMS = {np.float32: 6, np.float64: 12}
 _LOG_TERMS = {np.float32: 4, np.float64: 10}
-#: The same for Mills's ratio, and the c that suits it best.
+#: The same for Mills's ratio, and the c in its formula.
 _RATIO_DEGREE, _MIDDLE = {np.float32: 9, np.float64: 21}, 5.0
 _UNSIGNED: dict[type, Any] = {np.float32: np.uint32, np.float64: np.uint64}
 #: log 2 in two parts. The first has few bits, so that its product with any exponent is exact.

@@ -25,8 +25,6 @@ for formula in (far_from_zero, near_zero, location_scale_terms, shape_terms):
 _Z, _TAIL, _X, _X_Z, _X_S, _X_SS = range(0, 6 * BLOCK, BLOCK)
 _BY_LOCATION, _BY_SCALE, _BY_SHAPE = range(6 * BLOCK, 9 * BLOCK, BLOCK)
 _WITH_LOCATION, _WITH_SCALE, _WITH_SHAPE = range(9 * BLOCK, N_COLUMNS * BLOCK, BLOCK)
-
-
 #: A tuple of sums, in either precision.
 Sums: TypeAlias = Numbers
 
@@ -101,13 +99,8 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
         _reduce(series, first, count, coef, rate)
         of_block = real(0)
         for i in range(count):
-            w, z, x, x_z, tail = (
-                weight[i],
-                work[_Z + i],
-                work[_X + i],
-                work[_X_Z + i],
-                work[_TAIL + i],
-            )
+            w, z, tail = weight[i], work[_Z + i], work[_TAIL + i]
+            x, x_z = work[_X + i], work[_X_Z + i]
             reduced = Reduced(x, x_z, z * x_z, work[_X_S + i], work[_X_SS + i])
             # The terms are linear in the pull, so weighting that weights them all.
             pull = Pull(w * (one + shape - tail), w * tail, w, w * x)
@@ -122,10 +115,8 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
             scale_scale += terms.scale_scale
             scale_shape += more.scale_shape
             shape_shape += more.shape_shape
-            work[_BY_LOCATION + i], work[_WITH_LOCATION + i] = (
-                terms.location,
-                terms.location_location,
-            )
+            work[_BY_LOCATION + i] = terms.location
+            work[_WITH_LOCATION + i] = terms.location_location
             work[_BY_SCALE + i], work[_WITH_SCALE + i] = terms.scale, terms.location_scale
             work[_BY_SHAPE + i], work[_WITH_SHAPE + i] = more.shape, more.location_shape
         value += of_block

@@ -14,9 +14,9 @@ W = H - m psi'', that is the step d = u + t v for
 where t is the greater root. Adding a multiple of a a' to W leaves the line u + t v as it is, and
 makes W definite wherever the point is a maximum of l among those of its psi.
 
-This takes a fifth of the passes of `ProfileSearch`, but has none of its guarantees. So where it
-does not settle at such a maximum, well within the bounds, it returns NaN and leaves the limit to
-that.
+This takes about five passes, far fewer than `ProfileSearch`, but has none of its guarantees. So
+where it does not settle at such a maximum, well within the bounds, it returns NaN and leaves the
+limit to that.
 """
 
 import math

@@ -13,9 +13,8 @@ for formula in FORMULAS:
 #: Blocks are taken so many at a time, into columns of one array that lie this far apart. The
 #: compiler can then see that they do not overlap.
 _RUN = 128
-_X1, _X2, _T, _X1_X1, _X1_X2, _X1_T, _X2_X2, _X2_T, _T_T, _VALUE, WORK_SIZE = range(
-    0, 11 * _RUN, _RUN
-)
+WORK_SIZE = 10 * _RUN
+_X1, _X2, _T, _X1_X1, _X1_X2, _X1_T, _X2_X2, _X2_T, _T_T, _VALUE = range(0, WORK_SIZE, _RUN)
 #: `tabulate` has other uses for the first of them.
 _D, _WEIGHT, _OF_LOWER, _OF_HIGHER = range(0, 4 * _RUN, _RUN)
 
@@ -45,7 +44,7 @@ class PairList(NamedTuple):
     t_theta: Array
 
 
-class Sums(NamedTuple):
+class PairTotals(NamedTuple):
     """In the notation of `pair_sums`. All begin as zero."""
 
     #: (places, blocks), and for `mixed` a leading axis of dependence coefficients.
@@ -63,7 +62,7 @@ class Sums(NamedTuple):
 
 @kernel
 def sum_pairs(
-    places: PlaceGrids, x_by_beta: Array, pairs: PairList, work: Array, sums: Sums
+    places: PlaceGrids, x_by_beta: Array, pairs: PairList, work: Array, sums: PairTotals
 ) -> None:
     n_blocks = places.x.shape[1]
     for k, t in enumerate(pairs.t):
@@ -74,10 +73,8 @@ def sum_pairs(
             root1, root2 = places.root_weight[i, start:], places.root_weight[j, start:]
             per_z1, per_z2 = places.per_z[i, start:], places.per_z[j, start:]
             for b in range(count):
-                term, weight = (
-                    log_copula(x1[b], x2[b], per_z1[b], per_z2[b], t),
-                    root1[b] * root2[b],
-                )
+                term = log_copula(x1[b], x2[b], per_z1[b], per_z2[b], t)
+                weight = root1[b] * root2[b]
                 work[_VALUE + b], work[_T + b] = weight * term.value, weight * term.t
                 work[_X1 + b], work[_X2 + b] = weight * term.x1, weight * term.x2
                 work[_X1_X1 + b], work[_X2_X2 + b] = weight * term.x1_x1, weight * term.x2_x2
@@ -87,10 +84,8 @@ def sum_pairs(
             sums.by_t_twice[k] += _total(work[_T_T:], count)
             _add(sums.by_t[k, start:], 1.0, work[_T:], count)
             for m in range(len(x_by_beta)):
-                joined, partner = (
-                    sums.joined[m, pairs.first_joined[k], start:],
-                    x_by_beta[m, j, start:],
-                )
+                joined = sums.joined[m, pairs.first_joined[k], start:]
+                partner = x_by_beta[m, j, start:]
                 for b in range(count):
                     joined[b] += work[_X1_X2 + b] * partner[b]
             for to, once, twice, with_t in ((to_i, _X1, _X1_X1, _X1_T), (to_j, _X2, _X2_X2, _X2_T)):

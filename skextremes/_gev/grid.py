@@ -84,7 +84,7 @@ class GEVGrid(Versioned):
         """Delta-method standard errors of `return_level`.
 
         The error of a long-period level is skewed, so two standard errors either way cover only
-        80-88% in records of 30 to 50 years. ``fit_gev(periods=...)`` gives limits that cover.
+        78-88% in records of 20 to 50 years. ``fit_gev(periods=...)`` gives limits that cover.
         """
         return self._levels(periods, covariate, error=True)
 

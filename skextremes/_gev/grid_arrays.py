@@ -161,9 +161,9 @@ def _fitter(settings: GridSettings, has_covariate: bool) -> ChunkFitter:
 
 def _count_unbounded(limits: Array, wanted: Array) -> int:
     """Of the series whose limits were wanted, those that lack a finite one."""
-    return (
-        int(np.count_nonzero(~np.isfinite(limits[wanted]).all(axis=(1, 2)))) if limits.size else 0
-    )
+    if not limits.size:
+        return 0
+    return int(np.count_nonzero(~np.isfinite(limits[wanted]).all(axis=(1, 2))))
 
 
 def _series_in(array: Array, part: slice) -> Array:

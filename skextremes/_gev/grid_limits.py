@@ -14,6 +14,9 @@ from .grid_estimates import Estimates
 
 #: Limits that the general search seeks at once. More would only take more memory.
 _MOST_LIMITS = 20_000
+#: That is 20 values without a covariate. The profile of a shorter record can have several branches,
+#: and the compiled search may follow a narrower one.
+_FEWEST_PER_COEFFICIENT = 6.5
 
 
 class WantedLevels(NamedTuple):
@@ -26,16 +29,18 @@ class WantedLevels(NamedTuple):
 def profile_limits(batch: Batch, found: Estimates, at: Array, wanted: WantedLevels) -> Array:
     """(series, periods, lower and upper), where each series' standardised covariate is `at`.
 
-    They are those of `ProfileSearch`, to which the compiled search leaves any that it cannot find.
+    They are those of `ProfileSearch`, to which the compiled search leaves short records, and any
+    limit that it cannot find.
     """
     limits = np.full((len(at), len(wanted.exceedance), 2), np.nan)
     penalty, known = batch.layout.penalty(), np.flatnonzero(np.isfinite(found.coef[:, 0] + at))
     if (compiled := batch.compiled_for(len(known))) is not None:
         from .._compiled.limits import LimitProblems
 
-        maxima = LimitProblems(known, found.coef[known], found.naive[known], at[known])
+        long = known[batch.totals[known] >= _FEWEST_PER_COEFFICIENT * batch.layout.size]
+        maxima = LimitProblems(long, found.coef[long], found.naive[long], at[long])
         gumbel = GEV.law.isf(wanted.exceedance)
-        limits[known] = compiled.level_limits(penalty, maxima, gumbel, wanted.cutoff)
+        limits[long] = compiled.level_limits(penalty, maxima, gumbel, wanted.cutoff)
     place, period, end = np.nonzero(np.isnan(limits[known]))
     for part in slices(len(place), _MOST_LIMITS):
         series, side = known[place[part]], 2.0 * end[part] - 1

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._compiled.pairs import WORK_SIZE, PairList, PlaceGrids, Sums, sum_pairs, tabulate
+from .._compiled.pairs import WORK_SIZE, PairList, PairTotals, PlaceGrids, sum_pairs, tabulate
 from .._compiled.series import whole_vectors
 from .._typing import Array
 from .batches import PairBatch
@@ -53,7 +53,7 @@ class CompiledPairTerms(PairTerms):
             t=np.array(t.value),
             t_theta=np.array(np.broadcast_to(t.gradient, (d, n_pairs)), order="C"),
         )
-        sums = Sums(
+        sums = PairTotals(
             by_x=np.zeros((len(batch.places), width)),
             by_x_twice=np.zeros((len(batch.places), width)),
             mixed=np.zeros((d, len(batch.places), width)),
@@ -92,7 +92,8 @@ def table_at_knots(
 ) -> Array:
     """Each pair's log copula density summed over its blocks, (pairs, knots), from grids.
 
-    Single precision leaves an error of 0.01 in a million terms, far below the surrogate's own.
+    Single precision leaves an error of under 0.05 in a million terms, far below the surrogate's
+    own.
     """
     places, table = (
         _as_places(x, present, weight, np.float32),

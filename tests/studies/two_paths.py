@@ -123,17 +123,8 @@ def agreement(label, values):
         fast, plain = both_paths(values, periods=100)
     found, apart = differences(fast, plain), (limit_differences(fast, plain) > 2e-3).any(axis=0)
     trusted = ~fast.doubtful[fast.converged]
-    longest = fast.n_values[fast.converged][apart & trusted].max(initial=0)
     likelihood = f"{found.log_likelihood:.0e}"
-    row(
-        label,
-        len(values),
-        found.converged,
-        likelihood,
-        apart.sum(),
-        (apart & trusted).sum(),
-        longest,
-    )
+    row(label, len(values), found.converged, likelihood, apart.sum(), (apart & trusted).sum())
 
 
 def run(fraction):
@@ -145,7 +136,6 @@ def run(fraction):
         "Log-likelihoods differ by",
         "Limits 0.2% apart",
         "of those, not doubtful",
-        "their longest",
     )
     for length in (50, 25):
         agreement(f"Messy, up to {length} values", messy_series(1, int(10_000 * fraction), length))
