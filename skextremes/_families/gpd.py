@@ -66,7 +66,11 @@ class GPD(Family):
         return log_intensity(self._reduced(y, predictors), *predictors)
 
     def sums(self, y: Array, weight: Array | None, predictors: list[float]) -> Sums:
-        """The log density is linear in x, so `log_intensity` applies to the sums of its terms."""
+        """The log density is -log(scale) - k x, with k = 1 + shape, and so linear in x.
+
+        So the product rule of `log_intensity` applies to the sums of the terms of `_reduced`. Here
+        b is the sum of z x_z, and s that of x_s.
+        """
         log_scale, shape = predictors
         x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives(y * np.exp(-log_scale), shape)
         rows = np.array([x, zx_z, x_s, zx_z * x_z, zx_z * zx_z, x_ss])

@@ -61,15 +61,14 @@ def apply_shape_derivatives(x: Array, shape: Array | float) -> tuple[Array, Arra
 
 def remove_shape_derivatives(z: Array, shape: Numbers) -> Reduced:
     """NaN outside the support."""
-    u, inverse = (
-        shape * z,
-        1 / shape if isinstance(shape, float) and shape else np.divide(1.0, shape),
-    )
+    # On one number, Python's own arithmetic is far quicker than a call of NumPy.
+    u, is_number = shape * z, isinstance(shape, float)
+    inverse = 1 / shape if is_number and shape else np.divide(1.0, shape)
     x = np.log1p(u)
     x *= inverse
     reduced = far_from_zero(z, x, 1.0 / (1.0 + u), inverse)
     small = abs(shape) < SMALL_SHAPE
-    if small if isinstance(shape, float) else np.count_nonzero(small):
+    if small if is_number else np.count_nonzero(small):
         near = np.flatnonzero(small & (np.abs(u) < SMALL_PRODUCT))
         u, z = u.take(near), np.broadcast_to(z, u.shape).take(near)
         exact = near_zero(z, u, reduced.x_z.take(near), np.polyval(SERIES[::-1], u))

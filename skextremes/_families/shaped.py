@@ -145,7 +145,8 @@ class ShapedFamily(ThreeParameterFamily):
         rate, total = np.exp(-log_scale).item(), len(y) if weight is None else weight.sum().item()
         x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives((y - location) * rate, shape)
         loss, slope, bend = self.law.loss(x)
-        # Dx is (-rate a, -b, s), in the first three of these.
+        # With a = x_z, b = z x_z and s = x_s, Dx is (-rate a, -b, s). Below, k_ab is the sum over
+        # the rows of k a b, and ab that of L'' a b; a, b and s alone are plain sums.
         rows, k = np.array([x_z, zx_z, x_s, x, x_ss, loss]), slope + shape
         weighted = rows if weight is None else rows * weight
         a, b, s, sum_x, _, sum_loss = weighted.sum(axis=1).tolist()

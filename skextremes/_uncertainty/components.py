@@ -72,11 +72,8 @@ class Components(NamedTuple):
         if self.is_compiled:
             from .._compiled.mixtures import average_tails
 
-            tails, (location, scale, shape) = (
-                np.empty(len(y)),
-                map(np.ascontiguousarray, self.params),
-            )
-            weights = np.ascontiguousarray(self.weights)
+            location, scale, shape = map(np.ascontiguousarray, self.params)
+            weights, tails = np.ascontiguousarray(self.weights), np.empty(len(y))
             average_tails(np.array(y), location, scale, shape, weights, is_upper, tails)
         else:
             of_each = self.family.sf if is_upper else self.family.cdf

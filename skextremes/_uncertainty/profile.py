@@ -230,6 +230,7 @@ class ProfileSearch:
         blocked = within & (np.abs(psi - before.psi) < _BLOCKED * stride)
         pinched = outside - inside < _PINCHED * stride
         limit = np.where(found, psi + newton, np.where(blocked | pinched, inside, np.nan))
+        # The goal was one move away, so beyond two moves psi is further from it than before.
         overshot = (psi - before.psi) / before.move > 2
         stiffness = before.stiffness * np.where(overshot, _STIFFENING, 1.0)
         points = _Points(
