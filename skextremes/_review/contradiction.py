@@ -1,5 +1,7 @@
 """Records that exceed their fitted levels far too often, or far too seldom."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
@@ -26,28 +28,25 @@ def find_contradictions(records: Records, levels: Levels, fitted_alone: bool) ->
     each site has its own location and scale (`fitted_alone`), as it then almost never fails by
     chance. A censored value that may lie on either side of a level is counted in the fit's favour.
     """
-    records, at_most = records.bounds()
-    observed = possible = records.count_above(levels.by_period)
-    if at_most is not records:
-        possible = at_most.count_above(levels.by_period)
-    chance = _CHANCES if records.y.ndim == 1 else _CHANCES[:, None]
-    expected = records.total * chance
-    too_many = observed > expected + _SCREEN * np.sqrt(expected)
-    too_few = (_FACTOR * possible < expected) & (expected >= _FEWEST_EXPECTED)
-    if not is_any(too_many | too_few):
+    screen = _is_suspect if records.y.ndim == 1 else _which_are_suspect
+    if not is_any(examined := screen(records, levels)):
         return None
-    suspect = (too_many & (observed > _FACTOR * expected)) | too_few
-    observed = np.where(too_few, possible, observed)
-    suspect &= ~np.isnan(levels.design[..., 0])
-    n_independent, examined = np.zeros(records.total.shape), suspect.any(axis=0)
-    n_independent[examined] = records.n_independent(examined)
+    records, at_most = (each.take(examined) for each in records.bounds())
+    by_period, chance = levels.by_period[:, examined], _CHANCES[:, None]
+    certain, possible = (each.tally(each.y > by_period) for each in (records, at_most))
+    fewest, most = _unsuspicious_counts(records.total * chance)
+    too_many, too_few = certain > most, possible < fewest
+    observed, suspect = np.where(too_few, possible, certain), too_many | too_few
     pvalues = np.ones(observed.shape)
-    parts = np.broadcast_arrays(observed, records.total, n_independent, chance)
+    parts = np.broadcast_arrays(observed, records.total, records.n_independent(), chance)
     pvalues[suspect] = _binomial_tail(*(part[suspect] for part in parts))
     exempt = fitted_alone & (chance == 1 / DESIGN_PERIOD)
     significant = pvalues * np.where(exempt, 1, records.n_compared) < _SIGNIFICANCE
+    mask = np.zeros(examined.shape, dtype=bool)
+    mask[examined] = significant.any(axis=0)
 
-    def cause(i: Index) -> str:
+    def cause(index: Index) -> str:
+        i = np.cumsum(examined).reshape(examined.shape)[index] - 1
         # The 100-year level means most to the reader, so it is named if it is among the failures.
         k = np.argmax(significant.T[i] * (1 + (PERIODS == DESIGN_PERIOD)))
         count, too_mild = observed.T[i][k], too_many.T[i][k]
@@ -60,7 +59,43 @@ def find_contradictions(records: Records, levels: Levels, fitted_alone: bool) ->
             f"{PERIODS[k]:,.0f} should pass{weighted}"
         )
 
-    return found(Kind.CONTRADICTION, significant.any(axis=0), cause)
+    return found(Kind.CONTRADICTION, mask, cause)
+
+
+def _unsuspicious_counts(expected: Array) -> tuple[Array, Array]:
+    """The least and the greatest that need no test."""
+    fewest = expected * (expected >= _FEWEST_EXPECTED) / _FACTOR
+    return fewest, np.maximum(expected + _SCREEN * np.sqrt(expected), _FACTOR * expected)
+
+
+@lru_cache(maxsize=256)
+def _unsuspicious_counts_among(total: float) -> tuple[Array, Array]:
+    return _unsuspicious_counts(total * _CHANCES)
+
+
+def _is_suspect(record: Records, levels: Levels) -> Array:
+    """Whether a lone record has a count that needs a test."""
+    at_least, at_most = record.bounds()
+    certain = possible = at_least.tally(at_least.y > levels.by_period)
+    if at_most is not at_least:
+        possible = at_most.tally(at_most.y > levels.by_period)
+    fewest, most = _unsuspicious_counts_among(float(at_least.total))
+    is_unusual = is_any((certain > most) | (possible < fewest))
+    return np.array(is_unusual and not np.isnan(levels.design[0]))
+
+
+def _which_are_suspect(records: Records, levels: Levels) -> Array:
+    """The same for many, without counting. Few are."""
+    at_least, at_most = records.bounds()
+    total, chance = at_least.total, _CHANCES[:, None]
+    if total.min() == total.max():
+        total = total[:1]  # records of one length share their limits
+    fewest, most = _unsuspicious_counts(total * chance)
+    too_many = at_least.has_more_above(levels.by_period, most)
+    # Only the short periods can have too few.
+    short = slice(np.count_nonzero(chance * total.max() >= _FEWEST_EXPECTED))
+    too_few = (fewest[short] > 0) & ~at_most.has_more_above(levels.by_period[short], fewest[short])
+    return (too_many.any(axis=0) | too_few.any(axis=0)) & ~np.isnan(levels.design[..., 0])
 
 
 def _binomial_tail(count: Array, total: Array, n_independent: Array, chance: Array) -> Array:

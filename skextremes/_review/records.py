@@ -79,39 +79,36 @@ class Records:
             self, y=np.where(kept, self.y, np.nan), weight=weight, count=kept.sum(axis=-1)
         )
 
+    def take(self, marked: Array) -> "Records":
+        """The marked records, without their `censoring`. A lone one gains a leading axis."""
+        weight, block = (None if a is None else a[marked] for a in (self.weight, self.block))
+        own = self.y[marked], weight, self.count[marked], self.sign, self.n_compared, block
+        return Records(*own, presorted=self.ordered[marked])
+
     def ranked(self, rank: Array | int) -> Array:
-        """The value of each record that has this many below it."""
+        """The value of each record that has this many below it. An empty record's is NaN."""
         if self.y.ndim == 1:
             return self.ordered[rank]
-        return self.ordered.take(self._first + rank % self.y.shape[1])
+        return self.ordered.take(self._first + np.maximum(rank, 0))
 
     def tally(self, marked: Array) -> Array:
         """The weighted sum along the last axis: of a mask, how many values are marked."""
         return (marked if self.weight is None else marked * self.weight).sum(axis=-1)
 
-    def count_above(self, levels: Array) -> Array:
-        """The `tally` of the values above each of some levels, which lie along a first axis."""
-        if self.y.ndim == 1 or self.weight is not None or levels.shape[-1] > 1:
-            return self.tally(self.y > levels)
-        # With one level to a record, those above it are the last in order. So each level that is
-        # passed at all is placed among its record's values by bisection.
-        counts = np.zeros(levels.shape[:-1], dtype=np.intp)
-        which, record = np.nonzero(self.largest > levels[..., 0])
-        level, first = levels[which, record, 0], self._first[record]
-        lowest_above = last = first + self.count[record] - 1
-        for stride in 2 ** np.arange(self.y.shape[1].bit_length())[::-1]:
-            lower = np.maximum(lowest_above - stride, first)
-            lowest_above = lowest_above + (lower - lowest_above) * (
-                self.ordered.take(lower) > level
-            )
-        counts[which, record] = last - lowest_above + 1
-        return counts
+    def has_more_above(self, levels: Array, limits: Array) -> Array:
+        """Whether the `tally` of the values above each of some levels is over its limit."""
+        if self.weight is not None or levels.shape[-1] > 1:
+            return self.tally(self.y > levels) > limits
+        # With one level to a record, a single value settles it: the first beyond the limit, counted
+        # from the top.
+        rank = self.count - 1 - limits.astype(np.intp)
+        return (rank >= 0) & (self.ranked(rank) > levels[..., 0])
 
-    def n_independent(self, which: Array) -> Array:
-        """The number of independent replicates in the marked records: blocks, or else values."""
+    def n_independent(self) -> Array:
+        """The number of independent replicates in each record: blocks, or else values."""
         if self.block is None:
-            return self.total[which]
-        return 1 + np.count_nonzero(np.diff(np.sort(self.block[which])), axis=-1)
+            return self.total
+        return 1 + np.count_nonzero(np.diff(np.sort(self.block)), axis=-1)
 
     def never_negative(self) -> Array:
         """Which records hold no negative value, in the user's units."""
