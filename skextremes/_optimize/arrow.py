@@ -99,6 +99,8 @@ class Arrow:
         return np.append(np.diag(self.corner), np.einsum("jaa->ja", self.blocks))
 
     def plus_diagonal(self, diagonal: Array) -> "Arrow":
+        if not self.blocks.size:
+            return Arrow.dense(self.corner + np.diag(diagonal))
         common, own = self.split(diagonal)
         blocks = self.blocks + own[:, :, None] * np.eye(own.shape[1])
         return Arrow(self.corner + np.diag(common), self.border, blocks)
@@ -139,7 +141,9 @@ class Arrow:
         if failed or np.isnan(own).any():
             return Inverse(np.full(factor.shape, np.nan), own, lift, np.nan)
         root, _ = lapack.dtrtri(factor)
-        log_det = 2 * np.log(np.diag(factor)).sum() + np.linalg.slogdet(self.blocks)[1].sum()
+        log_det = 2 * np.log(factor.diagonal()).sum()
+        if self.blocks.size:
+            log_det += np.linalg.slogdet(self.blocks)[1].sum()
         return Inverse(root @ root.T, own, lift, log_det)
 
 
@@ -159,6 +163,8 @@ class Inverse:
 
     def __matmul__(self, columns: Array) -> Array:
         """For a vector, or a matrix of them."""
+        if not self.own.size:
+            return self.common @ columns
         common, own = self._split(columns)
         moved = self.common @ (common + _flat(self.lift).T @ _flat(own))
         direct = np.einsum("jab,jb...->ja...", self.own, own)
@@ -166,6 +172,8 @@ class Inverse:
 
     @cached_property
     def entries(self) -> Arrow:
+        if not self.own.size:
+            return Arrow(self.common, self.lift, self.own)
         border = self.lift @ self.common
         return Arrow(self.common, border, self.own + _products(border, self.lift))
 
