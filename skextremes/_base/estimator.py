@@ -3,7 +3,6 @@
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from copy import copy
 from typing import Any, ClassVar, Generic, Protocol, Self, TypeVar, get_args
 
 import numpy as np
@@ -149,8 +148,9 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         """The view of the fit, which is all that tools may use beyond the public members."""
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
-        view = copy(self._result)  # which, unlike `replace`, keeps what the fit has cached
-        vars(view).update(owner=type(self).__name__, n_jobs=self.n_jobs)
+        # Unlike `replace`, this keeps what the fit has cached.
+        view = object.__new__(type(self._result))
+        vars(view).update(vars(self._result), owner=type(self).__name__, n_jobs=self.n_jobs)
         return view
 
     def __sklearn_is_fitted__(self) -> bool:

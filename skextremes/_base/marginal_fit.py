@@ -147,6 +147,10 @@ class MarginalFit(Fit):
     # Parameters
 
     def parameters(self) -> Parameters:
+        return self._parameters
+
+    @cached_property
+    def _parameters(self) -> Parameters:
         layout = self.layout
         if self.model.scaled:
             return ScaledParameters(layout, self.estimate.coef[0])

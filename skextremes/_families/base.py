@@ -1,7 +1,7 @@
 """What a family provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -13,8 +13,16 @@ from .derivatives import Derivatives, Key
 #: Rows of a family's expected information: the entry for each pair of predictors, where not zero.
 Information = dict[Key, Array | float]
 
-#: A sum over rows, its gradient, and minus its Hessian.
-Sums = tuple[float, list[float], list[list[float]]]
+
+class Sums(NamedTuple):
+    """A sum over rows, its gradient, and minus its Hessian."""
+
+    value: float
+    gradient: list[float]
+    information: list[list[float]]
+    #: Works out each row's unweighted gradient, (parameters, rows).
+    row_scores: Callable[[], Array]
+
 
 #: The least spread that a search starts from. Standardised values have a spread near 1.
 LEAST_SPREAD = 1e-9
@@ -146,7 +154,7 @@ class Family(ABC):
         """Predictors to start a search from, one for each row of y (series, values).
 
         The support must hold every value. The shape is `shape` if that is given, and otherwise no
-        more than `heaviest`.
+        more than `heaviest`. Those of a lone series may be numbers.
         """
 
     # A family of excesses is never fitted by L-moments. Every other needs the next three methods.

@@ -78,10 +78,11 @@ class GPD(Family):
         sum_x, b, s, scale_scale, scale_shape, shape_shape = totals.tolist()
         total, k = len(y) if weight is None else weight.sum().item(), 1 + shape
         mixed = k * scale_shape - b
-        return (
+        return Sums(
             -total * log_scale - k * sum_x,
             [k * b - total, -k * s - sum_x],
             [[k * scale_scale, mixed], [mixed, k * shape_shape + 2 * s]],
+            lambda: np.array([k * zx_z - 1, -k * x_s - x]),
         )
 
     def level(self, exceedance: Array, predictors: Sequence[Array]) -> Derivatives:

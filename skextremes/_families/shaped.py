@@ -11,7 +11,7 @@ value of y, and z = (y - location) / scale.
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import ClassVar
 
 import numpy as np
@@ -28,6 +28,8 @@ from .shape_transform import (
 )
 from .shaped_terms import Pull, location_scale_terms, shape_terms
 from .three_parameter import PARAMETERS, StandardForm, ThreeParameterFamily
+
+_ones = lru_cache(maxsize=4)(np.ones)
 
 
 class StandardLaw(StandardForm):
@@ -132,7 +134,7 @@ class ShapedFamily(ThreeParameterFamily):
         return self._relink(d, scale)
 
     def sums(self, y: Array, weight: Array | None, predictors: list[float]) -> Sums | None:
-        """Two small matrix products give every sum, by the chain rule through x.
+        """One small matrix product gives every sum, by the chain rule through x.
 
         With e the unit vector of the shape, and the derivatives Dx and D2x of `reduced`, a row adds
         -k Dx - x e to the gradient, but for the -1 of the log scale; and to the information
@@ -147,15 +149,21 @@ class ShapedFamily(ThreeParameterFamily):
         loss, slope, bend = self.law.loss(x)
         # With a = x_z, b = z x_z and s = x_s, Dx is (-rate a, -b, s). Below, k_ab is the sum over
         # the rows of k a b, and ab that of L'' a b; a, b and s alone are plain sums.
-        rows, k = np.array([x_z, zx_z, x_s, x, x_ss, loss]), slope + shape
-        weighted = rows if weight is None else rows * weight
-        a, b, s, sum_x, _, sum_loss = weighted.sum(axis=1).tolist()
-        k_a, k_b, k_s, _, k_x_ss, _ = weighted.dot(k).tolist()
-        (k_aa, k_ab), (_, k_bb) = (weighted[:2] * k).dot(rows[:2].T).tolist()
-        (aa, ab, a_s), (_, bb, bs), (_, _, ss) = (weighted[:3] * bend).dot(rows[:3].T).tolist()
+        k = slope + shape
+        factors = [_ones(len(y)), k, k * x_z, k * zx_z, bend * x_z, bend * zx_z, bend * x_s]
+        weighted = np.array(factors) if weight is None else np.array(factors) * weight
+        (
+            (a, b, s, sum_x, _, sum_loss),
+            (k_a, k_b, k_s, _, k_x_ss, _),
+            (k_aa, k_ab, _, _, _, _),
+            (_, k_bb, _, _, _, _),
+            (aa, ab, a_s, _, _, _),
+            (_, bb, bs, _, _, _),
+            (_, _, ss, _, _, _),
+        ) = weighted.dot(np.array([x_z, zx_z, x_s, x, x_ss, loss]).T).tolist()
         location_scale, location_shape = rate * (ab + k_aa), rate * (k_ab - a_s - a)
         scale_shape = k_bb - bs - b
-        return (
+        return Sums(
             -sum_loss - shape * sum_x - total * log_scale,
             [rate * k_a, k_b - total, -k_s - sum_x],
             [
@@ -163,6 +171,7 @@ class ShapedFamily(ThreeParameterFamily):
                 [location_scale, bb + k_ab, scale_shape],
                 [location_shape, scale_shape, ss + k_x_ss + 2 * s],
             ],
+            lambda: np.array([rate * k * x_z, k * zx_z - 1, -k * x_s - x]),
         )
 
     def reduced(self, y: Array, predictors: Sequence[Array]) -> Derivatives:

@@ -162,9 +162,11 @@ class ThreeParameterFamily(Family):
         self, y: Array, weight: Array | None, shape: float | None, heaviest: float
     ) -> list[Array]:
         y, weight = sort_for_lmoments(y, weight)
+        if len(y) == 1 and weight is None:
+            y = y[0]  # numbers take a fraction of the time of arrays of one
         with np.errstate(all="ignore"):
             moments = sample_lmoments(y, weight)
-        return self.start_from_lmoments(moments, y[:, 0], y[:, -1], shape, heaviest)
+        return self.start_from_lmoments(moments, y.T[0], y.T[-1], shape, heaviest)
 
     def start_from_lmoments(
         self, moments: Array, least: Array, largest: Array, shape: float | None, heaviest: float
@@ -178,7 +180,7 @@ class ThreeParameterFamily(Family):
                 shapes = self.law.shape_of(third / l_scale, exact=False)
                 shapes = np.fmin(np.fmax(shapes, _LIGHTEST_START), heaviest)
             else:
-                shapes = np.full(len(mean), shape)
+                shapes = np.full(mean.shape, shape)
             matched = np.minimum(shapes, _HEAVIEST_MATCHED)
             location, scale = self._match_lmoments(mean, l_scale, matched)
         # The support ends where this reaches the scale.

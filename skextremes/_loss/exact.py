@@ -29,7 +29,8 @@ class ExactValue:
         if "shape" not in self.names:
             return np.ones(len(predictors[0]), dtype=bool)
         shape, (lower, upper) = predictors[self.names.index("shape")], self.family.shapes.bounded
-        return (lower < shape.min(axis=-1)) & (shape.max(axis=-1) < upper)
+        is_inside = (lower < shape) & (shape < upper)
+        return is_inside[:, 0] if is_inside.shape[1:] == (1,) else is_inside.min(axis=-1)
 
     def typical_values(self, y: Array, weight: Array | None) -> tuple[Array, Array | None]:
         return y, weight

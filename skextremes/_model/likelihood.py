@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._families.base import Sums
 from .._families.derivatives import Derivatives, Key
 from .._loss.contribution import Contribution
 from .._loss.exact import ExactValue
@@ -22,6 +23,8 @@ from .panels import Addresses, Panel
 #: Rows evaluated at once: few enough for the temporaries to stay in the processor's cache, and
 #: enough for threads not to queue for the interpreter between operations.
 CELLS = 30_000
+#: A series whose Hessian is a sum of no more products than this is bound by the cost of calls.
+_FEW_PRODUCTS = 10_000
 
 
 class Likelihood:
@@ -87,6 +90,13 @@ class Likelihood:
 
     def with_row_scores(self, panel: Panel, coef: Array) -> tuple[Evaluation, Array]:
         """Each series' evaluation, and its rows' unweighted gradients (series, size, n)."""
+        if panel.length > CELLS:
+            stretches = (panel.part(slice(None), rows) for rows in slices(panel.length, CELLS))
+            parts, own = zip(*(self.with_row_scores(rows, coef) for rows in stretches), strict=True)
+            totals = (np.sum(terms, axis=0) for terms in zip(*parts, strict=True))
+            return Evaluation(*totals), np.concatenate(own, axis=2)
+        if (sums := self._lone_sums(panel, coef)) is not None:
+            return _as_evaluation(sums), sums.row_scores()[None]
         predictors = self._predictors(panel, coef)
         rows = self.contribution.derivatives(panel.y, predictors)
         scores = row_gradients(rows, panel.designs)
@@ -101,13 +111,16 @@ class Likelihood:
             for span, X in zip(self.spans, panel.designs, strict=True)
         ]
 
+    def _lone_sums(self, panel: Panel, coef: Array) -> Sums | None:
+        """The family's short cut, if it has one and this is one series without covariates."""
+        if self._family_of_constants is None or len(coef) > 1:
+            return None
+        weight = None if panel.weight is None else panel.weight[0]
+        return self._family_of_constants.sums(panel.y[0], weight, coef[0].tolist())
+
     def _evaluate(self, panel: Panel, coef: Array) -> Evaluation:
-        if self._family_of_constants is not None and len(coef) == 1:
-            weight = None if panel.weight is None else panel.weight[0]
-            sums = self._family_of_constants.sums(panel.y[0], weight, coef[0].tolist())
-            if sums is not None:
-                value, gradient, information = sums
-                return Evaluation(np.array([value]), np.array([gradient]), np.array([information]))
+        if (sums := self._lone_sums(panel, coef)) is not None:
+            return _as_evaluation(sums)
         predictors = self._predictors(panel, coef)
         return self._sum(panel, predictors, self.contribution.derivatives(panel.y, predictors))
 
@@ -122,6 +135,11 @@ class Likelihood:
         # The solver's bounds hold an intercept, but not the predictor of every row.
         evaluation.value[~self.contribution.admits(predictors)] = np.nan
         return evaluation
+
+
+def _as_evaluation(sums: Sums) -> Evaluation:
+    value, gradient, information, _ = sums
+    return Evaluation(np.array([value]), np.array([gradient]), np.array([information]))
 
 
 def _sum_rows(rows: Derivatives, weight: Array | None = None) -> Derivatives:
@@ -143,6 +161,8 @@ def chain(
     rows: Derivatives, designs: Sequence[Array | None], spans: Sequence[slice], size: int
 ) -> Evaluation:
     """The sum over each series of its rows' weighted terms (series, n), with g and -H."""
+    if len(rows.value) == 1 and size * size * rows.value.size <= _FEW_PRODUCTS:
+        return _chain_at_once(rows, designs, spans, size)
     count, sums = len(rows.value), _sum_rows(rows)
     gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
     predictors = list(zip(rows.names, spans, designs, strict=True))
@@ -163,3 +183,16 @@ def chain(
             hessian[:, left, right] = block
             hessian[:, right, left] = block.transpose(0, 2, 1)
     return Evaluation(sums.value, gradient, np.negative(hessian, out=hessian))
+
+
+def _chain_at_once(
+    rows: Derivatives, designs: Sequence[Array | None], spans: Sequence[slice], size: int
+) -> Evaluation:
+    """`chain` for one short series, in few calls: each coefficient has a row of x and of l_a."""
+    x, predictor = np.zeros((size, rows.value.size)), np.zeros(size, dtype=np.intp)
+    for k, (span, X) in enumerate(zip(spans, designs, strict=True)):
+        x[span], predictor[span] = 1.0 if X is None else X[0], k
+    gradient = np.einsum("ibn,in->bi", rows.gradient.take(predictor, axis=0), x)
+    curvature = rows.hessian.take(predictor, axis=0).take(predictor, axis=1)
+    information = np.einsum("ijbn,in,jn->bij", curvature, -x, x)
+    return Evaluation(rows.value.sum(axis=1), gradient, information)

@@ -27,7 +27,8 @@ class ColesDixon:
     def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
         """The log penalty and its two derivatives; at zero, those from the left."""
         heavy = shape > 0
-        return coles_dixon(np.where(heavy, shape, 0.5), self.power, self.rate * heavy)
+        # Other shapes have no penalty, and 0.5 stands in for them so that nothing is divided by 0.
+        return coles_dixon(shape * heavy + 0.5 * (shape <= 0), self.power, self.rate * heavy)
 
 
 class MartinsStedinger:

@@ -220,19 +220,6 @@ class RowObjective(MarginalObjective):
             scores[: layout.n_linear, part] = row_gradients(rows, designs)
         return scores
 
-    @np.errstate(all="ignore")
-    def _with_row_scores(self, coef: Array) -> tuple[Evaluation, Array]:
-        """`evaluate` and `row_scores` in one pass, for one site whose rows are not merged."""
-        likelihood = self.batch.likelihood
-        (panel,), totals, scores = likelihood.panels, None, []
-        for stretch in slices(panel.length, CELLS):
-            rows = panel if panel.length <= CELLS else panel.part(slice(None), stretch)
-            sums, (own,) = likelihood.with_row_scores(rows, coef)
-            totals = sums if totals is None else Evaluation(*map(np.add, totals, sums))
-            scores.append(own)
-        assert totals is not None
-        return totals, np.concatenate(scores, axis=1)
-
     def sandwich(
         self, coef: Array, evaluation: Evaluation | None = None, scores: Array | None = None
     ) -> Sandwich:
@@ -271,7 +258,9 @@ class RowObjective(MarginalObjective):
         """
         data, model, scores = self.data, self.model, None
         if evaluation is None and data.site is None and not self._merges_rows:
-            evaluation, scores = self._with_row_scores(coef)
+            likelihood = self.batch.likelihood
+            with np.errstate(all="ignore"):
+                evaluation, (scores,) = likelihood.with_row_scores(likelihood.panels[0], coef)
         evaluation = evaluation or self.evaluate(coef)
         # The density of y is that of standardised y over the unit; a probability has none.
         log_unit = self.batch.exact_totals @ np.log(np.abs(model.unit))

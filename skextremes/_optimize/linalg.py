@@ -60,6 +60,9 @@ def without(matrix: Array, held: Array) -> Array:
 
 def invert(matrix: Array, held: Array | None = None) -> Array:
     """Inverses, NaN where not definite. Rows and columns in `held` are left out and give zero."""
+    if len(matrix) == 1 and held is None:
+        _, inverse, failed = lapack.dposv(matrix[0], np.eye(matrix.shape[-1]))
+        return np.full(matrix.shape, np.nan) if failed else inverse[None]
     identity = np.empty(matrix.shape)
     identity[:] = np.eye(matrix.shape[-1])
     if held is not None:

@@ -60,8 +60,9 @@ class Penalty:
             information += self.quadratic
         if self.prior is not None:
             at, total = coef[:, self.prior_index], gradient[:, self.prior_index]
-            log_prior, slope, curvature = self.prior(at)
-            if self.prior.kink is not None:
+            # A number takes a fraction of the time of an array of one.
+            log_prior, slope, curvature = self.prior(at[0] if len(at) == 1 else at)
+            if self.prior.kink is not None and np.count_nonzero(at) < len(at):
                 slope = np.where(at == 0, np.clip(-total, self.prior.kink, 0), slope)
             value += log_prior
             total += slope
