@@ -226,6 +226,15 @@ def test_return_periods_and_conditionals_in_closed_form():
     assert_allclose(np.log(medians), logs[["volume", "duration"]].assign(one=1) @ line)
 
 
+def test_a_joint_probability_does_not_jump_with_the_rounding_of_equal_quantiles():
+    X, y = make_storms(1, 40, random_state=0)
+    joint = KernelWeightedCopula(margins="lognormal").fit(X, y).predict_distribution(X[:1])
+    at = joint.ppf(0.7)
+    for nudge in 1 + 1e-13 * np.eye(3):
+        assert joint.sf(at * nudge) == approx(joint.sf(at), rel=1e-10)
+        assert joint.cdf(at * nudge) == approx(joint.cdf(at), rel=1e-10)
+
+
 def test_mistakes_are_named():
     for arguments, values, message in [
         ({}, y.assign(peak=y["peak"].mask(y.index == 4)), "'peak' of y must be finite.*row 4"),

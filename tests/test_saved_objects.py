@@ -12,6 +12,10 @@ from .saved_objects import FOLDER, LIBRARIES, VENICE, answers
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
+#: A joint probability was stored at three equal quantiles, where the last bit of each chose the
+#: order of integration. Over the six orders it varies by 2.5e-5 of itself.
+ORDER_OF_INTEGRATION = 3e-5
+
 
 def numbers(version):
     return [int(part) for part in re.findall(r"\d+", version)[:2]]
@@ -39,7 +43,9 @@ def test_a_saved_object_prints_and_gives_the_same_answers(path):
         found = answers(copy)
         assert found.keys() == expected.keys()
         for name, value in found.items():
-            assert_allclose(value, expected[name], rtol=1e-6, atol=1e-10, err_msg=name)
+            is_integral = path.stem == "joint" and name in ("cdf", "sf")
+            rtol = ORDER_OF_INTEGRATION if is_integral else 1e-6
+            assert_allclose(value, expected[name], rtol=rtol, atol=1e-10, err_msg=name)
 
 
 @pytest.mark.parametrize("path", sorted(FOLDER.glob("*/search.saved")), ids=lambda p: p.parent.name)

@@ -27,6 +27,9 @@ _POINTS = 4096
 _OUTER_POINTS, _INNER_POINTS = 2048, 64
 #: The rows times points that are integrated at once, which trades memory for Python's overhead.
 _POINTS_AT_ONCE = 500_000
+#: Limits that agree to so many decimals are integrated in the order given. The order moves the
+#: answer in about its fifth digit, and must not hang on a machine's rounding.
+_TIED_DECIMALS = 9
 
 
 def is_gaussian(df: Array) -> bool:
@@ -143,7 +146,8 @@ def all_below(upper: Array, correlation: Array, df: Array, count: int = _POINTS)
 
     The tightest limit goes first, since the first mass is exact and only the others vary.
     """
-    order, rows = np.argsort(upper, axis=1), np.arange(len(upper))[:, None]
+    order = np.argsort(upper.round(_TIED_DECIMALS), axis=1, kind="stable")
+    rows = np.arange(len(upper))[:, None]
     upper = upper[rows, order]
     correlation = correlation[rows[:, :, None], order[:, :, None], order[:, None, :]]
     probability = np.empty(len(upper))
