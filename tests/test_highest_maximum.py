@@ -109,6 +109,14 @@ def test_the_tabulated_density_is_the_exact_one(law):
         assert_allclose(tabulated, exact, rtol=1e-8, atol=1e-10)
 
 
+def test_large_networks_lose_little_by_tabulating_in_single_precision():
+    x1, x2 = np.random.default_rng(0).gumbel(size=(2, 10_000))
+    single = HuslerReiss().at_knots(x1.astype(np.float32), x2.astype(np.float32))
+    for rough, exact in zip(single, HuslerReiss().at_knots(x1, x2), strict=True):
+        assert rough.dtype == np.float32
+        assert rough.sum(dtype=float) == approx(exact.sum(), rel=1e-6, abs=0.01)
+
+
 @pytest.mark.parametrize("kind", [sx.MaxStableSmith, sx.GeometricGaussian, sx.Schlather])
 def test_the_surrogate_follows_the_likelihood_and_its_derivatives(kind):
     with quiet():

@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import Chebyshev, Polynomial
 
 from .._families import elementary
 from .._families.base import LOG_ROOT_2PI
@@ -20,8 +19,6 @@ from .jit import bits_of, for_each_precision, from_bits, inlined, polynomial
 #: The terms of each series below that leave an error under the rounding of each precision.
 _EXP_TERMS = {np.float32: 6, np.float64: 12}
 _LOG_TERMS = {np.float32: 4, np.float64: 10}
-#: The same for Mills's ratio, and the c in its formula.
-_RATIO_DEGREE, _MIDDLE = {np.float32: 9, np.float64: 21}, 5.0
 _UNSIGNED: dict[type, Any] = {np.float32: np.uint32, np.float64: np.uint64}
 #: log 2 in two parts. The first has few bits, so that its product with any exponent is exact.
 _LOG_2_HIGH, _LOG_2_LOW = 0.693359375, -2.1219444005469057e-4
@@ -133,17 +130,7 @@ def log_normal_pdf(real: Any) -> Callable[[Numbers], Numbers]:
 
 @for_each_precision(elementary.tail_ratio)
 def tail_ratio(real: Any) -> Callable[[Numbers], Numbers]:
-    """For q >= 0, (q + c) times the ratio is smooth in t = (q - c) / (q + c) over all of [-1, 1].
-
-    So it is interpolated at Chebyshev's points (Shepherd and Laframboise 1981).
-    """
-
-    def scaled(t: Numbers) -> Numbers:
-        q = _MIDDLE * (1 + t) / (1 - t)
-        return (q + _MIDDLE) * elementary.tail_ratio(q)
-
-    fitted = Chebyshev.interpolate(scaled, _RATIO_DEGREE[real]).convert(kind=Polynomial)
-    series, one, middle = tuple(fitted.coef.tolist()), real(1), real(_MIDDLE)
+    series, one, middle = elementary.ratio_series(real), real(1), real(elementary.RATIO_MIDDLE)
 
     def ratio(q: Numbers) -> Numbers:
         inverse = one / (abs(q) + middle)

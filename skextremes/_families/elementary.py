@@ -1,6 +1,9 @@
 """The functions that shared formulas call. `_compiled.elementary` has each for a compiled loop."""
 
+from functools import cache
+
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 from scipy import special
 
 from .._typing import Numbers
@@ -8,6 +11,9 @@ from .base import LOG_ROOT_2PI
 
 #: Phi underflows near -38, so below this its logarithm is taken by the slower `log_ndtr`.
 _FAR_LOWER_TAIL = -30.0
+#: The c of `ratio_series`, and the degrees that leave its error near each precision's rounding.
+RATIO_MIDDLE = 5.0
+_RATIO_DEGREE: dict[type, int] = {np.float32: 9, np.float64: 21}
 
 
 def exp(x: Numbers) -> Numbers:
@@ -42,5 +48,28 @@ def log_normal_cdf(q: Numbers, pdf: Numbers, cdf: Numbers) -> tuple[Numbers, Num
 
 
 def tail_ratio(q: Numbers) -> Numbers:
-    """Mills's ratio, Phi(-|q|) / phi(q)."""
-    return np.sqrt(np.pi / 2) * special.erfcx(np.abs(q) / np.sqrt(2))
+    """Mills's ratio, Phi(-|q|) / phi(q). In single precision its series is far the quicker."""
+    if np.result_type(q) != np.float32:
+        return np.sqrt(np.pi / 2) * special.erfcx(np.abs(q) / np.sqrt(2))
+    inverse = 1 / (np.abs(q) + RATIO_MIDDLE)
+    t, total = 1 - 2 * RATIO_MIDDLE * inverse, np.zeros_like(q)
+    for coefficient in reversed(ratio_series(np.float32)):
+        total *= t
+        total += coefficient
+    return total * inverse
+
+
+@cache
+def ratio_series(real: type) -> tuple[float, ...]:
+    """(q + c) times Mills's ratio as a polynomial in t = (q - c) / (q + c), lowest power first.
+
+    For q >= 0 that is smooth over all of [-1, 1], and so is interpolated at Chebyshev's points
+    (Shepherd and Laframboise 1981).
+    """
+
+    def scaled(t: Numbers) -> Numbers:
+        q = RATIO_MIDDLE * (1 + t) / (1 - t)
+        return (q + RATIO_MIDDLE) * tail_ratio(q)
+
+    fitted = Chebyshev.interpolate(scaled, _RATIO_DEGREE[real]).convert(kind=Polynomial)
+    return tuple(map(float, fitted.coef))

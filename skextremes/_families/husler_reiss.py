@@ -186,10 +186,10 @@ def _log_sum_and_shares(log_a: Numbers, log_b: Numbers) -> tuple[Numbers, Number
 
 
 def log_copula_values(x1: Array, x2: Array, each_a: Array) -> Iterator[Array]:
-    """log c without derivatives, for each a in turn."""
+    """log c without derivatives, for each a in turn, in the precision of x."""
     lower, d = np.minimum(x1, x2), np.abs(x2 - x1)
     per_z1, per_z2 = np.exp(-lower), np.exp(-lower - d)
-    for a in each_a:
+    for a in each_a.tolist():
         yield log_copula_value(d, per_z1, per_z2, a / 2, 1 / a)
 
 

@@ -132,9 +132,13 @@ class Pairs:
     def _compiled_batches(self) -> list[PairBatch]:
         return split_pairs(self.points, self.ends, self.n_blocks, compiled=True)
 
+    @property
+    def work(self) -> int:
+        """That of one pass, in terms of a GEV's likelihood."""
+        return self.n_pairs * self.n_blocks * _WORK_OF_A_TERM
+
     def should_compile(self, dependence: Dependence) -> bool:
-        work = self.n_pairs * self.n_blocks * _WORK_OF_A_TERM
-        return isinstance(dependence.bivariate, HuslerReiss) and should_compile(work)
+        return isinstance(dependence.bivariate, HuslerReiss) and should_compile(self.work)
 
     def sums(
         self,

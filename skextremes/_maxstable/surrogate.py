@@ -11,13 +11,14 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.interpolate import CubicSpline
 
+from .._compiled.switch import FEWEST_TERMS
 from .._families.jet import Jet
 from .._optimize.evaluation import Evaluation
 from .._optimize.linalg import group_sum
 from .._parallel import slices
 from .._typing import Array
 from .batches import TERMS_PER_BATCH
-from .bivariate import Bivariate
+from .bivariate import Bivariate, HuslerReiss
 from .dependence import Dependence, log_distance
 from .pairs import Pairs, nearest_first
 
@@ -132,6 +133,8 @@ def _table_at_knots(
     pairs: Pairs, bivariate: Bivariate, x: Array, weight: Array | None, chosen: Array
 ) -> Array:
     """g of the chosen pairs, from the grid of Gumbel values."""
+    if isinstance(bivariate, HuslerReiss) and pairs.work >= FEWEST_TERMS:
+        x = x.astype(np.float32)  # as in the compiled loop
     table = np.empty((len(chosen), len(bivariate.knots)))
     for part in slices(len(chosen), TERMS_PER_BATCH // pairs.n_blocks):
         i, j = pairs.ends[:, chosen[part]]
