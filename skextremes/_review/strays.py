@@ -160,8 +160,9 @@ def find_strays(
     few = np.minimum(n_below, n_above) <= _MOST_STRAYS
     equal = np.where(on_top, high == seen.largest, low == seen.least)
     mask &= few | equal
-    place = (seen.y == np.where(on_top, seen.largest, seen.least)[..., None]).argmax(axis=-1)
-    value = np.take_along_axis(records.y, place[..., None], axis=-1)[..., 0]
+    end, value = np.where(on_top, seen.largest, seen.least), np.full(mask.shape, np.nan)
+    place = (seen.y[mask] == end[mask][:, None]).argmax(axis=-1)
+    value[mask] = records.y[mask][np.arange(len(place)), place]
 
     def cause(i: Index) -> str:
         given = "" if judged is None or logs else " with such covariates"
