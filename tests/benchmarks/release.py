@@ -15,7 +15,7 @@ ROOT = Path(__file__).resolve().parents[2]
 SETUP = """
 import numpy as np, pandas as pd
 from scipy import stats
-from sklearn.model_selection import GridSearchCV, PredefinedSplit
+from sklearn.model_selection import GridSearchCV, PredefinedSplit, cross_val_score
 from skextremes import *
 from skextremes.preprocessing import *
 rng = np.random.default_rng(0)
@@ -62,6 +62,10 @@ WORKS = {
         "d = read('uk_floods'); X = d[['station', 'year']]",
         "fitted(PooledShapeGEV(site='station', block='year'), X, d['flow_m3s'])",
     ),
+    "The same in cross-validation": (
+        "d = read('uk_floods'); X = d[['station', 'year']]; cv = PredefinedSplit(d['year'] % 3)",
+        "cross_val_score(PooledShapeGEV(site='station', block='year'), X, d['flow_m3s'], cv=cv)",
+    ),
     "`MaxStableSmith`, Swiss rainfall": (SWISS, f"fitted(MaxStableSmith{ON_SWISS}"),
     "`GeometricGaussian`, Swiss rainfall": (SWISS, f"fitted(GeometricGaussian{ON_SWISS}"),
     "`GAMLSSSpline`, 20,000 rows": (
@@ -72,6 +76,10 @@ WORKS = {
     "`GAMLSSSpline`, Colorado": (
         "d = read('colorado_maxima'); s = Surface('lon', 'lat')",
         "fitted(GAMLSSSpline([s, 'elev_m'], s), d, d['prcp_mm'])",
+    ),
+    "The same with 100-year levels": (
+        "d = read('colorado_maxima'); s = Surface('lon', 'lat')",
+        "GAMLSSSpline([s, 'elev_m'], s).fit(d, d['prcp_mm']).return_level(d[::50], 100)",
     ),
     "Indiana bandwidth search": (
         """d = read('indiana_events'); y = d[['volume_mm', 'duration_h', 'peak_mm_h']]
