@@ -1,31 +1,47 @@
-"""The tails of weighted averages of GEV laws, whose roots are integrated return levels."""
+"""The tails of weighted averages of GEV laws, whose roots are integrated return levels.
+
+Each law has F = exp(-rate), where rate = exp(-x) for the x of `remove_shape`. The logarithm and the
+two exponentials have a loop each, since in one loop the processor would wait on each in turn.
+"""
+
+import numpy as np
 
 from .._families.shape_transform import UNDERFLOW
 from .._typing import Array
 from .elementary import exp, expm1, log1p
-from .jit import inlined, kernel, loop
+from .jit import kernel, loop
 
 #: Stands for an infinite value, whose logarithm `log1p` does not take.
 _HUGE = 1e308
 
 
-@inlined
-def _tail(y: float, location: float, scale: float, shape: float, is_upper: bool) -> float:
-    """1 - F if `is_upper`, and else F, where F = exp(-exp(-x)) for the x of `remove_shape`."""
-    z = (y - location) / scale
-    x = z if abs(shape) < UNDERFLOW else log1p(min(shape * z, _HUGE)) / shape
-    rate = exp(-x)
-    tail = -expm1(-rate) if is_upper else exp(-rate)
-    # Outside the support, y is below it if the shape is positive.
-    outside = 1.0 if (shape > 0) == is_upper else 0.0
-    return outside if shape * z <= -1 else tail
+@loop
+def _reduce(y: float, location: Array, scale: Array, shape: Array, x: Array) -> None:
+    for k in range(len(x)):
+        z = (y - location[k]) / scale[k]
+        product = shape[k] * z
+        inside = z if abs(shape[k]) < UNDERFLOW else log1p(min(product, _HUGE)) / shape[k]
+        # Outside the support, y is below it if the shape is positive.
+        outside = -np.inf if shape[k] > 0 else np.inf
+        x[k] = outside if product <= -1 else inside
 
 
 @loop
-def _average(y: float, params: tuple[Array, Array, Array], weights: Array, is_upper: bool) -> float:
-    (location, scale, shape), total = params, 0.0
-    for k in range(len(weights)):
-        total += weights[k] * _tail(y, location[k], scale[k], shape[k], is_upper)
+def _to_rates(x: Array) -> None:
+    for k in range(len(x)):
+        x[k] = exp(-x[k])
+
+
+@loop
+def _average(rates: Array, weights: Array, is_upper: bool) -> float:
+    """Of 1 - F if `is_upper`, and else of F."""
+    total = 0.0
+    if is_upper:
+        for k in range(len(weights)):
+            total -= weights[k] * expm1(-rates[k])
+    else:
+        for k in range(len(weights)):
+            total += weights[k] * exp(-rates[k])
     return total
 
 
@@ -40,6 +56,8 @@ def average_tails(
     out: Array,
 ) -> None:
     """For each row's y. The parameters and the weights are (rows, draws)."""
+    work = np.empty(weights.shape[1])
     for row in range(len(y)):
-        params = location[row], scale[row], shape[row]
-        out[row] = _average(y[row], params, weights[row], is_upper)
+        _reduce(y[row], location[row], scale[row], shape[row], work)
+        _to_rates(work)
+        out[row] = _average(work, weights[row], is_upper)
