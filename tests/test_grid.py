@@ -61,9 +61,10 @@ def test_lmoments_agree_with_the_estimator():
         assert_allclose(np.diag(result.naive_cov[i]) ** 0.5, np.diag(model.naive_cov_) ** 0.5, 0.2)
 
 
-def test_any_axis_threads_and_progress(capsys):
+def test_any_axis_threads_and_progress(capsys, monkeypatch):
     values = grid(70, 100)
     plain = fit_gev(values, penalty="martins-stedinger")
+    monkeypatch.setattr("skextremes._gev.grid_arrays._CHUNK_CELLS", 100_000)
     moved = np.ascontiguousarray(values.transpose(0, 2, 1))
     other = fit_gev(moved, axis=1, penalty="martins-stedinger", n_jobs=2, progress=True)
     assert_allclose(other.return_level(100), plain.return_level(100))
@@ -104,12 +105,13 @@ def test_bad_arguments_are_named():
 
 @pytest.fixture(scope="module")
 def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    # Without a port of its own the scheduler asks for 8787, which another test process may hold.
+    options = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+    cluster = LocalCluster(host="127.0.0.1", n_workers=2, threads_per_worker=1, **options)
+    with cluster, Client(cluster) as client:
         yield client
 
 
-@pytest.mark.filterwarnings("ignore:.*[Pp]ort.*in use")
 def test_apply_ufunc_on_a_cluster(client):
     def levels(values):
         fit = fit_gev(values)
