@@ -1,8 +1,11 @@
 """One record: a small fit, its profile intervals, a million rows, and the import."""
 
 import importlib.util
+import os
 import subprocess
 import sys
+import tempfile
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -103,13 +106,18 @@ def million_rows():
 
 
 def importing():
-    def load(module):
-        command = [sys.executable, "-c", f"import {module}"]
-        return InPython(
-            module, lambda: subprocess.run(command, check=True), memory=False, wall=True
-        )
+    """From bytecode, as after an install, whether or not this checkout may keep any."""
 
-    report("Import, by the clock", load("sklearn.linear_model"), load("skextremes"))
+    def load(module, folder):
+        command = [sys.executable, "-c", f"import {module}"]
+        settings = {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        run = partial(subprocess.run, command, check=True, env=os.environ | settings)
+        run()
+        return InPython(module, run, memory=False, wall=True)
+
+    with tempfile.TemporaryDirectory() as folder:
+        modules = ("sklearn.linear_model", "skextremes")
+        report("Import, by the clock", *(load(module, folder) for module in modules))
 
 
 BENCHMARKS = [small_fit, intervals, integrated, million_rows, importing]
