@@ -30,8 +30,8 @@ from .grid_status import FITTED, NO_MAXIMUM
 from .grid_warning import warn_of_grid
 
 #: Values that one thread fits at once. That bounds the memory, and is enough series to spread the
-#: interpreter's cost for each Newton step.
-_CHUNK_CELLS = 500_000
+#: interpreter's cost, for which threads queue.
+_CHUNK_CELLS = 1_000_000
 #: Without the compiled loops, the limits of one level take about as long as so many fits.
 _FITS_PER_LEVEL = 10
 #: The likelihood alone is not level at a penalised maximum, so its error there is of the order of
