@@ -82,8 +82,15 @@ class Smith(Dependence):
         # With r = tanh(c), (e^2 - 2 r e n + n^2) / (1 - r^2) = (e cosh c - n sinh c)^2 + n^2.
         e, n = self.turned(lags).T
         per_e, per_n, c = (-0.5 * coef["cov11"]).exp(), (-0.5 * coef["cov22"]).exp(), coef["cov12"]
-        across = per_e * c.cosh() * e + per_n * -c.sinh() * n
-        return (across.squared() + per_n.squared() * (n * n)).log_of_root()
+        of_e, of_n = per_e * c.cosh(), per_n * -c.sinh()
+        a_squared = (of_e.value * e + of_n.value * n) ** 2 + (per_n.value * n) ** 2
+        # Multiplied out, a^2 is linear in e^2, e n and n^2, so the derivatives of all pairs are
+        # one product of matrices. For a thin ellipse that form would lose digits of a^2 itself.
+        products = np.array([e * e, e * n, n * n])
+        factors = of_e.squared(), 2 * of_e * of_n, of_n.squared() + per_n.squared()
+        gradient = np.concatenate([factor.gradient for factor in factors], axis=-1) @ products
+        hessian = np.concatenate([factor.hessian for factor in factors], axis=-1) @ products
+        return Jet(a_squared, gradient, hessian).log_of_root()
 
     def special_cases(self) -> list[Dependence]:
         return [Smith(isotropic=True)] if self.directional else []

@@ -111,7 +111,7 @@ class Surrogate:
         value, slope, bend = self._look_up(s.value)
         ds = np.broadcast_to(s.gradient, (coef.shape[1], *slope.shape)).transpose(1, 0, 2)
         hessian = (ds * bend[:, None]) @ ds.transpose(0, 2, 1)
-        hessian += (s.hessian * slope).sum(axis=3).transpose(2, 0, 1)
+        hessian += np.einsum("ij...k,...k->...ij", s.hessian, slope)
         return Evaluation(value.sum(axis=1), (ds @ slope[:, :, None])[:, :, 0], -hessian)
 
 
