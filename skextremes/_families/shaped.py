@@ -29,6 +29,7 @@ from .shape_transform import (
 from .shaped_terms import Pull, location_scale_terms, shape_terms
 from .three_parameter import PARAMETERS, StandardForm, ThreeParameterFamily
 
+#: Every pass over a short record needs the same row of ones, which is only read.
 _ones = lru_cache(maxsize=4)(np.ones)
 
 

@@ -134,7 +134,8 @@ def _table_at_knots(
 ) -> Array:
     """g of the chosen pairs, from the grid of Gumbel values."""
     if isinstance(bivariate, HuslerReiss) and pairs.work >= FEWEST_TERMS:
-        x = x.astype(np.float32)  # as in the compiled loop
+        # The compiled loop would take this work, so the scan has its precision on either path.
+        x = x.astype(np.float32)
     table = np.empty((len(chosen), len(bivariate.knots)))
     for part in slices(len(chosen), TERMS_PER_BATCH // pairs.n_blocks):
         i, j = pairs.ends[:, chosen[part]]
