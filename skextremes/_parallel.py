@@ -1,6 +1,7 @@
 """Cutting work into independent pieces, and threads to do them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextvars import copy_context
 from typing import TypeVar
 
 from joblib import Parallel, delayed
@@ -30,7 +31,9 @@ def map_threads(
         results = map(function, pieces)
     else:
         pool = Parallel(n_jobs=n_jobs, backend="threading", return_as="generator")
-        results = pool(delayed(function)(piece) for piece in pieces)
+        # Each piece sees the caller's context, which mutes warnings and counts work.
+        context = copy_context()
+        results = pool(delayed(context.copy().run)(function, piece) for piece in pieces)
     for result in results:
         bar.advance(1)
         yield result

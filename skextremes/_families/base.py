@@ -80,6 +80,8 @@ class Family(ABC):
     of_excesses: ClassVar[bool] = False
     #: The name of a family that has this one as a special case.
     nested_in: ClassVar[str | None] = None
+    #: Roughly, the time that its derivatives take beside the GEV's. Trials of remedies count by it.
+    relative_cost: float = 1.0
     #: A family without a shape leaves this as it is.
     shapes: ShapeRange = ShapeRange((-np.inf, np.inf), (-np.inf, np.inf), (-np.inf, np.inf))
 

@@ -26,6 +26,7 @@ def _log10(y: Array) -> Array:
 class LogPearsonIII(Family):
     name = "log-pearson3"
     positive = True
+    relative_cost = PearsonIII.relative_cost
 
     def __init__(
         self,

@@ -28,6 +28,7 @@ class Negated(Family):
     def __init__(self, inner: Family) -> None:
         self.inner, self.name, self.shapes = inner, inner.name, inner.shapes
         self.parameters, self.links, self.units = inner.parameters, inner.links, inner.units
+        self.relative_cost = inner.relative_cost
 
     def options(self) -> dict[str, object]:
         return {**self.inner.options(), "negated": True}

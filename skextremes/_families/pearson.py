@@ -135,6 +135,7 @@ class PearsonIII(ThreeParameterFamily):
 
     name = "pearson3"
     law = StandardPearson()
+    relative_cost = 2.5
 
     def __init__(
         self,
