@@ -16,6 +16,7 @@ from .helpers import (
     assert_covariance,
     gev_quantile,
     jacobian,
+    misfit,
     numeric_covariances,
     numeric_hessian,
     region,
@@ -104,6 +105,7 @@ def assert_maximum(model, rows, block=None):
 
 @pytest.mark.parametrize("link", ["log", "identity"])
 @pytest.mark.parametrize("sign", [1, -1])
+@misfit
 def test_a_regression_with_blocks(sign, link):
     X, values = trend_record(n=120)
     X["decade"], y = X["year"] // 10, mixed(sign * values, *sorted([sign * 54, sign * 85]), 3)
@@ -121,6 +123,7 @@ def test_a_regression_with_blocks(sign, link):
     assert_maximum(model, rows, X["decade"])
 
 
+@misfit
 @pytest.mark.parametrize("minima", [False, True])
 def test_log_pearson_with_scaling_describes_y_itself_for_maxima_or_minima(minima):
     X, values = trend_record(n=150)
@@ -214,3 +217,19 @@ def test_a_skew_beyond_two_is_a_maximum_once_the_lower_end_is_censored():
     assert model.params_[2] == pytest.approx(3, abs=0.5) and model.doubts_ == ()
     with pytest.warns(UserWarning, match="boundary shape = 2"):
         sx.DistributionRegressor(family="pearson3").fit(None, values)
+
+
+@pytest.mark.parametrize("censoring", [{"below": "median"}, {"resolution": 5}])
+def test_a_censored_gamma_whose_scale_alone_has_a_covariate(censoring):
+    x = np.linspace(-1, 1, 200)
+    variation = np.exp(-0.7 + 0.6 * x)
+    values = np.random.default_rng(0).gamma(variation**-2, 30 * variation**2)
+    y = censor(5 * np.ceil(values / 5), **censoring)
+
+    def minus_log_likelihood(p):
+        order = np.exp(-2 * (p[1] + p[2] * x))
+        return -by_scipy(stats.gamma(order, scale=p[0] / order), y["lower"], y["upper"]).sum()
+
+    best = minimize(minus_log_likelihood, [30, -0.7, 0.6], method="Nelder-Mead", tol=1e-8)
+    model = sx.DistributionRegressor(None, "x", family="gamma").fit({"x": x}, y)
+    assert_allclose([*model.params_, model.log_likelihood_], [*best.x, -best.fun], rtol=1e-5)

@@ -42,6 +42,7 @@ class Gamma(Family):
     links = ("log", "log")
     units = ("log-size", "pure")
     positive = True
+    relative_cost = 1.5
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """The log scale acts through log a, which is -2 times it."""
@@ -75,14 +76,16 @@ class Gamma(Family):
         )
 
     def normal_scores(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
-        if y.ndim == 2 and predictors[0].shape[-1] == 1:
-            # Gauge records repeat a few values, and the incomplete gamma function is slow.
+        """Gauge records repeat a few values, and the incomplete gamma function is slow.
+
+        So where each series has one set of predictors, each distinct value is worked out once.
+        """
+        if y.ndim == 2 and all(eta.shape[-1] == 1 for eta in predictors):
             codes, values = pd.factorize(y.ravel(), use_na_sentinel=False)
             if 2 * len(values) < y.shape[1]:
-                distinct = self._normal_scores(values, predictors)
-                cells = codes.reshape(y.shape) + len(values) * np.arange(len(y))[:, None]
-                flat = distinct.stack.reshape(len(distinct.stack), -1)
-                return distinct.with_stack(flat.take(cells, axis=1))
+                distinct = self._normal_scores(values[None], predictors)
+                stack = np.take_along_axis(distinct.stack, codes.reshape(1, *y.shape), axis=2)
+                return distinct.with_stack(stack)
         return self._normal_scores(y, predictors)
 
     def _normal_scores(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
