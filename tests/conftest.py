@@ -1,11 +1,15 @@
 """Fixtures that several files use."""
 
+import os
+
 import matplotlib.pyplot as plt
 import pytest
 
 from skextremes._compiled import switch
 
 plt.switch_backend("Agg")
+# So that the path which a test takes does not depend on the tests before it.
+os.environ.setdefault(switch.SWITCH, "1")
 
 
 @pytest.fixture
@@ -21,7 +25,7 @@ def closing_figures():
 def compiled(monkeypatch):
     """Any batch counts as large, so that small data take the compiled loops."""
     pytest.importorskip("numba")
-    monkeypatch.delenv(switch.SWITCH, raising=False)
+    monkeypatch.setenv(switch.SWITCH, "1")
     monkeypatch.setattr(switch, "FEWEST_TERMS", 1)
 
 

@@ -38,8 +38,32 @@ from skextremes._compiled.mixtures import average_tails as loop
 
 zero, one, out = np.zeros((1, 1)), np.ones((1, 1)), np.empty(1)
 loop(zero[0], zero, one, zero, one, False, out)
-print(out[0], sum(loop.stats.cache_hits.values()), loop.targetoptions["nogil"])
+print(out[0], sum(loop.compiled.stats.cache_hits.values()), loop.compiled.targetoptions["nogil"])
 """
+#: Whether the smallest loop has been compiled, after each call of 2,500 integrated levels.
+REPEATED_WORK = """
+import sys
+import numpy as np
+import skextremes as sx
+from skextremes._compiled.mixtures import average_tails as loop
+
+rng = np.random.default_rng(0)
+X = rng.normal(size=(2500, 1))
+model = sx.GEVRegressor(predictive="integrated").fit(X[:60], rng.gumbel(size=60))
+for _ in range({n_calls}):
+    model.predict_distribution(X).sf(5.0)
+    print(len(loop.compiled.signatures))
+"""
+FIRST_GRID = """
+import numpy as np
+import skextremes as sx
+from skextremes._compiled import climb, likelihoods, limits
+
+sx.fit_gev(np.random.default_rng(0).gumbel(size=(500, 50)), periods=100)
+print(any(loop.is_ready() for loop in (climb.climb, likelihoods.evaluate, limits.find_limits)))
+"""
+#: As over a quota, files can be created, but nothing can be put in them.
+FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
 
 
 def run(script, folder, **environment):
@@ -53,6 +77,27 @@ def run(script, folder, **environment):
 
 def test_small_work_and_the_switch_never_import_numba(tmp_path):
     assert run(SMALL_WORK, tmp_path) == ["False"]
+
+
+def test_a_first_call_that_would_not_repay_it_compiles_nothing(tmp_path):
+    pytest.importorskip("numba")
+    assert run(FIRST_GRID, tmp_path, NUMBA_CACHE_DIR=str(tmp_path)) == ["False"]
+
+
+def test_repeated_work_compiles_in_the_end_and_the_next_process_gains_at_once(tmp_path):
+    pytest.importorskip("numba")
+    first, later = (
+        run(REPEATED_WORK.format(n_calls=n_calls), tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+        for n_calls in (17, 1)
+    )
+    assert (first[0], first[-1], later) == ("0", "1", ["1"])
+
+
+def test_a_full_disk_does_not_stop_a_loop(tmp_path):
+    pytest.importorskip("numba")
+    pytest.importorskip("resource")
+    probability, _, _ = run(FULL_DISK + ONE_LOOP, tmp_path, NUMBA_CACHE_DIR=str(tmp_path))
+    assert float(probability) == pytest.approx(np.exp(-1))
 
 
 def test_a_read_only_install_caches_elsewhere_or_else_compiles_anew(tmp_path):

@@ -1,6 +1,7 @@
 """How functions are compiled, and the few machine instructions that they need."""
 
 import hashlib
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -35,14 +36,33 @@ def _fingerprint() -> str:
 _FINGERPRINT = _fingerprint()
 
 
-def kernel(function: Function) -> Function:
+class CompiledFunction:
     """A function that Python calls. It releases the GIL, and is cached if any folder allows."""
-    function.__qualname__ += f"_{_FINGERPRINT}"
-    try:
-        compiled = numba.njit(function, nogil=True, cache=True, **_IN_ORDER)
-    except RuntimeError:  # Neither the package's folder nor the user's cache can be written to.
-        compiled = numba.njit(function, nogil=True, **_IN_ORDER)
-    return cast(Function, compiled)
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        function.__qualname__ += f"_{_FINGERPRINT}"
+        try:
+            self.compiled = numba.njit(function, nogil=True, cache=True, **_IN_ORDER)
+        except RuntimeError:  # Neither the package's folder nor the user's cache can be written to.
+            self.compiled = numba.njit(function, nogil=True, **_IN_ORDER)
+
+    def __call__(self, *arguments: Any) -> Any:
+        try:
+            return self.compiled(*arguments)
+        except OSError:
+            # On a full disk Numba fails to save what it has compiled, but keeps it in memory.
+            return self.compiled(*arguments)
+
+    def is_ready(self) -> bool:
+        """Whether it has been compiled, by this process or by one that saved it."""
+        folder, name = self.compiled.stats.cache_path, self.compiled.py_func.__qualname__
+        saved = f"*.{name}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbc"
+        return bool(self.compiled.signatures or (folder and any(Path(folder).glob(saved))))
+
+
+def kernel(function: Function) -> Function:
+    """The decorator that makes a `CompiledFunction`, and keeps the function's signature."""
+    return cast(Function, CompiledFunction(function))
 
 
 def loop(function: Function) -> Function:

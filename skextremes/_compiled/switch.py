@@ -1,25 +1,66 @@
-"""Whether to use the compiled loops. This is the one module here that does not import Numba."""
+"""Whether to use the compiled loops. This is the one module here that does not import Numba.
 
+Large work uses a loop that is ready: compiled in this process, or kept on disk by an earlier one.
+Compiling takes seconds, so a loop that is not ready is compiled only when that would be repaid: by
+the work in hand, or by all the work that this process has already done without it. Nobody then
+waits more than about twice as long as they would have with foresight.
+"""
+
+import importlib
 import importlib.util
 import os
+from collections import defaultdict
 from functools import cache
+from typing import NamedTuple
 
 from .._warnings import warn
 
-#: The environment variable that turns them off, if it is "0".
+#: The environment variable that turns the loops off if it is "0". If it is "1", all large work uses
+#: them, however long they take to compile.
 SWITCH = "SKEXTREMES_FAST"
 #: Work is large if one pass over it has so many terms of a GEV likelihood. NumPy's path then takes
 #: a tenth of a second or more, and a few such calls repay the half second of loading Numba.
 FEWEST_TERMS = 200_000
 
 
+class Loop(NamedTuple):
+    """A compiled function, by its module in this folder and its name."""
+
+    module: str
+    name: str
+    #: The time that it takes to compile, over the time that it saves on one term.
+    repaying_terms: float
+
+
+# Measured, they take 10, 3, 1.5, 1, 1 and 4 seconds to compile.
+CLIMB = Loop("climb", "climb", 4e7)
+LIMITS = Loop("limits", "find_limits", 4e7)
+EVALUATE = Loop("likelihoods", "evaluate", 5e7)
+VALUES = Loop("likelihoods", "values", 1e8)
+TAILS = Loop("mixtures", "average_tails", 4e6)
+PAIRS = Loop("pairs", "sum_pairs", 7e7)
+
+#: The terms of large work that this process has done without each loop.
+_done_without: defaultdict[Loop, float] = defaultdict(float)
+
+
 def is_large(n_terms: float) -> bool:
-    """It depends on the work alone, so that no answer depends on what was run before."""
     return n_terms >= FEWEST_TERMS and os.environ.get(SWITCH) != "0"
 
 
-def should_compile(n_terms: float) -> bool:
-    return is_large(n_terms) and _can_compile()
+def should_compile(loop: Loop, n_terms: float, whole_work: float = 0) -> bool:
+    """For work of so many terms, which may be a piece of some whole work of more."""
+    if not (is_large(max(n_terms, whole_work)) and _can_compile()):
+        return False
+    if os.environ.get(SWITCH) == "1" or _is_ready(loop):
+        return True
+    _done_without[loop] += n_terms
+    return max(_done_without[loop], whole_work) >= loop.repaying_terms
+
+
+def _is_ready(loop: Loop) -> bool:
+    module = importlib.import_module(f".{loop.module}", __package__)
+    return bool(getattr(module, loop.name).is_ready())
 
 
 @cache

@@ -54,7 +54,9 @@ def _sorted_start(batch: Batch) -> Array:
     y, counts = batch.likelihood.panels[0].y, batch.totals
     moments = np.empty((3, len(y)))
     for n, rows in _by_length(counts):
-        moments[:, rows] = (y[rows, :n] @ lmoment_weights(n).T.copy()).T
+        # A matrix product would round a series by its place in the chunk, and the limits, which are
+        # found in single precision, would then depend on how the array was cut.
+        moments[:, rows] = np.einsum("sn,rn->rs", y[rows, :n], lmoment_weights(n))
     largest, heaviest = y[np.arange(len(y)), counts - 1], heaviest_start(batch.layout)
     return np.column_stack(GEV().start_from_lmoments(moments, y[:, 0], largest, None, heaviest))
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compiled.switch import LIMITS
 from .._families.gev import GEV
 from .._model.batch import Batch
 from .._model.quantities import level_quantities
@@ -17,6 +18,8 @@ _MOST_LIMITS = 20_000
 #: That is 20 values without a covariate. The profile of a shorter record can have several branches,
 #: and the compiled search may follow a narrower one.
 _FEWEST_PER_COEFFICIENT = 6.5
+#: Without the compiled loops, the limits of one level take about as long as so many fits.
+FITS_PER_LEVEL = 10
 
 
 class WantedLevels(NamedTuple):
@@ -34,7 +37,8 @@ def profile_limits(batch: Batch, found: Estimates, at: Array, wanted: WantedLeve
     """
     limits = np.full((len(at), len(wanted.exceedance), 2), np.nan)
     penalty, known = batch.layout.penalty(), np.flatnonzero(np.isfinite(found.coef[:, 0] + at))
-    if (compiled := batch.compiled_for(len(known))) is not None:
+    passes = FITS_PER_LEVEL * len(wanted.exceedance)
+    if (compiled := batch.compiled_for(LIMITS, len(known), passes)) is not None:
         from .._compiled.limits import LimitProblems
 
         long = known[batch.totals[known] >= _FEWEST_PER_COEFFICIENT * batch.layout.size]

@@ -5,10 +5,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, spatial
 
-from .._compiled.switch import should_compile
+from .._compiled.switch import PAIRS, should_compile
 from .._memory import expect_temporaries
 from .._parallel import map_threads
 from .._typing import Array
+from .._work import TERMS_PER_UNIT, spend
 from .batches import PairBatch, split_pairs
 from .bivariate import HuslerReiss
 from .dependence import Dependence
@@ -138,7 +139,7 @@ class Pairs:
         return self.n_pairs * self.n_blocks * _WORK_OF_A_TERM
 
     def should_compile(self, dependence: Dependence) -> bool:
-        return isinstance(dependence.bivariate, HuslerReiss) and should_compile(self.work)
+        return isinstance(dependence.bivariate, HuslerReiss) and should_compile(PAIRS, self.work)
 
     def sums(
         self,
@@ -155,6 +156,7 @@ class Pairs:
         `x` is each row's Gumbel value, and `jacobian` its derivatives in the marginal
         coefficients, (m, rows), or None if those are fixed. `weight` is that of each block.
         """
+        spend(self.work / TERMS_PER_UNIT)
         kind, batches = PairTerms, self.batches
         if self.should_compile(dependence):
             from .compiled import CompiledPairTerms

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._compiled.switch import is_large, should_compile
+from .._compiled.switch import CLIMB, EVALUATE, VALUES, Loop, is_large, should_compile
 from .._optimize.evaluation import Evaluation
 from .._optimize.linalg import invert
 from .._optimize.newton import Solution, maximize
@@ -61,16 +61,18 @@ class Batch:
             self.layout, own, None, totals[series], self.tol, exact[series], self.whole_work
         )
 
-    def compiled_for(self, n_evaluations: int) -> "CompiledSeries | None":
-        """The compiled form, if there is one and so many evaluations of a series are worth it."""
+    def compiled_for(self, loop: Loop, n_series: int, passes: int = 1) -> "CompiledSeries | None":
+        """The compiled form, if there is one and `loop` is worth using on so many series.
+
+        `passes` is the number of times that the loop's work counts beside that of a fit.
+        """
         panels = self.likelihood.panels
         # The panels go by length, so the middle one is typical. One long series is left to the
         # matrix products, which are as fast.
-        n_terms = 0 if n_evaluations == 1 else n_evaluations * panels[len(panels) // 2].length
-        worth = max(n_terms, self.whole_work)
-        if is_large(worth) and self.layout.has_compiled_form and should_compile(worth):
-            return self._compiled
-        return None
+        n_terms = 0 if n_series == 1 else passes * n_series * panels[len(panels) // 2].length
+        if not (is_large(max(n_terms, self.whole_work)) and self.layout.has_compiled_form):
+            return None
+        return self._compiled if should_compile(loop, n_terms, self.whole_work) else None
 
     @cached_property
     def _compiled(self) -> "CompiledSeries":
@@ -80,12 +82,12 @@ class Batch:
 
     def evaluate(self, coef: Array, series: Array) -> Evaluation:
         """The log-likelihood of each listed series at its row of `coef`, with its derivatives."""
-        compiled = self.compiled_for(len(series))
+        compiled = self.compiled_for(EVALUATE, len(series))
         return (self.likelihood if compiled is None else compiled.evaluate)(coef, series)
 
     def values(self, coef: Array, series: Array) -> Array:
         """The log-likelihoods alone, of each at many coefficients (series, count, size)."""
-        compiled = self.compiled_for(coef.shape[0] * coef.shape[1])
+        compiled = self.compiled_for(VALUES, coef.shape[0] * coef.shape[1])
         return (self.likelihood if compiled is None else compiled).values(coef, series)
 
     def climb(
@@ -98,7 +100,7 @@ class Batch:
         with_covariances: bool = False,
     ) -> "Climbed | None":
         """The compiled search, which may leave some series unfinished; None if there is none."""
-        if (compiled := self.compiled_for(len(series))) is None:
+        if (compiled := self.compiled_for(CLIMB, len(series))) is None:
             return None
         from .._compiled.climb import Problems
 

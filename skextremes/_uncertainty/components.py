@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled.switch import should_compile
+from .._compiled.switch import TAILS, should_compile
 from .._families.base import Family
 from .._families.gev import GEV
 from .._model.layout import Layout
@@ -23,7 +23,7 @@ _WORK_OF_A_DRAW = 0.1
 def is_compiled(family: Family, whole_work: float) -> bool:
     """Whether the compiled loop takes the tails, in work of so many pairs of a row and a draw."""
     is_plain_gev = isinstance(family, GEV) and family.fixed_shape is None
-    return is_plain_gev and should_compile(whole_work * _WORK_OF_A_DRAW)
+    return is_plain_gev and should_compile(TAILS, whole_work * _WORK_OF_A_DRAW)
 
 
 class Components(NamedTuple):
@@ -37,7 +37,7 @@ class Components(NamedTuple):
 
     @classmethod
     def of(
-        cls, layout: Layout, linear: list[Array], weights: Array, whole_work: float
+        cls, layout: Layout, linear: list[Array], weights: Array, is_compiled: bool
     ) -> "Components":
         """Under an identity link, a draw is left out of any row where its scale is not positive."""
         family = layout.family
@@ -46,7 +46,7 @@ class Components(NamedTuple):
             possible = params[k] > 0
             params[k], weights = np.where(possible, params[k], 1.0), weights * possible
             weights /= weights.sum(axis=-1, keepdims=True)
-        return cls(family, params, weights, is_compiled(family, whole_work))
+        return cls(family, params, weights, is_compiled)
 
     def take(self, rows: Array) -> "Components":
         if len(rows) == len(self.weights):

@@ -53,7 +53,7 @@ class MixtureDistribution(Distribution):
     def _known(self) -> Array:
         return ~np.isnan(self.params["scale"])
 
-    def _components(self, layout: Layout, rows: Array, whole_work: float = 0) -> Components:
+    def _components(self, layout: Layout, rows: Array, compiled: bool = False) -> Components:
         """A predictor x' coef has the draws x' center + (x' root) points."""
         draws, site = self._draws, self._site[rows]
         points, weights = draws.points, draws.shares(site)
@@ -66,7 +66,7 @@ class MixtureDistribution(Distribution):
             middle = np.einsum("ri,ri->r", x, draws.center[site, span])
             root = draws.root[:, span] if len(draws.root) == 1 else draws.root[site, span]
             linear.append(middle[:, None] + (x[:, None] @ root)[:, 0] @ points.T)
-        return Components.of(layout, linear, weights, whole_work)
+        return Components.of(layout, linear, weights, compiled)
 
     def _each(self, function: Member, argument: Array) -> Array:
         """The function of each row's components and its argument, which broadcast."""
@@ -83,12 +83,13 @@ class MixtureDistribution(Distribution):
         n_draws, values = self._draws.weights.shape[1], np.empty(len(first))
         work = len(first) * n_draws
         expect_temporaries(work)
-        chunk = _COMPILED_CHUNK_VALUES if is_compiled(layout.family, work) else _CHUNK_VALUES
+        compiled = is_compiled(layout.family, work)
+        chunk = _COMPILED_CHUNK_VALUES if compiled else _CHUNK_VALUES
         with np.errstate(all="ignore"):
             for part in slices(len(first), chunk // n_draws):
                 chosen = first[part]
                 values[part] = function(
-                    self._components(layout, rows[chosen], work), arguments[chosen]
+                    self._components(layout, rows[chosen], compiled), arguments[chosen]
                 )
         result = np.full(row.shape, np.nan)
         result.flat[wanted] = values[inverse]

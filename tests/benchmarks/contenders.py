@@ -44,7 +44,7 @@ class InPython:
         yield
 
     def call(self):
-        with quiet(), mock.patch.dict(os.environ, {} if self.fast else {"SKEXTREMES_FAST": "0"}):
+        with quiet(), mock.patch.dict(os.environ, SKEXTREMES_FAST=str(int(self.fast))):
             start = self.clock()
             value = self.function()
             seconds = self.clock() - start

@@ -119,7 +119,8 @@ def coverage(count):
 
 
 def agreement(label, values):
-    with mock.patch.object(switch, "FEWEST_TERMS", 1):
+    always = mock.patch.dict(os.environ, SKEXTREMES_FAST="1")
+    with always, mock.patch.object(switch, "FEWEST_TERMS", 1):
         fast, plain = both_paths(values, periods=100)
     found, apart = differences(fast, plain), (limit_differences(fast, plain) > 2e-3).any(axis=0)
     trusted = ~fast.doubtful[fast.converged]
