@@ -40,9 +40,9 @@ from .._typing import Array
 #: k, in units of the information about psi. A slacker spring cannot hold where the profile curves
 #: the wrong way, and a stiffer one makes a narrow valley that the solver follows slowly.
 _STIFFNESS = 6.0
-#: k grows by this factor each time that psi lands further from its goal than it started. That
-#: happens where the profile falls off a cliff, as when a level of a light tail nears the largest
-#: value.
+#: k grows by this factor each time that psi ends further from its goal than it started, at a
+#: maximum or not. That happens where the profile falls off a cliff, as when a level of a light tail
+#: nears the largest value.
 _STIFFENING = 8.0
 #: The multiplier in the Hessian is capped at this many times the force that is expected.
 _FORCE_MARGIN = 1.3
@@ -165,7 +165,9 @@ class ProfileSearch:
                 arrived, found = self._arrive(points, tether, fit, top[points.problem])
                 limits[points.problem] = np.where(fit.converged, found, np.nan)
                 going = arrived.take(fit.converged & np.isnan(found) & np.isfinite(arrived.move))
-                points = going if fit.converged.all() else going.join(_nearer(points, fit))
+                if not fit.converged.all():
+                    going = going.join(_nearer(replace(points, stiffness=arrived.stiffness), fit))
+                points = going
             bar.advance(unfinished)
         return self.targets.sign * limits
 
