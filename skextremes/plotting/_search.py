@@ -1,5 +1,6 @@
 """The held-out score of a search, against one of its parameters."""
 
+import re
 from typing import Any, Self
 
 import numpy as np
@@ -77,7 +78,7 @@ class BandwidthDisplay(SharingDisplay):
             pd.DataFrame(search.cv_results_["params"]),
         )
         keys = [key for key in candidates if key == param or key.endswith(f"__{param}")]
-        folds = results.filter(regex=rf"^split\d+_test_{metric}$")
+        folds = results.filter(regex=rf"^split\d+_test_{re.escape(metric)}$")
         if len(keys) != 1 or folds.empty:
             raise ValueError(
                 f"param must be one of {listing(candidates)}, and metric a scorer of the search; "
