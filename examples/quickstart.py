@@ -1,5 +1,7 @@
 """From a real record to a 100-year level: annual maximum sea levels at Venice, 1931-1981."""
 
+import warnings
+
 import pandas as pd
 from sklearn.model_selection import GridSearchCV
 
@@ -8,6 +10,9 @@ from skextremes.datasets import load_venice
 from skextremes.model_selection import BlockKFold
 
 X, y = load_venice(return_X_y=True)
+
+# A fit without a trend warns that this record has one. Here such fits are only for comparison.
+warnings.filterwarnings("ignore", "The record has a trend")
 
 search = GridSearchCV(
     GEVRegressor(),

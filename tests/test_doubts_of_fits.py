@@ -87,7 +87,7 @@ def test_levels_that_the_record_never_nears():
 
 def test_one_storm_at_many_stations_is_one_exceedance():
     y = np.tile(np.r_[evenly(39, 0), 65], 30)
-    X = {"year": np.tile(np.arange(40), 30)}
+    X = {"year": np.tile(np.random.default_rng(1).permutation(40), 30)}
     y += np.random.default_rng(0).normal(0, 0.1, len(y))
     assert "contradicts" in doubts(sx.GEVRegressor(None, fixed_shape=0), X, y)
     assert doubts(sx.GEVRegressor(None, fixed_shape=0, block="year"), X, y) == ""
@@ -125,7 +125,7 @@ def test_a_negative_level_beyond_the_data_is_warned_of():
     assert model.doubts_ == ()
     for ask in (model.predict, lambda rows: model.return_level(rows, 10)):
         with pytest.warns(DoubtfulFitWarning, match="1 of 2 levels are negative"):
-            ask({"t": [0, 200]})
+            ask({"t": [0, 115]})
 
 
 def stations_that_differ(spread):

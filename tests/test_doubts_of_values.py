@@ -225,3 +225,57 @@ def test_a_grid_names_a_code_and_leaves_empty_cells_unmarked():
     with pytest.warns(DoubtfulFitWarning, match="1 series have a missing-value code, such as 9999"):
         assert sx.fit_gev(values).doubtful.tolist() == [False, True, False]
     assert not sx.fit_gev(record()).doubtful
+
+
+@pytest.mark.parametrize(
+    "slips", [[258, 257.5, 256, 254.5], [900, 400, 180], [2500, 250, 240, 230, 220]]
+)
+def test_several_slips_do_not_hide_each_other(slips):
+    peaks = 10 - 6.5 * np.log((np.arange(520) + 0.5) / 520)
+    maxima = gev_quantile((np.arange(60) + 0.5) / 60, 30, 6, 0.1)
+    listed = f"holds {', '.join(f'{slip:g}' for slip in slips)}, far from all other values"
+    assert listed in doubts(sx.GPDRegressor(threshold=10), None, np.r_[peaks, slips])
+    assert listed in doubts(sx.GEVRegressor(), None, np.r_[slips, maxima])
+    assert "holds -" in doubts(sx.GEVRegressor(minima=True), None, -np.r_[slips, maxima])
+    X = {"station": np.repeat([0, 1, 2], [60, 60, 60 + len(slips)])}
+    y = np.r_[maxima, maxima, maxima, slips]
+    assert f"At site 2, the record {listed}" in doubts(sx.PooledShapeGEV(site="station"), X, y)
+    with quiet():
+        grid = sx.fit_gev([np.r_[maxima, slips], np.r_[maxima, np.full(len(slips), np.nan)]])
+    assert grid.doubtful.tolist() == [True, False]
+
+
+def test_a_low_slip_is_not_hidden_by_a_wider_gap_in_a_heavy_tail():
+    y = np.r_[gev_quantile((np.arange(60) + 0.5) / 60, 100, 6, 0.3), 215, 70]
+    assert "holds 70, far from all other values" in doubts(sx.GEVRegressor(), None, y)
+
+
+@pytest.mark.parametrize("trend", [None, "t"])
+def test_slips_in_a_fifth_of_a_record(trend):
+    y = gev_quantile(np.random.default_rng(0).uniform(size=50), 110, 17, -0.05)
+    y[::5] *= 10
+    said = doubts(sx.GEVRegressor(trend), {"t": np.arange(50)}, y)
+    assert "and 5 more, far from all other values" in said
+
+
+def test_several_slips_at_one_of_many_sites():
+    y = gev_quantile((np.arange(47) + 0.5) / 47, 26, 9, 0.15)
+    X, y = {"station": np.repeat(np.arange(12), 47)}, np.tile(y, 12)
+    y[[10, 11, 12, 13]] = 272, 281, 356, 370
+    said = doubts(sx.PenalizedGEV(site="station"), X, y)
+    assert "At site 0, the record holds 370, 356, 281, 272, far from" in said
+
+
+@pytest.mark.parametrize(("n_years", "shape"), [(8, 0.0), (10, -0.2), (30, 0.3)])
+def test_chance_gaps_among_many_sites_are_no_strays_but_a_slip_is(n_years, shape):
+    def strays(X, y):
+        model = sx.PooledShapeGEV(None, site="station", bias_correction=True)
+        with quiet():
+            return [doubt for doubt in model.fit(X, y).doubts_ if "far from all" in doubt]
+
+    networks = [region(seed, 200, n_years, shape) for seed in range(10)]
+    # At a rate of 3%, three of ten have a chance of 1 in 360.
+    assert sum(bool(strays(X, y)) for X, y in networks) <= 2
+    X, y = networks[0]
+    y[3] *= 100
+    assert "'S00'" in strays(X, y)[0]

@@ -148,6 +148,7 @@ def test_the_limits_of_smoothing():
     ] == approx(7, 1e-3)
 
 
+@misfit
 def test_cyclic_terms_repeat_and_others_continue_straight():
     X, y = wavy()
     model = GAMLSSSpline([Smooth("x", period=1), Smooth("z", df=4)]).fit(X, y)

@@ -13,6 +13,7 @@ from skextremes.datasets import make_rain_series
 from skextremes.metrics import crps_scorer, log_likelihood_scorer, quantile_scorer
 from skextremes.preprocessing import peaks_over_threshold
 
+from .following import follow
 from .helpers import doubts, jacobian, quiet
 
 SECTOR = pd.DataFrame({"sector": ["north"] * 380 + ["south"] * 40})
@@ -140,7 +141,7 @@ def test_categories_that_divide_time_share_the_years(source):
     assert "n_years={'early': 30, 'late': 10}" in doubts(model, X, PEAKS)
     assert_allclose(peaks_per_period(model, {"era": ["early", "late"]}, 10), [80, 180])
     sectors = X.assign(era=np.random.default_rng(0).permutation(X["era"].to_numpy()))
-    assert doubts(model, sectors, PEAKS) == ""
+    assert "separate years" not in doubts(model, sectors, PEAKS)
     assert_allclose(peaks_per_period(model, {"era": ["early", "late"]}, 10), [60, 45])
 
 
@@ -173,7 +174,7 @@ def test_a_site_whose_peaks_are_larger():
     model = GPDRegressor(threshold=20, n_years=dict.fromkeys("ABCD", 30))
     assert doubts(model, *four_sites()) == ""
     said = doubts(model, *four_sites(scale=15))
-    assert "Where 'site' is 'D', the record contradicts" in said and "pass scale=['site']" in said
+    assert "Where 'site' is 'D', the record contradicts" in said and "pass scale='site'" in said
     assert doubts(model.set_params(scale=["site"]), *four_sites(scale=15)) == ""
 
 
@@ -191,8 +192,8 @@ def test_numbered_sites_that_all_differ_a_little():
     y = 20 + np.random.default_rng(0).exponential(np.where(X["gauge"] % 2, 4.4, 5.6))
     model = GPDRegressor(threshold=20, n_years=dict.fromkeys(range(20), 30))
     said = doubts(model, X, y)
-    assert "20 stations differ" in said and "Make 'gauge' a categorical column" in said
-    assert doubts(model.set_params(scale=["gauge"]), X.astype("category"), y) == ""
+    assert "20 stations differ" in said and "X['gauge'].astype('category')" in said
+    assert doubts(*follow(model, said, X, y)) == ""
 
 
 def test_numbered_sites_that_are_fitted_as_a_slope():

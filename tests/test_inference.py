@@ -11,7 +11,7 @@ from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from skextremes import GEVRegressor, PenalizedGEV, compare_models, likelihood_ratio_test
 
-from .helpers import quiet, read, reference, trend_record
+from .helpers import misfit, quiet, read, reference, trend_record
 
 X, y = trend_record(2)
 
@@ -32,6 +32,7 @@ def test_fremantle_trend():
     assert test.pvalue == approx(stats.chi2.sf(ratio, 1), rel=1e-3)
 
 
+@misfit
 def test_nesting_is_found_from_the_designs():
     assert likelihood_ratio_test(fit(None, fixed_shape=0), fit(scale="soi")).df == 4
     steps = StandardScaler(), PolynomialFeatures(include_bias=False), GEVRegressor()
@@ -53,6 +54,7 @@ def test_nesting_is_found_from_the_designs():
         (lambda: fit(None), lambda: PenalizedGEV().fit(X, y), "same penalty"),
     ],
 )
+@misfit
 def test_invalid_tests_are_refused(reduced, full, message):
     with pytest.raises(ValueError, match=message):
         likelihood_ratio_test(reduced(), full())
@@ -76,6 +78,7 @@ def test_bootstrap_agrees_with_chi2_for_independent_rows():
     assert test.pvalue == approx(test.unadjusted_pvalue, abs=0.07)
 
 
+@misfit
 def test_a_fit_off_its_maximum_gives_no_p_value():
     with quiet():
         stopped = fit(max_iter=1)
@@ -83,6 +86,7 @@ def test_a_fit_off_its_maximum_gives_no_p_value():
         assert np.isnan(likelihood_ratio_test(fit(None), stopped).pvalue)
 
 
+@misfit
 def test_compare_models():
     fits = {"steady": fit(None), "moments": fit(None, method="lmoments"), "both": fit()}
     table = compare_models(fits)

@@ -104,6 +104,7 @@ def test_the_years_of_a_design_life_share_their_parameters():
     assert_allclose(one_year, model.predict(None, 100))
 
 
+@misfit
 def test_independent_sites_are_each_their_own_record():
     X, y = region(n_sites=3, n_years=50)
     X, y = X[10:], y[10:]

@@ -18,7 +18,7 @@ from skextremes._optimize.penalty import Penalty
 class GumbelBetween:
     """log(F(upper) - F(lower)): a row that takes two numbers, and is no family's density."""
 
-    names = ("location", "scale")
+    names, relative_cost = ("location", "scale"), 3.0
 
     def derivatives(self, y, predictors):
         lower, upper = y[:, 0], y[:, 1]

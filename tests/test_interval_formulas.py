@@ -111,7 +111,7 @@ def test_a_pooled_profile_charges_the_dependence_to_the_common_shape(period, flo
 def test_among_many_sites_the_profile_of_the_shape_is_taken_as_quadratic():
     X, y = region(n_sites=35, n_years=30, strength=0)
     model, records = PooledShapeGEV(None, site="station").fit(X, y), y.to_numpy().reshape(35, 30)
-    shapes = model.summary().loc["shape", ["lower", "estimate", "upper"]]
+    shapes = model.summary(method="profile").loc["shape", ["lower", "estimate", "upper"]]
     low, top, high = (sum(best_given_shape(r, shape) for r in records) for shape in shapes)
     # The cubic term raises one deviance as much as it lowers the other.
     assert (top - low) + (top - high) == approx(NORMAL**2, rel=0.01)

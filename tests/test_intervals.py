@@ -9,7 +9,7 @@ from scipy import optimize, stats
 
 from skextremes import GEVRegressor, PenalizedGEV
 
-from .helpers import gev_logpdf, gev_quantile, jacobian, trend_record
+from .helpers import gev_logpdf, gev_quantile, jacobian, misfit, trend_record
 
 
 def best(objective, starts):
@@ -76,6 +76,7 @@ def test_jackknife_leaves_out_whole_blocks():
     assert row["upper"] - row["estimate"] == approx(stats.t.ppf(0.975, 15) * row["se"])
 
 
+@misfit
 @pytest.mark.parametrize("method", ["profile", "delta", "jackknife", "bootstrap"])
 def test_copies_within_a_block_add_no_certainty(method):
     X, y = trend_record(n=150)

@@ -55,6 +55,7 @@ def test_levels(method):
 
 @pytest.mark.usefixtures("closing_figures")
 @pytest.mark.parametrize("predictive", ["plug-in", "integrated"])
+@pytest.mark.filterwarnings("ignore:.*does not bound")  # delta limits of a level at the threshold
 def test_every_question(predictive):
     low, high = both(predictive=predictive)
     assert_allclose(low.predict(X, 50), -high.predict(X, 50))

@@ -16,7 +16,7 @@ from skextremes import plotting
 from skextremes.datasets import load_port_pirie, make_max_stable
 from skextremes.preprocessing import censor
 
-from .helpers import quiet
+from .helpers import misfit, quiet
 
 pytestmark = pytest.mark.usefixtures("closing_figures")
 
@@ -153,6 +153,7 @@ def is_coloured(ax, x, y):
     return any(path.contains_point((x, y)) for path in ax.collections[0].get_paths())
 
 
+@misfit
 def test_a_map_crosses_the_dateline_and_is_blank_far_from_its_stations():
     X, y = on_the_dateline()
     with quiet():
@@ -196,7 +197,8 @@ def test_a_tiny_threshold_shows_on_a_heavy_tails_axis():
     y = censor(np.r_[np.zeros(5), stats.lognorm(2, scale=50).rvs(40, 1)], 0.01)
     with quiet():
         model = sx.DistributionRegressor(family="lognormal").fit(None, y)
-    ax = plotting.ReturnLevelDisplay.from_estimator(model, None, y).ax_
+    with pytest.warns(UserWarning, match="does not bound"):
+        ax = plotting.ReturnLevelDisplay.from_estimator(model, None, y).ax_
     assert share_of_height(ax, y["upper"]) > 0.4
 
 
@@ -245,3 +247,26 @@ def test_the_plot_of_monthly_peaks_warns_of_those_that_it_joins():
     with pytest.warns(UserWarning, match="pass min_gap=0"):
         display = plotting.PeaksOverThresholdDisplay.from_data(monthly, 4, min_gap="2D")
     assert display.data["peak"].sum() == 2
+
+
+def test_the_default_axis_reaches_the_largest_flood_of_a_long_archive():
+    floods = np.r_[7550, 7400, 6350, np.random.default_rng(0).gumbel(1400, 700, 43)]
+    y = pd.DataFrame({"lower": np.r_[floods, -np.inf], "upper": np.r_[floods, 6000]})
+    model = sx.GEVRegressor().fit(None, y, sample_weight=[1] * len(floods) + [315])
+    display = plotting.ReturnLevelDisplay.from_estimator(model, None, y)
+    period, flood = max(display.ax_.collections[1].get_offsets(), key=lambda point: point[1])
+    # Gringorten's position for the largest of 361 years.
+    assert flood == 7550 and period == approx(361.12 / 0.56, rel=0.1)
+    assert period < display.data["period"].max() < 1.1 * period
+    for options in ({"y": y, "max_period": 500}, {}):
+        curve = plotting.ReturnLevelDisplay.from_estimator(model, **options).data
+        assert curve["period"].max() == approx(500)
+
+
+def test_the_default_axis_reaches_a_level_that_a_long_archive_never_saw():
+    floods = np.random.default_rng(0).gumbel(1400, 700, 43)
+    y = pd.DataFrame({"lower": np.r_[floods, -np.inf], "upper": np.r_[floods, 8000]})
+    model = sx.GEVRegressor().fit(None, y, sample_weight=[1] * len(floods) + [2000])
+    display = plotting.ReturnLevelDisplay.from_estimator(model, None, y)
+    ((period, limit),) = display.ax_.collections[-1].get_offsets()
+    assert limit == 8000 and 2000 < period < display.data["period"].max()

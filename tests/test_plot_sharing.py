@@ -13,7 +13,7 @@ from skextremes import plotting
 from skextremes.datasets import load_venice, make_max_stable, make_storms
 from skextremes.preprocessing import censor
 
-from .helpers import quiet
+from .helpers import misfit, quiet
 from .test_frames import FORMS
 
 pytestmark = pytest.mark.usefixtures("closing_figures")
@@ -47,6 +47,7 @@ def test_models_are_named_by_what_they_differ_in(kind):
     assert len(entries) == len(ax.get_legend().get_texts())
 
 
+@misfit
 def test_climates_are_named_by_their_covariates_and_share_the_range():
     model, ax = sx.GEVRegressor().fit(X, Y), plt.subplots()[1]
     curves = [
@@ -59,6 +60,7 @@ def test_climates_are_named_by_their_covariates_and_share_the_range():
     assert sum(dots.get_gid() == "observations" for dots in ax.collections) == 2
 
 
+@misfit
 def test_names_and_colours_may_be_given_and_shared_points_are_drawn_once():
     model, ax = sx.GEVRegressor(None).fit(X, Y), plt.subplots()[1]
     display = plotting.ReturnLevelDisplay.from_estimator(model, X, Y, ax=ax, name="A", color="C0")

@@ -24,6 +24,7 @@ from skextremes import (
     plotting,
 )
 from skextremes.datasets import make_max_stable, make_storms
+from skextremes.metrics import log_likelihood_scorer
 from skextremes.model_selection import BlockKFold
 
 from .helpers import misfit, region, trend_record
@@ -92,6 +93,17 @@ def test_spatial_displays():
     assert labels == ["x_km", "era", "year"]
 
 
+@pytest.mark.parametrize("name", ["log score (mm)", "a+b", "."])
+def test_a_scorers_name_is_read_as_it_is_written(name):
+    scoring = {name: log_likelihood_scorer, "x": lambda model, X, y: 0.0}
+    search = GridSearchCV(
+        KernelWeightedCopula(), {"bandwidth": [0.3, 1]}, scoring=scoring, refit=name, cv=2
+    ).fit(*make_storms(5, random_state=0))
+    data = plotting.BandwidthDisplay.from_estimator(search, metric=name).data
+    assert_allclose(data["score"], search.cv_results_[f"mean_test_{name}"])
+
+
+@misfit
 def test_storm_displays():
     X, y = make_storms(5, random_state=0)
     grid = {"bandwidth": [np.inf, 0, 0.5]}

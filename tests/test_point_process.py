@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
-from scipy import special, stats
+from scipy import optimize, special, stats
 from sklearn.model_selection import GridSearchCV, KFold
 
 import skextremes as sx
@@ -23,6 +23,7 @@ from .helpers import (
     doubts,
     errors,
     expected,
+    jacobian,
     misfit,
     numeric_covariances,
     quiet,
@@ -182,6 +183,7 @@ def test_a_search_rejects_a_threshold_within_the_bulk():
     assert search.fit(X, y).best_params_["threshold"] >= 2
 
 
+@misfit
 def test_the_design_life_counts_rows_and_a_test_finds_the_trend():
     X, y = days(rise=2)
     model = process("year", block="year").fit(X, y)
@@ -198,6 +200,22 @@ def test_the_design_life_counts_rows_and_a_test_finds_the_trend():
         sx.likelihood_ratio_test(steady, model, "bootstrap")
     with pytest.raises(ValueError, match=r"above 8.*above 9.*cannot be compared"):
         sx.compare_models([model, process(threshold=9).fit(X, y)])
+
+
+def test_a_design_life_counts_each_row_as_often_as_it_comes_in_any_order():
+    model = process("year").fit(*days(rise=2))
+    year, share = np.array([19, 0, 8]), np.array([3, 1, 0.4])
+
+    def level(theta):
+        location, slope, scale, shape = theta
+        annual = stats.genextreme(-shape, location + slope * year, scale)
+        return optimize.brentq(lambda z: share @ annual.logcdf(z) - np.log(0.9), 10, 50)
+
+    life = {"year": year.repeat(np.rint(share * DAYS).astype(int))}
+    row = sx.design_life_level(model, life, 0.1, method="delta").iloc[0]
+    gradient = jacobian(level, model.params_, 0.003 * errors(model).to_numpy())
+    se = np.sqrt(gradient @ model.naive_cov_ @ gradient)
+    assert (row["estimate"], row["se"]) == approx((level(model.params_), se))
 
 
 def test_a_smooth_season_is_found():

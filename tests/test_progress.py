@@ -12,8 +12,11 @@ import skextremes as sx
 from skextremes.datasets import load_venice, make_storms
 from skextremes.diagnostics import goodness_of_fit
 
+from .helpers import quiet
+
 X, Y = load_venice(return_X_y=True)
-TREND, STEADY = sx.GEVRegressor().fit(X, Y), sx.GEVRegressor(None).fit(X, Y)
+with quiet():
+    TREND, STEADY = sx.GEVRegressor().fit(X, Y), sx.GEVRegressor(None).fit(X, Y)
 SEEDED = {"method": "bootstrap", "n_resamples": 100, "random_state": 0}
 CALLS = {
     "profile": lambda **bar: TREND.return_level(X[::10], [10, 100], **bar),

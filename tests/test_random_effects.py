@@ -120,7 +120,7 @@ def test_ungauged_rivers_of_the_uk():
 
 def test_the_doubt_about_stations_recommends_it_and_that_works():
     X, y, *_ = network(0, 40, 30, 0.4, 0.0)
-    assert "Add Random(" in doubts(GEVRegressor(["x", "y"]), X, y)
+    assert "location=['x', 'y', Random('station')]" in doubts(GEVRegressor(["x", "y"]), X, y)
     assert not doubts(GEVRegressor(["x", "y", STATION]), X, y)
     y = 40 + (y - 40) * np.exp(np.random.default_rng(0).normal(0, 0.3, 40))[X["station"]]
     assert "differ from the fit in scale," in doubts(GEVRegressor(STATION), X, y + 99)

@@ -12,6 +12,7 @@ from skextremes._loss.exact import ExactValue
 from skextremes._loss.scaled import Scaled
 from skextremes.diagnostics import goodness_of_fit
 
+from .following import follow
 from .helpers import (
     assert_covariance,
     doubts,
@@ -184,7 +185,9 @@ def test_intensity_duration_frequency_matches_the_reference(station):
 
 def test_durations_that_do_not_scale_are_doubted():
     model = GEVRegressor(scaling="log_hours", block="year")
-    assert "one exponent does not suit them all" in doubts(model, *intensities("montreal"))
+    said = doubts(model, *intensities("montreal"))
+    assert "9 groups of rows that share a value of 'log_hours'" in said and "station" not in said
+    assert doubts(*follow(model, said, *intensities("montreal"))) == ""
 
 
 def test_answers_do_not_depend_on_units_or_on_the_covariates_origin():
@@ -271,3 +274,13 @@ def test_bad_input():
     with pytest.warns(UserWarning, match="Dropped 'heat' from scaling"):
         model = GEVRegressor(None, scaling="heat").fit(X.assign(heat=1.0), y)
     assert list(model.param_names_) == ["location", "scale", "shape"]
+
+
+@pytest.mark.parametrize("origin", [-5000, 5000])
+def test_parameters_that_would_overflow_at_zero_are_given_at_the_mean(origin):
+    x = np.linspace(-1, 1, 200)
+    y = np.exp(0.3 * x) * np.random.default_rng(0).gumbel(30, 5, 200)
+    centred = GEVRegressor(None, scaling="x").fit({"x": x}, y)
+    with pytest.warns(UserWarning, match="given at the mean of the covariates in scaling"):
+        far = GEVRegressor(None, scaling="x").fit({"x": x + origin}, y)
+    pd.testing.assert_frame_equal(far.summary(), centred.summary(), rtol=1e-5)

@@ -276,6 +276,7 @@ def test_one_record_is_nested_in_many_sites():
     )
 
 
+@misfit
 def test_a_large_model_displays_without_its_covariance():
     n = 12_000
     X = pd.DataFrame({"station": np.repeat(np.arange(n), 6)})

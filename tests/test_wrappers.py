@@ -34,7 +34,7 @@ from skextremes.diagnostics import goodness_of_fit, quantile_residuals
 from skextremes.metrics import crps_scorer, log_likelihood_scorer, quantile_scorer
 from skextremes.model_selection import BlockKFold
 
-from .helpers import quiet
+from .helpers import misfit, quiet
 
 X, Y = load_venice(return_X_y=True)
 NOW, THEN = {"year": [1981]}, {"year": [1931]}
@@ -111,6 +111,7 @@ def test_a_wrapper_answers_as_the_same_bare_model(kind):
 
 
 @pytest.mark.parametrize("predictive", ["plug-in", "integrated"])
+@misfit
 def test_a_power_of_y_has_a_density_and_a_crps(predictive):
     model = GEVRegressor(location=None, predictive=predictive, random_state=0)
     model = TransformedTargetRegressor(model, transformer=PowerTransformer("box-cox")).fit(X, Y)
@@ -128,6 +129,7 @@ def test_a_power_of_y_has_a_density_and_a_crps(predictive):
         law.mean()
 
 
+@misfit
 def test_the_crps_of_logs_is_the_lognormal_closed_form():
     model = of_logs(DistributionRegressor(None, family="normal")).fit(X, Y)
     mu, sigma = np.log(Y).mean(), np.log(Y).std(ddof=0)
@@ -150,6 +152,7 @@ def test_a_search_and_aic_find_the_true_scale():
     assert table.loc["logs", "log_likelihood"] == pytest.approx(truth.logpdf(y).sum())
 
 
+@misfit
 def test_tests_are_of_the_inner_models():
     steady, trend = (of_logs(GEVRegressor(columns)).fit(X, Y) for columns in (None, "all"))
     inner = steady.regressor_, trend.regressor_

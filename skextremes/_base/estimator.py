@@ -11,14 +11,23 @@ from sklearn.exceptions import NotFittedError
 
 from .._checks import check_count, check_number
 from .._data.frames import computed
+from .._review.change import AtTheMedian, Change
 from .._review.doubt import Doubt, as_warning
-from .._review.remedies import AtTheMedian, Change, advise_censoring, advise_untried, find_remedies
+from .._review.remedies import advise_censoring, find_remedies
 from .._saving.versioned import Versioned
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._uncertainty.request import Request
 from .._warnings import in_fold, is_muted, warn
+from .._work import metered
 from .fit import CovarianceKind, Criterion, Fit
-from .trials import Training, Trials, with_longer_search, without_repeats
+from .trials import (
+    FITS_FOR_TRIALS,
+    Training,
+    Trials,
+    new_changes,
+    with_longer_search,
+    work_of_reading,
+)
 from .typed_sklearn import Regressor
 
 F = TypeVar("F", bound=Fit)
@@ -28,6 +37,10 @@ F_co = TypeVar("F_co", bound=Fit, covariant=True)
 _LARGEST_COVARIANCE = 20_000
 #: A notebook's display works out the covariances of no more parameters than this.
 _LARGEST_DISPLAYED = 300
+_OUT_OF_MEMORY = (
+    "This fit needs more memory than is free. Fit fewer rows, or give it fewer columns, labels or "
+    "knots."
+)
 
 
 class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
@@ -76,6 +89,10 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         """Whether, with these arguments changed, no site's fit depends on another's rows."""
         return False
 
+    def _fits_for_trials(self, fit: F) -> float:
+        """How many times the work of this fit its trials may take."""
+        return FITS_FOR_TRIALS
+
     def _censoring(self, fit: F) -> AtTheMedian | None:
         """How to censor y as a remedy, if that can be tried."""
         if not self._takes_censored or fit.data.limits is not None:
@@ -100,14 +117,23 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         self._forget()
         check_count("max_iter", self.max_iter)
         check_number("tol", self.tol, 0)
-        training = Training(computed(X), computed(y), sample_weight)
-        fit, doubts = self._fit_in_full(training)
-        self._keep(fit)
-        if not is_muted() and any(doubt.remedy is None for doubt in doubts):
-            self._find_remedies(training, fit, doubts)
-        if self._takes_censored:
-            advise_censoring(doubts)
-        self.doubts_ = tuple(map(str, doubts))
+        training = Training(computed(X), computed(y), sample_weight, dict(vars(self)))
+        try:
+            with metered() as meter:
+                fit, doubts = self._fit_in_full(training)
+            if not is_muted() and any(doubt.remedy is None for doubt in doubts):
+                own_work = meter.spent + work_of_reading(len(fit.data.y))
+                self._find_remedies(training, fit, doubts, own_work)
+            if self._takes_censored:
+                advise_censoring(doubts)
+            self._keep(fit)
+            self.doubts_ = tuple(map(str, doubts))
+        except BaseException as error:
+            # A fit that was interrupted must not pass for one that was checked.
+            self._forget()
+            if isinstance(error, MemoryError) and type(error) is not MemoryError:
+                raise MemoryError(_OUT_OF_MEMORY) from error  # in place of NumPy's own
+            raise
         if doubts:
             warn(*as_warning(doubts))
         return self
@@ -123,24 +149,35 @@ class ExtremeEstimator(Versioned, Regressor, ABC, Generic[F]):
         other: Self = clone(self).set_params(**training.trial.arguments)
         return other._fit(training)[1]
 
-    def _find_remedies(self, training: Training, fit: F, doubts: list[Doubt]) -> None:
+    def _find_remedies(
+        self, training: Training, fit: F, doubts: list[Doubt], own_work: float
+    ) -> None:
         """Give each doubt that lacks one its remedy, by trial where that is affordable."""
+        obstacle = None
         if in_fold():
-            advise_untried(doubts, "Fit it outside cross-validation to learn which remedy works.")
+            obstacle = "Fit it outside cross-validation to learn which remedy works."
+        elif len(fit.data.y) > (most := self._most_trial_rows / fit.relative_cost):
+            obstacle = f"Fit {most:,.0f} of the rows to learn which remedy works."
+        trials = Trials(
+            training,
+            fit.schema,
+            self._refit,
+            self._separates_sites,
+            n_sites=fit.data.n_sites,
+            own_work=own_work,
+            n_fits=self._fits_for_trials(fit),
+            obstacle=obstacle,
+            advice=self._last_resort,
+        )
+        if obstacle is not None:
+            find_remedies(doubts, [], trials, idle_zeros=False, censoring=None)
             return
-        if len(fit.data.y) > (most := self._most_trial_rows / fit.relative_cost):
-            advice = f"Fit {most:,.0f} of the rows to learn which remedy works."
-            advise_untried(doubts, advice)
-            return
-        current = self.get_params(deep=False)
         changes = with_longer_search(self._changes(fit, doubts), doubts, self.max_iter)
-        changes = [change for change in changes if change.logs or change.differs_from(current)]
-        changes = without_repeats(changes, current)
-        trials = Trials(training, fit.schema, self._refit, self._separates_sites)
         # Among minima the zeros are the extremes, and cannot be left out.
-        idle_zeros = self._may_leave_out and trials.starts_at_zero() and not current.get("minima")
-        fallback = f"No setting that was tried mends this. {self._last_resort}"
-        find_remedies(doubts, changes, trials, idle_zeros, fallback, self._censoring(fit))
+        is_of_maxima = not training.settings.get("minima")
+        idle_zeros = self._may_leave_out and is_of_maxima and trials.starts_at_zero()
+        changes = new_changes(changes, training.settings)
+        find_remedies(doubts, changes, trials, idle_zeros, self._censoring(fit))
 
     # Protocols
 

@@ -10,6 +10,7 @@ from .._checks import check_count
 from .._families.distribution import Distribution, log_likelihoods
 from .._families.transformed import Transform
 from .._typing import Array, Seed, TableLike, VectorLike
+from .._uncertainty.intervals import IntervalColumns, Intervals
 from .._uncertainty.tables import row_table, summary_table
 from .estimator import ExtremeEstimator, fit_of, make_request
 from .marginal_fit import MarginalFit
@@ -215,6 +216,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         columns = fit.in_units(local.level_columns(rows, group, checked, request))
         levels = columns.estimate.reshape(-1, len(checked))
         fit.warn_of_levels(levels[:, checked >= _MEDIAN_PERIOD])
+        fit.warn_of_limits(columns)
         return row_table(table, "period", periods, columns, source)
 
     def summary(
@@ -240,7 +242,8 @@ class MarginalEstimator(ExtremeEstimator[M]):
             - ``"auto"`` takes the method that keeps its confidence level in simulations. That is
               ``"profile"``, except for L-moment fits, which take ``"bootstrap"``, and for models
               with smooth or random terms and max-stable models, which take ``"delta"``. So does a
-              fit that is too large to profile in a few seconds.
+              fit that is too large to profile in a few seconds. The limits of what many short
+              records share also allow for its bias, which no named method does.
             - ``"profile"`` gives profile-likelihood intervals, which follow the skew of the
               likelihood. They do not exist for an L-moment fit, or for a max-stable model with
               site-wise margins.
@@ -281,7 +284,11 @@ class MarginalEstimator(ExtremeEstimator[M]):
         large = len(self.params_) * len(fit.data.y) / fit.data.n_sites > _SUMMARY_PROFILE_WORK
         if large and method == "auto" and intervals.default_method == "profile":
             intervals = replace(intervals, request=replace(request, method="delta"))
-        columns = fit.interval_columns(intervals)
+        columns = self._parameter_columns(fit, intervals, method)
         return summary_table(
             self.param_names_, fit.estimate, intervals, columns, fit.without_error()
         )
+
+    def _parameter_columns(self, fit: M, intervals: Intervals, method: str) -> IntervalColumns:
+        """The limits in `summary`, where the user asked for this method."""
+        return fit.interval_columns(intervals)

@@ -27,7 +27,9 @@ from .._model.rows import RowObjective
 from .._model.scaled_parameters import ScaledParameters
 from .._model.smooth_errors import allow_for_smoothing
 from .._model.smooth_fit import Smoothing
+from .._review.extrapolation import range_by_group, warn_if_far_outside, warn_if_in_a_gap
 from .._saving.plain import saved_as
+from .._terms.by_level import AtLevel
 from .._terms.term import Columns, read_covariates
 from .._typing import Array, TableLike, VectorLike
 from .._uncertainty.draws import Draws
@@ -43,6 +45,8 @@ from .floor import Cauchy
 
 #: A fit with random terms is about ten searches, one for each variance that is tried.
 _COST_OF_LEVELS = 10.0
+#: No level that anyone would design to lies so many times the record's range beyond it.
+_VAST = 100.0
 
 
 class Rows(NamedTuple):
@@ -100,6 +104,8 @@ class MarginalFit(Fit):
     def why_untestable(self) -> str | None:
         if self.model.quadratic is not None:
             return "it is shrunk, by alpha, partial pooling, smoothing or random effects"
+        if self.model.tilt is not None and self.model.censored:
+            return "bias_correction=True has moved the limits of its censored values"
         return self.why_no("tic")
 
     # The units of y
@@ -158,6 +164,11 @@ class MarginalFit(Fit):
 
     def named_parameters(self) -> tuple[Array, Array]:
         parameters = self.parameters()
+        if isinstance(parameters, ScaledParameters) and parameters.is_at_mean:
+            warn(
+                "The parameters are given at the mean of the covariates in scaling. At zero, where "
+                "they usually are, they would overflow or vanish. Levels are not affected."
+            )
         return parameters.names(self.data.sites), parameters.values(self.estimate.coef)
 
     def without_error(self) -> Array:
@@ -183,7 +194,44 @@ class MarginalFit(Fit):
     # Predicting
 
     def read_rows(self, table: Table, strict: bool = True) -> Rows:
-        return Rows(self.read_sites(table), read_covariates(table, self.model.all_terms, strict))
+        """Unless `strict`, as in scoring, rows that the model cannot speak for pass unremarked."""
+        rows = Rows(self.read_sites(table), read_covariates(table, self.model.all_terms, strict))
+        if strict:
+            self._warn_if_far_outside(rows)
+            self._warn_if_in_a_gap(rows)
+        return rows
+
+    def _warn_if_far_outside(self, rows: Rows) -> None:
+        """Where a site or a label has an effect of its own, only its own rows have shown it."""
+        data, shared, checked = self.data, self.model.shared, set()
+        for _, _, term, span in self.layout.placed_terms():
+            groups = None
+            if isinstance(term, AtLevel):
+                groups = data.columns[term.keys[1]], rows.columns[term.keys[1]]
+            elif data.site is not None and (shared is None or not shared[span.start]):
+                groups = data.site, rows.site
+            for j in term.unbounded_columns:
+                if (key := (j, term.keys[1:], groups is None)) in checked:
+                    continue
+                checked.add(key)
+                fitted, name = data.columns[j], repr(self.schema.name(j))
+                least, most = fitted.min(), fitted.max()
+                if groups is not None:
+                    least, most = range_by_group(fitted, *groups)
+                if warn_if_far_outside(name, rows.columns[j], least, most, "rows"):
+                    return
+
+    def _warn_if_in_a_gap(self, rows: Rows) -> None:
+        """A straight line is known between its ends. Each curve is checked on its own rows."""
+        for term in self.model.all_terms:
+            for j in term.unbounded_columns if term.is_shrunk else ():
+                asked, fitted = rows.columns[j], self.data.columns[j]
+                if isinstance(term, AtLevel):
+                    labels = term.keys[1]
+                    asked = np.where(rows.columns[labels] == term.code, asked, np.nan)
+                    fitted = fitted[self.data.columns[labels] == term.code]
+                if warn_if_in_a_gap(repr(self.schema.name(j)), asked, fitted):
+                    return
 
     def read_groups(self, table: Table) -> Array:
         """Each row's group among those with a rate of their own; -1 if it has none."""
@@ -286,6 +334,18 @@ class MarginalFit(Fit):
                 f"{levels[negative].min():.3g}), though y never was. If y cannot be negative, read "
                 "them as 0, or fit log(y).",
                 DoubtfulFitWarning,
+            )
+
+    def warn_of_limits(self, levels: IntervalColumns) -> None:
+        """A finite limit that is vastly beyond the record looks like knowledge, and is none."""
+        y = self.counted_rows().y
+        limits = np.concatenate([levels.lower, levels.upper])
+        beyond = np.nan_to_num(np.maximum(y.min() - limits, limits - y.max()), posinf=0.0)
+        if n_vast := np.count_nonzero(beyond > _VAST * np.ptp(y)):
+            warn(
+                f"{n_vast} of {limits.size} limits lie over {_VAST:g} times the record's range "
+                f"beyond it, as far as {limits[beyond.argmax()]:.3g}. The record does not bound "
+                "those levels under this model; one with fewer parameters may."
             )
 
     # Intervals

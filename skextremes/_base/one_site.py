@@ -19,6 +19,7 @@ from .._review.convergence import (
     too_few_peaks,
 )
 from .._review.doubt import Doubt
+from .._review.undetermined import find_undetermined
 from .._warnings import warn
 from .floor import Cauchy
 from .marginal_fit import MarginalFit
@@ -28,7 +29,7 @@ class RecordFit(NamedTuple):
     fit: MarginalFit
     #: With any penalty and effects that the fit chose.
     objective: RowObjective
-    #: If it has no interior maximum, the reason.
+    #: If it has no interior maximum, the reason; but the review names a term that is undetermined.
     failure: list[Doubt]
 
 
@@ -38,14 +39,16 @@ def fit_one_site(schema: Schema, objective: RowObjective) -> RecordFit:
     data, failure = objective.data, []
     if has_too_few_peaks(objective):
         coef, converged, n_iter = starts(objective.batch, np.arange(1), shape=0.0), False, 1
-        failure = [too_few_peaks(objective.layout.size)]
+        failure = [too_few_peaks(objective)]
     else:
         solution, (converged,) = search(objective.batch, objective.penalty)
         coef, n_iter = solution.coef, int(solution.n_iter[0])
-        if not converged:
+        if find_undetermined(objective, coef):
+            converged = False
+        elif not converged:
             failure = [explain_failure(objective, coef, solution.exhausted[0])]
-        if not converged and objective.model.censored:
-            coef = best_plausible(objective.batch, objective.penalty, coef)
+            if objective.model.censored:
+                coef = best_plausible(objective.batch, objective.penalty, coef)
     fit = MarginalFit(
         schema=schema,
         data=data,
@@ -75,23 +78,25 @@ def fit_one_smooth_site(
     warn_if_unsettled(maximum)
     objective, coef, smoothing = maximum.objective, maximum.coef, maximum.smoothing
     data, failure = objective.data, []
-    if (tie := collapsed_tie(objective, coef)) is not None:
+    is_determined = find_undetermined(objective, coef) is None
+    if is_determined and (tie := collapsed_tie(objective, coef)) is not None:
         failure = [no_maximum(f"the scale collapses onto values tied at {tie:g}")]
-    elif not maximum.interior:
+    elif is_determined and not maximum.interior:
         failure = [explain_failure(objective, coef, maximum.solution.exhausted[0])]
     has_levels, effects = maximum.penalties.random.any(), None
-    estimate = objective.estimate(coef, converged=not (failure or has_levels))
+    converged = is_determined and not failure
+    estimate = objective.estimate(coef, converged=converged and not has_levels)
     estimate = replace(estimate, freedom=sum(smoothing.freedom.values()))
-    if has_levels and not failure:
+    if has_levels and converged:
         estimate, effects = random_errors(maximum, estimate)
         if effects is None:
-            failure = [explain_failure(objective, coef, exhausted=False)]
+            converged, failure = False, [explain_failure(objective, coef, exhausted=False)]
     fit = MarginalFit(
         schema=schema,
         data=data,
         model=objective.model,
         estimate=estimate,
-        converged=not failure,
+        converged=converged,
         n_iter=int(maximum.solution.n_iter[0]),
         cauchy=Cauchy.of(data.y, data.weight),
         smoothing=smoothing,

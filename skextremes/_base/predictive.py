@@ -15,7 +15,7 @@ _ROUGH = (
     "the integrated prediction is only a rough approximation, as the likelihood is far from "
     "normal: there are few rows for so many coefficients, or the shape is near its prior's limit"
 )
-_SIMPLER = "Use fewer covariates or more data, or design to the upper limit of return_level."
+_BY_THE_LIMIT = "Design to the upper limit of return_level instead, or pass predictive='plug-in'."
 
 
 class PredictiveEstimator(MarginalEstimator[M]):
@@ -41,4 +41,4 @@ def _review_integration(fit: MarginalFit) -> list[Doubt]:
     if not fit.draws.rough.any():
         return []
     sites = None if fit.data.sites is None else fit.data.sites[fit.draws.rough]
-    return [Doubt(Kind.INTEGRATION, _ROUGH, _SIMPLER, sites)]
+    return [Doubt(Kind.INTEGRATION, _ROUGH, _BY_THE_LIMIT, sites)]

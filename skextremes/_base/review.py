@@ -1,5 +1,7 @@
 """Putting a `MarginalFit` before the checks of `_review`."""
 
+from functools import partial
+
 import numpy as np
 
 from .._data.roles import varies_within
@@ -7,25 +9,18 @@ from .._loss.scaled import SCALING
 from .._model.layout import Layout
 from .._model.objective import MarginalObjective
 from .._model.quantities import level_quantities
+from .._review.change import Change
 from .._review.doubt import Doubt
 from .._review.margin import Margin, review_margin
-from .._review.remedies import Change
 from .._review.stations import STATION_PERIOD, StationSurface, infer_stations, review_stations
 from .._terms.random import RandomTerm
 from .._typing import Array
 from .._uncertainty.request import Request
+from .groups import doubt_of_groups
+from .identification import review_identification
 from .marginal_fit import MarginalFit, Rows
-
-_FOR_INFERRED_STATIONS = (
-    "Add Random(<the column of station labels>) to what differs, or to scaling if both grow "
-    "together. Intervals at the gauges and between them then allow for it."
-)
-_IF_YEARS = " If such rows are one year rather than one place, set block."
-_IF_DURATIONS = (
-    " If the groups are durations, one exponent does not suit them all: fit a narrower range, or "
-    "add the square of the log duration to scaling."
-)
-_FOR_SHARED_MARGINS = "Take 'location' and 'scale' out of shared, so that each site has its own."
+from .trends import review_trend
+from .trials import Training
 
 
 def margin_of(fit: MarginalFit, objective: MarginalObjective, of_logs: bool = False) -> Margin:
@@ -48,36 +43,37 @@ def margin_of(fit: MarginalFit, objective: MarginalObjective, of_logs: bool = Fa
     )
 
 
-def review_fit(
-    fit: MarginalFit, objective: MarginalObjective, of_logs: bool = False
-) -> list[Doubt]:
+def review_fit(fit: MarginalFit, objective: MarginalObjective, training: Training) -> list[Doubt]:
     """The doubts about the data and, if it converged, about the fit to them."""
-    margin = margin_of(fit, objective, of_logs)
-    return review_margin(margin) + review_places(fit, margin)
+    margin = margin_of(fit, objective, training.of_logs)
+    return review_margin(margin) + review_terms(fit, margin, training)
 
 
-def review_places(fit: MarginalFit, margin: Margin) -> list[Doubt]:
+def review_terms(fit: MarginalFit, margin: Margin, training: Training) -> list[Doubt]:
+    """The doubts about a term that the model cannot determine, or that it lacks."""
+    assert margin.designs is not None
+    of_terms = review_identification(fit, margin.designs, training)
+    return of_terms + review_trend(fit, margin, training) + review_places(fit, margin, training)
+
+
+def review_places(fit: MarginalFit, margin: Margin, training: Training) -> list[Doubt]:
     """Whether stations differ from a fit that does not give each its own location and scale."""
     if not fit.converged:
         return []
     if fit.data.site is not None:
         if margin.alone:
             return []
-        return review_stations(margin, fit.data.site, surface(fit, margin, _FOR_SHARED_MARGINS))
+        return review_stations(margin, fit.data.site, surface(fit, margin, training))
     if not margin.by_row:
         return []
     # The model is not told of stations, but its covariates may be those of places.
-    remedy = _FOR_INFERRED_STATIONS
-    if fit.effects is None:
-        remedy += _IF_YEARS if fit.data.block is None else ""
-        remedy += _IF_DURATIONS if fit.model.scaled else ""
     for station, columns in infer_stations(margin):
-        if doubts := review_stations(margin, station, surface(fit, margin, remedy), columns):
+        if doubts := review_stations(margin, station, surface(fit, margin, training), columns):
             return doubts
     return []
 
 
-def surface(fit: MarginalFit, margin: Margin, remedy: str) -> StationSurface:
+def surface(fit: MarginalFit, margin: Margin, training: Training) -> StationSurface:
     """What `review_stations` needs to know of the fit."""
     layout = margin.layout
 
@@ -90,7 +86,7 @@ def surface(fit: MarginalFit, margin: Margin, remedy: str) -> StationSurface:
     def freedom(station: Array) -> list[float]:
         return [_freedom(fit, layout, name, station) for name in ("location", "scale")]
 
-    return StationSurface(freedom, level_error, remedy)
+    return StationSurface(freedom, level_error, partial(doubt_of_groups, fit, training))
 
 
 def _freedom(fit: MarginalFit, layout: Layout, parameter: str, station: Array) -> float:

@@ -4,18 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._base.trends import trend_in_values, years_of
+from .._base.trials import Training
+from .._review.change import Change
 from .._review.doubt import Doubt
 from .._review.margin import Margin, review_margin
-from .._review.remedies import Change
 from .fit import CopulaFit
 from .kernels import median_distance
 from .network import Network
 
+_NO_TRENDS = "This estimator takes no covariates, so its answers are for the middle of the record."
 
-def review_margins(fit: CopulaFit) -> list[Doubt]:
+
+def review_margins(fit: CopulaFit, training: Training) -> list[Doubt]:
     """Of the stations that have no fit, only the values are checked."""
     network, data, fitted, coef = fit.network, fit.data, fit.fitted, fit.estimate.coef
-    structure, doubts = fit.structure, []
+    structure, years, doubts = fit.structure, years_of(fit, training), []
     groups = [(which, own) for which, own in ((fitted, coef), (~fitted, None)) if which.any()]
     for which, own in groups:
         rows = data if which.all() else data.select(which[data.site])
@@ -23,7 +27,10 @@ def review_margins(fit: CopulaFit) -> list[Doubt]:
             values, part = replace(rows, y=rows.y[:, k]), None if own is None else own[:, span]
             margin = Margin(values, layout, part, alone=network.bandwidth == 0)
             column = None if network.names is None else network.names[k]
-            doubts += [replace(doubt, column=column) for doubt in review_margin(margin)]
+            found = review_margin(margin)
+            if own is not None and years and (trend := trend_in_values(margin, years)):
+                found.append(replace(trend, remedy=_NO_TRENDS))
+            doubts += [replace(doubt, column=column) for doubt in found]
     return doubts
 
 

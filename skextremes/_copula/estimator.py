@@ -18,8 +18,8 @@ from .._data.vectors import check_length
 from .._families.distribution import Distribution
 from .._families.registry import needs_positive
 from .._model.quantities import level_quantities
+from .._review.change import Change
 from .._review.doubt import Doubt
-from .._review.remedies import Change
 from .._typing import Array, Covariates, Seed, TableLike, VectorLike
 from .._uncertainty.tables import row_table, summary_table
 from . import elliptical
@@ -288,7 +288,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         )
         data = replace(data, site=site, sites=sites)
         fit, failure = fit_stations(schema, data, network, self.n_jobs)
-        return fit, failure + review_margins(fit)
+        return fit, failure + review_margins(fit, training)
 
     def _keep(self, fit: CopulaFit) -> None:
         super()._keep(fit)

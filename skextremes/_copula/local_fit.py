@@ -20,6 +20,7 @@ from .._optimize.evaluation import Evaluation, Maximand
 from .._optimize.newton import Solution, maximize
 from .._parallel import map_threads
 from .._typing import Array
+from .._work import TERMS_PER_UNIT, spend
 from .density import panel_terms, weighted_sum
 from .kernels import Neighbours
 from .network import Network
@@ -102,6 +103,7 @@ class LocalObjective(Objective):
 
         def maximand(coef: Array, series: Array) -> Evaluation:
             weight = weights[series]
+            spend(coef.shape[1] * (1 + weight.size / TERMS_PER_UNIT))
             value, gradient, information = panel_terms(
                 self.structure, coef, local.y[series], weight
             )

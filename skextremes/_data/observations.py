@@ -28,6 +28,8 @@ class Observations:
     limits: Array | None = None
     #: For a point process, that of each row. A y that does not pass it is set equal to it.
     threshold: Array | None = None
+    #: Each row's number in the table that `fit` was given; None if they are all there, in order.
+    origin: Array | None = None
 
     @property
     def n_sites(self) -> int:
@@ -63,6 +65,12 @@ class Observations:
     def weights(self) -> Array:
         return np.ones(len(self.y)) if self.weight is None else self.weight
 
+    def at(self, sites: Array) -> "Observations":
+        """The rows of the sites with these labels."""
+        assert self.sites is not None
+        wanted = set(sites)
+        return self.select(np.array([label in wanted for label in self.sites])[self.site])
+
     def select(self, rows: Array) -> "Observations":
         """These rows, with the sites and blocks that remain renumbered."""
         site, sites = _renumbered(self.site, self.sites, rows)
@@ -71,8 +79,9 @@ class Observations:
         columns = {position: values[rows] for position, values in self.columns.items()}
         limits = None if self.limits is None else self.limits[:, rows]
         threshold = None if self.threshold is None else self.threshold[rows]
+        origin = (np.arange(len(self.y)) if self.origin is None else self.origin)[rows]
         return Observations(
-            self.y[rows], weight, columns, site, sites, block, blocks, limits, threshold
+            self.y[rows], weight, columns, site, sites, block, blocks, limits, threshold, origin
         )
 
 

@@ -47,7 +47,7 @@ def read_training(
     site_position, site_codes, sites = _read_role(table, site, "site")
     block_position, block_codes, blocks = _read_role(table, block, "block")
     schema = Schema(table.n_columns, table.labels, site_position, block_position, target)
-    data = Observations(values, weight, {}, site_codes, sites, block_codes, blocks)
+    data = Observations(values, weight, {}, site_codes, sites, block_codes, blocks, origin=rows)
     if schema.site is not None and schema.site == schema.block:
         raise ValueError(f"site and block must be different columns; both are {show(site)}.")
     if data.total_weight < min(len(y), _FEWEST_BLOCKS):

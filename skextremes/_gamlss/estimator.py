@@ -17,8 +17,8 @@ from .._data.roles import check_enough, covariate_items, read_single_target
 from .._families.registry import CHOICES, make_family, needs_positive
 from .._model.rows import RowObjective
 from .._model.standardize import one_site_model, with_hidden_ends
+from .._review.change import Change
 from .._review.doubt import Doubt
-from .._review.remedies import Change
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
 from .._typing import Covariates, Seed, TableLike, VectorLike
@@ -276,7 +276,7 @@ class GAMLSSSpline(PredictiveEstimator[MarginalFit], AdditiveEstimator[MarginalF
         terms = list(read_terms(reader, own, bare_is_smooth=True).values())
         objective = RowObjective(with_hidden_ends(replace(model, terms=terms), data), reader.data)
         fit, objective, failure = fit_one_smooth_site(schema, objective, multiplier)
-        return fit, failure + review_fit(fit, objective, training.of_logs)
+        return fit, failure + review_fit(fit, objective, training)
 
     def _keep(self, fit: MarginalFit) -> None:
         super()._keep(fit)

@@ -9,6 +9,7 @@ from .._data.vectors import as_covariate, as_floats
 from .._families.gev import GEV
 from .._optimize.linalg import quadratic_form
 from .._parallel import slices
+from .._review.extrapolation import warn_if_far_outside
 from .._saving.versioned import Versioned
 from .._typing import Array, VectorLike
 
@@ -94,6 +95,8 @@ class GEVGrid(Versioned):
     level: Array | None = None
     lower: Array | None = None
     upper: Array | None = None
+    #: The least and the largest value of any covariate, in all cells together, where that is known.
+    _covariate_range: tuple[float, float] | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return f"<GEVGrid of shape {self.shape.shape}, {self.converged.sum():,} series fitted>"
@@ -182,7 +185,12 @@ class GEVGrid(Versioned):
             raise ValueError(f"This fit {rule}; got covariate={show(covariate)}.")
         return 0.0 if covariate is None else covariate
 
+    def _warn_if_far_outside(self, at: Array) -> None:
+        if self._covariate_range is not None:
+            warn_if_far_outside("The covariate", at, *self._covariate_range, "cases")
+
     def _location(self, at: Array) -> Array:
+        self._warn_if_far_outside(at)
         return self.location if self.slope is None else self.location + self.slope * at
 
     def _levels(self, periods: VectorLike, covariate: VectorLike, error: bool) -> Array:
@@ -213,6 +221,14 @@ class GEVGrid(Versioned):
             ) from None
         location = self._location(read_by_cell(covariate, "covariate", cells))
         return cell_periods(numbers, location, self.scale, self.shape, minima=self.minima)
+
+
+def range_of(covariate: Array) -> tuple[float, float]:
+    """NaN if it has no value."""
+    least, most = (
+        extreme.reduce(covariate, axis=None, initial=np.nan) for extreme in (np.fmin, np.fmax)
+    )
+    return float(least), float(most)
 
 
 def read_field(values: VectorLike) -> Array:

@@ -21,10 +21,10 @@ from .._terms.linear import LinearTerm
 from .._terms.reader import TermReader
 from .._terms.term import Term
 from .._typing import Array, VectorLike
-from .grid import GEVGrid
+from .grid import GEVGrid, range_of
 from .grid_chunk import ChunkFitter, ChunkOutputs
 from .grid_covariate import CellCovariate
-from .grid_limits import WantedLevels
+from .grid_limits import FITS_PER_LEVEL, WantedLevels
 from .grid_review import FLAGS
 from .grid_status import FITTED, NO_MAXIMUM
 from .grid_warning import warn_of_grid
@@ -32,8 +32,6 @@ from .grid_warning import warn_of_grid
 #: Values that one thread fits at once. That bounds the memory, and is enough series to spread the
 #: interpreter's cost, for which threads queue.
 _CHUNK_VALUES = 1_000_000
-#: Without the compiled loops, the limits of one level take about as long as so many fits.
-_FITS_PER_LEVEL = 10
 #: The likelihood alone is not level at a penalised maximum, so its error there is of the order of
 #: the tolerance, and not of its square.
 _TOL_UNDER_PRIOR = 1e-9
@@ -61,7 +59,7 @@ class GridSettings(NamedTuple):
 
     def for_values(self, count: int) -> "GridSettings":
         """With the work of so many values."""
-        work = count * (1 + _FITS_PER_LEVEL * (0 if self.periods is None else self.periods.size))
+        work = count * (1 + FITS_PER_LEVEL * (0 if self.periods is None else self.periods.size))
         return self._replace(whole_work=work if is_large(work) else 0)
 
     @property
@@ -134,6 +132,7 @@ def fit_arrays(array: Array, covariate: VectorLike, at: Array, settings: GridSet
         sandwich.reshape(*cells, size, size),
         settings.minima,
         ((faults != 0) | (status >= NO_MAXIMUM)).reshape(cells),
+        _covariate_range=range_of(covariate) if slope else None,
     )
     if (periods := settings.periods) is not None:
         grid.periods, grid.level = periods, grid.return_level(periods, at if slope else None)

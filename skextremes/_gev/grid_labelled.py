@@ -10,7 +10,7 @@ from .._data.labelled import Labelled, is_labelled, xarray
 from .._data.vectors import as_covariate
 from .._saving.versioned import Versioned
 from .._typing import Array, VectorLike
-from .grid import GEVGrid, cell_levels, cell_periods, read_field
+from .grid import GEVGrid, cell_levels, cell_periods, range_of, read_field
 from .grid_arrays import parameter_names
 
 #: The last two dimensions of a covariance.
@@ -90,6 +90,8 @@ class LabelledGEVGrid(GEVGrid):
         arrays = {name: dataset.data_vars.get(free_name(name, dataset)) for name in names}
         has_slope, minima = arrays["slope"] is not None, bool(dataset.attrs["minima"])
         super().__init__(**arrays, param_names=parameter_names(has_slope), minima=minima)
+        if "covariate_range" in dataset.attrs:
+            self._covariate_range = range_of(np.asarray(dataset.attrs["covariate_range"]))
         if self.level is not None:
             period = "gev_period" if "gev_period" in dataset.coords else "period"
             self.periods = dataset[period].to_numpy()
@@ -114,13 +116,12 @@ class LabelledGEVGrid(GEVGrid):
             A variable for each parameter, for ``log_likelihood``, ``converged``, ``n_values``,
             ``doubtful`` and the two covariances, and for any levels and limits. A field whose name
             is already that of a coordinate gets the prefix ``gev_``, as in ``gev_location``. The
-            attribute ``minima`` is 0 or 1.
+            attribute ``minima`` is 0 or 1, and another may hold the range of the covariate.
         """
         names = *self.param_names, *PER_CELL, *COVARIANCES, *LEVELS
         fields = {name: self._field(name) for name in names}
-        return as_dataset(
-            {k: field for k, field in fields.items() if field is not None}, self.minima
-        )
+        present = {name: field for name, field in fields.items() if field is not None}
+        return as_dataset(present, self.minima, self._covariate_range)
 
     def compute(self, **options: Any) -> "LabelledGEVGrid":
         """Carry out lazy fits once, and keep every field in memory.
@@ -145,6 +146,11 @@ class LabelledGEVGrid(GEVGrid):
             variance = self._field("naive_cov").sel(dict.fromkeys(SQUARE, name), drop=True)
             errors[name] = np.sqrt(variance).rename(f"{name}_se")
         return errors
+
+    def _warn_if_far_outside(self, at: Labelled) -> None:
+        """Values that are on Dask are not computed for this."""
+        if at.chunks is None:
+            super()._warn_if_far_outside(at.to_numpy())
 
     def _cell_periods(self, values: VectorLike, covariate: VectorLike) -> Labelled:
         shape = self._field("shape")
@@ -217,9 +223,14 @@ def free_name(name: str, labelled: Labelled) -> str:
     return f"gev_{name}" if name in labelled.coords or name in labelled.dims else name
 
 
-def as_dataset(fields: dict[str, Labelled], minima: bool) -> Labelled:
+def as_dataset(
+    fields: dict[str, Labelled], minima: bool, covariate_range: tuple[float, float] | None
+) -> Labelled:
     variables = {free_name(name, field): field for name, field in fields.items()}
-    return xarray().Dataset(variables, attrs={"minima": int(minima)})
+    dataset = xarray().Dataset(variables, attrs={"minima": int(minima)})
+    if covariate_range is not None:
+        dataset.attrs["covariate_range"] = list(covariate_range)
+    return dataset
 
 
 def on_labels_of(values: Labelled, covariate: Labelled, what: str) -> Labelled:

@@ -11,6 +11,7 @@ from .._checks import listing, show
 from .._data.labelled import OF_MINIMA, Labelled, is_labelled, time_coordinates, xarray
 from .._typing import Array, VectorLike
 from .._warnings import warn
+from .grid import range_of
 from .grid_arrays import GridSettings, fit_arrays, parameter_names
 from .grid_labelled import (
     COVARIANCES,
@@ -43,6 +44,9 @@ def fit_labelled(
             f"at must have no dimension but those of the cells; got {listing(at.dims)}."
         )
     series = [values] if covariate is None else [values, _read_covariate(values, dim, covariate)]
+    covariate_range = None
+    if covariate is not None and series[1].chunks is None:
+        covariate_range = range_of(series[1].to_numpy().astype(float, copy=False))
     if any(array.chunks is not None for array in (at, *series)):
         series = [a if a.chunks is None else a.chunk({dim: -1}) for a in series]
         *series, at = xarray().unify_chunks(*series, at)
@@ -71,7 +75,7 @@ def fit_labelled(
     units = {"units": values.attrs["units"]} if "units" in values.attrs else {}
     for name, result in zip(kinds, results, strict=True):
         result.attrs = dict(units) if name in ("location", "scale", *LEVELS) else {}
-    dataset = as_dataset(dict(zip(kinds, results, strict=True)), settings.minima)
+    dataset = as_dataset(dict(zip(kinds, results, strict=True)), settings.minima, covariate_range)
     return LabelledGEVGrid(dataset.assign_coords(labels))
 
 

@@ -50,8 +50,8 @@ def warn_of_grid(
     if n_unbounded:
         notes.append(
             f"{n_unbounded:,} fitted series have a profile limit that is infinite (the record is "
-            "too short to bound it) or NaN (the likelihood has no regular maximum near it). A "
-            "penalty on the shape bounds them."
+            "too short to bound it) or NaN (the likelihood has no regular maximum near it). "
+            "Only more data, or a stronger assumption about the tail, would bound them."
         )
     if doubtful:
         warn(" ".join(notes), DoubtfulConvergenceWarning if failed else DoubtfulFitWarning)

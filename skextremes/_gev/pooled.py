@@ -8,13 +8,15 @@ import numpy as np
 
 from .._base.marginal_fit import MarginalFit
 from .._base.trials import Training
-from .._checks import check_choice, check_number, show
+from .._checks import check_choice, check_flag, check_number, show
 from .._model.layout import Layout
 from .._model.model import Model
+from .._review.change import Change
 from .._review.doubt import Doubt
-from .._review.remedies import Change
 from .._typing import Covariates, Seed, TableLike, VectorLike
+from .._uncertainty.intervals import IntervalColumns, Intervals
 from .._warnings import warn
+from .bias import allow_for_bias
 from .sites import SiteEstimator
 
 #: Beyond this the shapes agree to rounding, which then swamps the Schur complement.
@@ -72,6 +74,12 @@ class PooledShapeGEV(SiteEstimator):
         The constants of the penalty. For ``"coles-dixon"`` they are its power and its rate, and
         None means ``(1, 1)``. For ``"martins-stedinger"`` they are the two parameters of the beta
         distribution, and None means ``(9, 6)``.
+    bias_correction : bool, default=False
+        Whether to correct what the sites share for the bias that their own parameters give it. That
+        bias shrinks as records grow longer, but not as sites are added, so set this for many short
+        records; ``doubts_`` says when it is needed. The default intervals of the shared parameters
+        in `summary` allow for the bias either way. Where values are censored beyond all the exact
+        ones of their site, the correction first moves their limit toward those.
     minima : bool, default=False
         Whether ``y`` holds minima rather than maxima. If True, ``-y`` follows the GEV distribution,
         the location is still reported with the sign of ``y``, and a return level is the value that
@@ -163,12 +171,15 @@ class PooledShapeGEV(SiteEstimator):
 
         \sum_i w_i \log f(y_i) - \frac{\kappa}{2} \sum_j (\xi_j - \bar\xi)^2,
 
-    plus the logarithm of any ``penalty``. A positive shape is a heavy tail.
+    plus the logarithm of any ``penalty``. A positive shape is a heavy tail. With
+    ``bias_correction=True``, the shared parameters instead maximise their profile of that, less
+    :math:`\frac{1}{2} \sum_j \log \det J_j`, where :math:`J_j` is the observed information of site
+    :math:`j`'s own parameters.
 
     References
     ----------
-    The model with one shape is that of Cheong and Gabda. The :doc:`bibliography </bibliography>`
-    has the full entry.
+    The model with one shape is that of Cheong and Gabda, and the correction that of Cox and Reid
+    (1987). The :doc:`bibliography </bibliography>` has the full entries.
 
     Examples
     --------
@@ -193,6 +204,7 @@ class PooledShapeGEV(SiteEstimator):
         shared: Collection[str] = ("shape",),
         penalty: str | None = None,
         penalty_params: tuple[float, float] | None = None,
+        bias_correction: bool = False,
         minima: bool = False,
         predictive: str = "plug-in",
         max_iter: int = 100,
@@ -208,6 +220,7 @@ class PooledShapeGEV(SiteEstimator):
         self.shared = shared
         self.penalty = penalty
         self.penalty_params = penalty_params
+        self.bias_correction = bias_correction
         self.minima = minima
         self.predictive = predictive
         self.max_iter = max_iter
@@ -246,6 +259,7 @@ class PooledShapeGEV(SiteEstimator):
 
     def _fit(self, training: Training) -> tuple[MarginalFit, list[Doubt]]:
         check_number("pooling", self.pooling, 0, np.inf, "[]")
+        check_flag("bias_correction", self.bias_correction)
         if "shape" not in self._shares():
             raise ValueError(
                 f"shared must include 'shape'; got {show(self.shared)}. For a shape per site "
@@ -254,6 +268,15 @@ class PooledShapeGEV(SiteEstimator):
         if self.site is None:
             warn("site is not set, so all rows are fitted as one record. Pass site=<column>.")
         return super()._fit(training)
+
+    def _corrects_bias(self) -> bool:
+        return bool(self.bias_correction)
+
+    def _parameter_columns(
+        self, fit: MarginalFit, intervals: Intervals, method: str
+    ) -> IntervalColumns:
+        columns = super()._parameter_columns(fit, intervals, method)
+        return allow_for_bias(fit, intervals, columns) if method == "auto" else columns
 
     def _changes(self, fit: MarginalFit, doubts: list[Doubt]) -> list[Change]:
         """Sharing less; and before that a penalty, if the whole fit is in doubt."""
@@ -265,7 +288,8 @@ class PooledShapeGEV(SiteEstimator):
         freer = [Change(less), Change(apart)]
         freer += [replace(change, arguments={**apart, **change.arguments}) for change in own]
         by_site = all(doubt.sites is not None for doubt in doubts if doubt.remedy is None)
-        return freer if by_site else own + freer
+        corrected = [Change({"bias_correction": True})] if fit.model.censored else []
+        return freer if by_site else corrected + own + freer
 
     def _separates_sites(self, arguments: Mapping[str, object]) -> bool:
         only_shape = "shared" in arguments or self._shares() == {"shape"}

@@ -14,6 +14,7 @@ from .._model.search import RESTARTS, search, starts
 from .._review.convergence import no_maximum, out_of_iterations
 from .._review.doubt import MOST_SITES_NAMED, Doubt, Kind
 from .._review.margin import Margin, review_margin
+from .._review.undetermined import find_undetermined, undetermined_sites
 from .._typing import Array
 
 _NO_MAXIMUM = (
@@ -68,7 +69,8 @@ def fit_sites(model: Model, data: Observations) -> FittedSites:
     everyone = data.sites
     assert everyone is not None
     model, short, constant = _standardized(model, data)
-    tried = ~(short | constant)
+    undetermined = undetermined_sites(Layout(model), data) & ~(short | constant)
+    tried = ~(short | constant | undetermined)
     fitted, exhausted = tried.copy(), tried.copy()
     if tried.any():
         objective = RowObjective(*restrict(model, data, tried))
@@ -79,6 +81,7 @@ def fit_sites(model: Model, data: Observations) -> FittedSites:
     reasons = {
         "too few values" if data.limits is None else "too few values that are not censored": short,
         "constant values": constant & ~short,
+        "a covariate that does not vary among the values that are not censored": undetermined,
         _NO_MAXIMUM: lost & ~exhausted,
         f"a search that ran out of iterations at max_iter={model.max_iter}": lost & exhausted,
     }
@@ -99,15 +102,16 @@ def fit_sites(model: Model, data: Observations) -> FittedSites:
     if lost.any():
         objective = RowObjective(*restrict(model, data, fitted))
     coef = fit.coef[0, fitted[tried]]
-    if not fit.converged[0]:
+    converged = bool(fit.converged[0])
+    if find_undetermined(objective, coef):
+        converged = False  # which the review explains
+    elif not converged:
         shape = coef[0, objective.layout.intercepts["shape"]]
         cause = f"the shared parameters have no interior maximum (the shape ended at {shape:.3g})"
         doubts.insert(
             0, out_of_iterations(model.max_iter) if exhausted.any() else no_maximum(cause)
         )
-    return FittedSites(
-        objective, coef, bool(fit.converged[0]), fit.n_iter, everyone[~fitted], doubts
-    )
+    return FittedSites(objective, coef, converged, fit.n_iter, everyone[~fitted], doubts)
 
 
 def _unfitted_doubt(

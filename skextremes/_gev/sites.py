@@ -20,12 +20,18 @@ from .._model.model import Model
 from .._model.priors import check_prior
 from .._model.rows import RowObjective
 from .._model.standardize import one_site_model
+from .._review.change import Change
 from .._review.doubt import Doubt
 from .._review.pooling import review_sharing
-from .._review.remedies import Change
 from .._terms.reader import TermReader
+from .._terms.size import check_size
 from .._typing import Array, Covariates
+from .bias import fit_corrected, review_bias
 from .site_fit import fit_sites
+
+#: The trials of a larger network take no more work than those of one with so many rows; but they
+#: may always take the second number times its own.
+_ROWS_OF_A_SMALL_NETWORK, _FEWEST_FITS_FOR_TRIALS = 2000, 0.5
 
 
 class SiteEstimator(PredictiveEstimator[MarginalFit]):
@@ -54,23 +60,32 @@ class SiteEstimator(PredictiveEstimator[MarginalFit]):
         """A model of several sites, with its shared coefficients marked."""
         return model
 
+    def _corrects_bias(self) -> bool:
+        return False
+
     def _fit(self, training: Training) -> tuple[MarginalFit, list[Doubt]]:
         prior, family = check_prior(self.penalty, self.penalty_params), GEV()
         table, schema, data = read_single_target(*training.arguments, self.site, self.block)
         check_enough(data, len(family.parameters))
         reader, terms = TermReader(table, schema, data), []
-        for name, spec in (("location", self.location), ("scale", self.scale)):
+        check_size(reader, specs := {"location": self.location, "scale": self.scale})
+        for name, spec in specs.items():
             # A column that is constant within sites can only explain a parameter that they share.
             own = name not in self._shares() or covariate_items(spec, name) is None
             terms.append(reader.linear_terms(name, spec, within=data.site if own else None))
         check_flag("minima", self.minima)
+        data = reader.data
+        if training.trial_sites is not None:
+            data = data.at(training.trial_sites)
+            check_enough(data, len(family.parameters))
         model = one_site_model(family, [*terms, []], data, self.max_iter, self.tol, self.minima)
         model = replace(model, prior=prior)
         if data.sites is not None:
-            return _fit_network(schema, self._pooled(model), reader.data, training.of_logs)
-        objective = RowObjective(model, reader.data)
+            pooled = self._pooled(model)
+            return _fit_network(schema, pooled, data, training, self._corrects_bias())
+        objective = RowObjective(model, data)
         fit, objective, failure = fit_one_site(schema, objective)
-        return fit, failure + review_fit(fit, objective, training.of_logs)
+        return fit, failure + review_fit(fit, objective, training)
 
     def _keep(self, fit: MarginalFit) -> None:
         super()._keep(fit)
@@ -87,14 +102,20 @@ class SiteEstimator(PredictiveEstimator[MarginalFit]):
             Change(logs=True),
         ]
 
+    def _fits_for_trials(self, fit: MarginalFit) -> float:
+        """A large network nearly always has some site in doubt, and should not wait for it."""
+        share = min(_ROWS_OF_A_SMALL_NETWORK / len(fit.data.y), 1.0)
+        return max(share * super()._fits_for_trials(fit), _FEWEST_FITS_FOR_TRIALS)
+
     def _separates_sites(self, arguments: Mapping[str, object]) -> bool:
         return self.site is not None
 
 
 def _fit_network(
-    schema: Schema, model: Model, data: Observations, of_logs: bool
+    schema: Schema, model: Model, data: Observations, training: Training, corrects_bias: bool
 ) -> tuple[MarginalFit, list[Doubt]]:
-    found = fit_sites(model, data)
+    is_corrected = corrects_bias and model.shared is not None
+    found = fit_corrected(model, data) if is_corrected else fit_sites(model, data)
     objective = found.objective
     evaluation = objective.evaluate(found.coef)
     fit = MarginalFit(
@@ -107,7 +128,8 @@ def _fit_network(
         cauchy=Cauchy.of(data.y, data.weight),
         unfitted_sites=found.unfitted,
     )
-    doubts = found.doubts + review_fit(fit, objective, of_logs)
+    doubts = found.doubts + review_fit(fit, objective, training)
     if fit.converged:
         doubts += review_sharing(objective, found.coef, evaluation)
+        doubts += [] if corrects_bias else review_bias(fit, objective, evaluation)
     return fit, doubts

@@ -5,21 +5,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.trends import years_of
+from .._base.trials import Training
 from .._checks import listing, show
 from .._data.censoring import ON_A_STEP
 from .._data.schema import Schema
+from .._review.change import Change
 from .._review.contradiction import find_contradictions
 from .._review.doubt import Doubt, Finding, Index, Kind, found
 from .._review.margin import Margin, gather_findings
 from .._review.records import Records, records_by_site
 from .._review.ties import Ties, allow_for_rounding, count_ties
+from .._review.trend import LEAST_DRIFT_OF_A_RATE, Scores, find_trends, first_and_last
 from .._terms.linear import CategoricalTerm
 from .._terms.random import RandomTerm
 from .._terms.term import Term
 from .._typing import Array
 from .eras import Eras
 from .exceedances import Threshold
+from .fit import PeaksFit
 from .rates import Factors
+from .remedies import as_categories
 
 #: The least of n excesses is about exponential with the mean (mean excess) / n. It is this many
 #: times that in under one record in 1,000, even with a shape of -0.3.
@@ -28,6 +34,8 @@ _EMPTY = 10.0
 _EMPTY_PER_LOG = 1.3
 #: A shift of all excesses matters from this many standard errors of their mean.
 _MATERIAL_SHIFT = 1.0
+#: If `n_years` is this share of the years that the peaks span, a year without one was observed.
+_OBSERVED_SHARE = 0.9
 
 
 class Grouping(NamedTuple):
@@ -133,12 +141,12 @@ def review_rate(terms: list[list[Term]], with_rates: Container[int]) -> list[Dou
     return [Doubt(Kind.RATE, cause, remedy)]
 
 
-def review_numbered_sites(terms: list[list[Term]], grouping: Grouping) -> list[Doubt]:
+def review_numbered_sites(fit: PeaksFit, grouping: Grouping, training: Training) -> list[Doubt]:
     """Whether the column that `n_years` shows to be of sites is fitted as a number.
 
     Through two sites a slope is the same as an effect for each.
     """
-    own = (term for each in terms for term in each if grouping.position in term.columns)
+    own = (term for term in fit.model.all_terms if grouping.position in term.columns)
     as_labels = all(isinstance(term, CategoricalTerm | RandomTerm) for term in own)
     if as_labels or len(grouping.labels) < 3:
         return []
@@ -146,8 +154,31 @@ def review_numbered_sites(terms: list[list[Term]], grouping: Grouping) -> list[D
         f"the keys of n_years show that {grouping.name!r} labels the sites, but it is fitted as a "
         "number, so that their levels are forced into the order of their labels"
     )
-    remedy = f"Make {grouping.name!r} a categorical column, or one of text."
-    return [Doubt(Kind.STATIONS, cause, remedy)]
+    if (other_table := as_categories(fit, training, grouping.position)) is None:
+        return [Doubt(Kind.STATIONS, cause, f"Make {grouping.name!r} a categorical column.")]
+    return [Doubt(Kind.STATIONS, cause, assured=Change(other_table=other_table))]
+
+
+def review_trend_in_rate(fit: PeaksFit, training: Training) -> list[Doubt]:
+    """Whether peaks grow more frequent, or less, in a record that was observed in every year."""
+    assert fit.rates is not None
+    data, years = fit.data, years_of(fit, training)
+    # Groups whose rates add up to that of the record were all observed throughout.
+    is_one_record = np.isclose(fit.rates.per_year[: len(fit.rates.keys)].sum(), fit.rate)
+    if years is None or fit.rates.by_site is not None or not is_one_record:
+        return []
+    year, n_years = years.of_rows(data.origin), data.total_weight / fit.rate
+    if np.isnan(year).any() or not 0 < np.ptp(year) <= n_years / _OBSERVED_SHARE:
+        return []
+    counts = np.bincount((year - year.min()).astype(np.intp), data.weights())
+    every_year, ones = year.min() + np.arange(len(counts)), np.ones(len(counts), dtype=np.intp)
+    scores = Scores(every_year, counts / counts.mean(), ones, 0 * ones, LEAST_DRIFT_OF_A_RATE)
+    if not find_trends(scores, by_site=False).item():
+        return []
+    early, late = (f"{counts[own].sum():g} {words}" for words, own in first_and_last(every_year))
+    cause = f"the rate of peaks has a trend, but is held constant: there are {late}, and {early}"
+    remedy = "PointProcessRegressor, fitted to the whole series, has a rate that follows the year."
+    return [Doubt(Kind.RATE, cause, remedy)]
 
 
 def doubt_of_eras(eras: Eras, name: str) -> Doubt:

@@ -1,7 +1,7 @@
 """The view of a fit to peaks over a threshold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from .._warnings import warn
 from .distribution import ExceedanceDistribution
 from .exceedances import Threshold, exceedance_weights
 from .rate_error import intervals_with_rates, level_quantities_with_rate
-from .rates import Rates, read_groups
+from .rates import Rates, read_codes, read_groups
 
 
 @saved_as("peaks fit")
@@ -29,6 +29,8 @@ class PeaksFit(MarginalFit):
 
     #: None without `n_years`, when return periods count peaks.
     rates: Rates | None
+    #: As in `Peakless`. A row with another value in such a column has no fit.
+    only_values: dict[int, Array] = field(default_factory=dict)
 
     @property
     def threshold(self) -> Threshold:
@@ -58,6 +60,13 @@ class PeaksFit(MarginalFit):
         return ExceedanceDistribution(
             family, params, float(self.model.center[0]), self.model.minima
         )
+
+    def read_sites(self, table: Table) -> Array:
+        site = super().read_sites(table)
+        for position, only in self.only_values.items():
+            if table.has(position):
+                site[read_codes(table, position, only) < 0] = -1
+        return site
 
     def read_groups(self, table: Table) -> Array:
         return super().read_groups(table) if self.rates is None else read_groups(self.rates, table)

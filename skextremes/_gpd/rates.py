@@ -169,9 +169,7 @@ def _key_of_others(rates: Rates, codes: list[Array]) -> Array:
 
 def read_groups(rates: Rates, table: Table) -> Array:
     """Each row's place in `rates`, or -1 if no peak of the fit had its labels."""
-    codes = [
-        _read_codes(table, *column) for column in zip(rates.columns, rates.levels, strict=True)
-    ]
+    codes = [read_codes(table, *column) for column in zip(rates.columns, rates.levels, strict=True)]
     group = _place_among(rates.keys, _combine(codes, rates.levels, table.n_rows))
     if rates.unseen is None:
         return group
@@ -185,7 +183,7 @@ def _place_among(keys: Array, key: Array) -> Array:
     return np.where(keys[place] == key, place, -1)
 
 
-def _read_codes(table: Table, position: int, labels: Array) -> Array:
+def read_codes(table: Table, position: int, labels: Array) -> Array:
     if labels.dtype != bool:
         return table.codes(position, labels)
     # True and False may come back as 1 and 0.

@@ -9,6 +9,7 @@ import numpy as np
 from .._base.effects import AdditiveEstimator
 from .._base.one_site import fit_one_site
 from .._base.predictive import PredictiveEstimator
+from .._base.review import fewer_covariates
 from .._base.trials import Training
 from .._checks import check_flag, check_number
 from .._data.limits import has_limits
@@ -16,22 +17,22 @@ from .._data.roles import check_enough, read_single_target
 from .._families.gpd import GPD
 from .._model.model import Model
 from .._model.rows import RowObjective
+from .._review.change import Change
 from .._review.doubt import Doubt
-from .._review.remedies import Change
 from .._terms.additive import read_terms
-from .._terms.random import RandomTerm
 from .._terms.reader import TermReader
 from .._typing import Covariates, Seed, TableLike, VectorLike
 from .counting import count_peaks
 from .exceedances import Threshold, exceedance_weights, threshold_on_an_edge
 from .fit import PeaksFit
+from .peakless import find_peakless
 from .rates import (
     boolean_factors,
     categorical_factors,
     check_n_years,
     with_unseen_levels,
 )
-from .remedies import further_thresholds, other_covariates
+from .remedies import further_thresholds
 from .review import review_peaks
 
 
@@ -278,7 +279,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit], AdditiveEstimator[PeaksFit]):
         table, schema, data = read_single_target(X, y, weight, None, self.block, support)
         check_enough(data, len(GPD.parameters))
         reader = TermReader(table, schema, data)
-        terms = list(read_terms(reader, self._specs()).values())
+        terms = list(read_terms(reader, {"scale": self.scale, "shape": self.shape}).values())
         # For minima the mean excess is negative, and such a unit marks a model of them.
         data, mean_excess = reader.data, np.average(data.y - threshold.level, weights=data.weight)
         center, unit = np.array([threshold.level]), np.array([mean_excess])
@@ -288,14 +289,12 @@ class GPDRegressor(PredictiveEstimator[PeaksFit], AdditiveEstimator[PeaksFit]):
         factors = categorical_factors(terms, data) | boolean_factors(table, terms)
         counted = count_peaks(table, schema, data, factors, n_years)
         sizes, objective, failure = fit_one_site(schema, objective)
-        random = [term.columns[0] for term in model.all_terms if isinstance(term, RandomTerm)]
+        random = model.random_columns
         rates = None if counted.rates is None else with_unseen_levels(counted.rates, random)
-        fit = PeaksFit(**vars(sizes), rates=rates)
-        reviewed = review_peaks(fit, objective, counted.grouping, self._specs())
-        return fit, failure + counted.doubts + reviewed
-
-    def _specs(self) -> dict[str, Covariates]:
-        return {"scale": self.scale, "shape": self.shape}
+        peakless = find_peakless(table, data.columns, training)
+        fit = PeaksFit(**vars(sizes), rates=rates, only_values=peakless.only_values)
+        reviewed = review_peaks(fit, objective, counted.grouping, training)
+        return fit, failure + peakless.doubts + counted.doubts + reviewed
 
     def _keep(self, fit: PeaksFit) -> None:
         super()._keep(fit)
@@ -307,7 +306,7 @@ class GPDRegressor(PredictiveEstimator[PeaksFit], AdditiveEstimator[PeaksFit]):
 
     def _changes(self, fit: PeaksFit, doubts: list[Doubt]) -> list[Change]:
         thresholds = further_thresholds(fit.data.y, fit.threshold.sign)
-        return other_covariates(fit, self._specs(), doubts) + thresholds
+        return fewer_covariates(fit.layout) + thresholds
 
     def score(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> float:
         """Return the mean log-likelihood per peak, for which higher is better.

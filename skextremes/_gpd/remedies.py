@@ -1,44 +1,38 @@
 """What the user of a model of peaks can change."""
 
-from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from .._base.advice import adding, with_column
 from .._base.marginal_fit import MarginalFit
-from .._base.review import fewer_covariates
-from .._data.roles import covariate_items
-from .._review.doubt import Doubt
-from .._review.remedies import Change
-from .._terms.random import RandomTerm
-from .._terms.specs import Spec
-from .._typing import Array, Covariates
-
-_PARAMETERS = ("scale", "shape")
+from .._base.trials import Training
+from .._data.table import Table
+from .._review.change import Change, OtherTable
+from .._typing import Array
 
 
-def with_covariate(
-    fit: MarginalFit, specs: Mapping[str, Covariates], parameter: str, position: int
-) -> Change:
-    """The change that adds a column to the covariates of "scale" or "shape"."""
-    items = covariate_items(specs.get(parameter), parameter) or []
-    if not any(isinstance(item, Spec) for item in items):
-        terms = fit.model.terms[_PARAMETERS.index(parameter)]
-        items = [fit.schema.label(term.columns[0]) for term in terms]
-    return Change({parameter: list(dict.fromkeys([*items, fit.schema.label(position)]))})
+def as_categories(fit: MarginalFit, training: Training, position: int) -> OtherTable | None:
+    """X with this column made categorical; None where that cannot be written as code."""
+    label, values = fit.schema.label(position), Table(training.X).values(position)
+    code = f"X[{label!r}].astype('category')"
+    return with_column(training, label, code, pd.Series(values).astype("category"))
 
 
-def other_covariates(
-    fit: MarginalFit, specs: Mapping[str, Covariates], doubts: list[Doubt]
-) -> list[Change]:
-    """Their own parameters for groups in doubt, whom fewer covariates would only hide; or fewer."""
-    schema = fit.schema
-    if by := next((doubt.by for doubt in doubts if doubt.by), None):
-        position = [schema.name(j) for j in range(schema.n_columns)].index(by)
-        if any(isinstance(t, RandomTerm) and t.columns == (position,) for t in fit.model.all_terms):
-            return []  # they have their own already
-        scale, shape = (with_covariate(fit, specs, name, position) for name in _PARAMETERS)
-        return [scale, Change({**scale.arguments, **shape.arguments})]
-    return fewer_covariates(fit.layout)
+def own_parameters(fit: MarginalFit, training: Training, position: int) -> list[Change]:
+    """A scale for each label of this column; and then a shape too."""
+    other_table, label = None, fit.schema.label(position)
+    if training.X is None:
+        return []
+    is_numbered = Table(training.X).values(position).dtype.kind in "iuf"
+    if is_numbered and (other_table := as_categories(fit, training, position)) is None:
+        return []
+    changes = (
+        replace(adding(fit, training, names, [label]), other_table=other_table)
+        for names in (["scale"], ["scale", "shape"])
+    )
+    return [change for change in changes if str(change)]
 
 
 def further_thresholds(y: Array, sign: float) -> list[Change]:

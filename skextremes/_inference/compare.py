@@ -60,12 +60,12 @@ def compare_models(models: Mapping[Any, ModelLike] | Iterable[ModelLike]) -> pd.
     >>> from skextremes import GEVRegressor, compare_models
     >>> from skextremes.datasets import load_venice
     >>> X, y = load_venice(return_X_y=True)
-    >>> steady, trend = GEVRegressor(location=None).fit(X, y), GEVRegressor().fit(X, y)
-    >>> compare_models({"steady": steady, "trend": trend})[["n_params", "aic", "delta"]].round(1)
+    >>> gumbel, gev = GEVRegressor(fixed_shape=0).fit(X, y), GEVRegressor().fit(X, y)
+    >>> compare_models({"gumbel": gumbel, "gev": gev})[["n_params", "aic", "delta"]].round(1)
             n_params    aic  delta
     model
-    trend          4  440.1    0.0
-    steady         3  451.4   11.3
+    gumbel         3  438.2    0.0
+    gev            4  440.1    1.9
     """
     if hasattr(models, "fit"):
         raise TypeError(

@@ -158,6 +158,7 @@ def design_life_level(
         columns = columns._replace(estimate=intervals.quantities.to_units(standard))
     columns = fit.in_units(columns)
     fit.warn_of_levels(columns.estimate)
+    fit.warn_of_limits(columns)
     return pd.DataFrame({"probability": risks, **columns._asdict()})
 
 

@@ -1,6 +1,7 @@
 """The two sides of a likelihood-ratio test, on the same rows."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,12 +52,14 @@ def on_common_rows(reduced: MarginalFit, full: MarginalFit) -> tuple[Hypothesis,
 
 
 def _without_sites(fit: MarginalFit, left_out: set[Hashable]) -> Hypothesis:
+    """And without any correction of bias, since a ratio is of two maxima of the likelihood."""
     sites = fit.data.sites
-    if sites is None or left_out.isdisjoint(sites):
+    if sites is None or (left_out.isdisjoint(sites) and fit.model.tilt is None):
         objective = fit.objective()
         return Hypothesis(objective, fit.estimate, objective.heights(fit.estimate.coef))
     keep = np.array([site not in left_out for site in sites])
-    warn(f"The test leaves out {listing(sites[~keep])}, which one model could not fit.")
-    rest = RowObjective(*restrict(fit.model, fit.data, keep))
+    if not keep.all():
+        warn(f"The test leaves out {listing(sites[~keep])}, which one model could not fit.")
+    rest = RowObjective(*restrict(replace(fit.model, tilt=None), fit.data, keep))
     (coef,) = rest.solve(rest.batch, fit.estimate.coef[None, keep]).coef
     return Hypothesis(rest, rest.estimate(coef, converged=True), rest.heights(coef))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._model.batch import Batch
 from .._model.rows import RowObjective
 from .._model.sandwich import Sandwich
 from .._parallel import map_threads, slices
@@ -38,6 +39,21 @@ def expected_ratio(
     return large - small
 
 
+def _is_regular(objective: RowObjective, coef: Array) -> Array:
+    """Which sites have an interior maximum."""
+    return ~objective.penalty.at_bound(coef).any(axis=-1) & ~np.isnan(coef[..., 0])
+
+
+def _maxima(
+    objective: RowObjective, start: Array, weights: Array, y: Array
+) -> tuple[Batch, Array, Array]:
+    """The series of simulated records, their coefficients, and their heights (records, sites)."""
+    series = objective.replicates(weights, y)
+    coef = objective.solve(series, np.repeat(start[None], len(y), axis=0)).coef
+    heights = objective.heights(coef.reshape(-1, coef.shape[2]), series)
+    return series, coef, heights.reshape(len(y), -1)
+
+
 def bootstrap_pvalue(
     reduced: Hypothesis,
     full: Hypothesis,
@@ -52,6 +68,9 @@ def bootstrap_pvalue(
     The inflation is `expected_ratio` over the degrees of freedom. Dividing each simulated ratio by
     its own estimate too is our own adjustment. It makes the test insensitive to the copula, which
     leaves out the tail dependence that real storms have.
+
+    The observed ratio leaves out the sites that have no interior maximum. So each simulated one
+    does too, and is scaled up to the same number of sites.
     """
     if not (
         isinstance(reduced.objective, RowObjective) and isinstance(full.objective, RowObjective)
@@ -73,7 +92,7 @@ def bootstrap_pvalue(
             return 1.0
         scores = large.row_scores(coef, y)
         # A site on the bound of the shape has no usable scores; it counts as an average one.
-        regular = ~large.penalty.at_bound(coef).any(axis=1) & ~np.isnan(coef[:, 0])
+        regular = _is_regular(large, coef)
         scores[:, ~regular[site]] = 0.0
         information = np.where(
             regular[:, None, None], information, _NO_INFORMATION * np.eye(coef.shape[1])
@@ -85,17 +104,19 @@ def bootstrap_pvalue(
         count = piece[0].stop - piece[0].start
         y = family.isf(copula.uniforms(count, piece[1]), large.row_parameters(null))
         y = as_recorded(y, piece[1])
-        raw = large.to_units(y)
-        heights = []
-        for objective, start in ((small, reduced.estimate.coef), (large, null)):
-            series = objective.replicates(np.tile(weight, (count, 1)), objective.standardize(raw))
-            coef = objective.solve(series, np.repeat(start[None], count, axis=0)).coef
-            flat = coef.reshape(-1, coef.shape[2])
-            heights.append(objective.heights(flat, series).reshape(count, -1))
-        if heights[0].shape != heights[1].shape:
-            heights = [part.sum(axis=1, keepdims=True) for part in heights]
-        gains = heights[1] - heights[0]
+        weights = np.tile(weight, (count, 1))
+        series, coef, of_full = _maxima(large, null, weights, y)
+        kept = _is_regular(large, coef) if n_sites > 1 else np.ones((count, 1), dtype=bool)
+        kept[~kept.any(axis=1)] = True
+        as_reduced = small.standardize(large.to_units(y))
+        *_, of_reduced = _maxima(small, reduced.estimate.coef, weights * kept[:, site], as_reduced)
+        of_full = np.where(kept, of_full, np.nan)
+        if of_reduced.shape != of_full.shape:
+            of_full = np.nansum(of_full, axis=1, keepdims=True)
+        gains = of_full - of_reduced
         ratios = np.where(np.isnan(gains).all(axis=1), np.nan, 2 * np.nansum(gains, axis=1))
+        ratios /= kept.mean(axis=1)
+        flat = coef.reshape(-1, coef.shape[2])
         with np.errstate(all="ignore"):
             information = large.penalty.add(
                 flat, series.likelihood(flat, np.arange(len(flat)))

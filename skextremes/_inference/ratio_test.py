@@ -8,6 +8,7 @@ from scipy import special
 from sklearn.exceptions import ConvergenceWarning
 
 from .._checks import as_generator, check_choice, check_resamples
+from .._data.observations import Observations
 from .._maxstable.objective import PairwiseObjective
 from .._saving.versioned import Versioned
 from .._typing import ModelLike, Seed
@@ -25,6 +26,9 @@ from .simulation import FEWEST_SIMULATIONS
 _METHODS = ("auto", "chi2", "moment", "chandler-bate", "bootstrap")
 #: With fewer blocks per constraint than this, the asymptotic adjustments reject too often.
 _ENOUGH_BLOCKS = 50
+#: A constraint on a record of n values adds about 1 + this / n to the mean of the ratio. Once that
+#: excess comes to the second number of standard deviations, a 5% test rejects 8% of the time.
+_EXCESS, _MATERIAL_EXCESS = 5.0, 0.25
 #: A ratio below minus the first is more than the solvers' tolerance can explain. One below the
 #: second is zero, and has no direction to adjust along.
 _CLEARLY_NEGATIVE, _NEGLIGIBLE = 1e-4, 1e-6
@@ -101,7 +105,8 @@ def likelihood_ratio_test(
 
         - ``"auto"`` is ``"chi2"`` unless blocks hold several rows. Then it is ``"moment"`` for a
           max-stable model, for a point process, or if there are at least 50 blocks for each
-          constraint, and otherwise ``"bootstrap"``.
+          constraint, and otherwise ``"bootstrap"``. It is also ``"bootstrap"`` for many sites
+          with short records, where the others reject a common shape or a shared slope too often.
         - ``"chi2"`` takes all rows as independent. With under about 40 rows it rejects too often,
           and ``"bootstrap"`` is better.
         - ``"moment"`` matches the mean and variance that the statistic has under dependence within
@@ -136,15 +141,15 @@ def likelihood_ratio_test(
 
     Examples
     --------
-    The trend in the sea level at Venice is beyond doubt:
+    At Venice, a Gumbel distribution with a trend is enough:
 
     >>> from skextremes import GEVRegressor, likelihood_ratio_test
     >>> from skextremes.datasets import load_venice
     >>> X, y = load_venice(return_X_y=True)
-    >>> steady, trend = GEVRegressor(location=None).fit(X, y), GEVRegressor().fit(X, y)
-    >>> test = likelihood_ratio_test(steady, trend)
-    >>> print(f"{test.statistic:.1f} on {test.df} degree of freedom, p = {test.pvalue:.4f}")
-    13.3 on 1 degree of freedom, p = 0.0003
+    >>> gumbel, gev = GEVRegressor(fixed_shape=0).fit(X, y), GEVRegressor().fit(X, y)
+    >>> test = likelihood_ratio_test(gumbel, gev)
+    >>> print(f"{test.statistic:.1f} on {test.df} degree of freedom, p = {test.pvalue:.2f}")
+    0.1 on 1 degree of freedom, p = 0.75
     """
     check_choice("method", method, _METHODS)
     check_resamples("n_resamples", n_resamples, FEWEST_SIMULATIONS)
@@ -183,10 +188,22 @@ def _choose_method(full: Hypothesis, df: int) -> str:
     data = full.objective.data
     n_blocks = count_blocks(data)
     if not (full.estimate.related or (data.block is not None and n_blocks < len(data.y))):
-        return "chi2"
+        return "bootstrap" if _has_many_short_records(data, df) else "chi2"
     pairwise = isinstance(full.objective, PairwiseObjective)
     is_simulated = not pairwise and full.objective.model.rows_per_year is None
-    return "moment" if not is_simulated or n_blocks >= _ENOUGH_BLOCKS * df else "bootstrap"
+    is_asymptotic = n_blocks >= _ENOUGH_BLOCKS * df and not _has_many_short_records(data, df)
+    return "moment" if not is_simulated or is_asymptotic else "bootstrap"
+
+
+def _has_many_short_records(data: Observations, df: int) -> bool:
+    """Whether the excess of the ratio's mean over df is material beside its spread, sqrt(2 df).
+
+    Records whose weights are not whole numbers cannot be simulated without blocks.
+    """
+    if data.n_sites == 1 or (data.block is None and (data.weights() % 1).any()):
+        return False
+    excess = df * np.mean(_EXCESS / data.known_totals())
+    return bool(excess > _MATERIAL_EXCESS * np.sqrt(2 * df))
 
 
 def _by_site(small: Hypothesis, large: Hypothesis, nesting: Nesting) -> pd.DataFrame | None:

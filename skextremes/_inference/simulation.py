@@ -45,11 +45,13 @@ class BlockDependence:
             return
         cells, self.cell = np.unique(block * data.n_sites + site, return_inverse=True)
         blocks, sites = np.divmod(cells, data.n_sites)
-        counts = np.bincount(self.cell)
+        self.counts = counts = np.bincount(self.cell)
         means = np.bincount(self.cell, residuals) / counts
-        total = np.bincount(site, residuals**2)
-        #: The share of each site's variance that lies between the rows of a repeated cell.
-        self.own = np.bincount(site, (residuals - means[self.cell]) ** 2) / total
+        within = np.bincount(site, (residuals - means[self.cell]) ** 2)
+        freedom = np.maximum(np.bincount(sites, counts - 1), 1)
+        total = np.bincount(site, residuals**2) / np.maximum(np.bincount(site) - 1, 1)
+        #: The share of each site's variance that the rows of one of its blocks do not share.
+        self.own = np.minimum(within / freedom / total, 1)
         norms = np.sqrt(np.bincount(sites, means**2))
         self.loadings = sparse.csr_array(
             (means / np.maximum(norms, np.finfo(float).tiny)[sites], (sites, blocks))
@@ -66,11 +68,16 @@ class BlockDependence:
             return noise
         n_blocks = data.block.max() + 1
         if self.loadings is None:
-            common, own = rng.normal(size=n_blocks)[data.block], np.array(1 - self.correlation)
-        else:
-            mixed = self.loadings @ rng.normal(size=(n_blocks, n_blocks))
-            common, own = mixed[data.site, data.block], self.own[data.site]
-        return np.sqrt(1 - own) * common + np.sqrt(own) * noise
+            common = rng.normal(size=n_blocks)[data.block]
+            return np.sqrt(self.correlation) * common + np.sqrt(1 - self.correlation) * noise
+        # The loadings give the mean of a site's m rows in a block. The rows scatter about it with
+        # the variance own (1 - 1/m), and the mean has the rest.
+        mixed = self.loadings @ rng.normal(size=(n_blocks, n_blocks))
+        own, m = self.own[data.site], self.counts[self.cell]
+        scatter = noise - np.bincount(self.cell, noise)[self.cell] / m
+        return (
+            np.sqrt(1 - own * (1 - 1 / m)) * mixed[data.site, data.block] + np.sqrt(own) * scatter
+        )
 
 
 def one_row_per_observation(objective: RowObjective) -> RowObjective:

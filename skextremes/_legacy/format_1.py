@@ -7,6 +7,7 @@ import numpy as np
 from .._base.fit import Fit, Space
 from .._base.marginal_fit import MarginalFit
 from .._base.review import review_fit
+from .._base.trials import Training
 from .._copula.doubts import review_margins
 from .._copula.fit import CopulaFit
 from .._data.geometry import named_latitude_first
@@ -46,14 +47,14 @@ def complete(fit: Fit, state: State) -> tuple[Fit, tuple[str, ...]]:
 
 def _review(fit: Fit) -> list[Doubt]:
     if isinstance(fit, CopulaFit):
-        return review_margins(fit)
+        return review_margins(fit, Training())
     if isinstance(fit, ProcessFit):
-        return review_process(fit, fit.objective())
+        return review_process(fit, fit.objective(), Training())
     if isinstance(fit, PeaksFit):
         factors = categorical_factors(fit.model.terms, fit.data)
-        return review_peaks(fit, fit.objective(), choose_grouping(fit.schema, factors), specs={})
+        return review_peaks(fit, fit.objective(), choose_grouping(fit.schema, factors), Training())
     assert isinstance(fit, MarginalFit)
-    return review_fit(fit, fit.objective())
+    return review_fit(fit, fit.objective(), Training())
 
 
 def _with_rates(fit: PeaksFit, rate: float) -> tuple[PeaksFit, list[Doubt]]:

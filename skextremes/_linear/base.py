@@ -22,10 +22,11 @@ from .._model.layout import Layout
 from .._model.model import Model
 from .._model.rows import RowObjective
 from .._model.standardize import one_site_model, with_hidden_ends, with_scaling
+from .._review.change import Change
 from .._review.doubt import Doubt
-from .._review.remedies import Change
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
+from .._terms.redundant import drop_repeated_scaling
 from .._typing import Covariates, TableLike, VectorLike
 from .moments_fit import fit_moments
 
@@ -45,8 +46,8 @@ class LinearEstimator(PredictiveEstimator[MarginalFit], AdditiveEstimator[Margin
     minima: bool
 
     _last_resort = (
-        "Do not rely on its rare levels. A short record needs a family of two parameters, or the "
-        "shape of its neighbours, by PooledShapeGEV. GPDRegressor can fit the larger values alone."
+        "Do not rely on its rare levels. PooledShapeGEV lets a short record borrow the shape of "
+        "its neighbours, and GPDRegressor can fit the larger values alone."
     )
 
     @abstractmethod
@@ -106,6 +107,7 @@ class LinearEstimator(PredictiveEstimator[MarginalFit], AdditiveEstimator[Margin
         specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
         own = {name: specs[name] for name in family.parameters}
         scaling, *terms = read_terms(reader, {"scaling": self.scaling, **own}).values()
+        scaling, terms = drop_repeated_scaling(scaling, terms, family.units, reader.data)
         check_flag("minima", self.minima)
         model = one_site_model(family, terms, data, self.max_iter, self.tol, self.minima)
         model = with_hidden_ends(with_scaling(model, scaling, data.y), data)
@@ -113,7 +115,7 @@ class LinearEstimator(PredictiveEstimator[MarginalFit], AdditiveEstimator[Margin
             return fit_moments(schema, model, data, training, self.random_state, self.n_jobs)
         objective = RowObjective(_with_ridge(model, self.alpha), reader.data)
         fit, objective, failure = fit_one_site(schema, objective)
-        return fit, failure + review_fit(fit, objective, training.of_logs)
+        return fit, failure + review_fit(fit, objective, training)
 
     def _changes(self, fit: MarginalFit, doubts: list[Doubt]) -> list[Change]:
         free_shape = {} if self.fixed_shape is None else {"fixed_shape": None}

@@ -99,4 +99,4 @@ def fit_moments(
         n_iter=1,
         cauchy=Cauchy.of(data.y, data.weight),
     )
-    return fit, review_fit(fit, objective, training.of_logs)
+    return fit, review_fit(fit, objective, training)

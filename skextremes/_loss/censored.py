@@ -19,6 +19,8 @@ _NARROW = 1e-6
 _CANCELS = 1e-5
 #: Up to so many rows, the time goes on the number of NumPy calls and not on their arithmetic.
 _SHORT = 300
+#: A censored record takes about so many times as long as an exact one.
+_RELATIVE_COST = 3.0
 
 
 class CensoredValue:
@@ -29,6 +31,7 @@ class CensoredValue:
 
     def __init__(self, family: Family) -> None:
         self.family, self.names, self.exact = family, family.parameters, ExactValue(family)
+        self.relative_cost = _RELATIVE_COST * family.relative_cost
         #: A limit at or beyond one of these is an open side.
         self.least = 0.0 if family.positive else -np.inf
         self.largest = 0.0 if family.negative else np.inf

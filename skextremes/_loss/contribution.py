@@ -20,6 +20,10 @@ class Contribution(Protocol):
     def names(self) -> tuple[str, ...]:
         """Those of the predictors, in their order."""
 
+    @property
+    def relative_cost(self) -> float:
+        """Roughly, the time that `derivatives` takes beside that of an exact value of a GEV."""
+
     def value(self, y: Array, predictors: Sequence[Array]) -> Array:
         """The term alone; not finite where y is impossible."""
 

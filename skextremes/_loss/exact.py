@@ -14,6 +14,7 @@ class ExactValue:
 
     def __init__(self, family: Family) -> None:
         self.family, self.names = family, family.parameters
+        self.relative_cost = family.relative_cost
 
     def value(self, y: Array, predictors: Sequence[Array]) -> Array:
         return self.family.logpdf(y, self.family.natural(predictors))

@@ -35,6 +35,9 @@ def of_one_row(predictors: Sequence[Array], rows_per_year: float) -> list[Array]
 class Exceedance:
     """The `Contribution` (1). y holds the thresholds, and then the values raised to them."""
 
+    #: It works out the reduced values of the thresholds, and those of the peaks.
+    relative_cost = 2.0
+
     def __init__(self, rows_per_year: float) -> None:
         self.family, self.rows_per_year = GEV(), rows_per_year
         self.names, self.admits = self.family.parameters, ExactValue(self.family).admits

@@ -82,6 +82,7 @@ class Scaled:
 
     def __init__(self, inner: Contribution, family: Family) -> None:
         self.inner, self.family, self.names = inner, family, (*inner.names, SCALING)
+        self.relative_cost = inner.relative_cost + 1
 
     def value(self, y: Array, predictors: Sequence[Array]) -> Array:
         return self.inner.value(y, apply_scaling(self.family, predictors))

@@ -18,8 +18,8 @@ from .._data.roles import check_enough, read_single_target
 from .._data.vectors import as_numbers
 from .._families.gev import GEV
 from .._families.shape_transform import apply_shape
+from .._review.change import Change
 from .._review.doubt import Doubt
-from .._review.remedies import Change
 from .._typing import Array, Covariates, Seed, TableLike, VectorLike
 from .._warnings import warn
 from .fit import ProcessFit
@@ -92,8 +92,8 @@ class MaxStableEstimator(AdditiveEstimator[MarginalFit]):
         table, schema, data = read_single_target(X, y, weight, self.site, self.block)
         check_enough(data, len(settings.family.parameters))
         if self.block is None:
-            return fit_without_pairs(settings, table, schema, data, training.of_logs)
-        return fit_process(settings, table, schema, data, training.of_logs)
+            return fit_without_pairs(settings, table, schema, data, training)
+        return fit_process(settings, table, schema, data, training)
 
     def _settings(self, in_trial: bool) -> Settings:
         check_choice("margins", self.margins, ("joint", "sitewise", "frechet"))

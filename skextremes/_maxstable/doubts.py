@@ -3,7 +3,10 @@
 import numpy as np
 from scipy import spatial
 
+from .._base.identification import review_identification
 from .._base.review import margin_of, review_fit, surface
+from .._base.trends import review_trend
+from .._base.trials import Training
 from .._checks import listing
 from .._data.geometry import embed
 from .._data.observations import Observations
@@ -32,21 +35,19 @@ _MOST_ROWS = 100
 def review_process(
     fit: ProcessFit,
     objective: PairwiseObjective,
+    training: Training,
     stations: tuple[Array, Array] | None = None,
-    of_logs: bool = False,
 ) -> list[Doubt]:
     """The review of the margins. `stations` labels the rows, where those are not site-wise."""
     if fit.sitewise:
-        return review_fit(fit, objective, of_logs)
-    margin, given = margin_of(fit, objective, of_logs), fit.process.margins == "frechet"
+        return review_fit(fit, objective, training)
+    margin, given = margin_of(fit, objective, training.of_logs), fit.process.margins == "frechet"
     doubts = review_margin(margin, stations=stations, given=given)
     if given or not fit.converged:
         return doubts
-    remedy = (
-        "Add Random(<the column of station labels>) to what differs, and intervals at the gauges "
-        "and between them allow for it. For levels at the gauges alone, pass margins='sitewise'."
-    )
-    return doubts + review_stations(margin, objective.pairs.place, surface(fit, margin, remedy))
+    doubts += review_identification(fit, objective.designs, training)
+    doubts += review_trend(fit, margin, training)
+    return doubts + review_stations(margin, objective.pairs.place, surface(fit, margin, training))
 
 
 def review_network(

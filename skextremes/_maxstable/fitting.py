@@ -10,6 +10,7 @@ from .._base.floor import Cauchy
 from .._base.marginal_fit import MarginalFit
 from .._base.one_site import fit_one_site, warn_if_unsettled
 from .._base.review import review_fit
+from .._base.trials import Training
 from .._checks import listing
 from .._data.geometry import (
     coordinate_positions,
@@ -34,6 +35,7 @@ from .._review.convergence import no_maximum, out_of_iterations
 from .._review.doubt import Doubt, Kind
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
+from .._terms.size import check_size
 from .._typing import Array, Covariates
 from .._warnings import warn
 from .checks import check_dependence, check_partners
@@ -83,7 +85,7 @@ class _Margins(NamedTuple):
 
 
 def fit_without_pairs(
-    settings: Settings, table: Table, schema: Schema, data: Observations, of_logs: bool
+    settings: Settings, table: Table, schema: Schema, data: Observations, training: Training
 ) -> tuple[MarginalFit, list[Doubt]]:
     """The margins alone, for a model without a block."""
     if settings.margins != "joint":
@@ -99,11 +101,11 @@ def fit_without_pairs(
     data = replace(data, site=None, sites=None)
     objective = RowObjective(*_marginal_model(settings, table, schema, data))
     fit, objective, failure = fit_one_site(schema, objective)
-    return fit, failure + review_fit(fit, objective, of_logs)
+    return fit, failure + review_fit(fit, objective, training)
 
 
 def fit_process(
-    settings: Settings, table: Table, schema: Schema, data: Observations, of_logs: bool
+    settings: Settings, table: Table, schema: Schema, data: Observations, training: Training
 ) -> tuple[ProcessFit, list[Doubt]]:
     positions = coordinate_positions(table, schema, settings.coords, settings.metric)
     table, schema = with_longitudes(table, schema, positions, settings.metric)
@@ -144,7 +146,7 @@ def fit_process(
         fit = margins.smooth.complete(fit, objective.mean_partners)
         objective = fit.objective()
     doubts += review_network(data, stations, coordinates, settings.metric)
-    doubts += review_process(fit, objective, stations, of_logs)
+    doubts += review_process(fit, objective, training, stations)
     if settings.margins == "frechet" and not any(d.kind is Kind.CONTRADICTION for d in doubts):
         doubts += review_frechet_scale(data.y)
     return fit, doubts
@@ -181,6 +183,7 @@ def _marginal_model(
     if data.site is None:
         terms = list(read_terms(reader, settings.covariates).values())
     else:
+        check_size(reader, settings.covariates)
         terms = [reader.linear_terms(k, spec, data.site) for k, spec in settings.covariates.items()]
     model = one_site_model(
         settings.family, terms, data, settings.max_iter, settings.tol, settings.minima

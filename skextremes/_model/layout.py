@@ -147,7 +147,7 @@ class Layout:
     def penalty(self) -> Penalty:
         """The model's penalties, with the bounds and the longest step of each coefficient."""
         lower, (upper, longest) = np.full(self.size, -np.inf), np.full((2, self.size), np.inf)
-        penalty = Penalty(lower, upper, longest, self.model.quadratic)
+        penalty = Penalty(lower, upper, longest, self.model.quadratic, tilt=self.model.tilt)
         family = self.family
         longest[self.scaling] = _LONGEST_LOG_STEP
         for name, link, span in zip(family.parameters, family.links, self.spans, strict=False):

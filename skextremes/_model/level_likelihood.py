@@ -14,6 +14,8 @@ from .._families.derivatives import Derivatives
 from .._optimize.arrow import Arrow, Inverse
 from .._optimize.evaluation import Evaluation
 from .._typing import Array
+from .._work import spend
+from .likelihood import work_of
 from .places import Places, random_slots
 from .rows import RowObjective
 
@@ -91,6 +93,7 @@ class LevelLikelihood:
     def terms(self, predictors: list[Array], rows: Array | slice = slice(None)) -> Derivatives:
         """The weighted terms of these rows; NaN where a search may not go."""
         contribution = self.objective.layout.contribution
+        spend(work_of(contribution, len(predictors[0]), self.n_common))
         terms = contribution.derivatives(self.objective.y[..., rows], predictors)
         terms.value[~contribution.admits([eta[:, None] for eta in predictors])] = np.nan
         if self.objective.data.weight is not None:

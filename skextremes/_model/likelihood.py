@@ -18,6 +18,7 @@ from .._memory import expect_temporaries
 from .._optimize.evaluation import Evaluation
 from .._parallel import slices
 from .._typing import Array
+from .._work import TERMS_PER_UNIT, spend
 from .panels import Addresses, Panel
 
 #: Rows evaluated at once: few enough for the temporaries to stay in the processor's cache, and
@@ -25,6 +26,15 @@ from .panels import Addresses, Panel
 CHUNK_VALUES = 30_000
 #: A series whose Hessian is a sum of no more products than this is bound by the cost of calls.
 _FEW_PRODUCTS = 10_000
+#: In units of work: the calls of one evaluation; and how many of the Hessian's products take as
+#: long as a row's term.
+_WORK_OF_CALLS, _PRODUCTS_PER_TERM = 2, 500
+
+
+def work_of(contribution: Contribution, n_rows: int, size: int) -> float:
+    """That of evaluating so many rows, with their derivatives in so many coefficients."""
+    of_terms = contribution.relative_cost * (_WORK_OF_CALLS + n_rows / TERMS_PER_UNIT)
+    return of_terms + n_rows * size**2 / (_PRODUCTS_PER_TERM * TERMS_PER_UNIT)
 
 
 class Likelihood:
@@ -122,7 +132,9 @@ class Likelihood:
 
     def _evaluate(self, panel: Panel, coef: Array) -> Evaluation:
         if (sums := self._lone_sums(panel, coef)) is not None:
+            spend(panel.length / TERMS_PER_UNIT)
             return _as_evaluation(sums)
+        spend(work_of(self.contribution, len(coef) * panel.length, self.size))
         predictors = self._predictors(panel, coef)
         return self._sum(panel, predictors, self.contribution.derivatives(panel.y, predictors))
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._saving.plain import saved_as
+from .._terms.random import RandomTerm
 from .._terms.term import Term
 from .._typing import Array
 
@@ -41,10 +42,17 @@ class Model:
     rows_per_year: float | None = None
     #: Whether it is a view of one that gives the law of a row, and not that of the annual maximum.
     of_one_row: bool = False
+    #: t in the term t' coef that corrects the bias of the shared coefficients, as in `cox_reid`.
+    tilt: Array | None = None
 
     @property
     def all_terms(self) -> list[Term]:
         return [term for terms in self.terms for term in terms]
+
+    @property
+    def random_columns(self) -> list[int]:
+        """The positions in X of the labels that have random effects."""
+        return [term.columns[0] for term in self.all_terms if isinstance(term, RandomTerm)]
 
     @property
     def minima(self) -> bool:

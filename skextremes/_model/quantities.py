@@ -50,6 +50,15 @@ class Quantities:
     def __len__(self) -> int:
         return len(self.sites)
 
+    def take(self, chosen: Array) -> "Quantities":
+        """The targets that have these numbers."""
+
+        def function(coef: Array, targets: Array, order: int) -> Expansion:
+            return self.function(coef, chosen[targets], order)
+
+        units = self.shift[chosen], self.factor[chosen], self.logged[chosen]
+        return Quantities(self.sites[chosen], function, *units)
+
     def to_units(self, psi: Array) -> Array:
         with np.errstate(over="ignore"):
             return self.shift + self.factor * np.where(self.logged, np.exp(psi), psi)

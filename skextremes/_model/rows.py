@@ -16,6 +16,7 @@ from .._typing import Array
 from .batch import Batch
 from .layout import Layout
 from .likelihood import CHUNK_VALUES, chain, row_gradients
+from .lone_blocks import lone_directions, missing_variance
 from .model import Estimate, Model
 from .objective import MarginalObjective
 from .panels import Panel, as_one_series, build_panels
@@ -48,7 +49,7 @@ class RowObjective(MarginalObjective):
 
         sum_(i at j) w_i l_i(coef_j) - coef_j' Q coef_j / 2 + log prior(shape_j),
 
-    where the prior of a shared shape counts once.
+    where the prior of a shared shape counts once, as does any `Model.tilt`.
     """
 
     def __init__(self, model: Model, data: Observations) -> None:
@@ -104,10 +105,10 @@ class RowObjective(MarginalObjective):
         data = replace(self.data, weight=weight, block=None, blocks=None)
         return type(self)(self.model, data.select(weight > 0))
 
-    def with_quadratic(self, quadratic: Array) -> Self:
-        """The same rows under another Q, without building their designs again."""
+    def with_model(self, model: Model) -> Self:
+        """The same rows under other penalties, without building their designs again."""
         other = copy(self)
-        other.model = replace(self.model, quadratic=quadratic)
+        other.model = model
         other.layout = Layout(other.model)
         other.penalty = other.layout.penalty()
         return other
@@ -196,6 +197,8 @@ class RowObjective(MarginalObjective):
         batch, model = batch or self.batch, self.model
         heights = np.full(len(coef), np.nan)
         rows = np.flatnonzero(~np.isnan(coef[:, 0]))
+        if not rows.size:
+            return heights
         with np.errstate(all="ignore"):
             heights[rows] = batch.likelihood(coef[rows], rows).value
             if model.quadratic is not None:
@@ -271,6 +274,8 @@ class RowObjective(MarginalObjective):
         sandwich = self.sandwich(coef, evaluation, scores)
         robust, complexity = sandwich.by_site(data.block)
         rowwise = sandwich.by_site(None).covariance if related else None
+        if related and (lone := lone_directions(self.layout, data, coef[0])).size:
+            robust = robust + missing_variance(lone, evaluation.information[0])
         if model.quadratic is not None:
             freedom -= float(np.sum(sandwich.naive * model.quadratic))
         return Estimate(coef, sandwich.naive, robust, rowwise, log_likelihood, complexity, freedom)

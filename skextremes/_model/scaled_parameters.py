@@ -11,6 +11,9 @@ from .layout import Layout
 from .parameters import Parameters
 from .quantities import Expansion, Quantities
 
+#: Beyond this s, the square of exp(s), which is in a variance, overflows or vanishes.
+_LARGEST_EXPONENT = 350
+
 
 class ScaledParameters(Parameters):
     """Of one site, whose estimate is `coef`.
@@ -27,6 +30,10 @@ class ScaledParameters(Parameters):
         matrix[0, scaling, scaling] = np.diag(1 / spread)
         self.origin = np.zeros(layout.size)
         self.origin[scaling] = -np.concatenate([term.center for term in terms]) / spread
+        #: If so, zero is too far from the data, and the parameters are read at the mean covariates.
+        self.is_at_mean = abs(coef @ self.origin) > _LARGEST_EXPONENT
+        if self.is_at_mean:
+            self.origin[:] = 0.0
         #: Which parameters exp(s) multiplies, and which of those have no covariates of their own.
         self.multiplied, self.constant = np.zeros((2, layout.n_linear), dtype=bool)
         for span, kind in zip(layout.spans, layout.family.units, strict=False):

@@ -10,6 +10,7 @@ from .._optimize.linalg import solve_definite
 from .._optimize.newton import Solution
 from .._optimize.penalty import Penalty
 from .._typing import Array
+from .._work import is_on_a_budget
 from .batch import Batch
 from .layout import Layout
 from .panels import Panel
@@ -106,8 +107,10 @@ def search(batch: Batch, penalty: Penalty, start: Array | None = None) -> tuple[
     )
     interior = solution.interior(penalty)
     may_have_several = may_have_several_maxima(batch, penalty)
+    # Starting again seldom rescues a search, so the trial of a remedy saves its work for the next.
+    retried = not is_on_a_budget()
     for shape in RESTARTS if "shape" in layout.intercepts else RESTARTS[:1]:
-        again = (may_have_several | ~interior).nonzero()[0]
+        again = np.where(interior, may_have_several, retried).nonzero()[0]
         if not len(again):
             break
         other = batch.solve(penalty, starts(batch, again, shape, regress=shape != 0), again)

@@ -14,12 +14,17 @@ import numpy as np
 
 from .._optimize.evaluation import Evaluation, Maximand
 from .._optimize.penalty import Penalty
-from .._optimize.sharing import eliminate, split_penalty
+from .._optimize.sharing import SharedProfile, eliminate, split_penalty
 from .._typing import Array
+from .._warnings import warn
 from .batch import Batch
 
 #: With more sites than this, P is as good as quadratic, and is taken to be.
 _EXACT_PROFILE_SITES = 30
+_SITES_LOST = (
+    "Some profile limits are only approximate, and may be too wide: on the way to them, some "
+    "site's likelihood had no regular maximum. The records are short for so many parameters."
+)
 
 
 def pooled_site_maximand(
@@ -29,8 +34,10 @@ def pooled_site_maximand(
     inner, index = split_penalty(penalty, shared)[0], np.flatnonzero(shared)
     own = batch.profile(inner, shared, sites, np.arange(len(sites)), coef[sites])
     everyone = _shared_profile(batch, coef, len(sites), inner, shared)
+    has_warned = False
 
     def maximand(trial: Array, problems: Array) -> Evaluation:
+        nonlocal has_warned
         plain = batch.evaluate(trial, sites[problems])
         penalized = inner.add(trial, plain.copy())
         value, gradient, information = (
@@ -41,6 +48,9 @@ def pooled_site_maximand(
             value += factor * of_shared.value
             gradient[:, shared] += factor * of_shared.gradient
             information[:, index[:, None], index] += factor * of_shared.information
+            if isinstance(profile, SharedProfile) and not has_warned and profile.lost.any():
+                has_warned = True
+                warn(_SITES_LOST)
         return Evaluation(value, gradient, information)
 
     return maximand

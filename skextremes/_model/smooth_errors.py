@@ -25,6 +25,9 @@ from .random_effects import RandomEffects
 from .rows import RowObjective
 from .smooth_fit import Smoothing, SmoothMaximum, count_known, gather_penalties, smoothable
 
+#: Lowering rho by this much leaves under a millionth of a penalty.
+_NO_PENALTY = 14.0
+
 
 class Allowances(NamedTuple):
     """U and c; and for each random term, the variance of an unseen level's effect."""
@@ -45,11 +48,26 @@ def _share(objective: RowObjective, smoothing: Smoothing) -> float:
     return residual_share(used, count_known(objective))
 
 
+def _without_empty_pull(quadratic: QuadraticLikelihood, rho: Array) -> QuadraticLikelihood:
+    """With no response along the directions in which the likelihood has no information.
+
+    Raising an intercept and lowering every level's effect alike changes no row. Laplace's
+    correction leaves the effects a mean that is not zero, and so the response a part along such a
+    direction. That part would make ever larger variances seem ever likelier. With a penalty that is
+    next to none, I V r is the response without it.
+    """
+    slack = quadratic.inverse(rho - _NO_PENALTY * quadratic.penalties.random)
+    response = quadratic.information @ (slack @ quadratic.response)
+    return replace(quadratic, response=response) if np.isfinite(response).all() else quadratic
+
+
 def allowances(maximum: SmoothMaximum) -> Allowances:
     objective, penalties, rho = maximum.objective, maximum.penalties, maximum.rho
     share = _share(objective, maximum.smoothing)
     quadratic = quadratic_about(smoothable(objective), penalties, rho, maximum.solution)
     quadratic = replace(quadratic, share=share)
+    if penalties.random.any():
+        quadratic = _without_empty_pull(quadratic, rho)
     free = penalties.free(maximum.smoothing.automatic)
     unseen = [
         new_level_variance(quadratic, rho, j) for j in np.flatnonzero(penalties.random).tolist()

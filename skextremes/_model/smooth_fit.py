@@ -120,7 +120,7 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
     if len(spreads):
         shrunk = RowObjective(replace(model, quadratic=quadratic), objective.data)
     else:
-        shrunk = objective.with_quadratic(quadratic)
+        shrunk = objective.with_model(replace(objective.model, quadratic=quadratic))
     return SmoothMaximum(
         objective=shrunk,
         coef=coef,

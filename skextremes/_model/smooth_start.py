@@ -16,7 +16,7 @@ from .search import search, starts
 def straight_start(objective: RowObjective, places: Places) -> Array:
     """The whole vector of a fit without the splines, and with rough effects as covariates.
 
-    If that fit has no maximum, it is a start with the shape 0.
+    If that fit has no maximum, it is a plain start, with any shape at 0.
     """
     layout = Layout(with_terms(objective.layout, _rough_effects(objective)))
     kept = np.ones(layout.size, dtype=bool)
@@ -30,7 +30,7 @@ def straight_start(objective: RowObjective, places: Places) -> Array:
 
     straight, coef = RowObjective(model, objective.data), np.zeros(layout.size)
     solution, interior = search(straight.batch, straight.penalty)
-    if interior[0] or "shape" not in straight.layout.intercepts:
+    if interior[0]:
         coef[kept] = solution.coef[0]
     else:
         coef[kept] = starts(straight.batch, np.arange(1), shape=0.0)[0]
@@ -47,11 +47,12 @@ def _rough_effects(objective: RowObjective) -> dict[int, Term]:
     slots = [slot for slot in random_slots(layout) if slot.predictor == predictor]
     if not slots:
         return {}
-    (y,), weights = layout.contribution.typical_values(
-        objective.y[None], objective.data.weights()[None]
-    )
-    assert weights is not None
-    weight = weights[0]
+    y, weight = objective.y, objective.data.weights()
+    if layout.model.censored:
+        # The values that a search starts from depend on the order of the rows, and these do not.
+        y = (objective.data.y - layout.model.center) / layout.model.unit
+    else:
+        (y,), _ = layout.contribution.typical_values(y[None], None)
     if layout.model.scaled or layout.family.sign:
         y, weight = np.log(np.where(y == 0, 1.0, np.abs(y))), weight * (y != 0)
     X = design_matrix([t for t in layout.model.terms[predictor] if not t.is_shrunk], columns)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._typing import Array
+from .._work import spend
 from .evaluation import Maximand
 from .linalg import solve_definite, solve_modified, without
 from .penalty import Penalty
@@ -17,6 +18,9 @@ Retreat = Callable[[Array, Array, Array], Array | None]
 
 #: A step that gains nothing at a billionth of its length is given up.
 _HALVINGS = 30
+#: A search that has halved its steps so often in all, and twice for each step that it may take, is
+#: crawling along a crease. One that reaches a maximum seldom halves them twenty times.
+_CRAWLING = 200
 #: A retreat usually doubles something, so this many cover any range of magnitudes in the data.
 _RETREATS = 60
 #: A step that ends on a bound aims this far past it, so that rounding cannot leave it just short.
@@ -77,15 +81,19 @@ def maximize(
     """
 
     def evaluate(coef: Array, problems: Array) -> _Point:
+        spend(1)
         return _Point(coef, *penalty.add(coef, function(coef, problems)))
 
     active = np.arange(len(start))
     ended: list[tuple[Array, Solution]] = []
-    stalled = None
+    # How often each problem's steps were halved; infinite once a step has gained nothing.
+    halvings, most_halvings = np.zeros(len(start)), max(_CRAWLING, 2 * max_iter)
     with np.errstate(all="ignore"):
         point = _feasible_start(evaluate, penalty.clip(start), active, retreat)
         n_steps = 0
-        while len(start) == 1 and fixed is None and n_steps < max_iter and stalled is None:
+        while (
+            len(start) == 1 and fixed is None and n_steps < max_iter and halvings[0] < most_halvings
+        ):
             # A lone problem's usual steps need none of a batch's masks, which would take most of
             # its time. `tests/test_grid.py` compares lone fits with those of a batch.
             if (step := _unhindered_step(point, penalty)) is None:
@@ -95,15 +103,14 @@ def maximize(
             new, value = evaluate(point.coef + step, active), point.value.item()
             if not new.value.item() > value - _ROUNDING * abs(value):
                 box = penalty.bounds(point.coef, point.gradient)
-                new, stalled = _step_back(evaluate, point, new, step, active, *box)
+                new = _step_back(evaluate, point, new, step, active, halvings, *box)
             point, n_steps = new, n_steps + 1
         for iteration in range(n_steps, max_iter + 1):
             lower, upper = penalty.bounds(point.coef, point.gradient)
             step, pinned, definite = _direction(point, lower, upper, fixed)
             decrement = (point.gradient * step).sum(axis=1)
             climbing = (decrement > tol) & (point.value > -np.inf)
-            if stalled is not None:
-                climbing &= ~stalled
+            climbing &= halvings[active] < most_halvings
             going = climbing & (iteration < max_iter)
             if (n_going := np.count_nonzero(going)) < len(going):
                 converged = definite & (decrement <= tol) & (point.value > -np.inf)
@@ -121,7 +128,8 @@ def maximize(
                 point = _Point(*(values[going] for values in point))
                 active, step, lower, upper = (a[going] for a in (active, step, lower, upper))
             step = _shortened(step, point.coef, lower, upper, penalty.longest_step)
-            point, stalled = _line_search(evaluate, point, step, active, lower, upper)
+            new = evaluate(np.minimum(np.maximum(point.coef + step, lower), upper), active)
+            point = _step_back(evaluate, point, new, step, active, halvings, lower, upper)
     order = np.argsort(np.concatenate([problems for problems, _ in ended]))
     parts = zip(*(vars(solution).values() for _, solution in ended), strict=True)
     return Solution(*(np.concatenate(part)[order] for part in parts))
@@ -213,41 +221,34 @@ def _last_step(point: _Point, step: Array, taken: Array, lower: Array, upper: Ar
     )
 
 
-def _line_search(
-    evaluate: Callable[[Array, Array], _Point],
-    point: _Point,
-    step: Array,
-    active: Array,
-    lower: Array,
-    upper: Array,
-) -> tuple[_Point, Array | None]:
-    """Halve each step until it gains. Also returns which problems could not gain, if any."""
-    new = evaluate(np.minimum(np.maximum(point.coef + step, lower), upper), active)
-    return _step_back(evaluate, point, new, step, active, lower, upper)
-
-
 def _step_back(
     evaluate: Callable[[Array, Array], _Point],
     point: _Point,
     new: _Point,
     step: Array,
     active: Array,
+    halvings: Array,
     lower: Array,
     upper: Array,
-) -> tuple[_Point, Array | None]:
-    """The rest of the line search, where the whole steps led to `new`."""
+) -> _Point:
+    """The line search: where the whole step to `new` did not gain, halve it until it does.
+
+    This adds to each problem's count of `halvings`, in place.
+    """
     gained = new.value > point.value - _ROUNDING * np.abs(point.value)
     if np.count_nonzero(gained) == len(gained):
-        return new, None
+        return new
     failing = np.flatnonzero(~gained)
-    for halvings in range(1, _HALVINGS):
-        coef = point.coef[failing] + step[failing] / 2**halvings
+    for count in range(1, _HALVINGS):
+        halvings[active[failing]] += 1
+        coef = point.coef[failing] + step[failing] / 2**count
         trial = evaluate(np.clip(coef, lower[failing], upper[failing]), active[failing])
         for values, update in zip(new, trial, strict=True):
             values[failing] = update
         failing = failing[~(trial.value > point.value[failing])]
         if not len(failing):
-            return new, None
+            return new
     for values, old in zip(new, point, strict=True):
         values[failing] = old[failing]
-    return new, np.isin(np.arange(len(active)), failing)
+    halvings[active[failing]] = np.inf
+    return new

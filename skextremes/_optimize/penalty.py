@@ -36,11 +36,13 @@ class Penalty:
     longest_last_step: float = np.inf
     #: Coefficients whose upper bound is no true limit, and only stops a search that runs away.
     open_above: list[int] = field(default_factory=list)
+    #: t in one more term, t' coef.
+    tilt: Array | None = None
 
     @property
     def adds_a_term(self) -> bool:
         """Whether it is more than a box."""
-        return self.quadratic is not None or self.prior is not None
+        return self.quadratic is not None or self.prior is not None or self.tilt is not None
 
     @property
     def has_cusp(self) -> bool:
@@ -58,6 +60,9 @@ class Penalty:
             value -= 0.5 * np.einsum("bi,bi->b", pull, coef)
             gradient -= pull
             information += self.quadratic
+        if self.tilt is not None:
+            value += coef @ self.tilt
+            gradient += self.tilt
         if self.prior is not None:
             at, total = coef[:, self.prior_index], gradient[:, self.prior_index]
             # A number takes a fraction of the time of an array of one.

@@ -44,8 +44,13 @@ def eliminate(information: Array, shared: Array, held: Array) -> Elimination:
 
 
 def split_penalty(penalty: Penalty, shared: Array) -> tuple[Penalty, Penalty]:
-    """The penalty of each series, and that of the shared coefficients. A prior counts once."""
+    """The penalty of each series, and that of the shared coefficients.
+
+    A tilt is of the shared coefficients and counts once, as does a prior on one of them.
+    """
     outer = Penalty(penalty.lower[shared], penalty.upper[shared], penalty.longest_step[shared])
+    if penalty.tilt is not None:
+        outer.tilt, penalty = penalty.tilt[shared], replace(penalty, tilt=None)
     if penalty.prior is None or not shared[penalty.prior_index]:
         return penalty, outer
     outer.prior, outer.prior_index = penalty.prior, int(shared[: penalty.prior_index].sum())

@@ -7,12 +7,16 @@ import pandas as pd
 from scipy import special
 
 from .._base.review import surface
+from .._base.trends import trend_in, unfollowed_years, with_trend_remedy, years_of
+from .._base.trials import Training
+from .._checks import show
 from .._data.observations import Observations
 from .._data.table import Table
 from .._data.vectors import as_years
 from .._review.doubt import Doubt, Kind
 from .._review.margin import Margin
 from .._review.stations import SIGNIFICANCE, STATION_PERIOD, Differences, first_rows, infer_stations
+from .._review.trend import LEAST_DRIFT_OF_A_RATE, first_and_last
 from .._typing import Array, VectorLike
 from .fit import PointProcessFit
 
@@ -36,14 +40,7 @@ _FEWEST_STATION_YEARS = 2
 #: A station's rows are cut into so many stretches, whose counts show how much clusters add.
 _STRETCHES = 8
 
-_DECLUSTER = (
-    "Set block to the year, so that intervals allow for it; or fit decluster(y, threshold), whose "
-    "levels count each cluster once."
-)
-_ADD_RANDOM = (
-    "Add Random(<the column of station labels>) to location. Intervals at the gauges and between "
-    "them then allow for it."
-)
+_DECLUSTER = "Or fit decluster(y, threshold), whose levels count each cluster once."
 
 
 def review_rows(
@@ -92,9 +89,9 @@ def _times(table: Table, y: VectorLike) -> Iterator[Array]:
             yield as_years(pd.DatetimeIndex(values).dropna())
 
 
-def review_clusters(data: Observations, expected: Array) -> list[Doubt]:
+def review_clusters(fit: PointProcessFit, expected: Array, training: Training) -> list[Doubt]:
     """Whether peaks follow one another in the rows more often than is `expected` of those."""
-    is_peak = data.is_known
+    data, is_peak = fit.data, fit.data.is_known
     observed, by_chance = np.sum(is_peak[1:] & is_peak[:-1]), expected[1:] @ is_peak[:-1]
     least = max(_CLUSTERED * is_peak.sum(), _BEYOND_CHANCE * np.sqrt(by_chance + 1))
     if data.block is not None or data.weight is not None or observed - by_chance < least:
@@ -104,7 +101,33 @@ def review_clusters(data: Observations, expected: Array) -> list[Doubt]:
         f"{by_chance / is_peak.sum():.0%} should be. Taken as independent, they make the intervals "
         "too narrow and short periods too short"
     )
-    return [Doubt(Kind.CLUSTERS, cause, _DECLUSTER)]
+    block, years = "a column of years", years_of(fit, training)
+    if years and years.position is not None and Table(training.X).kind(years.position) == "number":
+        block = f"the year, as in block={show(fit.schema.label(years.position))}"
+    return [
+        Doubt(
+            Kind.CLUSTERS, cause, f"Set block to {block}, and intervals allow for it. {_DECLUSTER}"
+        )
+    ]
+
+
+def review_trend_in_peaks(fit: PointProcessFit, expected: Array, training: Training) -> list[Doubt]:
+    """Whether peaks grow more frequent over the years than is `expected`, or less."""
+    data, weight = fit.data, fit.data.weights()
+    if (years := unfollowed_years(fit, training)) is None:
+        return []
+
+    def describe(year: Array, rows: Array) -> str:
+        early, late = (
+            f"{weight[rows[own]] @ data.is_known[rows[own]]:g} {words}, where the fit expects "
+            f"{weight[rows[own]] @ expected[rows[own]]:.0f}"
+            for words, own in first_and_last(year)
+        )
+        return f"the peaks have a trend that the model leaves out: there are {late}; and {early}"
+
+    surplus = (data.is_known - expected) / np.average(expected, weights=weight)
+    doubt = trend_in(data, years, surplus, LEAST_DRIFT_OF_A_RATE, describe)
+    return [] if doubt is None else [with_trend_remedy(doubt, fit, training, years)]
 
 
 def review_varying_threshold(data: Observations, expected: Array) -> list[Doubt]:
@@ -127,14 +150,16 @@ def review_varying_threshold(data: Observations, expected: Array) -> list[Doubt]
     return [Doubt(Kind.THRESHOLD, cause, remedy)]
 
 
-def review_rates(fit: PointProcessFit, expected: Array, predictors: list[Array]) -> list[Doubt]:
+def review_rates(
+    fit: PointProcessFit, expected: Array, predictors: list[Array], training: Training
+) -> list[Doubt]:
     """Whether stations have more peaks or fewer than the fit expects, by enough to matter."""
     data, margin = fit.data, Margin(fit.data, fit.layout)
     for station, columns in infer_stations(margin):
         count = station.max() + 1
         if data.total_weight < count * _FEWEST_STATION_YEARS * fit.rows_per_year:
             continue
-        fitted = surface(fit, margin, _ADD_RANDOM)
+        fitted = surface(fit, margin, training)
         left = count - fitted.freedom(station)[0]
         if left < 1 or not (variance := _of_log_rates(data, expected, station, left)):
             continue
@@ -142,8 +167,8 @@ def review_rates(fit: PointProcessFit, expected: Array, predictors: list[Array])
         rows = first_rows(station)
         _, log_scale, shape = (eta[rows] for eta in predictors)
         slope = fit.model.unit[0] * np.exp(log_scale) * float(STATION_PERIOD) ** shape
-        spoilt = Differences(count, columns, "rate", "10-year level", variance * slope**2)
-        if doubts := spoilt.as_doubts(fitted.level_error(rows), _ADD_RANDOM):
+        spoilt = Differences(station, columns, ["rate"], "10-year level", variance * slope**2)
+        if doubts := spoilt.as_doubts(fitted.level_error(rows), fitted):
             return doubts
     return []
 

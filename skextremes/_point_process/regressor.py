@@ -18,8 +18,8 @@ from .._families.gev import GEV
 from .._gpd.remedies import further_thresholds
 from .._model.model import Model
 from .._model.rows import RowObjective
+from .._review.change import Change
 from .._review.doubt import Doubt
-from .._review.remedies import Change
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
 from .._terms.term import Term
@@ -268,7 +268,7 @@ class PointProcessRegressor(
         annual, objective, failure = fit_one_site(schema, RowObjective(model, reader.data))
         fit = PointProcessFit(**vars(annual), threshold_column=column)
         of_rows = review_rows(table, y, data, rows_per_year)
-        return fit, failure + of_rows + review_point_process(fit, objective, given.y)
+        return fit, failure + of_rows + review_point_process(fit, objective, given.y, training)
 
     def _model(self, terms: list[list[Term]], data: Observations, rows_per_year: float) -> Model:
         """Centred on the thresholds, in units of the mean excess, which for minima is negative."""

@@ -5,6 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from .._base.identification import review_identification
+from .._base.trials import Training
 from .._data.observations import Observations
 from .._families.gpd import GPD
 from .._gpd.doubts import review_threshold
@@ -19,7 +21,12 @@ from .._review.records import whole_record
 from .._review.strays import find_codes
 from .._typing import Array
 from .fit import PointProcessFit
-from .occurrence import review_clusters, review_rates, review_varying_threshold
+from .occurrence import (
+    review_clusters,
+    review_rates,
+    review_trend_in_peaks,
+    review_varying_threshold,
+)
 
 
 @dataclass
@@ -32,7 +39,9 @@ class _PeaksMargin(Margin):
         return replace(fitted, levels=Levels(*(each + height for each in fitted.levels)))
 
 
-def review_point_process(fit: PointProcessFit, objective: RowObjective, y: Array) -> list[Doubt]:
+def review_point_process(
+    fit: PointProcessFit, objective: RowObjective, y: Array, training: Training
+) -> list[Doubt]:
     """`y` holds the values as they were given."""
     contribution, coef = Exceedance(fit.rows_per_year), fit.estimate.coef
     predictors = [np.broadcast_to(eta, y.shape) for eta in objective.row_predictors(coef)]
@@ -46,8 +55,11 @@ def review_point_process(fit: PointProcessFit, objective: RowObjective, y: Array
         doubt.floor = None  # to leave out a row would shorten the record
     if not any(doubt.kind is Kind.CODE for doubt in doubts):
         doubts += _review_other_rows(Observations(y), margin.sign)
+    doubts += review_identification(fit, objective.designs, training)
     if fit.converged:
-        doubts += review_clusters(fit.data, expected) + review_rates(fit, expected, predictors)
+        doubts += review_clusters(fit, expected, training)
+        doubts += review_trend_in_peaks(fit, expected, training)
+        doubts += review_rates(fit, expected, predictors, training)
         if fit.threshold_column is not None:
             doubts += review_varying_threshold(fit.data, expected)
     return doubts

@@ -1,8 +1,14 @@
-"""Why a fit did not reach a maximum."""
+"""Why a fit did not reach a maximum, or reached a spurious one."""
 
 import numpy as np
 
+from .._checks import listing
+from .._data.observations import Observations
+from .._model.layout import Layout, PlacedTerm
+from .._model.model import Estimate
 from .._model.rows import RowObjective
+from .._terms.linear import CategoricalTerm
+from .._terms.term import design_matrix
 from .._typing import Array
 from .doubt import Doubt, Kind
 from .ties import FEWEST_TIED
@@ -15,6 +21,9 @@ _RUNAWAY_SHAPE, _RUNAWAY_SCALE = 2.0, 1e-6
 #: A scale this many times below the typical one has collapsed. The upper quartile stands for what
 #: is typical, since half the rows may have collapsed.
 _COLLAPSED, _TYPICAL_QUANTILE = 30.0, 0.75
+#: A scale that rests on one value is doubted from this many times below the typical one. The
+#: variance of its logarithm is then 1 / 2 for a normal value, and over the second for any family.
+_NARROW, _VARIANCE_FROM_ONE_VALUE = 3.0, 0.25
 
 
 def is_running_away(shape: Array, scale: Array) -> Array:
@@ -45,10 +54,55 @@ def collapsed_tie(objective: RowObjective, coef: Array) -> float | None:
     return float(values[counts.argmax()]) if ties.sum() > len(narrow) / 2 else None
 
 
-def too_few_peaks(n_parameters: int) -> Doubt:
+def scale_effects(layout: Layout) -> list[str]:
+    k = layout.family.parameters.index("scale")
+    return list(dict.fromkeys(each.effect for each in layout.placed_terms() if each.predictor == k))
+
+
+def collapsed_rows(
+    layout: Layout, data: Observations, designs: list[Array | None], estimate: Estimate
+) -> Array:
+    """The rows of one site whose own values have drawn their scale far below the typical one.
+
+    A value that the fit passes through gains 1 in log density for each unit that its log scale
+    falls, and so pulls that down by about its variance. A small scale that other rows bear out has
+    a variance far below 1. A row with a scale all of its own has its residual for that scale,
+    which is often small by chance.
+    """
+    k, none = layout.family.parameters.index("scale"), np.empty(0, dtype=np.intp)
+    X, span = designs[k], layout.spans[k]
+    if data.site is not None or X is None:
+        return none
+    predictor, is_log = estimate.coef[0, span] @ X, layout.family.links[k] == "log"
+    log_scale = predictor if is_log else np.log(predictor)
+    if np.ptp(log_scale) < np.log(_NARROW):
+        return none
+    fall = np.quantile(log_scale, _TYPICAL_QUANTILE) - log_scale
+    rows = np.flatnonzero((fall > np.log(_NARROW)) & data.is_known)
+    variance = ((estimate.naive[0, span, span] @ X[:, rows]) * X[:, rows]).sum(axis=0)
+    variance /= 1.0 if is_log else predictor[rows] ** 2
+    is_collapsed = (fall[rows] > np.log(_COLLAPSED)) & (variance > 1)
+    if (variance > _VARIANCE_FROM_ONE_VALUE).any():
+        is_collapsed |= _has_own_effect(layout, k, data, rows)
+    rows = rows[is_collapsed]
+    return rows[np.argsort(-fall[rows])]
+
+
+def _has_own_effect(layout: Layout, predictor: int, data: Observations, rows: Array) -> Array:
+    """Whether each row has a leverage of 1 among the known ones, in the unpenalised terms."""
+    terms = [term for term in layout.model.terms[predictor] if not term.is_shrunk]
+    if (X := design_matrix(terms, data.columns)) is None:
+        return np.zeros(len(rows), dtype=bool)
+    weight = data.weights() * data.is_known
+    inverse = np.linalg.pinv((X * weight) @ X.T, hermitian=True)
+    return np.isclose(((inverse @ X[:, rows]) * X[:, rows]).sum(axis=0), 1 / weight[rows])
+
+
+def too_few_peaks(objective: RowObjective) -> Doubt:
+    or_simpler = ", fewer covariates" if any(objective.model.terms) else ""
     return no_maximum(
-        f"there are too few distinct peaks for its {n_parameters} parameters",
-        "Use a milder threshold, fewer covariates or more data.",
+        f"there are too few distinct peaks for its {objective.layout.size} parameters",
+        f"Use a milder threshold{or_simpler} or more data.",
     )
 
 
@@ -61,6 +115,26 @@ def has_too_few_peaks(objective: RowObjective) -> bool:
     if len(np.unique(peaks[0])) < len(objective.layout.intercepts):
         return True
     return np.unique(peaks, axis=1).shape[1] <= objective.layout.size
+
+
+def _thin_label(objective: RowObjective) -> str | None:
+    """A label that has its own location and scale, and too few distinct values for them."""
+    layout, data = objective.layout, objective.data
+    by_column: dict[int, list[PlacedTerm]] = {}
+    for placed in layout.placed_terms():
+        if isinstance(placed.term, CategoricalTerm):
+            by_column.setdefault(placed.term.keys[0], []).append(placed)
+    for key, own in by_column.items():
+        term = own[0].term
+        assert isinstance(term, CategoricalTerm)
+        pairs = np.unique([data.columns[key][data.is_known], data.y[data.is_known]], axis=1)
+        counts = np.bincount(pairs[0].astype(np.intp), minlength=len(term.levels))
+        if (is_thin := counts < len(own)).any():
+            return (
+                f"where {term.label!r} is {listing(term.levels[is_thin])} there are too few "
+                f"distinct values for the terms {listing(placed.effect for placed in own)}"
+            )
+    return None
 
 
 def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Doubt:
@@ -81,6 +155,9 @@ def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Do
             f"there are too few rows ({len(data.y)}) for {layout.n_linear} parameters",
             "Use fewer covariates or more data.",
         )
+    if (thin := _thin_label(objective)) is not None:
+        return no_maximum(thin)
+
     predictors = layout.predictors(coef, data.site, objective.designs)
     params = dict(zip(layout.family.parameters, layout.family.natural(predictors), strict=True))
     shape = params.get("shape", np.zeros(1))
@@ -112,6 +189,12 @@ def explain_failure(objective: RowObjective, coef: Array, exhausted: bool) -> Do
         return no_maximum("the likelihood is flat or irregular where the search ended")
     if ties > 1:
         return no_maximum(f"{unbounded}. {tied}")
+    scale = params["scale"]
+    if scale.min() < _RUNAWAY_SCALE < scale.max() and (terms := scale_effects(layout)):
+        return no_maximum(
+            f"the data do not determine {listing(terms)}: the fit passes through the value "
+            f"{data.y[scale.argmin()]:.7g}, and the likelihood grows as the scale shrinks there"
+        )
     return no_maximum(
         f"{unbounded}. The record is too short or too skewed for the model, or covariates fit "
         "some values exactly"

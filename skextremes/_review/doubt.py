@@ -1,7 +1,7 @@
 """A reason to distrust a fit, from its detection to its warning."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple, cast
 
@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._checks import listing, show
 from .._typing import Array
 from ..exceptions import DoubtfulFitWarning
+from .change import Change
 
 #: Of one record in `Records`.
 Index = tuple[int, ...]
@@ -34,6 +35,10 @@ class Kind(Enum):
     ROWS = "another number of rows a year than was stated"
     CLUSTERS = "peaks that come in clusters"
     STATIONS = "stations that spoil the fit"
+    TREND = "a trend that the model leaves out"
+    LONE_BLOCK = "an effect that rests on one block"
+    COLLAPSE = "a scale that has collapsed onto a value"
+    UNDETERMINED = "a term that the data do not determine"
     UNFITTED = "too few values, or constant ones"
     ITERATIONS = "run out of iterations"
     NO_MAXIMUM = "no interior maximum"
@@ -44,8 +49,13 @@ class Kind(Enum):
     PRIOR = "a penalty at odds with the record"
     NEGATIVE = "negative levels, though their values are never negative"
     DRAGGED = "margins dragged by the dependence model"
+    BIAS = "a bias in what the sites share"
     RATE = "a rate of peaks that is held constant"
     INTEGRATION = "an integrated prediction that cannot be relied on"
+
+
+#: The kinds that say that no maximum was reached.
+FAILURES = (Kind.NO_MAXIMUM, Kind.ITERATIONS, Kind.UNDETERMINED)
 
 
 class Finding(NamedTuple):
@@ -96,6 +106,10 @@ class Doubt:
     by: str | None = None
     #: A sentence that the remedy gains if the estimator takes censored values.
     by_censoring: str | None = None
+    #: Changes that are aimed at this doubt, and are tried before the estimator's usual ones.
+    changes: list[Change] = field(default_factory=list)
+    #: A change that takes away the doubt's ground, and so can be named without a trial.
+    assured: Change | None = None
 
     def __str__(self) -> str:
         where = "" if self.column is None else f"in column {self.column!r} of y, "
@@ -111,7 +125,7 @@ class Doubt:
 
 def as_warning(doubts: Sequence[Doubt]) -> tuple[str, type[Warning]]:
     """The message and the category of the one warning that gives them all."""
-    unconverged = any(doubt.kind in (Kind.NO_MAXIMUM, Kind.ITERATIONS) for doubt in doubts)
+    unconverged = any(doubt.kind in FAILURES for doubt in doubts)
     message = "\n- ".join([f"This fit raises {len(doubts)} doubts:", *map(str, doubts)])
     return (
         str(doubts[0]) if len(doubts) == 1 else message,

@@ -78,7 +78,9 @@ class Margin:
 
     def probabilities(self, y: Array) -> Array:
         """In each row, the fitted probability of a value less extreme than y."""
-        model, site, params = self.layout.model, self.data.site_codes(), self.row_params()
+        model, params = self.layout.model, self.row_params()
+        # The stations of a copula have one centre and unit.
+        site = self.data.site_codes() if len(model.unit) > 1 else 0
         with np.errstate(all="ignore"):
             return self.layout.family.cdf((y - model.center[site]) / model.unit[site], params)
 

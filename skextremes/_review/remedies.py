@@ -1,21 +1,25 @@
 """Finding a remedy that works on this record, by trying it."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import replace
+from typing import Protocol
 
-from .._checks import listing, show
+from .._checks import listing
 from .._typing import Array
-from .doubt import Doubt, Kind
+from .change import AtTheMedian, Change
+from .doubt import FAILURES, Doubt, Kind
 
-#: Faults that a fit has because of its data, whatever its arguments. A remedy for the other
-#: kinds has worked if it leaves only these.
-_OF_THE_DATA = {
+#: Faults that have remedies of their own, and that no change of family or method would mend. A
+#: remedy for another fault has worked if it leaves only these.
+_SEPARATE = {
     Kind.STRAY,
     Kind.CROWD,
     Kind.ROUNDING,
     Kind.ZERO_LIMIT,
     Kind.STATIONS,
+    Kind.TREND,
+    Kind.LONE_BLOCK,
+    Kind.BIAS,
     Kind.RATE,
     Kind.CLUSTERS,
 }
@@ -33,65 +37,34 @@ _NO_NEGATIVES = (
 )
 
 
-class AtTheMedian(NamedTuple):
-    """Censoring the harmless half of each record."""
+class Trier(Protocol):
+    """What fits the record again."""
 
-    #: "below", or for minima "above".
-    side: str
-    #: The column of X that labels the sites, if there are any.
-    site: Hashable | None = None
+    #: The number of sites that the record has.
+    n_sites: int
 
-    def __str__(self) -> str:
-        by_site = "" if self.site is None else f", site=X[{show(self.site)}]"
-        return f"censor(y, {self.side}='median'{by_site})"
+    def doubts_after(self, change: Change, sites: Array | None) -> list[Doubt] | None:
+        """For a change meant for these sites, or for all. None if it gave no fit."""
 
+    def was_skipped(self, change: Change, sites: Array | None) -> bool:
+        """Whether such a trial was given up for its cost, and so showed nothing."""
 
-@dataclass(frozen=True)
-class Change:
-    """Something that the user can do before fitting again."""
-
-    arguments: Mapping[str, object] = field(default_factory=dict)
-    #: Whether it forces a light tail on any record.
-    light_tail: bool = False
-    #: Whether to fit log(y).
-    logs: bool = False
-    #: A value to leave out.
-    without: float | None = None
-    censoring: AtTheMedian | None = None
-
-    def differs_from(self, current: Mapping[str, object]) -> bool:
-        """Whether it would change an estimator that has these arguments."""
-        return any(repr(current[name]) != repr(value) for name, value in self.arguments.items())
-
-    def __str__(self) -> str:
-        steps = []
-        if self.without is not None:
-            steps.append(f"leave out the values of {self.without:g}")
-        if self.censoring is not None:
-            steps.append(f"fit {self.censoring} in place of y")
-        if self.arguments:
-            steps.append("pass " + ", ".join(f"{k}={show(v)}" for k, v in self.arguments.items()))
-        if self.logs:
-            steps.append("fit log(y), taking exp of the levels")
-        return ", and ".join(steps)
-
-
-#: (change, sites in doubt or None) -> the doubts after it; None if it cannot be fitted or tried.
-Trial = Callable[[Change, Array | None], list[Doubt] | None]
+    def last_resort(self) -> str:
+        """The advice where no change was found to work."""
 
 
 def find_remedies(
     doubts: Sequence[Doubt],
     changes: Sequence[Change],
-    trial: Trial,
+    trier: Trier,
     idle_zeros: bool,
-    fallback: str,
-    censoring: AtTheMedian | None = None,
+    censoring: AtTheMedian | None,
 ) -> None:
-    """Give each doubt that lacks a remedy the first of `changes` that works, or else `fallback`.
+    """Give each doubt that lacks a remedy the first change that works, or else the last resort.
 
-    `idle_zeros` says that the least extreme values are zeros, which a remedy may then leave out.
-    `censoring` is given if it can be tried, and is preferred to leaving values out.
+    `changes` are the estimator's usual ones. `idle_zeros` says that the least extreme values are
+    zeros, which a remedy may then leave out. `censoring` is given if it can be tried, and is
+    preferred to leaving values out.
     """
     kinds = {doubt.kind for doubt in doubts}
     lacking = [doubt for doubt in doubts if doubt.remedy is None]
@@ -99,7 +72,12 @@ def find_remedies(
         for doubt in lacking:
             doubt.remedy = first
         return
-    crowds = [doubt for doubt in lacking if doubt.kind is Kind.CROWD]
+
+    aimed = [doubt for doubt in lacking if doubt.changes or doubt.assured]
+    general = [doubt for doubt in lacking if not (doubt.changes or doubt.assured)]
+    # What a fault's own remedy mends may be the cause of the other faults, as a trend often is.
+    changes = [*(c for doubt in aimed if doubt.sites is None for c in doubt.changes), *changes]
+    crowds = [doubt for doubt in general if doubt.kind is Kind.CROWD]
     floor = crowds[0].floor if crowds else 0.0 if idle_zeros else None
     thinned = [] if floor is None else [replace(c, without=floor) for c in (Change(), *changes)]
     if censoring is not None:
@@ -119,29 +97,27 @@ def find_remedies(
         return sorted(allowed, key=lambda change: change.light_tail)
 
     # The faults of one record have one remedy. Those of a network are at different sites.
-    of_all = [doubt for doubt in lacking if doubt.sites is None and doubt.kind is not Kind.CROWD]
+    of_all = [doubt for doubt in general if doubt.sites is None and doubt.kind is not Kind.CROWD]
     for crowd in crowds:
         # What mends a record's crowd leaves no fault of the fit, and so is their remedy too.
         together = [crowd]
         if crowd.sites is None:
             together += [doubt for doubt in of_all if doubt.kind is not Kind.NEGATIVE]
-        _advise(together, suited(crowd, thinned), trial, _OF_THE_DATA - {Kind.CROWD})
+        _advise(together, suited(crowd, thinned), trier, _SEPARATE)
         if censoring is not None and crowd.by_censoring is not None:
-            # Censoring came first among the trials, so another remedy means that it failed.
+            # Censoring the crowd takes it away, but a change that was tried is preferred.
             crowd.by_censoring = None if crowd.remedy else crowd.by_censoring + _UNTRIED
     candidates = [*changes, *thinned]
     if rest := [doubt for doubt in of_all if doubt.remedy is None]:
-        _advise(rest, suited(rest[0], candidates), trial, _OF_THE_DATA)
-    for doubt in lacking:
+        _advise(rest, suited(rest[0], candidates), trier, _SEPARATE)
+    for doubt in general:
         if doubt.sites is not None and doubt.kind is not Kind.CROWD:
-            _advise([doubt], suited(doubt, candidates), trial, _OF_THE_DATA)
+            _advise([doubt], suited(doubt, candidates), trier, _SEPARATE)
+    for doubt in aimed:
+        _advise_by_its_own(doubt, trier, _SEPARATE | kinds)
     for doubt in lacking:
-        doubt.remedy = doubt.remedy or (_NO_NEGATIVES if doubt.kind is Kind.NEGATIVE else fallback)
-
-
-def advise_untried(doubts: Sequence[Doubt], advice: str) -> None:
-    """Where no trial can be afforded, give `advice` to each doubt whose remedy would need one."""
-    find_remedies(doubts, [], lambda change, sites: None, idle_zeros=False, fallback=advice)
+        if doubt.remedy is None:
+            doubt.remedy = _NO_NEGATIVES if doubt.kind is Kind.NEGATIVE else trier.last_resort()
 
 
 def advise_censoring(doubts: Sequence[Doubt]) -> None:
@@ -157,29 +133,44 @@ def _overlap(first: Doubt, second: Doubt) -> bool:
     )
 
 
-def _advise(doubts: list[Doubt], changes: list[Change], trial: Trial, excused: set[Kind]) -> None:
+def _advise_by_its_own(doubt: Doubt, trier: Trier, excused: set[Kind]) -> None:
+    """By the changes aimed at it; or else by its assured one, unless a trial has refuted that."""
+    _advise([doubt], doubt.changes, trier, excused)
+    if doubt.remedy is not None or (assured := doubt.assured) is None:
+        return
+    if assured in doubt.changes and not trier.was_skipped(assured, doubt.sites):
+        after = trier.doubts_after(assured, doubt.sites)
+        if after is None or any(each.kind in (*FAILURES, doubt.kind) for each in after):
+            return
+    doubt.remedy = f"To mend this, {assured}."
+
+
+def _advise(doubts: list[Doubt], changes: list[Change], trier: Trier, excused: set[Kind]) -> None:
     """One remedy for doubts of the same sites: the first change that clears them, or the most.
 
     If no change helps, they are left without one.
     """
-    sites = doubts[0].sites
+    sites, excused = doubts[0].sites, excused - {doubt.kind for doubt in doubts}
     best: tuple[Change, list[Hashable]] | None = None
-    for change, left in _outcomes(changes, trial, sites, excused):
+    for change, left in _outcomes(changes, trier, sites, excused):
         if best is None or len(left) < len(best[1]):
             best = change, left
         if not left:
             break
     if best is not None:
         for doubt in doubts:
-            doubt.remedy = _words(*best, sites)
+            doubt.remedy = _words(*best, sites, trier.n_sites)
 
 
 def _outcomes(
-    changes: list[Change], trial: Trial, sites: Array | None, excused: set[Kind]
+    changes: list[Change], trier: Trier, sites: Array | None, excused: set[Kind]
 ) -> Iterator[tuple[Change, list[Hashable]]]:
-    """Each change that helps, with those of the sites that are still in doubt after it."""
+    """Each change that helps, with those of the sites that are still in doubt after it.
+
+    A change for a fault of the whole network must leave most of its sites without a doubt.
+    """
     for change in changes:
-        after = trial(change, sites)
+        after = trier.doubts_after(change, sites)
         if after is None:
             continue
         faults = [doubt.sites for doubt in after if doubt.kind not in excused]
@@ -187,15 +178,18 @@ def _outcomes(
             continue
         left = dict.fromkeys(label for labels in faults if labels is not None for label in labels)
         if sites is None:
-            yield change, list(left)
+            if 2 * len(left) < trier.n_sites:
+                yield change, list(left)
         elif len(still := [label for label in sites if label in left]) < len(sites):
             yield change, still
 
 
-def _words(change: Change, left: list[Hashable], sites: Array | None) -> str:
+def _words(change: Change, left: list[Hashable], sites: Array | None, n_sites: int) -> str:
     where = "on this record" if sites is None else "there"
-    if sites is not None and left:
-        where = f"at {len(sites) - len(left)} of these {len(sites)} sites"
+    if left and sites is None:
+        where = f"at {n_sites - len(left)} of the {n_sites} sites"
+    elif left and sites is not None:
+        where = f"at {len(sites) - len(left)} of these {len(sites)}"
     words = f"This was tried, and works {where}: {change}."
     if change.without is not None:
         words += " Then multiply each return period that you ask for by the share of values kept."

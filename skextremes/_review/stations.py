@@ -10,13 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, special
 
-from .._checks import listing
 from .._data.observations import Observations
 from .._data.roles import varies_within
 from .._families.scores import drawn_between
 from .._terms.random import RandomTerm
 from .._typing import Array
-from .doubt import Doubt, Kind
+from .doubt import Doubt
 from .margin import Margin
 
 #: For each of the two tests.
@@ -47,15 +46,16 @@ class StationSurface(NamedTuple):
     freedom: Callable[[Array], list[float]]
     #: Training rows -> the standard error of their 10-year levels.
     level_error: Callable[[Array], Array]
-    remedy: str
+    #: The doubt about such differences, given the coverage that they leave.
+    as_doubt: Callable[["Differences", float], Doubt]
 
 
-def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[str]]]:
+def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[int]]]:
     """Groupings of the rows that may be stations, for a model that is not told of any.
 
     They are the levels of a random term; or the rows that agree in every covariate that repeats, or
-    failing that in one. They come with those columns' names. A covariate that is constant within
-    blocks is time, not place.
+    failing that in one. They come with those columns' positions. A covariate that is constant
+    within blocks is time, not place.
     """
     data = margin.data
     n_rows, repeating, labelled = len(data.y), {}, set()
@@ -63,7 +63,7 @@ def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[str]]]:
         if isinstance(term, RandomTerm) and term.keys not in labelled:
             labelled.add(term.keys)
             if _are_stations(codes := term.codes(data.columns)):
-                yield codes, [term.column_name]
+                yield codes, [term.columns[0]]
         # A spline's columns stand in a straight term too, unless it is a season.
         if term.is_shrunk or len(term.keys) > 1:
             continue
@@ -73,7 +73,7 @@ def infer_stations(margin: Margin) -> Iterator[tuple[Array, list[str]]]:
         ):
             continue
         if data.block is None or varies_within(values, data.block):
-            repeating[term.names[0].split("=")[0]] = values / term.spread[0]
+            repeating[term.columns[0]] = values / term.spread[0]
     if not repeating:
         return
     # Different rows give different sums under these irrational weights.
@@ -95,7 +95,7 @@ def first_rows(station: Array) -> Array:
 
 
 def review_stations(
-    margin: Margin, station: Array, surface: StationSurface, columns: list[str] | None = None
+    margin: Margin, station: Array, surface: StationSurface, columns: list[int] | None = None
 ) -> list[Doubt]:
     """A doubt if the stations differ significantly, and by enough to spoil the intervals."""
     data, model, site = margin.data, margin.layout.model, margin.data.site_codes()
@@ -120,38 +120,31 @@ def review_stations(
     # of scale moves the level in proportion to its distance from the median.
     per_score = np.abs(model.unit[site[rows]]) / (np.sqrt(2 * np.pi) * density)
     departure = location * per_score**2 + scale * (levels.at(STATION_PERIOD) - levels.at(2)) ** 2
-    differing = " and ".join(name for name, by in (("location", location), ("scale", scale)) if by)
+    differing = [name for name, by in (("location", location), ("scale", scale)) if by]
     is_annual = (margin.rate, margin.period_unit) == (1, "year")
     level = "10-year level" if is_annual else "level of 1 peak in 10"
-    spoilt = Differences(station.max() + 1, columns, differing, level, departure)
-    return spoilt.as_doubts(error, surface.remedy)
+    return Differences(station, columns, differing, level, departure).as_doubts(error, surface)
 
 
 class Differences(NamedTuple):
     """How some stations were found to differ."""
 
-    n_stations: int
-    #: The columns that they were inferred from.
-    columns: list[str] | None
-    differing: str
+    #: That of each row.
+    station: Array
+    #: The positions of the columns that show them; None if the model was told of them.
+    columns: list[int] | None
+    #: Among "location", "scale" and "rate".
+    differing: list[str]
     #: The name of a level, and the variance that the differences give it at some of the stations.
     level: str
     departure: Array
 
-    def as_doubts(self, error: Array, remedy: str) -> list[Doubt]:
+    def as_doubts(self, error: Array, surface: StationSurface) -> list[Doubt]:
         """One, if they spoil intervals of that level that have this standard error."""
         # A normal interval of half-width 1.96 error, for a truth that is also off by the departure.
         ratio = error / np.sqrt(error**2 + self.departure)
         coverage = float(np.mean(2 * special.ndtr(special.ndtri(0.975) * ratio) - 1))
-        if not coverage < _LEAST_COVERAGE:
-            return []
-        groups = f" (or other groups of rows with one {listing(self.columns or [])})"
-        cause = (
-            f"the {self.n_stations} stations{groups if self.columns else ''} differ from the fit "
-            f"in {self.differing}, which its intervals leave out: at the gauges, those of 95% for "
-            f"the {self.level} cover about {coverage:.0%}"
-        )
-        return [Doubt(Kind.STATIONS, cause, remedy)]
+        return [surface.as_doubt(self, coverage)] if coverage < _LEAST_COVERAGE else []
 
 
 class _StationsByBlocks:

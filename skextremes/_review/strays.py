@@ -4,7 +4,10 @@ A stray is judged by the gap that parts it from the rest, in units of their *rea
 from their near end to the record's opposite quartile. Codes at both ends leave that unspoilt.
 """
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import special
 
 from .._families.shape_transform import apply_shape
 from .._typing import Array
@@ -24,14 +27,23 @@ _SITES_POWER = 0.25
 #: From so many sites their typical shape is known, to within the error. A gap is then a stray's
 #: if the whole network has no more than this chance of it.
 _FEWEST_SITES, _SHAPE_ERROR, _STRAY_CHANCE = 5, 0.05, 0.005
-#: In a shorter record the reach is too uncertain to judge a gap by. The size of the values stands
+#: The gaps above suffice for a reach of so many spacings between values, as in a record of 40.
+_ENOUGH_SPACINGS = 28
+#: With fewer values the reach is too uncertain to judge a gap by. The size of the values stands
 #: in for it, since the reach of values of one sign is no more than that.
 _FEWEST_VALUES = 8
 #: In such a record a code stands apart only if it is also this many times the next value, so that a
 #: summer of 99 degrees after one of 90 is none.
 _SHORT_FACTOR = 3.0
-#: Unless all are equal, no more than this many values can be strays; more are a population.
-_MOST_STRAYS = 3
+#: Unless all are equal, no more than this many values can be strays where covariates may have set
+#: some apart. Otherwise the gap inside each value of the outer share is judged, and the widest gap
+#: anywhere within the outer quarter. More values than that are a population.
+_MOST_STRAYS, _SHARE_OF_STRAYS = 3, 0.1
+#: The gap below the k largest values is about 1 / k of that below the largest, in any usual tail.
+#: So several strays need a narrower gap than one does, though never one of under so many reaches.
+_GAP_OF_SEVERAL = 2.0
+#: A doubt lists so many strays, and counts the rest.
+_MOST_NAMED = 5
 
 #: These are codes only when negative, among values that are not. Even then a cold night can be -1,
 #: so the others must keep this share of their range away from it, or range over so many units that
@@ -105,16 +117,38 @@ def isolated_code(values: Array) -> float | None:
 def _top_gap(records: Records, known_shape: float | None) -> Array | float:
     """The gap above the rest, in reaches, that makes a stray.
 
-    A lone record cannot tell its own shape from a stray's effect, so a heavy one is assumed. A
-    network knows its shape s. In units of the scale, the second largest of n values lies about
-    (n^s - 1) / s above the location, and the largest passes it by n^s (p^-s - 1) / s with chance p.
+    A lone record cannot tell its own shape from a stray's effect, so a heavy one is assumed.
     """
     assumed = _HEAVY_GAP * records.n_compared**_SITES_POWER
     if known_shape is None or records.n_compared < _FEWEST_SITES:
         return assumed
-    shape, log_n = known_shape + _SHAPE_ERROR, np.log(records.count)
-    gap = np.exp(shape * log_n) * apply_shape(np.log(records.n_compared / _STRAY_CHANCE), shape)
-    return np.clip(gap / apply_shape(log_n, shape), _LOG_GAP, assumed)
+    return np.clip(_rare_gap(records, known_shape, 1), _LOG_GAP, assumed)
+
+
+def _rare_gap(records: Records, known_shape: float, k: Array | int) -> Array:
+    """The gap below the k largest values, in reaches, that a network of this shape seldom has.
+
+    With a shape s and in units of the scale, the next of n values lies about (t^s - 1) / s above
+    the location, for t = n / k. All k pass it by t^s (p^(-s / k) - 1) / s with chance p.
+    """
+    shape, log_t = known_shape + _SHAPE_ERROR, np.log(records.count / k)
+    rarity = np.log(records.n_compared / _STRAY_CHANCE)
+    return np.exp(shape * log_t) * apply_shape(rarity / k, shape) / apply_shape(log_t, shape)
+
+
+def _for_short_reach(records: Records, n_spacings: Array) -> Array | float:
+    """The factor by which a gap must be wider, since among many short records some reach is small.
+
+    An exponential gap passes g times the mean of m spacings with chance (1 + g / m)^-m. So a chance
+    of exp(-L) needs a g of L exprel(L / m), where a known mean would need L.
+    """
+    if records.n_compared < _FEWEST_SITES:
+        return 1.0
+    rarity = np.log(records.n_compared / _STRAY_CHANCE)
+    # Under `_FEWEST_VALUES` the size of the values stands in for the reach.
+    is_short = (records.count >= _FEWEST_VALUES) & (n_spacings < _ENOUGH_SPACINGS)
+    m = np.where(is_short, np.maximum(n_spacings, 1), _ENOUGH_SPACINGS)
+    return special.exprel(rarity / m) / special.exprel(rarity / _ENOUGH_SPACINGS)
 
 
 def find_strays(
@@ -126,7 +160,7 @@ def find_strays(
     known_shape: float | None = None,
     step: Array | float = 0.0,
 ) -> Finding | None:
-    """Records whose widest gap parts a few values from the rest.
+    """Records in which a gap parts a few values from the rest.
 
     `judged` holds the residuals or, with `logs`, the logarithms to look at in place of the
     values. `mixed` says that covariates may have stretched the lower tail, and
@@ -152,20 +186,73 @@ def find_strays(
             np.where(short, _HEAVY_GAP * allowance, g) for g in (top_gap, bottom_gap)
         )
     n_below, n_above = below + 1, last - below
-    on_top = (n_above <= n_below) & (gap > top_gap * (reach_down + step)) & (reach_down > 0)
-    at_bottom = (n_below <= n_above) & (gap > bottom_gap * (reach_up + step)) & (reach_up > 0)
-    mask = on_top | at_bottom
+    n_strays = np.minimum(n_below, n_above)
+    sure_gap = gap / _for_short_reach(seen, last - n_strays - last // 4)
+    on_top = (n_above <= n_below) & (sure_gap > top_gap * (reach_down + step)) & (reach_down > 0)
+    at_bottom = (n_below <= n_above) & (sure_gap > bottom_gap * (reach_up + step)) & (reach_up > 0)
+    if is_any(mask := on_top | at_bottom):
+        equal = np.where(on_top, high == seen.largest, low == seen.least)
+        most = _MOST_STRAYS if mixed else np.maximum(seen.count // 4, _MOST_STRAYS)
+        mask &= (n_strays <= most) | equal
+    if not mixed:
+        alone = _LOG_GAP if logs else _HEAVY_GAP
+
+        def gap_above(k: Array) -> Array:
+            """The chance of a gap below k values falls k times as fast, so sites matter less."""
+            several = np.maximum(alone / k, _GAP_OF_SEVERAL) * allowance ** (1 / k)
+            if known_shape is not None and seen.n_compared >= _FEWEST_SITES and not logs:
+                several = np.maximum(several, _rare_gap(seen, known_shape, k))
+            return np.minimum(several, top_gap)
+
+        for end, needed in ((1, gap_above), (-1, lambda k: bottom_gap + 0 * k)):
+            count = _count_hidden(seen, end, gap, step, needed)
+            if is_any(more := (count > 0) & (~mask | (on_top == (end > 0)) & (count > n_strays))):
+                on_top, n_strays = np.where(more, end > 0, on_top), np.where(more, count, n_strays)
+                mask = mask | more
     if not is_any(mask):
         return None
-    few = np.minimum(n_below, n_above) <= _MOST_STRAYS
-    equal = np.where(on_top, high == seen.largest, low == seen.least)
-    mask &= few | equal
-    end, value = np.where(on_top, seen.largest, seen.least), np.full(mask.shape, np.nan)
-    place = (seen.y[mask] == end[mask][:, None]).argmax(axis=-1)
+    end_value, value = np.where(on_top, seen.largest, seen.least), np.full(mask.shape, np.nan)
+    place = (seen.y[mask] == end_value[mask][:, None]).argmax(axis=-1)
     value[mask] = records.y[mask][np.arange(len(place)), place]
 
     def cause(i: Index) -> str:
         given = "" if judged is None or logs else " with such covariates"
-        return f"the record holds {records.text(value[i])}, far from all other values{given}"
+        outermost = np.argsort(-seen.y[i] if on_top[i] else seen.y[i])[: n_strays[i]]
+        texts = list(dict.fromkeys(map(records.text, records.y[i][outermost])))
+        rest = f" and {len(texts) - _MOST_NAMED} more" if len(texts) > _MOST_NAMED else ""
+        return (
+            f"the record holds {', '.join(texts[:_MOST_NAMED])}{rest}, far from all other "
+            f"values{given}"
+        )
 
     return found(Kind.STRAY, mask, cause, records.sign * value)
+
+
+def _count_hidden(
+    records: Records, end: int, widest: Array, step: Array | float, needed: Callable[[Array], Array]
+) -> Array:
+    """The most values at the top (`end` is 1) or the bottom (-1) that a gap parts from the rest.
+
+    Strays hide each other from a look at the `widest` gap alone, which may lie among them. So the
+    gap inside each of the outermost values is judged. That inside the k-th must be `needed(k)`
+    reaches.
+    """
+    last = records.count - 1
+    most = np.maximum((_SHARE_OF_STRAYS * records.count).astype(np.intp), _MOST_STRAYS)
+    most = np.minimum(most, records.count // _FEWEST_VALUES)
+
+    def inside(rank: Array | int) -> Array:
+        """The value that has so many others beyond it, with this end made the top."""
+        rank = np.minimum(rank, last)
+        return end * records.ranked(last - rank if end > 0 else rank)
+
+    quartile = inside(last - last // 4)
+    count = np.zeros(np.shape(last), dtype=np.intp)
+    least_gap = needed(np.maximum(most, 1))
+    if not is_any((widest > least_gap * (inside(most) - quartile + step)) & (most > 0)):
+        return count
+    k = np.arange(1, np.max(most) + 1).reshape(-1, *[1] * count.ndim)
+    gap, reach = inside(k - 1) - inside(k) - step, inside(k) - quartile
+    wider = _for_short_reach(records, last - k - last // 4)
+    is_apart = (gap > wider * needed(k) * (reach + step)) & (reach > 0)
+    return np.max(k * (is_apart & (k <= most)), axis=0)

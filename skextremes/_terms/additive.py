@@ -10,15 +10,15 @@ from .._typing import Covariates
 from .._warnings import warn
 from .aliasing import drop_aliased
 from .by_level import AtLevel
-from .knots import CURVE_LIMIT, FEWEST_KNOTS, make_spline
+from .knots import CURVE_LIMIT, FEWEST_KNOTS, knot_budget, make_spline
 from .linear import CategoricalTerm, LinearTerm
 from .random import RandomTerm
 from .reader import TermReader
-from .specs import Linear, Random, Smooth, Spec, Surface
+from .redundant import drop_redundant
+from .size import check_size
+from .specs import Linear, Random, Smooth, Spec, Surface, columns_of
 from .term import Term
 
-#: All the curves of a parameter together have by default no more than a knot to so many rows.
-_ROWS_PER_KNOT = 2
 #: With more curves than this, even the fewest knots make over 500 coefficients.
 _MOST_CURVES = 100
 #: With fewer levels, the standard deviation of their effects is not known to a factor of two.
@@ -36,6 +36,7 @@ def read_terms(
     for argument, own in items.items():
         random = (item for item in own or [] if isinstance(item, Random))
         reader.reserved += [reader.position(item.col, argument) for item in random]
+    check_size(reader, specs, bare_is_smooth)
     terms = {}
     for argument, own in items.items():
         if own is None and bare_is_smooth:
@@ -47,20 +48,14 @@ def read_terms(
         if argument == "scaling" and own is None:
             reader.reserved += reader.all_positions(argument)
         elif argument == "scaling" and own:
-            reader.reserved += [reader.position(k, argument) for i in own for k in _columns(i)]
+            reader.reserved += [reader.position(k, argument) for i in own for k in columns_of(i)]
     return terms
-
-
-def _columns(item: Hashable) -> list[Hashable]:
-    if isinstance(item, Surface):
-        return [item.col1, item.col2]
-    return [item.col if isinstance(item, Linear | Smooth | Random) else item]
 
 
 def _additive_terms(
     reader: TermReader, argument: str, items: list[Hashable], bare_is_smooth: bool
 ) -> list[Term]:
-    budget = int(reader.data.known_totals().sum()) // (_ROWS_PER_KNOT * len(items))
+    budget = knot_budget(reader.data, len(items))
     terms: list[Term] = []
     smoothed: list[str] = []
     for item in items:
@@ -77,11 +72,14 @@ def _additive_terms(
     straight = [term for term in terms if not term.is_shrunk]
     penalized = [term for term in terms if term.is_shrunk]
     penalized.sort(key=lambda term: isinstance(term, RandomTerm))
-    return drop_aliased(straight, reader.data, argument) + penalized
+    straight = drop_aliased(straight, reader.data, argument)
+    return drop_redundant(straight + penalized, reader.data, argument)
 
 
 def _straight_parts(reader: TermReader, argument: str, item: Hashable) -> list[Term]:
-    parts: list[Term] = [reader.straight_term(reader.position(k, argument)) for k in _columns(item)]
+    parts: list[Term] = [
+        reader.straight_term(reader.position(k, argument)) for k in columns_of(item)
+    ]
     if isinstance(item, Smooth | Surface) and not all(isinstance(p, LinearTerm) for p in parts):
         raise ValueError(f"{item!r} in {argument} needs numbers or times; got categories.")
     return parts
@@ -122,7 +120,7 @@ def _curves_by_level(
     label = f"{'cyclic' if item.period else 's'}({line.label}, by={name})"
     terms: list[Term] = []
     plain = (other for other in items if not isinstance(other, Smooth | Surface))
-    if len(levels) > 1 and all(reader.position(_columns(i)[0], argument) != by for i in plain):
+    if len(levels) > 1 and all(reader.position(columns_of(i)[0], argument) != by for i in plain):
         heights = CategoricalTerm.of(name, by, codes, levels, reader.data.weight)
         terms.append(replace(heights, label=label, as_labels=True))
     budget = min(budget // len(levels), most_knots)

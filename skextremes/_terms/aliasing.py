@@ -1,6 +1,7 @@
 """Dropping the columns of a design that add nothing to those before them."""
 
 import numpy as np
+from scipy import linalg
 
 from .._checks import listing
 from .._data.observations import Observations
@@ -10,7 +11,7 @@ from .._warnings import warn
 from .term import Term, design_matrix
 
 #: A column is aliased when the earlier ones explain all but this share of its variance.
-_ALIASED = 1e-11
+ALIASED = 1e-11
 #: Rows of data in one product, which keeps its weighted copy in the cache.
 _ROWS = 16_384
 #: A warning lists at most so many.
@@ -24,16 +25,8 @@ def drop_aliased(
     matrix = design_matrix(terms, data.columns)
     if matrix is None:
         return terms
-    independent = _independent_columns(_covariance(matrix[1:], data.weights(), within))
-    kept, dropped = [], []
-    for term in terms:
-        keep, independent = independent[: term.size], independent[term.size :]
-        if term.size and keep.all():
-            kept.append(term)
-            continue
-        dropped += term.only(~keep).names or [term.label]
-        if keep.any():
-            kept.append(term.only(keep))
+    independent = independent_columns(covariance_of(matrix[1:], data.weights(), within))
+    kept, dropped = keep_columns(terms, independent)
     if dropped:
         warn(
             f"Dropped {listing(dropped, _MOST_NAMED)} from {argument}: aliased, that is constant"
@@ -43,10 +36,24 @@ def drop_aliased(
     return kept
 
 
-def _covariance(rows: Array, weight: Array, within: Array | None) -> Array:
+def keep_columns(terms: list[Term], marked: Array) -> tuple[list[Term], list[str]]:
+    """The terms with only their marked columns, and the names of the other columns."""
+    kept, dropped = [], []
+    for term in terms:
+        keep, marked = marked[: term.size], marked[term.size :]
+        if term.size and keep.all():
+            kept.append(term)
+            continue
+        dropped += term.only(~keep).names or [term.label]
+        if keep.any():
+            kept.append(term.only(keep))
+    return kept, dropped
+
+
+def covariance_of(rows: Array, weight: Array, within: Array | None = None) -> Array:
     """Of centred design rows; about each site's own means, in place, given the site codes."""
     if within is not None:
-        totals = np.bincount(within, weight)
+        totals = np.maximum(np.bincount(within, weight), np.finfo(float).tiny)
         for row in rows:
             row -= (np.bincount(within, row * weight) / totals)[within]
     gram = np.zeros((len(rows), len(rows)))
@@ -55,12 +62,26 @@ def _covariance(rows: Array, weight: Array, within: Array | None) -> Array:
     return gram / weight.sum()
 
 
-def _independent_columns(covariance: Array) -> Array:
-    """Which columns of unit variance add to those before them, by sweeping each out in turn."""
-    left = covariance.copy()
-    keep = np.zeros(len(left), dtype=bool)
-    for j in range(len(left)):
-        keep[j] = left[j, j] > _ALIASED
-        if keep[j]:
-            left[j:, j:] -= np.outer(left[j:, j], left[j, j:] / left[j, j])
+def independent_columns(covariance: Array) -> Array:
+    """Which columns of unit variance add to those before them.
+
+    It is Cholesky's factorisation, which skips each column that has no variance left.
+    """
+    keep, factor, rank = np.zeros(len(covariance), dtype=bool), np.empty(covariance.shape), 0
+    for j in range(len(covariance)):
+        left = covariance[j, j:] - factor[:rank, j] @ factor[:rank, j:]
+        if left[0] > ALIASED:
+            keep[j], factor[rank, j:] = True, left / np.sqrt(left[0])
+            rank += 1
     return keep
+
+
+def residuals(rows: Array, by: Array, weight: Array) -> Array:
+    """What least squares on the design rows `by` leaves of each of `rows`.
+
+    Each observation is multiplied by the root of its share of the weight, so that plain sums of
+    products are weighted means.
+    """
+    root = np.sqrt(weight / weight.sum())
+    basis = linalg.orth((by * root).T, rcond=np.sqrt(ALIASED))
+    return rows * root - (rows * root) @ basis @ basis.T

@@ -35,6 +35,10 @@ class AtLevel(Term):
     def keys(self) -> tuple[int, ...]:
         return self.columns[0], label_key(self.columns[1])
 
+    @property
+    def unbounded_columns(self) -> tuple[int, ...]:
+        return self.inner.unbounded_columns
+
     def matrix(self, columns: Columns) -> Array:
         values, codes = (columns[key] for key in self.keys)
         matrix, own = np.zeros((self.size, len(codes))), codes == self.code

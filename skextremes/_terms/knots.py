@@ -16,17 +16,24 @@ from .spline import SplineTerm
 from .term import Columns, Term
 
 #: A curve's knots by default: 40 intervals leave the smoothing to the penalty (Ruppert 2002).
-_KNOTS = 41
+USUAL_KNOTS = 41
 #: One cubic needs no fewer.
 FEWEST_KNOTS = 4
 #: A surface has by default about so many distinct points for each knot, and no more knots a side.
 _POINTS_PER_KNOT, _MOST_SURFACE_KNOTS = 8, 7
 #: The most knots that a curve may be given, and a side of a surface. Both make about 500
 #: coefficients, whose smoothing takes some seconds, and grows with their cube.
-CURVE_LIMIT, _SURFACE_LIMIT = 500, 20
+CURVE_LIMIT, SURFACE_LIMIT = 500, 20
 #: Values crowd if half of them, and at least so many, lie in this share of their range: little
 #: more than one of the default intervals.
 _FEWEST_CROWDED, _CROWDED_SHARE = 10, 1 / 30
+#: All the curves of a parameter together have by default no more than a knot to so many rows.
+_ROWS_PER_KNOT = 2
+
+
+def knot_budget(data: Observations, n_terms: int) -> int:
+    """The most knots that each curve has by default, in a parameter with so many terms."""
+    return int(data.known_totals().sum()) // (_ROWS_PER_KNOT * n_terms)
 
 
 def make_spline(
@@ -76,13 +83,13 @@ def _count_knots(spec: Smooth | Surface, columns: Columns, most: int) -> int:
         points, _ = distinct_places(np.column_stack(list(columns.values())))
         side = np.sqrt(len(points) / _POINTS_PER_KNOT)
         return int(np.clip(side, FEWEST_KNOTS, _MOST_SURFACE_KNOTS))
-    return max(min(_KNOTS, most), FEWEST_KNOTS, int(spec.df or 0) + FEWEST_KNOTS - 1)
+    return max(min(USUAL_KNOTS, most), FEWEST_KNOTS, int(spec.df or 0) + FEWEST_KNOTS - 1)
 
 
 def _check_size(spec: Smooth | Surface, n_knots: int, n_rows: int) -> None:
     """The default numbers of knots are never refused."""
     is_surface = isinstance(spec, Surface)
-    most, usual = (_SURFACE_LIMIT, _MOST_SURFACE_KNOTS) if is_surface else (CURVE_LIMIT, _KNOTS)
+    most, usual = (SURFACE_LIMIT, _MOST_SURFACE_KNOTS) if is_surface else (CURVE_LIMIT, USUAL_KNOTS)
     affordable = MOST_CELLS / n_rows
     most = max(min(most, int(np.sqrt(affordable) if is_surface else affordable)), usual)
     if n_knots > most:

@@ -29,6 +29,10 @@ class LinearTerm(Term):
             spread = np.inf
         return cls(name, (position,), [name], np.array([center]), np.array([spread]))
 
+    @property
+    def unbounded_columns(self) -> tuple[int, ...]:
+        return self.columns
+
     def matrix(self, columns: Columns) -> Array:
         return (columns[self.columns[0]] - self.center[:, None]) / self.spread[:, None]
 

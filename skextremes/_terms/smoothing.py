@@ -39,6 +39,8 @@ _SETTLED, _SETTLED_ON_TARGET = 0.01, 0.0002
 _MISSED = 0.05
 #: Most searches take under ten rounds.
 _MOST_ROUNDS = 60
+#: The trust region takes so many rounds to regain what one failure cuts.
+_JUST_AFTER = 3
 #: The fits along the way only guide rho, and need no tighter a tolerance.
 _ROUGH_TOLERANCE = 1e-3
 #: Up to so many rows can pass a narrow feature off as noise, at a second maximum. It is looked for
@@ -67,6 +69,8 @@ class Smoothed(NamedTuple):
     fit: Solution
     rho: Array
     settled: bool
+    #: Whether it stopped just after a fit failed, and so perhaps only because its steps were cut.
+    is_hemmed_in: bool = False
 
 
 def residual_share(location_freedom: float, n_rows: float) -> float:
@@ -140,7 +144,8 @@ class SmoothingSearch:
         with np.errstate(all="ignore"):
             freedom = self._expected(fit).freedom(best.rho)
         gaps: Array = (self.penalties.diagonals > 0) @ freedom - self.penalties.targets
-        return Smoothed(fit, best.rho, best.settled and not (np.abs(gaps) > _MISSED).any()), freedom
+        is_settled = best.settled and not (best.is_hemmed_in or (np.abs(gaps) > _MISSED).any())
+        return Smoothed(fit, best.rho, is_settled), freedom
 
     def _first_fit(self) -> tuple[Array, Solution]:
         rho = np.clip(self.middle, self.lower, self.upper)
@@ -157,13 +162,14 @@ class SmoothingSearch:
         if not self.likelihood.is_interior(fit):
             return Smoothed(fit, rho, settled=False)
         radius, last_move = np.full(len(rho), _LONGEST_MOVE), np.zeros(len(rho))
-        for _ in range(_MOST_ROUNDS):
+        last_failure = -np.inf
+        for count in range(_MOST_ROUNDS):
             goal, change = self._propose(rho, fit, radius)
             if not change > (_SETTLED if self.free.any() else _SETTLED_ON_TARGET):
-                return Smoothed(fit, rho, settled=True)
+                return Smoothed(fit, rho, True, is_hemmed_in=count - last_failure <= _JUST_AFTER)
             trial, move = self._solve(goal, fit.coef), goal - rho
             if not self.likelihood.is_interior(trial):
-                radius = _AFTER_FAILURE * np.abs(move)
+                radius, last_failure = _AFTER_FAILURE * np.abs(move), count
                 continue
             turned, grown = move * last_move < 0, np.minimum(_GROW * radius, _LONGEST_MOVE)
             radius = np.where(turned, _AFTER_TURN * np.abs(move), grown)

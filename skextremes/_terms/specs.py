@@ -190,3 +190,10 @@ class Random:
 
 
 Spec = Linear | Smooth | Surface | Random
+
+
+def columns_of(item: Hashable) -> list[Hashable]:
+    """The labels or positions of the columns that a term, or a bare column, is a function of."""
+    if isinstance(item, Surface):
+        return [item.col1, item.col2]
+    return [item.col if isinstance(item, Linear | Smooth | Random) else item]

@@ -64,6 +64,10 @@ class SplineTerm(Term):
         """If so, it has no straight part."""
         return self.axes[0].cyclic
 
+    @property
+    def unbounded_columns(self) -> tuple[int, ...]:
+        return () if self.cyclic else self.columns
+
     def matrix(self, columns: Columns) -> Array:
         return self.transform @ spline_basis(self.axes, [columns[j] for j in self.columns])
 

@@ -65,6 +65,11 @@ class Term(ABC):
         """Each of its columns as the user would write it."""
         return [columns[key] for key in self.keys]
 
+    @property
+    def unbounded_columns(self) -> tuple[int, ...]:
+        """The positions of the numeric columns along which it is extrapolated beyond the data."""
+        return ()
+
     def penalties(self) -> list[Roughness]:
         return []
 

@@ -133,8 +133,8 @@ class Intervals:
         if lacking := np.count_nonzero(~np.isfinite(limits)):
             warn(
                 f"{lacking} of {limits.size} profile limits are infinite (the record is too short "
-                "to bound them) or NaN (the likelihood has no regular maximum near them). A "
-                "penalty on the shape, or a shape pooled over sites, bounds them."
+                "to bound them) or NaN (the likelihood has no regular maximum near them). "
+                "Only more data, or a stronger assumption about the tail, would bound them."
             )
         return Limits(self.standard_error(), *limits)
 
@@ -225,6 +225,6 @@ def _usable(psi: Array, method: str) -> Array:
     if failed > _TOLERATED[method] * len(psi):
         warn(
             f"{failed} of {len(psi)} {method} refits reached no maximum and were left out, so the "
-            "interval may be too narrow. Prefer method='profile' for short records."
+            "interval may be too narrow. Unless this method is the model's default, prefer that."
         )
     return usable

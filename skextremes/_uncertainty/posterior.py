@@ -43,6 +43,9 @@ class SitePosterior:
             slope = gradient[:, self.shared]
             curvature = eliminate(information, self.shared, self.shared).remaining
             self.slope = slope.sum(axis=0) - slope
+            if (tilt := objective.penalty.tilt) is not None:
+                # The other sites' part of it. Averaging over the site's own coefficients adds its.
+                self.slope += tilt[self.shared] * (1 - 1 / len(coef))
             self.curvature = matrix_power(curvature.sum(axis=0) / inflation - curvature, 1.0)
 
     def __call__(self, draws: Array, sites: Array) -> Array:

@@ -21,6 +21,8 @@ from ._sharing import Pen, SharingDisplay, describe_model
 _YEARLY, _SHORTEST = 1.02, 1.005
 #: The curve is smooth with so many points, each of which costs an interval.
 _N_PERIODS = 45
+#: By default the curve ends at the first of these, or the second times the rarest point's period.
+_USUAL_PERIOD, _MARGIN = 500.0, 1.05
 
 
 class ReturnLevelDisplay(SharingDisplay):
@@ -58,7 +60,7 @@ class ReturnLevelDisplay(SharingDisplay):
         y: VectorLike = None,
         *,
         at: int | TableLike = -1,
-        max_period: float = 500,
+        max_period: float | None = None,
         confidence: float = 0.95,
         method: str = "auto",
         characteristic: str | None = None,
@@ -85,8 +87,9 @@ class ReturnLevelDisplay(SharingDisplay):
         at : int or table of one row, default=-1
             The site and covariates to draw: the number of a row of X, by default the last, or a
             row of your own, such as ``{"year": 2030}``.
-        max_period : float, default=500
+        max_period : float, default=None
             Where the curve ends. The legend counts any observations that would stand beyond it.
+            None ends it at 500, or at the rarest observation if that stands further out.
         confidence : float, default=0.95
             The confidence level of the band.
         method : {"auto", "profile", "delta", "jackknife", "bootstrap"}, default="auto"
@@ -113,11 +116,13 @@ class ReturnLevelDisplay(SharingDisplay):
         pyplot()
         place = Place.of(model, X, at, characteristic)
         subject, rate = place.subject, place.rate
-        check_number("max_period", max_period, _YEARLY / rate)
         points = None if y is None else place.observations(unwrap(model, X)[1], y, sample_weight)
+        points = None if points is None else _with_periods(points, place)
+        if max_period is None:
+            max_period = _longest_period(points)
+        check_number("max_period", max_period, _YEARLY / rate)
         shortest = _YEARLY
         if points is not None:
-            points = _with_periods(points, place)
             latest = (1 + max_period * rate) / 2  # which leaves a curve, if max_period is short
             shortest = min(max(_SHORTEST, points["period"].min() * rate), latest)
         # Even steps in log(rows - 1) are closest where the curve bends most, at short periods.
@@ -182,6 +187,12 @@ def _with_periods(points: pd.DataFrame, place: Place) -> pd.DataFrame:
         return points.assign(period=1 / (points["exceedance"] * place.rate))
     points = points.assign(period=fit.period_of_rows(points["exceedance"].to_numpy()))
     return points[(points["kind"] == "known") & (points["period"] > _YEARLY)]
+
+
+def _longest_period(points: pd.DataFrame | None) -> float:
+    """A long archive puts its largest flood, which a reader looks for first, beyond 500 years."""
+    rarest = 0.0 if points is None else points["period"][np.isfinite(points["period"])].max()
+    return _MARGIN * float(rarest) if rarest > _USUAL_PERIOD else _USUAL_PERIOD
 
 
 def _draw_observations(pen: Pen, points: pd.DataFrame, max_period: float) -> pd.Series:

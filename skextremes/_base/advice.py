@@ -1,0 +1,126 @@
+"""Changes to a model's terms, written with the user's own arguments and columns."""
+
+import re
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing, show
+from .._data.roles import covariate_items, varies_within
+from .._data.table import Table
+from .._review.change import Change, OtherTable
+from .._terms.specs import Random, columns_of
+from .._typing import Array, Column, Covariates
+from .marginal_fit import MarginalFit
+from .trials import Training
+
+#: What the name of a column of numbers contains, if they are labels.
+_LABEL = re.compile(r"station|site|gau?ge|year|code|number|(\b|_)(id|no)\b", re.IGNORECASE)
+
+
+def listed(fit: MarginalFit, training: Training, parameter: str) -> list[Hashable]:
+    """The columns and terms that the user gave a parameter, with "all" spelt out."""
+    items = covariate_items(training.settings.get(parameter), parameter)
+    if items is not None:
+        return items
+    terms = dict(zip(fit.layout.contribution.names, fit.model.terms, strict=True))
+    positions = (j for term in terms.get(parameter, []) for j in term.columns)
+    return [fit.schema.label(j) for j in dict.fromkeys(positions)]
+
+
+def _as_argument(items: Sequence[Hashable]) -> Covariates:
+    """The shortest way to write them."""
+    if len(items) == 1 and isinstance(items[0], str | Random) and items[0] != "all":
+        return items[0]
+    return list(items) or None
+
+
+def adding(
+    fit: MarginalFit, training: Training, parameters: Sequence[str], new: Sequence[Hashable]
+) -> Change:
+    """The change that gives each of these parameters the new columns or terms that it lacks."""
+    arguments = {}
+    for parameter in parameters:
+        items = listed(fit, training, parameter)
+        if lacking := [item for item in new if item not in items]:
+            arguments[parameter] = _as_argument([*items, *lacking])
+    return Change(arguments)
+
+
+def replacing(
+    fit: MarginalFit, training: Training, positions: Sequence[int], by: Sequence[Hashable] = ()
+) -> Change:
+    """The change that takes the terms of these columns out of every parameter, for some others."""
+    table, arguments = Table(training.X), {}
+    for parameter in fit.layout.contribution.names:
+        items = listed(fit, training, parameter)
+        kept = [
+            item
+            for item in items
+            if not any(table.position(each, parameter) in positions for each in columns_of(item))
+        ]
+        if len(kept) < len(items):
+            arguments[parameter] = _as_argument([*kept, *by])
+    return Change(arguments)
+
+
+def as_pandas(training: Training) -> str:
+    """The code that makes a pandas frame of a labelled X."""
+    if isinstance(training.X, pd.DataFrame):
+        return "X"
+    return "X.to_pandas()" if hasattr(training.X, "to_pandas") else "pd.DataFrame(X)"
+
+
+def with_column(training: Training, name: Hashable, code: str, values: Column) -> OtherTable | None:
+    """X with a new or changed column; None unless X is a pandas frame, or there is no X."""
+    if training.X is None:
+        return OtherTable(f"{{{show(name)}: {code}}}", {name: values})
+    if not (isinstance(training.X, pd.DataFrame) and isinstance(name, str)):
+        return None
+    assignment = f"{name}={code}" if name.isidentifier() else f"**{{{name!r}: {code}}}"
+    return OtherTable(f"X.assign({assignment})", training.X.assign(**{name: values}))
+
+
+def unused_name(fit: MarginalFit, name: str) -> str:
+    """For a new column of X."""
+    return unused_name(fit, f"{name}_") if name in (fit.schema.labels or []) else name
+
+
+def label_column(
+    fit: MarginalFit, training: Training, group: Array, columns: Sequence[int] | None
+) -> int | None:
+    """A column of X that has one value for each of these groups of the fit's rows, and no more.
+
+    That of the sites is preferred, then that of a random term, and then one that no term uses. A
+    measurement such as a height is no label, as a new place might happen to share it; unless it
+    is the only one of the `columns` that make the groups.
+    """
+    if training.X is None:
+        return None
+    table = Table(training.X)
+    if fit.data.origin is not None:
+        table.restrict(fit.data.origin)
+    random = fit.model.random_columns
+    alone = columns if columns is not None and len(columns) == 1 else []
+    used, n_groups = set(fit.covariates), len(np.unique(group))
+
+    def preference(j: int) -> tuple[bool, ...]:
+        return j != fit.schema.site, j not in random, j in used, table.kind(j) == "number"
+
+    for position in sorted(range(table.n_columns), key=preference):
+        is_label = position in (fit.schema.site, *random, *alone)
+        is_label |= table.kind(position) != "number" or bool(_LABEL.search(table.name(position)))
+        if not is_label:
+            continue
+        try:
+            codes, labels = pd.factorize(table.values(position))
+        except TypeError:  # a column that no term reads may hold anything
+            continue
+        if len(labels) == n_groups and codes.min() >= 0 and not varies_within(codes, group):
+            return position
+    return None
+
+
+def names_of(fit: MarginalFit, positions: Sequence[int]) -> str:
+    return listing(fit.schema.name(j) for j in positions)

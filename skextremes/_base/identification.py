@@ -1,0 +1,115 @@
+"""The doubts about a term that the data do not determine, with what would mend each."""
+
+import numpy as np
+import pandas as pd
+
+from .._checks import listing, show
+from .._model.lone_blocks import lone_directions
+from .._model.rows import RowObjective
+from .._review.change import Change, SomeRows
+from .._review.convergence import collapsed_rows, scale_effects
+from .._review.doubt import Doubt, Kind
+from .._review.undetermined import Undetermined, find_undetermined
+from .._terms.linear import CategoricalTerm
+from .._terms.specs import Random
+from .._typing import Array
+from .advice import replacing, with_column
+from .marginal_fit import MarginalFit
+from .trends import years_of
+from .trials import Training
+
+#: With fewer labels than this, a random term says little of their variance.
+_FEWEST_RANDOM = 5
+#: A coefficient takes part in a direction if it has this share of the largest's move.
+_NEGLIGIBLE = 1e-6
+
+
+def review_identification(
+    fit: MarginalFit, designs: list[Array | None], training: Training
+) -> list[Doubt]:
+    if not any(fit.model.terms):
+        return []
+    if fit.converged:
+        lone = _review_lone_blocks(fit, training) if fit.estimate.related else []
+        return lone + _review_collapse(fit, designs)
+    found = find_undetermined(RowObjective(fit.model, fit.data), fit.estimate.coef)
+    return [] if found is None else [_undetermined(fit, training, found)]
+
+
+def _undetermined(fit: MarginalFit, training: Training, found: Undetermined) -> Doubt:
+    (effect, _, term, _), data = found.placed, fit.data
+    name, wanted = fit.schema.name(term.columns[-1]), "peak"
+    if data.threshold is None:
+        wanted = "value that is not censored"
+    why = f"it does not vary, apart from the other covariates, among the rows that hold a {wanted}"
+    without = replacing(fit, training, term.columns[:1])
+    doubt = Doubt(Kind.UNDETERMINED, "", changes=[without], assured=without)
+    if isinstance(term, CategoricalTerm) and len(found.empty):
+        why = f"where {name!r} is {listing(term.levels[found.empty])} there is no {wanted}"
+        doubt.changes = [*_for_empty_labels(fit, training, term, found.empty), without]
+        doubt.assured = doubt.changes[0]
+    doubt.cause = (
+        f"the data do not determine the term {effect!r}, so the likelihood has no maximum and its "
+        f"estimates should not be used: {why}"
+    )
+    return doubt
+
+
+def _for_empty_labels(
+    fit: MarginalFit, training: Training, term: CategoricalTerm, empty: Array
+) -> list[Change]:
+    """Leaving their rows out; but a point process needs every row to count its time.
+
+    There they join the label that has the least share of peaks.
+    """
+    if not isinstance(training.X, pd.DataFrame):
+        return []
+    data, label = fit.data, fit.schema.label(term.columns[0])
+    column, labels = training.X.iloc[:, term.columns[0]], term.levels[empty]
+    is_empty = column.isin(list(labels))
+    rows = SomeRows(f"X[{label!r}].isin([{listing(labels, len(labels))}])", is_empty.to_numpy())
+    if data.threshold is None:
+        return [Change(without_rows=rows)]
+    codes = data.columns[term.keys[0]]
+    shares = np.bincount(codes, data.is_known) / np.bincount(codes)
+    nearest = term.levels[np.where(shares > 0, shares, np.inf).argmin()]
+    code = f"X[{label!r}].mask({rows.code}, {show(nearest)})"
+    merged = with_column(training, label, code, column.mask(is_empty, nearest))
+    return [] if merged is None else [Change(other_table=merged)]
+
+
+def _review_collapse(fit: MarginalFit, designs: list[Array | None]) -> list[Doubt]:
+    if not len(rows := collapsed_rows(fit.layout, fit.data, designs, fit.estimate)):
+        return []
+    cause = (
+        f"the fit closes in on the value {fit.data.y[rows[0]]:.7g}, with a scale far below the "
+        f"usual one. The other rows do not determine {listing(scale_effects(fit.layout))} "
+        "near that row, so its levels and their intervals are falsely certain"
+    )
+    constant = Change({"scale": None})
+    return [Doubt(Kind.COLLAPSE, cause, changes=[constant], assured=constant)]
+
+
+def _review_lone_blocks(fit: MarginalFit, training: Training) -> list[Doubt]:
+    """An effect that rests on one block has no replicate from which to learn its error."""
+    moves = np.abs(lone_directions(fit.layout, fit.data))
+    if not moves.size or fit.schema.block is None:
+        return []
+    takes_part = (moves > _NEGLIGIBLE * moves.max(axis=0)).any(axis=1)
+    involved = [placed for placed in fit.layout.placed_terms() if takes_part[placed.span].any()]
+    term, block = involved[0].term, fit.schema.name(fit.schema.block)
+    cause = (
+        f"some effect of {listing(dict.fromkeys(placed.effect for placed in involved))} rests on "
+        f"the rows of a single {block!r}. No other block shows how much such rows depend on each "
+        "other, so its intervals may be far too narrow"
+    )
+    changes = []
+    years = years_of(fit, training)
+    if years is not None and years.position not in (None, fit.schema.block):
+        changes.append(Change({"block": fit.schema.label(years.position or 0)}))
+    positions = [placed.term.columns[0] for placed in involved]
+    by = []
+    if isinstance(term, CategoricalTerm) and len(term.levels) >= _FEWEST_RANDOM:
+        by = [] if "penalty" in training.settings else [Random(fit.schema.label(positions[0]))]
+    assured = replacing(fit, training, positions, by)
+    return [Doubt(Kind.LONE_BLOCK, cause, changes=[*changes, assured], assured=assured)]

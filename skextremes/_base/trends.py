@@ -1,0 +1,107 @@
+"""The doubt about a trend that a fit leaves out, and the covariate that would follow it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._data.observations import Observations
+from .._data.table import Table
+from .._data.years import RowYears, find_years
+from .._review.change import Change
+from .._review.doubt import Doubt, Kind
+from .._review.margin import Margin
+from .._review.trend import LEAST_DRIFT_OF_A_VALUE, Scores, find_trends, first_and_last
+from .._typing import Array
+from .advice import adding, unused_name, with_column
+from .fit import Fit
+from .marginal_fit import MarginalFit
+from .trials import Training
+
+#: A column of times that spans fewer years than this may be of durations.
+_SHORTEST_SPAN = 2
+
+#: (the years of some rows, the numbers of those rows) -> the cause of a doubt about them.
+Describer = Callable[[Array, Array], str]
+
+
+def years_of(fit: Fit, training: Training) -> RowYears | None:
+    """The first source that shows several years, with its values for all the user's rows."""
+    if training.X is None and not hasattr(training.y, "index"):
+        return None
+    found = find_years(Table(training.X), training.y, fit.schema.block)
+    return next((years for years in found if years.span >= _SHORTEST_SPAN), None)
+
+
+def unfollowed_years(fit: MarginalFit, training: Training) -> RowYears | None:
+    """The years, unless they are a covariate of the first parameter or of the scaling already."""
+    if not fit.converged or (years := years_of(fit, training)) is None:
+        return None
+    terms = fit.model.terms[0] + (fit.model.terms[-1] if fit.model.scaled else [])
+    return None if any(years.position in term.unbounded_columns for term in terms) else years
+
+
+def trend_in(
+    data: Observations, years: RowYears, value: Array, least_drift: float, describe: Describer
+) -> Doubt | None:
+    """A doubt without its remedy, if these scores of the rows drift: on the whole, or at sites."""
+    year = years.of_rows(data.origin)
+    rows = np.flatnonzero(np.isfinite(year + value))
+    if not len(rows):
+        return None
+    site = data.site_codes()[rows]
+    scores = Scores(year[rows], value[rows], data.weights()[rows], site, least_drift)
+    if find_trends(scores, by_site=False).item():
+        return Doubt(Kind.TREND, describe(scores.year, rows))
+    if data.sites is None or not len(at := np.flatnonzero(find_trends(scores, by_site=True))):
+        return None
+    first = site == at[0]
+    return Doubt(Kind.TREND, describe(scores.year[first], rows[first]), sites=data.sites[at])
+
+
+def trend_in_values(margin: Margin, years: RowYears) -> Doubt | None:
+    """By each row's fitted probability. A censored value has the middle of its range of those."""
+    probability = np.atleast_2d(margin.probabilities(margin.data.recorded)).mean(axis=0)
+
+    def describe(year: Array, rows: Array) -> str:
+        weight, is_beyond = margin.data.weights()[rows], probability[rows] > 0.5
+        early, late = (
+            f"{weight[own] @ is_beyond[own]:g} of the {weight[own].sum():g} {words}"
+            for words, own in first_and_last(year)
+        )
+        return (
+            f"the record has a trend that the model leaves out. Half the values should be "
+            f"{'above' if margin.sign > 0 else 'below'} their fitted median, but {late} are, and "
+            f"{early}"
+        )
+
+    return trend_in(margin.data, years, probability, LEAST_DRIFT_OF_A_VALUE, describe)
+
+
+def review_trend(fit: MarginalFit, margin: Margin, training: Training) -> list[Doubt]:
+    years = unfollowed_years(fit, training)
+    if years is None or (doubt := trend_in_values(margin, years)) is None:
+        return []
+    return [with_trend_remedy(doubt, fit, training, years)]
+
+
+def with_trend_remedy(doubt: Doubt, fit: MarginalFit, training: Training, years: RowYears) -> Doubt:
+    """The year as a covariate of the first parameter, or failing that of the scale too."""
+    other_table = None
+    if years.position is not None:
+        year = fit.schema.label(years.position)
+    else:
+        year = unused_name(fit, "year")
+        if (other_table := with_column(training, year, years.code, years.values)) is None:
+            return replace(doubt, remedy=f"Make {years.code} a column of X, and a covariate.")
+
+    def following(parameters: Sequence[str]) -> Change:
+        change = adding(fit, training, parameters, [year])
+        # L-moments take no covariates.
+        method = {"method": "mle"} if fit.by_moments else {}
+        return Change({**change.arguments, **method}, other_table=other_table)
+
+    names = [name for name in fit.layout.family.parameters if name != "shape"]
+    changes = [following(names[: k + 1]) for k in range(len(names))]
+    # A GPD has no location, and its scale cannot follow every trend.
+    return replace(doubt, changes=changes, assured=changes[0] if "location" in names else None)

@@ -1,0 +1,78 @@
+"""Finding the year of each row, where the user's tables show it."""
+
+import re
+from collections.abc import Hashable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._typing import Array, Column, VectorLike
+from .table import Table
+from .vectors import as_years
+
+#: A block of numbers within these is of years, whatever its name.
+_CALENDAR = (1500, 2300)
+_YEAR_IN_A_NAME = re.compile(r"(?<!n_)(year|\byr\b|_yr\b)(?!s|ly)", re.IGNORECASE)
+
+
+class RowYears(NamedTuple):
+    """The year of every row of the user's table; NaN where it is missing."""
+
+    values: Array
+    #: The position in X of the column that they come from; None if they come from an index, or
+    #: from labels.
+    position: int | None
+    #: Without a position, the code that gives them.
+    code: str = ""
+
+    @property
+    def span(self) -> float:
+        return float(np.fmax.reduce(self.values) - np.fmin.reduce(self.values))
+
+    def of_rows(self, origin: Array | None) -> Array:
+        """Those of the rows that have these numbers; None stands for all."""
+        return self.values if origin is None else self.values[origin]
+
+
+def find_years(table: Table, y: VectorLike, block: int | None) -> Iterator[RowYears]:
+    """From the block, from each column of times or named for years, and from such an index."""
+    others = [] if table.labels is None else [j for j in range(table.n_columns) if j != block]
+    for position in others if block is None else [block, *others]:
+        kind, is_named = table.kind(position), _names_years(table.name(position))
+        if kind == "time":
+            yield RowYears(_calendar_years(table.values(position)), position)
+        elif is_named or position == block:
+            if (years := _as_whole_years(table.values(position), is_named)) is None:
+                continue
+            if kind == "number":
+                yield RowYears(years, position)
+            elif table.labels is not None:
+                yield RowYears(years, None, f"np.asarray(X[{table.labels[position]!r}], float)")
+    for name, index in (("X", table.index), ("y", getattr(y, "index", None))):
+        if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+            yield RowYears(np.asarray(index.year, float), None, f"{name}.index.year")
+        elif isinstance(index, pd.Index) and _names_years(index.name) and index.dtype.kind in "fiu":
+            yield RowYears(np.floor(np.asarray(index, float)), None, f"{name}.index")
+
+
+def _calendar_years(times: Column) -> Array:
+    """Decimal years drift by a day or two against the calendar, which would misplace 1 January."""
+    if times.dtype.kind == "M":
+        return np.asarray(pd.DatetimeIndex(times).year, float)
+    return np.floor(as_years(times))
+
+
+def _as_whole_years(values: Column, is_named: bool) -> Array | None:
+    """None unless they are numbers, or labels that read as numbers, which may be years."""
+    try:
+        numbers = np.asarray(values, float)
+    except (TypeError, ValueError):
+        return None
+    is_in_calendar = ((_CALENDAR[0] <= numbers) & (numbers <= _CALENDAR[1])).all()
+    return np.floor(numbers) if is_named or is_in_calendar else None
+
+
+def _names_years(name: Hashable) -> bool:
+    """As "year" and "water_year" do, and "n_years" and "yearly_total" do not."""
+    return _YEAR_IN_A_NAME.search(str(name)) is not None

@@ -1,0 +1,156 @@
+"""Dropping terms that can only repeat what others do, so that the data cannot tell them apart.
+
+`aliasing` does this for the straight terms of one predictor. Here it is done for splines and random
+terms, whose penalties would hide the overlap and leave their smoothing undetermined; and for the
+terms of a scaling, which can repeat those of the other predictors.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._checks import listing
+from .._data.observations import Observations
+from .._data.roles import varies_within
+from .._families.base import LOG_SLOPES
+from .._typing import Array
+from .._warnings import warn
+from .aliasing import ALIASED, independent_columns, keep_columns, residuals
+from .linear import LinearTerm
+from .random import RandomTerm
+from .spline import SplineTerm
+from .term import Term, design_matrix, width
+
+
+def drop_redundant(
+    terms: list[Term], data: Observations, argument: str, beside: Sequence[Term] = ()
+) -> list[Term]:
+    """Drop, with a warning, each spline or random term that adds nothing.
+
+    `beside` are the terms of another argument that act on the same predictor.
+    """
+    straight = [term for term in (*beside, *terms) if not term.is_shrunk]
+    kept: list[Term] = []
+    lost: set[str] = set()
+    for term in terms:
+        reason = None
+        if isinstance(term, SplineTerm | RandomTerm):
+            reason = _why_redundant(term, straight, [*beside, *kept], data)
+        if reason is None:
+            kept.append(term)
+        else:
+            warn(f"Dropped {term.label!r} from {argument}: {reason}.")
+            lost.add(term.label)
+    # The straight part of a lost spline stays, under its own name.
+    return [
+        replace(term, label=term.names[0]) if term.label in lost and not term.is_shrunk else term
+        for term in kept
+    ]
+
+
+def _why_redundant(
+    term: SplineTerm | RandomTerm, straight: list[Term], earlier: list[Term], data: Observations
+) -> str | None:
+    if twin := next((other for other in earlier if _are_twins(term, other, data)), None):
+        return f"it repeats {twin.label!r}, and the data cannot divide an effect between the two"
+    # Straight terms can fit every point of the term only if they have a coefficient for each.
+    points = np.column_stack([data.columns[key] for key in term.keys])
+    is_cyclic = isinstance(term, SplineTerm) and term.cyclic
+    if not straight or (not is_cyclic and _has_more_points(points, width(straight))):
+        return None
+    design = design_matrix(straight, data.columns)
+    assert design is not None
+    left = residuals(_free_rows(term, data), design, data.weights())
+    if (left * left).sum(axis=1).max() > ALIASED:
+        return None
+    names = dict.fromkeys(t.names[0] if isinstance(t, LinearTerm) else t.label for t in straight)
+    if isinstance(term, RandomTerm):
+        return (
+            f"{listing(names)} already give each of its {len(term.levels)} labels an effect, so "
+            "nothing shows their variance. Intervals do not allow for a new label"
+        )
+    return (
+        f"the straight effects of {listing(names)} already fit each of its few distinct points, so "
+        "nothing shows its curvature. Intervals between those points take it to have none"
+    )
+
+
+def _has_more_points(points: Array, count: int) -> bool:
+    """Whether more than so many rows are distinct. A sample of them usually shows it."""
+    sample = points[:: 1 + len(points) // (100 * count)]
+    return any(len(np.unique(rows, axis=0)) > count for rows in (sample, points))
+
+
+def _free_rows(term: Term, data: Observations) -> Array:
+    """Its design, in which a random term has a row for each label."""
+    if isinstance(term, RandomTerm):
+        return np.equal.outer(np.arange(len(term.levels)), term.codes(data.columns)).astype(float)
+    return term.matrix(data.columns)
+
+
+def _are_twins(term: SplineTerm | RandomTerm, other: Term, data: Observations) -> bool:
+    """Whether they have the same groups of rows, or the same columns but for their units."""
+    if isinstance(term, RandomTerm) and isinstance(other, RandomTerm):
+        own, others = term.codes(data.columns), other.codes(data.columns)
+        return len(term.levels) == len(other.levels) and not varies_within(own, others)
+    if not (isinstance(term, SplineTerm) and isinstance(other, SplineTerm)):
+        return False
+    if len(term.axes) != len(other.axes) or term.cyclic != other.cyclic:
+        return False
+    if term.cyclic:
+        return term.keys == other.keys and term.axes[0].high == other.axes[0].high
+    columns = data.columns
+    return all(any(_are_collinear(columns[j], columns[k]) for k in other.keys) for j in term.keys)
+
+
+def _are_collinear(first: Array, second: Array) -> bool:
+    def holds(rows: slice) -> bool:
+        a, b = (values[rows] - values[rows].mean() for values in (first, second))
+        return bool((a @ b) ** 2 >= (1 - ALIASED) * (a @ a) * (b @ b))
+
+    return holds(slice(100)) and holds(slice(None))
+
+
+def drop_repeated_scaling(
+    scaling: list[Term], terms: list[list[Term]], units: Sequence[str], data: Observations
+) -> tuple[list[Term], list[list[Term]]]:
+    """The scaling's terms and the parameters', without any that the others make redundant.
+
+    A column z of the scaling adds z to each predictor that is the logarithm of a size, and adds z
+    times itself to a position or a size. It is redundant if the predictors' own columns can undo
+    all of that. In a family of positive values the scaling acts on the location alone.
+    """
+    moved = [(own, kind) for own, kind in zip(terms, units, strict=True) if kind != "pure"]
+    if not scaling or not all(own for own, _ in moved):
+        return scaling, terms
+    scaling = _without_undone_columns(scaling, moved, data)
+    if len(moved) > 1:
+        return scaling, terms
+    scaling = drop_redundant(scaling, data, "scaling", beside=terms[0])
+    return scaling, [drop_redundant(terms[0], data, "location", beside=scaling), *terms[1:]]
+
+
+def _without_undone_columns(
+    scaling: list[Term], moved: list[tuple[list[Term], str]], data: Observations
+) -> list[Term]:
+    straight = [term for term in scaling if not term.is_shrunk]
+    if (design := design_matrix(straight, data.columns)) is None:
+        return scaling
+    weight, left_over = data.weights(), []
+    for own, kind in moved:
+        X = design_matrix([term for term in own if not term.is_shrunk], data.columns)
+        X = design[:1] if X is None else X
+        # Irrational coefficients stand for any that the predictor may have.
+        effect = design[1:] * (1.0 if kind in LOG_SLOPES else np.exp(-np.arange(len(X)) / 7) @ X)
+        left_over.append(residuals(effect, X, weight))
+    stacked = np.hstack(left_over)
+    keep = independent_columns(stacked @ stacked.T)
+    kept, dropped = keep_columns(straight, keep)
+    if dropped:
+        warn(
+            f"Dropped {listing(dropped)} from scaling: the covariates of the location"
+            f"{' and the scale' * (len(moved) > 1)} can have just the same effect, so the data "
+            "cannot tell them apart."
+        )
+    return kept + [term for term in scaling if term.is_shrunk]

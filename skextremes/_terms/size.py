@@ -1,0 +1,122 @@
+"""Refusing a model that is too large to fit, before any of its design is built."""
+
+import os
+import sys
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from .._data.roles import covariate_items
+from .._data.table import MOST_LEVELS
+from .._typing import Covariates
+from .knots import CURVE_LIMIT, FEWEST_KNOTS, SURFACE_LIMIT, USUAL_KNOTS, knot_budget
+from .reader import TermReader
+from .specs import Linear, Random, Smooth, Surface
+
+#: The most coefficients of a model. A search's time grows with their cube, and is many minutes at
+#: this many. Choosing the smoothing of splines or random terms takes dozens of searches.
+_MOST_COEFFICIENTS, _MOST_IF_SHRUNK = 5000, 3000
+#: A fit holds about so many bytes for each row and coefficient, and for each entry of a Hessian.
+_BYTES_PER_CELL = 25
+#: A column's distinct values are counted among so many rows, which bounds its knots from below.
+_SOME_ROWS = 500
+_WAY_OUT = (
+    "Name fewer columns, as in location=['a', 'b'], or select them first, as SelectKBest does. "
+    "Merge rare labels. A Smooth takes fewer with n_knots=10, and a Linear term one. Of several "
+    "Random columns, the one with the most labels is not counted."
+)
+
+
+def check_size(
+    reader: TermReader, specs: Mapping[str, Covariates], bare_is_smooth: bool = False
+) -> None:
+    """Count the coefficients that these arguments would make, stopping once they are too many."""
+    data, count, most = reader.data, 0, _MOST_COEFFICIENTS
+    #: Each random column's number of labels, and of terms. The largest costs only linear time.
+    random: dict[int, tuple[int, int]] = {}
+    for argument, item, n_items in _items(reader, specs):
+        if isinstance(item, Random):
+            position = reader.position(item.col, argument)
+            n_labels, n_terms = random.get(position) or (len(reader.labels(position)[1]), 0)
+            random[position], most = (n_labels, n_terms + 1), _MOST_IF_SHRUNK
+        else:
+            size, is_spline = _size_of(reader, argument, item, n_items, bare_is_smooth)
+            count, most = count + size, _MOST_IF_SHRUNK if is_spline else most
+        if count > most:
+            break
+    count += sum(n_labels * n_terms for n_labels, n_terms in sorted(random.values())[:-1])
+    if count > most:
+        _refuse(f"would have {count:,} coefficients or more, and may have at most {most:,}")
+    n_bytes = _BYTES_PER_CELL * count * (len(data.y) + data.n_sites * count)
+    if n_bytes > 1e9 and n_bytes > (memory := _memory()):
+        _refuse(
+            f"would need about {n_bytes / 1e9:,.0f} GB for {count:,} coefficients and "
+            f"{len(data.y):,} rows, and this process may have {memory / 1e9:,.0f} GB"
+        )
+
+
+def _refuse(reason: str) -> None:
+    raise MemoryError(f"The model is too large: its covariates {reason}. {_WAY_OUT}")
+
+
+def _items(
+    reader: TermReader, specs: Mapping[str, Covariates]
+) -> Iterator[tuple[str, Hashable, int]]:
+    """Each column or term, with its argument and the number of items in that."""
+    schema = reader.schema
+    for argument, spec in specs.items():
+        if (items := covariate_items(spec, argument)) is None:
+            taken = {schema.site, schema.block, *reader.reserved}
+            items = [schema.label(j) for j in range(schema.n_columns) if j not in taken]
+        if len(items) > _MOST_COEFFICIENTS:
+            _refuse(
+                f"of {argument} are {len(items):,} columns, and may make at most "
+                f"{_MOST_COEFFICIENTS:,} coefficients"
+            )
+        yield from ((argument, item, len(items)) for item in items)
+
+
+def _size_of(
+    reader: TermReader, argument: str, item: Hashable, n_items: int, bare_is_smooth: bool
+) -> tuple[int, bool]:
+    """About its number of coefficients, and whether it is a spline.
+
+    A request that is too large by itself counts for little, as its own check has a better message.
+    """
+    table = reader.table
+    if isinstance(item, Surface):
+        return (min(_asked(item.n_knots) or FEWEST_KNOTS, SURFACE_LIMIT) + 2) ** 2, True
+    position = reader.position(item.col if isinstance(item, Linear | Smooth) else item, argument)
+    if table.kind(position) in ("text", "category"):
+        n_labels = len(table.factorize(position)[1])
+        return (n_labels - 1) * (n_labels <= MOST_LEVELS), False
+    budget = knot_budget(reader.data, n_items)
+    is_bare_spline = bare_is_smooth and not isinstance(item, Linear) and budget >= FEWEST_KNOTS
+    if not (isinstance(item, Smooth) or is_bare_spline):
+        return 1, False
+    n_distinct = len(np.unique(table.numbers(position)[:_SOME_ROWS]))
+    if n_distinct < 3:
+        return 1, False
+    n_knots = max(min(USUAL_KNOTS, n_distinct + 1, budget), FEWEST_KNOTS)
+    if not isinstance(item, Smooth):
+        return n_knots + 1, True
+    n_curves = 1 if item.by is None else len(reader.labels(reader.position(item.by, argument))[1])
+    n_knots = n_curves * _asked(item.n_knots) or min(n_curves * n_knots, max(budget, n_knots))
+    return min(n_knots, CURVE_LIMIT) + 1, True
+
+
+def _asked(n_knots: object) -> int:
+    return n_knots if isinstance(n_knots, int) else 0
+
+
+def _memory() -> float:
+    """The bytes that this process may have, as far as the system says."""
+    limits = [np.inf]
+    if sys.platform != "win32":
+        import resource
+
+        with suppress(ValueError, OSError):
+            limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
+    return min(limit for limit in limits if limit > 0)
