@@ -1,0 +1,288 @@
+"""What must be true of every case. Each rule fails by an assertion that says which it is."""
+
+import importlib.util
+import os
+import pickle
+import re
+import traceback
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.pipeline import Pipeline
+from sklearn.preprocessing import FunctionTransformer
+
+import skextremes as sx
+from skextremes._compiled import switch
+from skextremes._families import gamma
+from skextremes._inference.reach import unwrap
+from skextremes._loss import censored
+from skextremes._model import likelihood, rows
+
+from ..following import follow, has_remedy
+from ..helpers import heard
+from .records import SCALE, simulate
+
+PERIODS = np.array([5.0, 20.0, 100.0])
+#: These warnings say what was done to a model, and do not excuse a bad answer from it.
+NO_EXCUSE = re.compile("Dropped |is fitted as linear|are left out of|cross-validation fold")
+#: A level is absurd beyond the first number of ranges of the record, and a limit beyond the second.
+FAR_LEVEL, FAR_LIMIT = 20, 200
+#: An interval from n values has collapsed if it is narrower than this many scales over sqrt(n).
+#: That of the mean of a label with a tenth of the scale would be five times as wide.
+NARROWEST = 0.1
+#: The factor by which the second fit's y differs.
+OTHER_UNITS = 1000.0
+
+
+class Refused(Exception):
+    """The package said why it cannot do what was asked."""
+
+
+@contextmanager
+def listening():
+    """Yields a list, which ends with the warnings that excuse a bad answer.
+
+    An error must be one that the package raised on purpose, and no warning may be NumPy's own.
+    """
+    excuses = []
+    with heard() as caught:
+        try:
+            yield excuses
+        except (ValueError, MemoryError, TypeError) as error:
+            last = traceback.extract_tb(error.__traceback__)[-1]
+            is_ours = Path(sx.__file__).parent in Path(last.filename).parents
+            if (is_ours and last.line.startswith("raise")) or "fits failed" in str(error):
+                raise Refused(str(error)) from error
+            raise
+    raw = [f"{w.filename}:{w.lineno} {w.message}" for w in caught if w.category is RuntimeWarning]
+    assert not raw, f"a raw warning: {raw[0]}"
+    excuses += [str(w.message) for w in caught if not NO_EXCUSE.search(str(w.message))]
+
+
+def fit_wrapped(case, X, y, weight):
+    model, options = case.estimator(**case.arguments), {"sample_weight": weight}
+    if case.wrapper == "pipeline":
+        steps = [("same", FunctionTransformer()), ("model", model)]
+        return Pipeline(steps).fit(X, y, model__sample_weight=weight)
+    if case.wrapper == "search":
+        folds = KFold(2, shuffle=True, random_state=0)
+        search = GridSearchCV(model, {"max_iter": [100]}, cv=folds, error_score="raise")
+        return search.fit(X, y, **({} if weight is None else options))
+    if case.wrapper == "logarithms" and y.ndim == 1:
+        if "threshold" in case.arguments:
+            model.set_params(threshold=np.log(model.threshold))
+        wrapper = TransformedTargetRegressor(model, func=np.log, inverse_func=np.exp)
+        return wrapper.fit(X, y, **options)
+    model.fit(X, y, **options)
+    return FrozenEstimator(model) if case.wrapper == "frozen" else model
+
+
+def rows_to_ask(X, weight):
+    """The first and last rows that were fitted, and one that lies between the stations."""
+    fitted = X if weight is None else X[weight > 0]
+    asked = fitted.iloc[[0, -1, len(fitted) // 2]].reset_index(drop=True)
+    between = ["lon", "lat", "height"]
+    asked.loc[2, between] = fitted[between].mean()
+    return asked
+
+
+def levels_of(case, model, asked):
+    options = {"n_resamples": 40, "random_state": 0}
+    return sx.return_level(model, asked, PERIODS, method=case.interval, **options)
+
+
+def check_limits(table, is_excused, what):
+    """Of any table of intervals."""
+    estimate, lower, upper = (
+        table[name].to_numpy(float) for name in ("estimate", "lower", "upper")
+    )
+    assert not (lower > upper).any(), f"{what}: limits out of order\n{table}"
+    if is_excused:
+        return
+    assert not np.isnan([estimate, lower, upper]).any(), f"{what}: a silent NaN\n{table}"
+    slack = 1e-9 * np.abs(np.where(np.isfinite(estimate), estimate, 0))
+    is_outside = (estimate < lower - slack) | (estimate > upper + slack)
+    assert not (is_outside & (table["method"] != "bootstrap")).any(), f"{what}: outside\n{table}"
+
+
+def check_sizes(table, y, n_values, what):
+    """Of a table of levels that nothing excuses."""
+    finite = np.asarray(y, float)[np.isfinite(np.asarray(y, float))]
+    middle, span = np.median(finite), np.ptp(finite)
+    off = (table[["estimate", "lower", "upper"]] - middle).abs() / span
+    assert (off["estimate"] < FAR_LEVEL).all(), f"{what}: an absurd level\n{table}"
+    assert (off < FAR_LIMIT).all(axis=None), f"{what}: an absurd limit\n{table}"
+    is_wide = table["upper"] - table["lower"] > NARROWEST * SCALE / np.sqrt(n_values)
+    assert is_wide.all(), f"{what}: a collapsed interval\n{table}"
+
+
+def falls(levels):
+    return (levels[:, 1:] < levels[:, :-1]).any()
+
+
+def check_levels_rise(case, model, table, asked):
+    sign = -1 if case.arguments.get("minima") else 1
+    levels = table["estimate"].to_numpy().reshape(-1, len(PERIODS))
+    assert not falls(sign * levels), f"levels that fall\n{table}"
+    predicted = np.array([unwrap(model)[0].predict(asked, period) for period in PERIODS])
+    predicted = predicted.reshape(len(PERIODS), -1).T
+    assert not falls(sign * predicted), f"predictions that fall\n{predicted}"
+    if case.arguments.get("predictive") != "integrated":
+        np.testing.assert_allclose(
+            predicted, levels, 1e-8, err_msg="predict and return_level differ"
+        )
+
+
+def check_likelihood(case, core, X, y, weight):
+    """The fit's own sum, with all its short cuts, is that of the predicted distributions."""
+    is_of_rows = "predictive" in core.get_params() and not hasattr(core, "threshold_")
+    if not is_of_rows or case.arguments.get("predictive") or case.wrapper == "logarithms":
+        return
+    if len(getattr(core, "unfitted_sites_", [])) or (
+        y.ndim > 1 and "bias_correction" in case.arguments
+    ):
+        return
+    weight = np.ones(len(X)) if weight is None else weight
+    total = core.log_density(X[weight > 0], y[weight > 0]) @ weight[weight > 0]
+    np.testing.assert_allclose(core.log_likelihood_, total, 1e-6, err_msg="a wrong likelihood")
+
+
+@contextmanager
+def other_paths(case):
+    """No short cut is taken; but in every other case, any batch takes the compiled loops."""
+    with ExitStack() as stack:
+        for owner, name, value in (
+            (likelihood, "_FEW_PRODUCTS", 0),
+            (likelihood.Likelihood, "_lone_sums", lambda *_: None),
+            (rows.RowObjective, "_merges_rows", False),
+            (censored.CensoredValue, "_in_one_pass", lambda *_: None),
+            (gamma.Gamma, "normal_scores", gamma.Gamma._normal_scores),
+        ):
+            stack.enter_context(mock.patch.object(owner, name, value))
+        if case.seed % 2 and importlib.util.find_spec("numba") and "coords" not in case.arguments:
+            stack.enter_context(mock.patch.object(switch, "FEWEST_TERMS", 1))
+            stack.enter_context(mock.patch.dict(os.environ, {switch.SWITCH: "1"}))
+        yield
+
+
+def in_other_units(X):
+    return X.assign(x=X["x"] / 50 + 3, twice_x=X["twice_x"] * 7, height=X["height"] / 1000)
+
+
+def check_invariance(case, table, X, y, weight, asked):
+    """The same answer from shuffled rows in other units, by other paths, with weights as copies."""
+    order = np.random.default_rng(case.seed).permutation(len(X))
+    is_resampled = table["method"].isin(["bootstrap", "jackknife"]).any()
+    is_resampled |= case.arguments.get("method") == "lmoments"  # whose errors all come from there
+    # Where sites share blocks, copies are rows that happen to agree, and weights are known to.
+    has_shared_blocks = {"site", "block"} <= set(case.arguments)
+    if weight is not None and not (weight % 1).any() and not has_shared_blocks:
+        order, weight = np.repeat(order, weight[order].astype(int)), None
+    factor = 1.0 if case.wrapper == "logarithms" else OTHER_UNITS
+    arguments = {k: factor * v if k == "threshold" else v for k, v in case.arguments.items()}
+    wrapper = case.wrapper if case.wrapper == "logarithms" else None
+    other = type(case)(**vars(case) | {"arguments": arguments, "wrapper": wrapper})
+    with other_paths(case), listening() as excuses:
+        weight = None if weight is None else weight[order]
+        model = fit_wrapped(other, in_other_units(X).iloc[order], factor * y.iloc[order], weight)
+        again = levels_of(other, model, in_other_units(asked))
+    assert unwrap(model)[0].converged_, f"no maximum in other units: {excuses}"
+    width = (table["upper"] - table["lower"]).to_numpy()
+    for name in ["estimate"] if is_resampled else ["estimate", "lower", "upper"]:
+        gap = np.abs(again[name].to_numpy() / factor - table[name].to_numpy())
+        assert (gap < 0.02 * width).all(), (
+            f"{name} depends on order, units or path\n{table}\n{again}"
+        )
+
+
+def check_remedies(core, X, y, weight):
+    """Following a doubt's own words takes the doubt away, at the sites that it does not except."""
+    for doubt in filter(has_remedy, core.doubts_):
+        model, *data = follow(core, doubt, X, y, weight)
+        with heard():
+            after = model.fit(*data).doubts_
+        opening = re.sub(r"[\d.]+", "", doubt)[:40]
+        is_left = any(re.sub(r"[\d.]+", "", each).startswith(opening) for each in after)
+        is_partial = "It leaves" in doubt or "works there" in doubt
+        assert is_partial or not is_left, f"a remedy that fails: {doubt}\nleaves {after}"
+
+
+def ask(question, case, model, table, X, y, asked):
+    """The table of intervals that answers a question, if it has one."""
+    core, row = unwrap(model)[0], asked[:1]
+    options = {"method": case.interval, "n_resamples": 40, "random_state": 0}
+    level = table["estimate"].iloc[1]
+    # Inverting a profile takes many seconds where sites are pooled or a limit is far out.
+    is_costly = core.doubts_ or hasattr(core, "sites_") or case.n_years < 30
+    if question in ("period", "attribution", "design life") and is_costly and case.seed % 20:
+        options["method"] = case.interval if case.interval == "bootstrap" else "delta"
+    if question == "summary":
+        summary = core.summary(**options)
+        return summary[~summary.index.get_level_values(-1).str.contains(":sd(", regex=False)]
+    # Without a maximum the scale may have shrunk to nothing, and all periods then share one level.
+    is_one_point = not core.converged_ and level == table["estimate"].iloc[0]
+    if question == "period" and np.isfinite(level) and not is_one_point:
+        periods = sx.return_period(model, row, level, **options)
+        np.testing.assert_allclose(periods["estimate"], PERIODS[1], 1e-5, err_msg="no inverse")
+        return periods
+    if question == "design life":
+        life = row.loc[[0] * 12].assign(year=X["year"].max() - np.arange(12) % case.n_years)
+        levels = sx.design_life_level(model, life, 0.1, **options)
+        # An integrated level is no estimate of the true one, and may lie beyond its limits.
+        return levels.assign(estimate=levels["lower"]) if "predictive" in case.arguments else levels
+    if question == "attribution" and np.isfinite(level):
+        return sx.event_attribution(model, level, row, row.assign(x=row["x"] - 1), **options)
+    if question == "effect" and hasattr(core, "edf_") and case.wrapper != "logarithms":
+        effects = [core.term_effect(name) for name in core.edf_ if "intercept" not in name]
+        if effects:
+            return pd.concat(effects).rename(columns={"effect": "estimate"}).assign(method="delta")
+    if question == "score":
+        assert np.isfinite(core.score(X, y)), "a score that is not finite"
+    if question == "sample":
+        is_lost = np.isnan(core.sample(row, 5))
+        assert not is_lost.any() or np.isnan(level), "a sample of NaN"
+    if question == "saving":
+        opened = sx.return_level(pickle.loads(pickle.dumps(model)), asked, PERIODS, **options)
+        pd.testing.assert_frame_equal(opened, table)
+    return None
+
+
+def check(case):
+    """Hold the case to every rule. It returns "refused", "excused" or "answered"."""
+    X, y, weight = simulate(case)
+    asked = rows_to_ask(X, weight)
+    try:
+        with listening() as of_fit:
+            model = fit_wrapped(case, X, y, weight)
+        core = unwrap(model)[0]
+        if case.wrapper != "logarithms":
+            check_remedies(core, X, y, weight)
+        with listening() as of_levels:
+            table = levels_of(case, model, asked)
+            check_levels_rise(case, model, table, asked)
+    except Refused:
+        return "refused"
+    is_excused = bool(core.doubts_ or of_fit or of_levels)
+    check_limits(table, is_excused, "levels")
+    n_values = len(X) if weight is None else weight.sum()
+    if core.converged_:
+        with listening():
+            check_likelihood(case, core, X, y, weight)
+    if not is_excused:
+        check_sizes(table, y, n_values, "levels")
+        check_invariance(case, table, X, y, weight, asked)
+    for question in case.questions:
+        try:
+            with listening() as of_answer:
+                answer = ask(question, case, model, table, X, y, asked)
+        except Refused:
+            continue
+        if answer is not None:
+            check_limits(answer, is_excused or bool(of_answer), question)
+    return "excused" if is_excused else "answered"

@@ -1,0 +1,62 @@
+"""About a minute of random combinations of features. The study `combinations` runs thousands."""
+
+import inspect
+
+import numpy as np
+import pytest
+
+import skextremes as sx
+from skextremes._base.estimator import ExtremeEstimator
+
+from .combinations.features import ARGUMENTS, ESTIMATORS, NOT_VARIED, PREDICTORS, Case, draw
+from .combinations.records import half_censored, rounded, simulate
+from .combinations.rules import check
+from .helpers import doubts
+
+
+@pytest.mark.parametrize("seed", range(200))
+def test_a_combination_keeps_every_rule(seed):
+    print(case := draw(seed))
+    assert check(case) in ("answered", "excused", "refused")
+
+
+def test_a_profile_that_falls_off_a_cliff_has_the_same_limits_in_any_units():
+    terms = {"location": ["lon", "lat", "x"], "scale": ["x"], "rows_per_year": 12}
+    case = Case(1001134, sx.PointProcessRegressor, terms, 12, 4, [], interval="profile")
+    assert check(case) == "answered"
+
+
+def test_a_start_that_loses_every_rounded_site_is_passed_over():
+    sharing = {
+        "location": None,
+        "site": "station",
+        "shared": ("shape", "location"),
+        "pooling": 1000,
+    }
+    case = Case(4002806, sx.PooledShapeGEV, sharing, 12, 8, [], rounded, station_spread=0.5)
+    assert check(case) == "excused"
+
+
+def test_a_block_is_no_remedy_for_years_that_are_the_levels_of_a_random_term():
+    terms = {"location": None, "scale": [sx.Random("year")], "rows_per_year": 12}
+    X, y, _ = simulate(Case(4002685, sx.PointProcessRegressor, terms, 6, 60, [], dependence=0.5))
+    said = doubts(sx.PointProcessRegressor(**terms, threshold=np.quantile(y, 0.8)), X, y)
+    assert "To mend this, pass location=Random('year')." in said and "block" not in said
+
+
+def test_a_correction_that_no_site_can_bear_is_not_advised_and_leaves_the_plain_fit():
+    arguments = {"location": None, "site": "station", "minima": True}
+    X, y, _ = simulate(Case(4001830, sx.PooledShapeGEV, arguments, 12, 4, [], half_censored))
+    plain, corrected = (sx.PooledShapeGEV(**arguments, bias_correction=b) for b in (False, True))
+    said = doubts(plain, X, y)
+    assert "bias the common shape" in said and "bias_correction" not in said
+    assert "the estimates are those of plain maximum likelihood" in doubts(corrected, X, y)
+    np.testing.assert_array_equal(corrected.params_, plain.params_)
+
+
+def test_every_estimator_and_argument_is_combined():
+    public = (getattr(sx, name) for name in sx.__all__)
+    estimators = {e for e in public if inspect.isclass(e) and issubclass(e, ExtremeEstimator)}
+    assert estimators == set(ESTIMATORS)
+    arguments = {name for each in estimators for name in inspect.signature(each).parameters}
+    assert arguments == {*ARGUMENTS, *PREDICTORS, *NOT_VARIED, "margins"}
