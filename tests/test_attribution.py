@@ -131,6 +131,16 @@ def test_a_value_impossible_in_both_climates_says_so():
     assert np.isfinite(table["lower"]).all()
 
 
+def test_a_resample_beyond_both_bounds_favours_the_climate_with_the_higher_bound():
+    """Its ratio is the limit as the value rises to that bound, which is infinite, and not 1."""
+    model = GEVRegressor().fit(WARMING, heat(per_degree=3.0))
+    # Just under the estimated bound, so that about half of the resamples put it beyond theirs.
+    value = model.predict_distribution(NOW).isf(0)[0] - 0.01
+    table = event_attribution(model, value, NOW, BEFORE, method="bootstrap", random_state=0)
+    # A shift upward makes every value likelier, so the two intervals must agree in their sign.
+    assert table.loc["level_change", "lower"] > 0 and table.loc["probability_ratio", "lower"] > 1
+
+
 @misfit
 def test_peaks_of_two_eras_compare_their_rates():
     """Just above the threshold it is a ratio of Poisson rates, whose profile is binomial."""
