@@ -26,6 +26,12 @@ def test_a_profile_that_falls_off_a_cliff_has_the_same_limits_in_any_units():
     assert check(case) == "answered"
 
 
+def test_a_profile_that_jumps_to_a_lower_ridge_goes_back_to_its_own():
+    terms = {"location": ["year"], "scale": ["lon", "lat"], "random_state": 0}
+    case = Case(8101715, sx.PenalizedGEV, terms, 3, 30, [], half_censored, missing_share=0.4)
+    assert check(case) == "answered"
+
+
 def test_a_start_that_loses_every_rounded_site_is_passed_over():
     sharing = {
         "location": None,

@@ -21,7 +21,9 @@ and by the first of (2) the anchor that brings it about is
 
     a = psi + m + (D' + D'' m) / k.                                                         (4)
 
-Each search starts from the last point of the path, which is feasible.
+Each search starts from the last point of the path, which is feasible. One that lands far beyond
+both its goal and the cutoff may have jumped to a lower ridge of the likelihood, on which the limit
+would be too near. It is tried again from its start, with a shorter move and a stiffer spring.
 """
 
 from dataclasses import dataclass, replace
@@ -163,10 +165,12 @@ class ProfileSearch:
                 tol = _STEP_TOLERANCE * self.cutoff[points.problem].min() ** 2
                 fit = maximize(tether, self.penalty, points.coef, _MOST_STEPS, tol)
                 arrived, found = self._arrive(points, tether, fit, top[points.problem])
-                limits[points.problem] = np.where(fit.converged, found, np.nan)
-                going = arrived.take(fit.converged & np.isnan(found) & np.isfinite(arrived.move))
-                if not fit.converged.all():
-                    going = going.join(_nearer(replace(points, stiffness=arrived.stiffness), fit))
+                astray = ~fit.converged | _has_jumped(points, arrived)
+                limits[points.problem] = np.where(astray, np.nan, found)
+                going = arrived.take(~astray & np.isnan(found) & np.isfinite(arrived.move))
+                if astray.any():
+                    again = replace(points, stiffness=arrived.stiffness)
+                    going = going.join(_nearer(again, astray))
                 points = going
             bar.advance(unfinished)
         return self.targets.sign * limits
@@ -238,8 +242,15 @@ class ProfileSearch:
         return points, np.where(unbounded, np.inf, limit)
 
 
-def _nearer(points: _Points, fit: Solution) -> _Points:
+def _has_jumped(before: _Points, after: _Points) -> Array:
+    """Whether psi ended beyond the cutoff, and more than a move and an error past its goal."""
+    past_goal = after.psi - before.psi - before.move
+    is_far = past_goal > np.maximum(before.move, np.sqrt(before.variance))
+    return is_far & (before.move > 0) & (after.psi > after.inside)
+
+
+def _nearer(points: _Points, astray: Array) -> _Points:
     """The points whose search went astray, to be tried again with half the move."""
     halved = replace(points, move=points.move / 2)
     worthwhile = np.abs(halved.move) > _SHORTEST_MOVE * np.sqrt(points.variance)
-    return halved.take(~fit.converged & worthwhile)
+    return halved.take(astray & worthwhile)
