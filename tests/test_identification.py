@@ -85,6 +85,30 @@ def lognormal(location, **arguments):
         ),
         (
             6,
+            sx.GEVRegressor("station", Random("name"), scaling="station"),
+            sx.GEVRegressor("station", scaling="station"),
+            "random(name)' from scale",
+        ),
+        (
+            6,
+            sx.GEVRegressor(Random("name"), "station", scaling="station"),
+            sx.GEVRegressor(None, "station", scaling="station"),
+            "random(name)' from location",
+        ),
+        (
+            6,
+            sx.GEVRegressor("station", "station", scaling=Random("name")),
+            sx.GEVRegressor("station", "station"),
+            "random(name)' from scaling",
+        ),
+        (
+            3,
+            sx.GEVRegressor(["lon", "lat"], ["lon", "lat"], scaling=Smooth("lon")),
+            sx.GEVRegressor(["lon", "lat"], ["lon", "lat"]),
+            "s(lon)' from scaling",
+        ),
+        (
+            6,
             sx.GPDRegressor(["station", Random("name")], threshold=80),
             sx.GPDRegressor("station", threshold=80),
             "random",
@@ -107,6 +131,8 @@ def test_terms_that_only_overlap_are_kept():
     for model in (
         sx.GEVRegressor([Surface("lon", "lat"), Random("station"), Smooth("x")]),
         sx.GEVRegressor("station", scaling="station"),
+        sx.GEVRegressor("station", scaling=Random("name")),
+        sx.GEVRegressor(None, Random("name"), scaling="station"),
     ):
         with heard() as caught:
             model.fit(X, y)
@@ -283,3 +309,24 @@ def test_a_scale_of_its_own_for_one_row_is_named(family):
         model = sx.GAMLSSSpline("x", "is_first", family=family).fit(X, y)
     assert [issubclass(w.category, sx.exceptions.DoubtfulFitWarning) for w in caught] == [True]
     assert "'scale:is_first'" in model.doubts_[0]
+
+
+@pytest.mark.parametrize("others", [[], [Smooth("x")]], ids=["straight", "with a smooth"])
+@pytest.mark.parametrize("is_far", [True, False], ids=["too far", "in other years"])
+def test_a_label_whose_rows_are_in_no_pair(is_far, others):
+    """The pairwise likelihood says nothing of it, and its errors would swamp all the others."""
+    X, y = network(6)
+    is_alone = X["station"] == "s2"
+    X = (
+        X.assign(lon=X["lon"] + 9 * is_alone)
+        if is_far
+        else X.assign(year=X["year"] + 50 * is_alone)
+    )
+    model = sx.MaxStableSmith(
+        ["station", *others], coords=["lon", "lat"], block="year", max_distance=2
+    )
+    said = doubts(model, X, y)
+    assert "the pairs do not determine the term 'location:station'" in said.lower()
+    with heard():
+        assert not model.converged_ and model.return_level(X[:1], 100)["upper"].isna().all()
+        assert model.fit(X[~is_alone], y[~is_alone]).converged_

@@ -10,11 +10,14 @@ from .._base.trials import Training
 from .._checks import listing
 from .._data.geometry import embed
 from .._data.observations import Observations
+from .._model.layout import PlacedTerm
 from .._model.model import Estimate
 from .._model.quantities import level_quantities
 from .._review.doubt import Doubt, Kind
 from .._review.margin import review_margin
 from .._review.stations import review_stations
+from .._terms.aliasing import covariance_of, independent_columns
+from .._terms.term import Term, design_matrix
 from .._typing import Array
 from .fit import ProcessFit
 from .objective import PairwiseObjective
@@ -73,6 +76,32 @@ def review_network(
         )
         doubts.append(Doubt(Kind.STATIONS, cause, "Keep one of each pair."))
     return doubts
+
+
+def find_unpaired_term(objective: PairwiseObjective) -> PlacedTerm | None:
+    """A straight term of the margins that only rows outside every pair could determine."""
+    is_paired = objective.pairs.partners > 0
+    if is_paired.all() or objective.process.margins != "joint":
+        return None
+    earlier: dict[int, list[Term]] = {}
+    for placed in objective.layout.placed_terms():
+        if placed.term.is_shrunk:
+            continue
+        earlier.setdefault(placed.predictor, []).append(placed.term)
+        design = design_matrix(earlier[placed.predictor], objective.data.columns)
+        assert design is not None
+        if not independent_columns(covariance_of(design, is_paired.astype(float))).all():
+            return placed
+    return None
+
+
+def doubt_of_unpaired(placed: PlacedTerm) -> Doubt:
+    cause = (
+        f"the pairs do not determine the term {placed.effect!r}, so the estimates should not be "
+        "used: some effect of it shows only in rows that are in no pair"
+    )
+    remedy = "Leave out those rows, and fit them on their own with GEVRegressor."
+    return Doubt(Kind.UNDETERMINED, cause, remedy)
 
 
 def review_frechet_scale(y: Array) -> list[Doubt]:

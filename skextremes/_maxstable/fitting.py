@@ -39,7 +39,14 @@ from .._terms.size import check_size
 from .._typing import Array, Covariates
 from .._warnings import warn
 from .checks import check_dependence, check_partners
-from .doubts import review_drag, review_frechet_scale, review_network, review_process
+from .doubts import (
+    doubt_of_unpaired,
+    find_unpaired_term,
+    review_drag,
+    review_frechet_scale,
+    review_network,
+    review_process,
+)
 from .fit import ProcessFit
 from .models import canonical_frame
 from .objective import FRECHET, PairwiseObjective, block_weights
@@ -125,6 +132,8 @@ def fit_process(
     objective = _objective(settings, margins, process)
     check_partners(objective)
     solution = search_pairwise(objective, margins.coef)
+    if (unpaired := find_unpaired_term(objective)) is not None:
+        solution = replace(solution, converged=np.array([False]))
 
     estimate, converged = objective.estimate(solution), bool(solution.converged[0])
     if converged:
@@ -141,7 +150,10 @@ def fit_process(
         process=process,
         n_terms=int(objective.pairs.partners.sum()) // 2,
     )
-    doubts = _review_search(objective, solution, estimate, margins) + margins.doubts
+    if unpaired is None:
+        doubts = _review_search(objective, solution, estimate, margins) + margins.doubts
+    else:
+        doubts = [doubt_of_unpaired(unpaired)]
     if margins.smooth is not None:
         fit = margins.smooth.complete(fit, objective.mean_partners)
         objective = fit.objective()

@@ -5,8 +5,9 @@ terms, whose penalties would hide the overlap and leave their smoothing undeterm
 terms of a scaling, which can repeat those of the other predictors.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -31,12 +32,21 @@ def drop_redundant(
     `beside` are the terms of another argument that act on the same predictor.
     """
     straight = [term for term in (*beside, *terms) if not term.is_shrunk]
+    return _without(
+        terms, argument, lambda term, kept: _why_redundant(term, straight, [*beside, *kept], data)
+    )
+
+
+def _without(
+    terms: list[Term],
+    argument: str,
+    why_drop: Callable[[SplineTerm | RandomTerm, list[Term]], str | None],
+) -> list[Term]:
+    """Drop each spline or random term for which `why_drop(term, those kept)` gives a reason."""
     kept: list[Term] = []
     lost: set[str] = set()
     for term in terms:
-        reason = None
-        if isinstance(term, SplineTerm | RandomTerm):
-            reason = _why_redundant(term, straight, [*beside, *kept], data)
+        reason = why_drop(term, kept) if isinstance(term, SplineTerm | RandomTerm) else None
         if reason is None:
             kept.append(term)
         else:
@@ -54,16 +64,18 @@ def _why_redundant(
 ) -> str | None:
     if twin := next((other for other in earlier if _are_twins(term, other, data)), None):
         return f"it repeats {twin.label!r}, and the data cannot divide an effect between the two"
-    # Straight terms can fit every point of the term only if they have a coefficient for each.
-    points = np.column_stack([data.columns[key] for key in term.keys])
-    is_cyclic = isinstance(term, SplineTerm) and term.cyclic
-    if not straight or (not is_cyclic and _has_more_points(points, width(straight))):
+    if not straight or _has_more_points(term, data, width(straight)):
         return None
     design = design_matrix(straight, data.columns)
     assert design is not None
     left = residuals(_free_rows(term, data), design, data.weights())
     if (left * left).sum(axis=1).max() > ALIASED:
         return None
+    return _already_fitted(term, straight)
+
+
+def _already_fitted(term: SplineTerm | RandomTerm, straight: list[Term]) -> str:
+    """The reason for dropping a term whose every effect these straight terms can have."""
     names = dict.fromkeys(t.names[0] if isinstance(t, LinearTerm) else t.label for t in straight)
     if isinstance(term, RandomTerm):
         return (
@@ -76,8 +88,14 @@ def _why_redundant(
     )
 
 
-def _has_more_points(points: Array, count: int) -> bool:
-    """Whether more than so many rows are distinct. A sample of them usually shows it."""
+def _has_more_points(term: SplineTerm | RandomTerm, data: Observations, count: int) -> bool:
+    """Whether the term has more distinct points than so many straight coefficients could fit.
+
+    A sample of the rows usually shows it. A cyclic spline's points repeat, and are not counted.
+    """
+    if isinstance(term, SplineTerm) and term.cyclic:
+        return False
+    points = np.column_stack([data.columns[key] for key in term.keys])
     sample = points[:: 1 + len(points) // (100 * count)]
     return any(len(np.unique(rows, axis=0)) > count for rows in (sample, points))
 
@@ -126,7 +144,8 @@ def drop_repeated_scaling(
         return scaling, terms
     scaling = _without_undone_columns(scaling, moved, data)
     if len(moved) > 1:
-        return scaling, terms
+        scaling, location, scale = _without_fitted_by_both(scaling, moved, data)
+        return scaling, [location, scale, *terms[2:]]
     scaling = drop_redundant(scaling, data, "scaling", beside=terms[0])
     return scaling, [drop_redundant(terms[0], data, "location", beside=scaling), *terms[1:]]
 
@@ -139,11 +158,8 @@ def _without_undone_columns(
         return scaling
     weight, left_over = data.weights(), []
     for own, kind in moved:
-        X = design_matrix([term for term in own if not term.is_shrunk], data.columns)
-        X = design[:1] if X is None else X
-        # Irrational coefficients stand for any that the predictor may have.
-        effect = design[1:] * (1.0 if kind in LOG_SLOPES else np.exp(-np.arange(len(X)) / 7) @ X)
-        left_over.append(residuals(effect, X, weight))
+        X, slope = _design_and_slope(own, kind, data)
+        left_over.append(residuals(design[1:] * slope, X, weight))
     stacked = np.hstack(left_over)
     keep = independent_columns(stacked @ stacked.T)
     kept, dropped = keep_columns(straight, keep)
@@ -154,3 +170,48 @@ def _without_undone_columns(
             "cannot tell them apart."
         )
     return kept + [term for term in scaling if term.is_shrunk]
+
+
+def _straight_design(terms: list[Term], data: Observations) -> Array:
+    """The intercept's row, and those of the terms that have no penalty."""
+    X = design_matrix([term for term in terms if not term.is_shrunk], data.columns)
+    return np.ones((1, len(data.y))) if X is None else X
+
+
+def _design_and_slope(terms: list[Term], kind: str, data: Observations) -> tuple[Array, Array]:
+    """A predictor's straight design, and its derivative in the logarithm of the scaling."""
+    X = _straight_design(terms, data)
+    # Irrational coefficients stand for any that the predictor may have.
+    return X, X[0] if kind in LOG_SLOPES else np.exp(-np.arange(len(X)) / 7) @ X
+
+
+def _without_fitted_by_both(
+    scaling: list[Term], moved: list[tuple[list[Term], str]], data: Observations
+) -> list[list[Term]]:
+    """The terms of the scaling, location and scale, less those that the straight ones can mimic.
+
+    With a label in both the location and the scaling, say, each label has a scale of its own, and a
+    random term of the scale adds nothing. So a term's effects on the location and on the scale are
+    laid end to end, and regressed on those of the straight terms.
+    """
+    arguments = {"scaling": scaling, "location": moved[0][0], "scale": moved[1][0]}
+    straight = [term for terms in arguments.values() for term in terms if not term.is_shrunk]
+
+    def why_drop(argument: str, term: SplineTerm | RandomTerm, _: list[Term]) -> str | None:
+        if not straight or _has_more_points(term, data, width(straight)):
+            return None
+        (location, by_location), (scale, by_scale) = (_design_and_slope(*m, data) for m in moved)
+        slopes = {"scaling": (by_location, by_scale), "location": (1, 0), "scale": (0, 1)}
+
+        def effects(rows: Array, of: str) -> Array:
+            return np.hstack([rows * slope for slope in slopes[of]])
+
+        of_scaling = _straight_design(scaling, data)[1:]
+        design = np.vstack(list(map(effects, (of_scaling, location, scale), arguments)))
+        own = effects(_free_rows(term, data), argument)
+        left = residuals(own, design, np.tile(data.weights(), 2))
+        return (
+            None if (left * left).sum(axis=1).max() > ALIASED else _already_fitted(term, straight)
+        )
+
+    return [_without(terms, name, partial(why_drop, name)) for name, terms in arguments.items()]
