@@ -201,14 +201,22 @@ def check_invariance(case, table, X, y, weight, asked):
         )
 
 
+def is_same_doubt(*doubts):
+    """They begin alike. But groups whose levels have been mended may prove to differ in scale."""
+    first, second = (re.sub(r"[\d.]+", "", doubt) for doubt in doubts)
+    found = [re.search("differ from the fit in ([a-z ]+),", doubt) for doubt in doubts]
+    if all(found) and set(found[0][1].split()).isdisjoint(found[1][1].split()):
+        return False
+    return second.startswith(first[:40])
+
+
 def check_remedies(core, X, y, weight):
     """Following a doubt's own words takes the doubt away, at the sites that it does not except."""
     for doubt in filter(has_remedy, core.doubts_):
         model, *data = follow(core, doubt, X, y, weight)
         with heard():
             after = model.fit(*data).doubts_
-        opening = re.sub(r"[\d.]+", "", doubt)[:40]
-        is_left = any(re.sub(r"[\d.]+", "", each).startswith(opening) for each in after)
+        is_left = any(is_same_doubt(doubt, each) for each in after)
         is_partial = "It leaves" in doubt or "works there" in doubt
         assert is_partial or not is_left, f"a remedy that fails: {doubt}\nleaves {after}"
 
@@ -225,8 +233,9 @@ def ask(question, case, model, table, X, y, asked):
     if question == "summary":
         summary = core.summary(**options)
         return summary[~summary.index.get_level_values(-1).str.contains(":sd(", regex=False)]
-    # Without a maximum the scale may have shrunk to nothing, and all periods then share one level.
-    is_one_point = not core.converged_ and level == table["estimate"].iloc[0]
+    # Without a maximum the scale may have shrunk to nothing, and all periods then share one level,
+    # but for its last few digits. These are too few to hold a period to five.
+    is_one_point = not core.converged_ and np.isclose(level, table["estimate"].iloc[0], 1e-10, 0)
     if question == "period" and np.isfinite(level) and not is_one_point:
         periods = sx.return_period(model, row, level, **options)
         np.testing.assert_allclose(periods["estimate"], PERIODS[1], 1e-5, err_msg="no inverse")
