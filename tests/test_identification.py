@@ -330,3 +330,18 @@ def test_a_label_whose_rows_are_in_no_pair(is_far, others):
     with heard():
         assert not model.converged_ and model.return_level(X[:1], 100)["upper"].isna().all()
         assert model.fit(X[~is_alone], y[~is_alone]).converged_
+
+
+@pytest.mark.parametrize("family", ["gev", "weibull", "normal"])
+def test_a_label_of_a_random_scale_whose_values_are_fitted_exactly(family):
+    """With an effect for each station, the fit can pass through all the values of any one year."""
+    X, y = network(6, n_years=15)
+    in_one_year = X["year"] == 1983
+    usual = pd.Series(y).groupby(X["station"]).transform("median")
+    model = sx.DistributionRegressor("station", Random("year"), family=family)
+    said = doubts(model, X, np.where(in_one_year, usual, y))
+    assert "falsely certain" in said or not model.converged_
+    # A year whose scale really is a hundredth of the others' has values that bear it out.
+    X, y = network(40, n_years=8)
+    y = 100 + np.where(X["year"] == 1983, 0.01, 1) * (y - 100)
+    assert "falsely certain" not in doubts(model.set_params(location=None), X, y)

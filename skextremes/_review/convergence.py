@@ -8,9 +8,12 @@ from .._model.layout import Layout, PlacedTerm
 from .._model.model import Estimate
 from .._model.rows import RowObjective
 from .._terms.linear import CategoricalTerm
+from .._terms.random import RandomTerm
 from .._terms.term import design_matrix
 from .._typing import Array
 from .doubt import Doubt, Kind
+from .extrapolation import range_by_group
+from .margin import Margin
 from .ties import FEWEST_TIED
 
 _FAILED = "the fit did not converge, and its estimates should not be used"
@@ -24,6 +27,9 @@ _COLLAPSED, _TYPICAL_QUANTILE = 30.0, 0.75
 #: A scale that rests on one value is doubted from this many times below the typical one. The
 #: variance of its logarithm is then 1 / 2 for a normal value, and over the second for any family.
 _NARROW, _VARIANCE_FROM_ONE_VALUE = 3.0, 0.25
+#: A fit passes through some values if their fitted probabilities span less than this. Those of four
+#: values that it does not pass through are as close once in 270 times.
+_SAME_PROBABILITY = 0.1
 
 
 def is_running_away(shape: Array, scale: Array) -> Array:
@@ -68,6 +74,9 @@ def collapsed_rows(
     falls, and so pulls that down by about its variance. A small scale that other rows bear out has
     a variance far below 1. A row with a scale all of its own has its residual for that scale,
     which is often small by chance.
+
+    The covariance says nothing of one label of a random term. Such a label has collapsed if the fit
+    passes through all its values, so that each lies at the peak of its own density.
     """
     k, none = layout.family.parameters.index("scale"), np.empty(0, dtype=np.intp)
     X, span = designs[k], layout.spans[k]
@@ -81,9 +90,16 @@ def collapsed_rows(
     rows = np.flatnonzero((fall > np.log(_NARROW)) & data.is_known)
     variance = ((estimate.naive[0, span, span] @ X[:, rows]) * X[:, rows]).sum(axis=0)
     variance /= 1.0 if is_log else predictor[rows] ** 2
-    is_collapsed = (fall[rows] > np.log(_COLLAPSED)) & (variance > 1)
+    is_tiny = fall[rows] > np.log(_COLLAPSED)
+    is_collapsed = is_tiny & (variance > 1)
     if (variance > _VARIANCE_FROM_ONE_VALUE).any():
         is_collapsed |= _has_own_effect(layout, k, data, rows)
+    for term in layout.model.terms[k]:
+        if isinstance(term, RandomTerm) and is_tiny.any():
+            labels = term.codes(data.columns)[rows]
+            probability = Margin(data, layout, estimate.coef, designs).probabilities(data.y)[rows]
+            least, most = range_by_group(probability, labels, labels)
+            is_collapsed |= is_tiny & (most - least < _SAME_PROBABILITY)
     rows = rows[is_collapsed]
     return rows[np.argsort(-fall[rows])]
 
