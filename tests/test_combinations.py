@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import skextremes as sx
 from skextremes._base.estimator import ExtremeEstimator
@@ -11,7 +12,7 @@ from skextremes._base.estimator import ExtremeEstimator
 from .combinations.features import ARGUMENTS, ESTIMATORS, NOT_VARIED, PREDICTORS, Case, draw
 from .combinations.records import half_censored, rounded, simulate
 from .combinations.rules import check
-from .helpers import doubts
+from .helpers import doubts, heard
 
 
 @pytest.mark.parametrize("seed", range(200))
@@ -30,6 +31,23 @@ def test_a_profile_that_jumps_to_a_lower_ridge_goes_back_to_its_own():
     terms = {"location": ["year"], "scale": ["lon", "lat"], "random_state": 0}
     case = Case(8101715, sx.PenalizedGEV, terms, 3, 30, [], half_censored, missing_share=0.4)
     assert check(case) == "answered"
+
+
+def test_a_surface_that_passes_through_one_years_values_is_doubted():
+    terms = {"location": sx.Surface("lon", "lat"), "scale": sx.Random("year"), "family": "weibull"}
+    X, y, _ = simulate(Case(9002284, sx.DistributionRegressor, terms, 6, 15, []))
+    assert "falsely certain" in doubts(sx.DistributionRegressor(**terms), X, y)
+
+
+def test_a_fit_with_an_undetermined_term_is_not_integrated():
+    terms = {"location": None, "scale": "kind", "rows_per_year": 12, "minima": True}
+    X, y, _ = simulate(Case(9001168, sx.PointProcessRegressor, terms, 1, 60, [], mildness=0.1))
+    plain = sx.PointProcessRegressor(**terms, threshold=np.quantile(y, 0.05))
+    integrated = clone(plain).set_params(predictive="integrated")
+    assert "could not be integrated" in doubts(integrated, X, y)
+    assert "do not determine the term 'scale:kind'" in doubts(plain, X, y)
+    with heard():
+        np.testing.assert_array_equal(integrated.predict(X, 100), plain.predict(X, 100))
 
 
 def test_a_start_that_loses_every_rounded_site_is_passed_over():

@@ -30,8 +30,10 @@ class PredictiveEstimator(MarginalEstimator[M]):
         fit, doubts = self._fit(training)
         if self.predictive == "plug-in":
             return fit, doubts
-        with np.errstate(all="ignore"):
-            fit = replace(fit, draws=fit.draw_coefficients(self.n_jobs))
+        # An undetermined term can grow without limit, so its posterior is improper.
+        if fit.converged or not any(doubt.kind is Kind.UNDETERMINED for doubt in doubts):
+            with np.errstate(all="ignore"):
+                fit = replace(fit, draws=fit.draw_coefficients(self.n_jobs))
         return fit, doubts + _review_integration(fit)
 
 
