@@ -3,6 +3,7 @@
 import inspect
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.base import clone
 
@@ -48,6 +49,24 @@ def test_a_fit_with_an_undetermined_term_is_not_integrated():
     assert "do not determine the term 'scale:kind'" in doubts(plain, X, y)
     with heard():
         np.testing.assert_array_equal(integrated.predict(X, 100), plain.predict(X, 100))
+
+
+def test_a_scale_that_only_its_smoothing_keeps_from_zero_is_no_maximum():
+    terms = {"location": None, "scale": sx.Smooth("x"), "family": "weibull"}
+    X, y, _ = simulate(
+        Case(10000802, sx.DistributionRegressor, terms, 1, 60, [], missing_share=0.4)
+    )
+    model = sx.DistributionRegressor(**terms)
+    assert "do not determine 'scale:s(x)'" in doubts(model, X, y) and not model.converged_
+
+
+def test_an_infinite_limit_of_the_delta_method_has_a_warning():
+    X = pd.DataFrame({"month": [4, 7, 8, 11, 4, 6, 7, 9, 1, 2, 6], "year": range(11)})
+    y = [318.81, 297.83, 299.07, 302.44, 300.74, 302.77, 285.54, 307.26, 300.98, 286.43, 323.67]
+    model = sx.DistributionRegressor(sx.Smooth("month", period=12), family="weibull", block="year")
+    model.fit(X, y, sample_weight=[2, 1, 3, *[1] * 8])
+    with pytest.warns(UserWarning, match="as far as inf. The record does not bound"):
+        assert model.return_level(X[:1], 100)["upper"].item() == np.inf
 
 
 def test_a_start_that_loses_every_rounded_site_is_passed_over():

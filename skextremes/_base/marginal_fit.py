@@ -337,10 +337,14 @@ class MarginalFit(Fit):
             )
 
     def warn_of_limits(self, levels: IntervalColumns) -> None:
-        """A finite limit that is vastly beyond the record looks like knowledge, and is none."""
+        """A finite limit that is vastly beyond the record looks like knowledge, and is none.
+
+        An infinite one counts too, unless a profile has already warned of it.
+        """
         y = self.counted_rows().y
         limits = np.concatenate([levels.lower, levels.upper])
-        beyond = np.nan_to_num(np.maximum(y.min() - limits, limits - y.max()), posinf=0.0)
+        infinity = 0.0 if levels.method == "profile" else np.inf
+        beyond = np.nan_to_num(np.maximum(y.min() - limits, limits - y.max()), posinf=infinity)
         if n_vast := np.count_nonzero(beyond > _VAST * np.ptp(y)):
             warn(
                 f"{n_vast} of {limits.size} limits lie over {_VAST:g} times the record's range "

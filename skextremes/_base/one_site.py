@@ -15,6 +15,7 @@ from .._review.convergence import (
     collapsed_tie,
     explain_failure,
     has_too_few_peaks,
+    has_vanished_scale,
     no_maximum,
     too_few_peaks,
 )
@@ -43,6 +44,7 @@ def fit_one_site(schema: Schema, objective: RowObjective) -> RecordFit:
     else:
         solution, (converged,) = search(objective.batch, objective.penalty)
         coef, n_iter = solution.coef, int(solution.n_iter[0])
+        converged = converged and not has_vanished_scale(objective, coef)
         if find_undetermined(objective, coef):
             converged = False
         elif not converged:
@@ -81,7 +83,7 @@ def fit_one_smooth_site(
     is_determined = find_undetermined(objective, coef) is None
     if is_determined and (tie := collapsed_tie(objective, coef)) is not None:
         failure = [no_maximum(f"the scale collapses onto values tied at {tie:g}")]
-    elif is_determined and not maximum.interior:
+    elif is_determined and (not maximum.interior or has_vanished_scale(objective, coef)):
         failure = [explain_failure(objective, coef, maximum.solution.exhausted[0])]
     has_levels, effects = maximum.penalties.random.any(), None
     converged = is_determined and not failure

@@ -21,6 +21,8 @@ _FAILED = "the fit did not converge, and its estimates should not be used"
 _NEAR_BOUND = 0.02
 #: A search that ends beyond this shape, or below this standardised scale, was running away.
 _RUNAWAY_SHAPE, _RUNAWAY_SCALE = 2.0, 1e-6
+#: A standardised scale below this is near the rounding error of y, and no measurement can show it.
+_VANISHED_SCALE = 1e-12
 #: A scale this many times below the typical one has collapsed. The upper quartile stands for what
 #: is typical, since half the rows may have collapsed.
 _COLLAPSED, _TYPICAL_QUANTILE = 30.0, 0.75
@@ -35,6 +37,15 @@ _SAME_PROBABILITY = 0.1
 def is_running_away(shape: Array, scale: Array) -> Array:
     """Whether a search that ended here, for standardised y, was heading for an edge."""
     return (shape > _RUNAWAY_SHAPE) | (scale < _RUNAWAY_SCALE)
+
+
+def has_vanished_scale(objective: RowObjective, coef: Array) -> bool:
+    """Whether only a penalty, or rounding, stopped the scale of some row from shrinking to zero."""
+    k = objective.layout.family.parameters.index("scale")
+    if objective.designs[k] is None or objective.model.quadratic is None:
+        return False
+    with np.errstate(all="ignore"):
+        return bool(objective.row_parameters(coef)[k].min() < _VANISHED_SCALE)
 
 
 def no_maximum(cause: str, remedy: str | None = None) -> Doubt:
