@@ -97,6 +97,15 @@ def test_a_correction_that_no_site_can_bear_is_not_advised_and_leaves_the_plain_
     np.testing.assert_array_equal(corrected.params_, plain.params_)
 
 
+def test_a_failed_correction_says_if_it_has_left_the_limits_moved():
+    arguments = {"location": None, "site": "station"}
+    X, y, _ = simulate(Case(1, sx.PooledShapeGEV, arguments, 12, 8, [], half_censored))
+    plain, corrected = (sx.PooledShapeGEV(**arguments, bias_correction=b) for b in (False, True))
+    assert "with censoring limits moved" in doubts(corrected, X, y)
+    with heard():
+        assert corrected.log_likelihood_ != pytest.approx(plain.fit(X, y).log_likelihood_)
+
+
 def test_every_estimator_and_argument_is_combined():
     public = (getattr(sx, name) for name in sx.__all__)
     estimators = {e for e in public if inspect.isclass(e) and issubclass(e, ExtremeEstimator)}

@@ -26,7 +26,8 @@ _TOO_SHORT = "the records are too short for the bias of what they share to be co
 
 
 def fit_corrected(model: Model, data: Observations) -> FittedSites:
-    """The fit with its bias corrected; or else the plain one, with a doubt that says so."""
+    """The fit with its bias corrected; or else an uncorrected one, with a doubt that says so."""
+    likelihood = "plain maximum likelihood"
     try:
         found = fit_sites(model, with_limits_moved(data))
     except ValueError:  # no site could be fitted, perhaps only because its limits were moved
@@ -37,7 +38,9 @@ def fit_corrected(model: Model, data: Observations) -> FittedSites:
         if (corrected := correct_bias(found.objective, found.coef)) is not None:
             n_iter = found.n_iter + corrected.n_iter
             return found._replace(objective=corrected.objective, coef=corrected.coef, n_iter=n_iter)
-    cause = f"{_TOO_SHORT}, so the estimates are those of plain maximum likelihood"
+        if data.limits is not None:
+            likelihood = "maximum likelihood, with censoring limits moved toward the exact values"
+    cause = f"{_TOO_SHORT}, so the estimates are those of {likelihood}"
     remedy = "Do not rely on the shared parameters or on rare levels."
     found.doubts.append(Doubt(Kind.BIAS, cause, remedy))
     return found
