@@ -23,6 +23,10 @@ from .random import RandomTerm
 from .spline import SplineTerm
 from .term import Term, design_matrix, width
 
+#: A first look at this many rows, or this many for each coefficient, usually settles a check. It
+#: only saves time, since a term is dropped only on the evidence of all the rows.
+_SAMPLED_ROWS = 100
+
 
 def drop_redundant(
     terms: list[Term], data: Observations, argument: str, beside: Sequence[Term] = ()
@@ -66,12 +70,14 @@ def _why_redundant(
         return f"it repeats {twin.label!r}, and the data cannot divide an effect between the two"
     if not straight or _has_more_points(term, data, width(straight)):
         return None
-    design = design_matrix(straight, data.columns)
-    assert design is not None
-    left = residuals(_free_rows(term, data), design, data.weights())
-    if (left * left).sum(axis=1).max() > ALIASED:
-        return None
-    return _already_fitted(term, straight)
+    is_fitted = _spans(_straight_design(straight, data), _free_rows(term, data), data.weights())
+    return _already_fitted(term, straight) if is_fitted else None
+
+
+def _spans(design: Array, rows: Array, weight: Array) -> bool:
+    """Whether each of these rows is a linear combination of the rows of the design."""
+    left = residuals(rows, design, weight)
+    return not (left * left).sum(axis=1).max() > ALIASED
 
 
 def _already_fitted(term: SplineTerm | RandomTerm, straight: list[Term]) -> str:
@@ -96,7 +102,7 @@ def _has_more_points(term: SplineTerm | RandomTerm, data: Observations, count: i
     if isinstance(term, SplineTerm) and term.cyclic:
         return False
     points = np.column_stack([data.columns[key] for key in term.keys])
-    sample = points[:: 1 + len(points) // (100 * count)]
+    sample = points[:: 1 + len(points) // (_SAMPLED_ROWS * count)]
     return any(len(np.unique(rows, axis=0)) > count for rows in (sample, points))
 
 
@@ -127,7 +133,7 @@ def _are_collinear(first: Array, second: Array) -> bool:
         a, b = (values[rows] - values[rows].mean() for values in (first, second))
         return bool((a @ b) ** 2 >= (1 - ALIASED) * (a @ a) * (b @ b))
 
-    return holds(slice(100)) and holds(slice(None))
+    return holds(slice(_SAMPLED_ROWS)) and holds(slice(None))
 
 
 def drop_repeated_scaling(
@@ -191,8 +197,13 @@ def _without_fitted_by_both(
     """The terms of the scaling, location and scale, less those that the straight ones can mimic.
 
     With a label in both the location and the scaling, say, each label has a scale of its own, and a
-    random term of the scale adds nothing. So a term's effects on the location and on the scale are
-    laid end to end, and regressed on those of the straight terms.
+    random term of the scale adds nothing. To find such terms, the effects of a design row x on the
+    predictors of the location and of the scale are laid end to end. They are
+
+        (x, 0) in the location,    (0, x) in the scale,    (a x, b x) in the scaling,       (1)
+
+    where a and b are the slopes from `_design_and_slope`. A term is dropped if all its effects (1)
+    are linear combinations of those of the straight terms.
     """
     arguments = {"scaling": scaling, "location": moved[0][0], "scale": moved[1][0]}
     straight = [term for terms in arguments.values() for term in terms if not term.is_shrunk]
@@ -200,18 +211,23 @@ def _without_fitted_by_both(
     def why_drop(argument: str, term: SplineTerm | RandomTerm, _: list[Term]) -> str | None:
         if not straight or _has_more_points(term, data, width(straight)):
             return None
-        (location, by_location), (scale, by_scale) = (_design_and_slope(*m, data) for m in moved)
-        slopes = {"scaling": (by_location, by_scale), "location": (1, 0), "scale": (0, 1)}
-
-        def effects(rows: Array, of: str) -> Array:
-            return np.hstack([rows * slope for slope in slopes[of]])
-
-        of_scaling = _straight_design(scaling, data)[1:]
-        design = np.vstack(list(map(effects, (of_scaling, location, scale), arguments)))
-        own = effects(_free_rows(term, data), argument)
-        left = residuals(own, design, np.tile(data.weights(), 2))
-        return (
-            None if (left * left).sum(axis=1).max() > ALIASED else _already_fitted(term, straight)
+        (location, a), (scale, b) = (_design_and_slope(own, kind, data) for own, kind in moved)
+        factors: dict[str, tuple[Array | float, Array | float]]
+        factors = {"location": (1, 0), "scale": (0, 1), "scaling": (a, b)}
+        design = np.vstack(
+            [
+                _end_to_end(_straight_design(scaling, data)[1:], *factors["scaling"]),
+                _end_to_end(location, *factors["location"]),
+                _end_to_end(scale, *factors["scale"]),
+            ]
         )
+        own = _end_to_end(_free_rows(term, data), *factors[argument])
+        is_fitted = _spans(design, own, np.tile(data.weights(), 2))
+        return _already_fitted(term, straight) if is_fitted else None
 
     return [_without(terms, name, partial(why_drop, name)) for name, terms in arguments.items()]
+
+
+def _end_to_end(rows: Array, on_location: Array | float, on_scale: Array | float) -> Array:
+    """The effects of some design rows on the location, followed by those on the scale."""
+    return np.hstack([rows * on_location, rows * on_scale])
