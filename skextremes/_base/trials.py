@@ -185,6 +185,6 @@ def work_of_reading(n_rows: int) -> float:
 def new_changes(changes: list[Change], current: Mapping[str, object]) -> list[Change]:
     """Each once, and without whatever an estimator with these arguments already has."""
     distinct: dict[str, Change] = {}
-    for change in changes:
-        distinct.setdefault(str(change.beyond(current)), change.beyond(current))
+    for change in (each.beyond(current) for each in changes):
+        distinct.setdefault(str(change), change)
     return [change for words, change in distinct.items() if words]

@@ -66,5 +66,5 @@ def _constant_scaling(layout: Layout, coef: Array) -> Array:
 
 
 def missing_variance(directions: Array, information: Array) -> Array:
-    """(1)."""
+    """The covariance (1) that the sandwich lacks, from the directions D and the information H."""
     return directions @ invert((directions.T @ information @ directions)[None])[0] @ directions.T

@@ -40,7 +40,7 @@ def is_running_away(shape: Array, scale: Array) -> Array:
 
 
 def has_vanished_scale(objective: RowObjective, coef: Array) -> bool:
-    """Whether only a penalty, or rounding, stopped the scale of some row from shrinking to zero."""
+    """Whether only a penalty stopped the scale of some row from shrinking to zero."""
     k = objective.layout.family.parameters.index("scale")
     if objective.designs[k] is None or objective.model.quadratic is None:
         return False

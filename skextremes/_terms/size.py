@@ -19,6 +19,8 @@ from .specs import Linear, Random, Smooth, Surface
 _MOST_COEFFICIENTS, _MOST_IF_SHRUNK = 5000, 3000
 #: A fit holds about so many bytes for each row and coefficient, and for each entry of a Hessian.
 _BYTES_PER_CELL = 25
+#: A model of less than a gigabyte fits anywhere, so the system is not asked how much it has.
+_GIGABYTE = 1e9
 #: A column's distinct values are counted among so many rows, which bounds its knots from below.
 _SOME_ROWS = 500
 _WAY_OUT = (
@@ -49,10 +51,10 @@ def check_size(
     if count > most:
         _refuse(f"would have {count:,} coefficients or more, and may have at most {most:,}")
     n_bytes = _BYTES_PER_CELL * count * (len(data.y) + data.n_sites * count)
-    if n_bytes > 1e9 and n_bytes > (memory := _memory()):
+    if n_bytes > _GIGABYTE and n_bytes > (memory := _memory()):
         _refuse(
-            f"would need about {n_bytes / 1e9:,.0f} GB for {count:,} coefficients and "
-            f"{len(data.y):,} rows, and this process may have {memory / 1e9:,.0f} GB"
+            f"would need about {n_bytes / _GIGABYTE:,.0f} GB for {count:,} coefficients and "
+            f"{len(data.y):,} rows, and this process may have {memory / _GIGABYTE:,.0f} GB"
         )
 
 

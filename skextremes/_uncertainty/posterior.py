@@ -44,7 +44,8 @@ class SitePosterior:
             curvature = eliminate(information, self.shared, self.shared).remaining
             self.slope = slope.sum(axis=0) - slope
             if (tilt := objective.penalty.tilt) is not None:
-                # The other sites' part of it. Averaging over the site's own coefficients adds its.
+                # Only the other sites' share of the correction for bias is added. This site's share
+                # arises by itself when its own coefficients are integrated out.
                 self.slope += tilt[self.shared] * (1 - 1 / len(coef))
             self.curvature = matrix_power(curvature.sum(axis=0) / inflation - curvature, 1.0)
 

@@ -243,7 +243,10 @@ class ProfileSearch:
 
 
 def _has_jumped(before: _Points, after: _Points) -> Array:
-    """Whether psi ended beyond the cutoff, and more than a move and an error past its goal."""
+    """Whether psi ended beyond the cutoff, and far past its goal.
+
+    Far means by more than the move that was asked for, and by more than one standard error.
+    """
     past_goal = after.psi - before.psi - before.move
     is_far = past_goal > np.maximum(before.move, np.sqrt(before.variance))
     return is_far & (before.move > 0) & (after.psi > after.inside)
