@@ -68,10 +68,11 @@ def _effect_table(fit: ModelFit, effect: str, X: TableLike, confidence: float) -
     else:
         rows = fit.table(X)
         columns = read_covariates(rows, [main], strict=True)
-        # A label that a random term has not seen has no code, so it is shown as it was given.
-        shown = (
-            [np.asarray(rows.values(main.columns[0]))] if main.is_random else main.shown(columns)
-        )
+        # A label that the fit has not seen has no code, so labels are shown as they were given.
+        shown = [
+            np.asarray(rows.values(j)) if len(main.labels) or key == main.by else columns[key]
+            for j, key in zip(main.columns, main.keys, strict=True)
+        ]
 
     fit.warn_if_unconverged("its effects are unreliable and have no bands")
     if main.is_random and fit.effects is not None:

@@ -61,6 +61,7 @@ class Solved(NamedTuple, Generic[F]):
 class ExtremeEstimator(RegressorMixin, BaseEstimator, ABC, Generic[F]):
     """`_fit` holds the steps of every fit. A subclass says how to read, maximise and review."""
 
+    return_period: float
     max_iter: int
     tol: float
     n_jobs: int | None
@@ -290,7 +291,7 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator, ABC, Generic[F]):
         """List the members, less those that would fail, since a notebook evaluates them all."""
         fit = self._result if self.__sklearn_is_fitted__() else None
         hidden = {f"{name}_" for name in get_args(Criterion) if fit is None or fit.why_no(name)}
-        hidden |= {"doubts_"} if fit is None else set()
+        hidden |= {"doubts_", "feature_importances_"} if fit is None else set()
         size = self.params_.size if "params_" in vars(self) else np.inf
         if fit is None or not fit.converged or size > _LARGEST_DISPLAYED:
             hidden |= {"sandwich_cov_", "naive_cov_"}

@@ -313,6 +313,10 @@ class MarginalFit(Fit):
             return self.data
         return replace(self.data, y=self.transform.inverse(self.data.y))
 
+    def importances(self) -> Array:
+        """Return the `feature_importances_`."""
+        raise AttributeError(f"This {self.owner} has no feature_importances_.")
+
     def read_scored(self, X: TableLike, y: VectorLike) -> tuple[Table, Array]:
         """Read rows to be scored. Return X as a table, and the limits of y with shape (2, rows)."""
         limits = read_limits(y)

@@ -29,6 +29,8 @@ class MarginalEstimator(ExtremeEstimator[M]):
     Predictions need only a `MarginalFit`. `return_level` and `summary` need a `ModelFit`.
     """
 
+    handle_unknown: str
+
     def _keep(self, fit: M) -> None:
         super()._keep(fit)
         if hasattr(self, "term_effect"):
@@ -39,6 +41,18 @@ class MarginalEstimator(ExtremeEstimator[M]):
         super().__setstate__(state)
         if hasattr(self, "term_effect") and "_result" in vars(self) and "edf_" not in vars(self):
             vars(self).update(self._result.with_coefficients().term_attributes())
+
+    @property
+    def feature_importances_(self) -> Array:
+        """Each column's share of the effect that the covariates have on the distribution.
+
+        A column's effect is the distance that the fitted distribution moves when its terms are set
+        to their average, as a root mean square over the training rows. The distance is measured by
+        Fisher's information, so that effects on the location, the scale and the shape compare, and
+        the units of ``X`` and ``y`` do not matter. With straight lines in one parameter, the shares
+        are about proportional to the absolute standardised slopes.
+        """
+        return fit_of(self).importances()
 
     def predict_distribution(self, X: TableLike) -> Distribution:
         """Return the predicted distribution of each row.
@@ -62,23 +76,23 @@ class MarginalEstimator(ExtremeEstimator[M]):
         fit = fit_of(self)
         return fit.margin(fit.table(X))
 
-    def predict(self, X: TableLike, return_period: float = 2) -> Array:
+    def predict(self, X: TableLike, return_period: float | None = None) -> Array:
         """Predict the return level of each row.
 
-        The default is the 2-year level, which is the median of annual maxima. The mean is not used,
-        because a heavy tail may have none. For intervals, or for several return periods at once,
-        use `return_level`.
+        By default it is the 2-year level, which is the median of annual maxima. The mean is not
+        used, because a heavy tail may have none. For intervals, or for several return periods at
+        once, use `return_level`.
 
         Parameters
         ----------
         X : dataframe, array-like or dict of columns, or None
             The rows to predict. Only the columns that the model uses are needed. If it uses none,
             None stands for a single row.
-        return_period : float, default=2
+        return_period : float, default=None
             The return period T in years, or in blocks if ``y`` holds the maxima of other blocks.
             The level is exceeded (for minima, undercut) with probability 1 / T in each. For
             `~skextremes.GPDRegressor` it is exceeded on average once in T years, or without
-            ``n_years`` once in T peaks.
+            ``n_years`` once in T peaks. None takes the estimator's own ``return_period``.
 
         Returns
         -------
@@ -88,6 +102,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
         fit = fit_of(self)
         table = fit.table(X)
         distribution = fit.margin(table)
+        return_period = self.return_period if return_period is None else return_period
         if np.ndim(return_period):
             raise ValueError(
                 f"return_period must be one number; got {return_period!r}. return_level takes many."

@@ -11,6 +11,7 @@ from .._checks import listing
 from .._data.table import Table
 from .._families.distribution import Distribution, has_fit
 from .._families.transformed import TransformedDistribution
+from .._model.importance import column_importances
 from .._model.layout import Layout
 from .._model.model import Estimate, Model
 from .._model.objective import MarginalObjective, RowObjective
@@ -152,6 +153,9 @@ class ModelFit(MarginalFit):
         multipliers = {} if self.smoothing is None else self.smoothing.multipliers
         return {"edf_": self.freedom_by_effect(), "smoothing_": dict(multipliers)}
 
+    def importances(self) -> Array:
+        return column_importances(self.layout, self.data, self.estimate.coef, self.schema.n_columns)
+
     def of_rows(self) -> Self:
         if (scheme := self.model.scheme.of_one_row()) is self.model.scheme:
             return self
@@ -268,11 +272,13 @@ class ModelFit(MarginalFit):
     def read_rows(self, table: Table, strict: bool = True) -> Rows:
         """Read the sites and covariates of new rows, and warn if they lie far from the data.
 
-        If not `strict`, as in scoring, a covariate's value that the model cannot predict from
-        raises no warning or error.
+        If not `strict`, as in scoring, a covariate's value whose effect the fit could not learn
+        is given the average effect, so that a few such rows cannot decide a search.
         """
         rows = Rows(self.read_sites(table), read_covariates(table, self.model.all_terms, strict))
         if strict:
+            if (unfitted := self.model.scheme.unfitted_rows(table)) is not None:
+                rows = rows._replace(site=np.where(unfitted, -1, rows.site))
             self._warn_if_far_outside(rows)
             self._warn_if_in_a_gap(rows)
         return rows
@@ -315,11 +321,9 @@ class ModelFit(MarginalFit):
 
     def read_sites(self, table: Table) -> Array:
         """Return each row's position among the fitted sites, or -1 if the row has no fit."""
-        site = np.zeros(table.n_rows, dtype=np.intp)
-        if self.schema.site is not None and self.data.sites is not None:
-            site = find_sites(table, self.schema.site, self.data.sites)
-        unfitted = self.model.scheme.unfitted_rows(table)
-        return site if unfitted is None else np.where(unfitted, -1, site)
+        if self.schema.site is None or self.data.sites is None:
+            return np.zeros(table.n_rows, dtype=np.intp)
+        return find_sites(table, self.schema.site, self.data.sites)
 
     def distinct_rows(self, table: Table) -> tuple[Rows, Array, Array]:
         """Return the distinct rows of a table, so that each interval is worked out only once.

@@ -42,7 +42,7 @@ def fit_one_site(problem: Problem, hopeless: Doubt | None = None) -> Solved[Mode
 
     If the caller knows that there is no maximum, `hopeless` says why, and the start is returned.
     """
-    if any(term.is_shrunk for term in problem.model.all_terms):
+    if problem.model.has_multipliers:
         return fit_one_smooth_site(problem, None)
     objective = RowObjective(problem.model, problem.data)
     data, failure = objective.data, []
@@ -82,7 +82,7 @@ def warn_if_unsettled(maximum: SmoothMaximum) -> None:
 
 
 def fit_one_smooth_site(problem: Problem, multiplier: float | None) -> Solved[ModelFit]:
-    """Fit a record with splines or random terms.
+    """Fit a record with splines, random terms, or a ridge whose strength is estimated.
 
     `multiplier` is the strength of the penalty on every spline. If it is None, the fit chooses it.
     """

@@ -92,6 +92,11 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
     df : float, default=None
         A positive value at which to hold the degrees of freedom of Student's copula. None estimates
         them, between 2 and 200. The other copulas do not use it.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-8
@@ -211,6 +216,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         margins: MarginChoice = "lognormal",
         copula: str = "gaussian",
         df: float | None = None,
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -225,6 +231,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         self.margins = margins
         self.copula = copula
         self.df = df
+        self.return_period = return_period
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
@@ -371,19 +378,20 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         joint = fit.distribution(X)
         return joint.margins["y"] if fit.characteristics is None else joint
 
-    def predict(self, X: TableLike, return_period: float = 2) -> Array:
+    def predict(self, X: TableLike, return_period: float | None = None) -> Array:
         """Predict the return level of each characteristic at each place.
 
         Each level comes from that characteristic's own margin, so together they are not a storm
-        with this return period. The default gives the medians.
+        with this return period. A period of 2 gives the medians.
 
         Parameters
         ----------
         X : dataframe, array-like or dict of columns
             The places, gauged or not. Only their coordinates are needed.
-        return_period : float, default=2
+        return_period : float, default=None
             The return period T, counted in storms, which are years if ``y`` holds one storm a year.
-            A storm exceeds the level with probability 1 / T.
+            A storm exceeds the level with probability 1 / T. None takes the estimator's own
+            ``return_period``.
 
         Returns
         -------
@@ -393,7 +401,8 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         """
         fit = fit_of(self)
         joint = fit.distribution(X)
-        return fit.shaped(joint.isf(1 / check_number("return_period", return_period, 1)))
+        period = self.return_period if return_period is None else return_period
+        return fit.shaped(joint.isf(1 / check_number("return_period", period, 1)))
 
     def sample(self, X: TableLike, n_samples: int = 1, random_state: Seed = None) -> Array:
         """Draw random storms at each place.

@@ -11,7 +11,7 @@ from numbers import Number
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, show
+from .._checks import check_choice, listing, show
 from .._typing import Array, Covariates, TableLike, VectorLike
 from .._warnings import warn
 from .limits import check_limits, exact_values, has_limits, limits_as_floats, stand_ins
@@ -87,17 +87,21 @@ def read_single_target(
     site: Hashable | None,
     block: Hashable | None,
     support: tuple[float, float] = (-np.inf, np.inf),
+    handle_unknown: str = "error",
 ) -> tuple[Table, Schema, Observations]:
     """Read the data of `fit` as `read_training` does, for a y with one value or two limits a row.
 
     `support` is the range outside which the model has no values. In a row whose limits overlap that
-    range, the finite limits are clipped to it.
+    range, the finite limits are clipped to it. `handle_unknown` is the estimator's argument.
     """
-    if not has_limits(y):
-        return read_training(X, read_vector(y, "y"), sample_weight, site, block, target=name_of(y))
-    limits = limits_as_floats(y)
-    numbers = np.arange(limits.shape[1])
-    table, schema, data = read_training(X, numbers, sample_weight, site, block, target=name_of(y))
+    check_choice("handle_unknown", handle_unknown, ("error", "average"))
+    limits = limits_as_floats(y) if has_limits(y) else None
+    values = read_vector(y, "y") if limits is None else np.arange(limits.shape[1])
+    table, schema, data = read_training(X, values, sample_weight, site, block, target=name_of(y))
+    table.averages_unknown = handle_unknown == "average"
+    schema = replace(schema, averages_unknown=table.averages_unknown)
+    if limits is None:
+        return table, schema, data
     rows = data.y.astype(np.intp)  # those that have weight
     lower, upper = limits = check_limits(limits[:, rows], rows)
     if (lower == upper).all():
@@ -253,7 +257,7 @@ def warn_if_ranked(table: Table) -> None:
 
 def check_not_numbers(table: Table, position: int) -> None:
     """Refuse a column of numbers that became text, which would pass for many categories."""
-    levels = table.factorize(position)[1]
+    levels = pd.Series(table.factorize(position, is_covariate=True)[1]).dropna().to_numpy()
     numeric = ~pd.isna(pd.to_numeric(pd.Series(levels).str.replace(",", "."), errors="coerce"))
     if numeric.mean() > 0.5 and (len(levels) > _MOST_CODES or not numeric.all()):
         text = levels[np.argmin(numeric)]

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral
 
 import numpy as np
@@ -29,6 +29,10 @@ _SAME = 1e-9
 MOST_LEVELS = 1000
 #: The limit on the number of rows times those coefficients. A fit needs about 25 bytes for each.
 MOST_CELLS = 100_000_000
+_NAME_THE_MISSING = (
+    " If a missing label has a meaning, such as none, fill it in with a name. Otherwise pass "
+    "handle_unknown='average'."
+)
 
 
 def unbroken_longitudes(longitudes: Array) -> Array:
@@ -75,6 +79,10 @@ class Schema:
     `labels` is None if X had none. `site` and `block` are the positions of the columns with those
     roles, and `target` is the name of y. With metric="haversine", `longitudes` holds the position
     of the column of longitudes, and its `unbroken_longitudes`.
+
+    `averages_unknown` says that a covariate's unseen or missing label predicts the average of the
+    labels, and is no error. `left_out` holds, by position, the labels that X had only in rows that
+    did not pass the threshold. They count as seen.
     """
 
     n_columns: int
@@ -83,6 +91,8 @@ class Schema:
     block: int | None = None
     target: str | None = None
     longitudes: tuple[int, Array] | None = None
+    averages_unknown: bool = False
+    left_out: dict[int, Array] = field(default_factory=dict)
 
     def name(self, position: int) -> str:
         """Return a column's name for messages: its label as text, or else "x0", "x1" and so on."""
@@ -109,6 +119,9 @@ class Table:
         self.index: pd.Index | None = None
         #: As in `Schema`. `numbers` passes that column through `wrap_longitudes`.
         self.longitudes: tuple[int, Array] | None = None
+        #: As in `Schema`.
+        self.averages_unknown = False
+        self.left_out: dict[int, Array] = {}
         self._rows: Array | None = None
         self._schema: Schema | None = None
         if X is None:
@@ -139,7 +152,8 @@ class Table:
         They are matched by label if both tables have labels, and otherwise by position. `owner`
         names the estimator in error messages.
         """
-        self.longitudes = schema.longitudes
+        self.longitudes, self.left_out = schema.longitudes, schema.left_out
+        self.averages_unknown = schema.averages_unknown
         if self.labels is not None and schema.labels is not None:
             self._schema = schema
         elif self.n_columns not in (0, schema.n_columns) and schema.n_columns:
@@ -234,32 +248,47 @@ class Table:
                 f"{self.name(position)!r} holds {show(values[np.abs(values).argmax()])}."
             )
 
-    def _labels(self, position: int) -> Column:
-        """Return a column of labels, none of which may be missing."""
+    def _labels(self, position: int, may_be_missing: bool, advice: str = "") -> Column:
+        """Return a column of labels. Unless they `may_be_missing`, a missing one is an error."""
         values = self.values(position)
-        missing = np.flatnonzero(pd.isna(values))
-        if len(missing):
+        if not may_be_missing and len(missing := np.flatnonzero(pd.isna(values))):
             row = missing[0] if self._rows is None else self._rows[missing[0]]
             raise ValueError(
                 f"Column {self.name(position)!r} of X must have a label in every row; got "
-                f"{len(missing)} missing (NaN), the first in row {row}."
+                f"{len(missing)} missing (NaN), the first in row {row}.{advice}"
             )
         return values
 
-    def factorize(self, position: int) -> tuple[Array, Array]:
-        """Return each row's integer code, and the column's distinct labels, sorted if possible."""
-        values = self._labels(position)
+    def factorize(self, position: int, is_covariate: bool = False) -> tuple[Array, Array]:
+        """Return each row's integer code, and the column's distinct labels, sorted if possible.
+
+        A covariate may have missing labels if the table `averages_unknown`. They then come last, as
+        one label that is NaN.
+        """
+        values = self._labels(
+            position, is_covariate and self.averages_unknown, _NAME_THE_MISSING * is_covariate
+        )
         try:
             codes, levels = pd.factorize(values, sort=True)
         except TypeError:
             codes, levels = pd.factorize(values)
         plain = np.asarray(levels)
-        return codes, plain if plain.dtype.kind in "iufbO" else np.asarray(_index(levels), object)
+        plain = plain if plain.dtype.kind in "iufbO" else np.asarray(_index(levels), object)
+        if codes.min() >= 0:
+            return codes, plain
+        return np.where(codes < 0, len(plain), codes), np.append(plain.astype(object), np.nan)
 
-    def codes(self, position: int, levels: Array) -> Array:
-        """Return the index of each row's label in `levels`, or -1 if it is not there."""
-        codes, present = pd.factorize(self._labels(position))
-        return _index(levels).get_indexer(_index(present))[codes]
+    def codes(self, position: int, levels: Array, is_covariate: bool = False) -> Array:
+        """Return the index of each row's label in `levels`, or -1 if it is not there.
+
+        A missing label is allowed, and matched, as in `factorize`.
+        """
+        values = self._labels(
+            position, is_covariate and self.averages_unknown, _NAME_THE_MISSING * is_covariate
+        )
+        codes, present = pd.factorize(values)
+        of_missing = len(levels) - 1 if pd.isna(levels[-1:]).any() else -1
+        return np.append(_index(levels).get_indexer(_index(present)), of_missing)[codes]
 
 
 def _index(labels: Column) -> pd.Index:

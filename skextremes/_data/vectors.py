@@ -53,11 +53,14 @@ def column_of(frame: Frame, position: int) -> Column:
     """Return a column of a Narwhals frame as an array.
 
     A column with categories or a time zone, which NumPy lacks, is returned as a pandas Series.
+    Categories that have a declared order keep it.
     """
     series = frame.get_column(frame.columns[position])
     values, dtype = series.to_numpy(), series.dtype
     if isinstance(dtype, nw.Categorical | nw.Enum):
-        return pd.Series(series.to_list() if series.null_count() else values, dtype="category")
+        declared = series.cat.get_categories() if nw.is_ordered_categorical(series) else None
+        kind = "category" if declared is None else pd.CategoricalDtype(declared.to_list(), True)
+        return pd.Series(series.to_list() if series.null_count() else values, dtype=kind)
     if isinstance(dtype, nw.Datetime) and dtype.time_zone:
         return pd.Series(values).dt.tz_localize("UTC").dt.tz_convert(dtype.time_zone)
     return values

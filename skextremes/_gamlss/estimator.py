@@ -19,6 +19,7 @@ from .._families.own import Family
 from .._families.registry import choose_family, needs_positive
 from .._linear.base import covariates_by_parameter
 from .._model.model import one_site_model, with_hidden_ends
+from .._model.ridge import check_alpha, with_ridge
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
@@ -95,6 +96,23 @@ class GAMLSSSpline(MarginalEstimator[ModelFit]):
         in T years, and the integrated level corrects that. The choice affects `predict`,
         `predict_distribution`, `log_density`, `score` and `sample`, but not ``params_``, `summary`
         or `return_level`. See :doc:`/design-values`.
+    alpha : float or "auto", default=0.0
+        The strength of a ridge penalty, which steadies a fit with many covariates, even more than
+        there are rows. It subtracts ``alpha / 2`` times the sum of the squared slopes from the
+        log-likelihood, with the covariates and ``y`` standardised. Labels are shrunk toward each
+        other, and rare ones the most. Intercepts, random terms and the curvature of smooth terms
+        are left alone. ``"auto"`` estimates a strength for each parameter, by marginal likelihood,
+        and keeps it in ``smoothing_``. 0 applies no penalty. See :doc:`/tail-risk`.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-8
@@ -147,8 +165,8 @@ class GAMLSSSpline(MarginalEstimator[ModelFit]):
     smoothing_ : dict of str to ndarray
         The strength of the penalty on each smooth or random term, under the keys of ``edf_``, with
         one value for each column of a surface or each curve that is smoothed apart. For a random
-        term it is the reciprocal of the variance of the effects, for standardised ``y``. It is
-        empty if the model has no such terms.
+        term it is the reciprocal of the variance of the effects, for standardised ``y``. With
+        ``alpha="auto"``, each parameter's ridge is under a key such as ``"scale:alpha"``.
     converged_ : bool
         Whether the estimate is an interior maximum of the likelihood. If it is not, standard errors
         and intervals are NaN, and ``doubts_`` gives the cause.
@@ -159,6 +177,9 @@ class GAMLSSSpline(MarginalEstimator[ModelFit]):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -224,6 +245,9 @@ class GAMLSSSpline(MarginalEstimator[ModelFit]):
         smoothing: str | float = "reml",
         minima: bool = False,
         predictive: str = "plug-in",
+        alpha: float | str = 0.0,
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -238,6 +262,9 @@ class GAMLSSSpline(MarginalEstimator[ModelFit]):
         self.smoothing = smoothing
         self.minima = minima
         self.predictive = predictive
+        self.alpha = alpha
+        self.handle_unknown = handle_unknown
+        self.return_period = return_period
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
@@ -281,15 +308,17 @@ class GAMLSSSpline(MarginalEstimator[ModelFit]):
         family = choose_family("family", self.family)
         self._check_arguments()
         support = (0.0 if family.positive else -np.inf, np.inf)
-        table, schema, data = read_single_target(*training.arguments, None, self.block, support)
+        table, schema, data = read_single_target(
+            *training.arguments, None, self.block, support, self.handle_unknown
+        )
         check_enough(data, len(family.parameters))
         warn_if_ranked(table)
         model = one_site_model(family, [], data, self.max_iter, self.tol, self.minima)
-        reader = TermReader(table, schema, data)
+        reader = TermReader(table, schema, data, check_alpha(self.alpha))
         own = covariates_by_parameter(family, training.settings, reader)
         terms = list(read_terms(reader, own, bare_is_smooth=True).values())
         model = with_hidden_ends(replace(model, terms=terms), data)
-        return Problem(training, schema, model, reader.data)
+        return Problem(training, schema, with_ridge(model, self.alpha), reader.data)
 
     def _maximize(self, problem: Problem) -> Solved[ModelFit]:
         multiplier = None if isinstance(self.smoothing, str) else float(self.smoothing)

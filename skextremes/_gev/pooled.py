@@ -91,6 +91,16 @@ class PooledShapeGEV(SiteEstimator):
         in T years, and the integrated level corrects that. The choice affects `predict`,
         `predict_distribution`, `log_density`, `score` and `sample`, but not ``params_``, `summary`
         or `return_level`. See :doc:`/design-values`.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-8
@@ -150,6 +160,9 @@ class PooledShapeGEV(SiteEstimator):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -208,6 +221,8 @@ class PooledShapeGEV(SiteEstimator):
         bias_correction: bool = False,
         minima: bool = False,
         predictive: str = "plug-in",
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -224,6 +239,8 @@ class PooledShapeGEV(SiteEstimator):
         self.bias_correction = bias_correction
         self.minima = minima
         self.predictive = predictive
+        self.handle_unknown = handle_unknown
+        self.return_period = return_period
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs

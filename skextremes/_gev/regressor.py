@@ -50,11 +50,13 @@ class GEVRegressor(LinearEstimator):
     fixed_shape : float, default=None
         A value above -1 at which to hold the shape; 0 gives the Gumbel distribution. ``shape`` must
         then be None. None estimates the shape.
-    alpha : float, default=0.0
-        The strength of a ridge penalty, which subtracts ``alpha / 2`` times the sum of the squared
-        slopes from the log-likelihood. The slopes are those of standardised covariates and ``y``;
-        intercepts, smooth terms and random terms are left alone. It steadies a fit with many
-        covariates. 0 applies no penalty.
+    alpha : float or "auto", default=0.0
+        The strength of a ridge penalty, which steadies a fit with many covariates, even more than
+        there are rows. It subtracts ``alpha / 2`` times the sum of the squared slopes from the
+        log-likelihood, with the covariates and ``y`` standardised. Labels are shrunk toward each
+        other, and rare ones the most. Intercepts, random terms and the curvature of smooth terms
+        are left alone. ``"auto"`` estimates a strength for each parameter, by marginal likelihood,
+        and keeps it in ``smoothing_``. 0 applies no penalty. See :doc:`/tail-risk`.
     method : {"mle", "lmoments"}, default="mle"
         Whether to fit by maximum likelihood or by matching L-moments. L-moments are steadier in a
         short record, but take neither covariates nor censored values, and their covariance and
@@ -69,6 +71,16 @@ class GEVRegressor(LinearEstimator):
         in T years, and the integrated level corrects that. The choice affects `predict`,
         `predict_distribution`, `log_density`, `score` and `sample`, but not ``params_``, `summary`
         or `return_level`. See :doc:`/design-values`.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-8
@@ -119,8 +131,8 @@ class GEVRegressor(LinearEstimator):
     smoothing_ : dict of str to ndarray
         The strength of the penalty on each smooth or random term, under the keys of ``edf_``, with
         one value for each column of a surface or each curve that is smoothed apart. For a random
-        term it is the reciprocal of the variance of the effects, for standardised ``y``. It is
-        empty if the model has no such terms.
+        term it is the reciprocal of the variance of the effects, for standardised ``y``. With
+        ``alpha="auto"``, each parameter's ridge is under a key such as ``"scale:alpha"``.
     converged_ : bool
         Whether the estimate is an interior maximum of the likelihood. If it is not, standard errors
         and intervals are NaN, and ``doubts_`` gives the cause. It is always True for an L-moment
@@ -131,6 +143,9 @@ class GEVRegressor(LinearEstimator):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -203,10 +218,12 @@ class GEVRegressor(LinearEstimator):
         block: Hashable | None = None,
         scale_link: str = "log",
         fixed_shape: float | None = None,
-        alpha: float = 0.0,
+        alpha: float | str = 0.0,
         method: str = "mle",
         minima: bool = False,
         predictive: str = "plug-in",
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -223,6 +240,8 @@ class GEVRegressor(LinearEstimator):
         self.method = method
         self.minima = minima
         self.predictive = predictive
+        self.handle_unknown = handle_unknown
+        self.return_period = return_period
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs

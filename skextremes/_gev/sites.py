@@ -64,7 +64,9 @@ class SiteEstimator(MarginalEstimator[ModelFit]):
 
     def _read(self, training: Training) -> Problem:
         prior, family = check_prior(self.penalty, self.penalty_params), GEV()
-        table, schema, data = read_single_target(*training.arguments, self.site, self.block)
+        table, schema, data = read_single_target(
+            *training.arguments, self.site, self.block, handle_unknown=self.handle_unknown
+        )
         check_enough(data, len(family.parameters))
         warn_if_ranked(table)
         reader, terms = TermReader(table, schema, data), []

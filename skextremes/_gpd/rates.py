@@ -146,11 +146,11 @@ def _log_variance(data: Observations, group: Array, count: Array, years: Array) 
 
 
 def with_unseen_levels(rates: Rates, random: list[int]) -> Rates:
-    """Return the rates with an entry for the levels of random terms that the fit did not see.
+    """Return the rates with an entry for the labels that the fit did not see.
 
-    `random` holds the positions of those terms' columns. The log rate of a new level is taken as
-    one more draw from the log rates of the k levels seen: it has their mean, and 1 + 1 / k times
-    their variance.
+    `random` holds the positions of the columns that may hold one. The log rate of a new level is
+    taken as one more draw from the log rates of the k levels seen: it has their mean, and 1 + 1 / k
+    times their variance.
     """
     if not random:
         return rates

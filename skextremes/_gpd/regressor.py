@@ -1,6 +1,7 @@
 """Generalised Pareto regression."""
 
 from collections.abc import Hashable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from .._data.limits import has_limits
 from .._data.roles import check_enough, read_single_target
 from .._families.gpd import GPD
 from .._model.model import Model
+from .._model.ridge import check_alpha, with_ridge
 from .._model.scheme import Threshold
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
@@ -104,6 +106,23 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
         in T years, and the integrated level corrects that. The choice affects `predict`,
         `predict_distribution`, `log_density`, `score` and `sample`, but not ``params_``, `summary`
         or `return_level`. See :doc:`/design-values`.
+    alpha : float or "auto", default=0.0
+        The strength of a ridge penalty, which steadies a fit with many covariates, even more than
+        there are rows. It subtracts ``alpha / 2`` times the sum of the squared slopes from the
+        log-likelihood, with the covariates and ``y`` standardised. Labels are shrunk toward each
+        other, and rare ones the most. Intercepts, random terms and the curvature of smooth terms
+        are left alone. ``"auto"`` estimates a strength for each parameter, by marginal likelihood,
+        and keeps it in ``smoothing_``. 0 applies no penalty. See :doc:`/tail-risk`.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-8
@@ -155,8 +174,8 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
     smoothing_ : dict of str to ndarray
         The strength of the penalty on each smooth or random term, under the keys of ``edf_``, with
         one value for each column of a surface or each curve that is smoothed apart. For a random
-        term it is the reciprocal of the variance of the effects, for standardised ``y``. It is
-        empty if the model has no such terms.
+        term it is the reciprocal of the variance of the effects, for standardised ``y``. With
+        ``alpha="auto"``, each parameter's ridge is under a key such as ``"scale:alpha"``.
     converged_ : bool
         Whether the estimate is an interior maximum of the likelihood. If it is not, standard errors
         and intervals are NaN, and ``doubts_`` gives the cause.
@@ -166,6 +185,9 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -227,6 +249,9 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
         n_years: float | Mapping[Any, float] | None = None,
         minima: bool = False,
         predictive: str = "plug-in",
+        alpha: float | str = 0.0,
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -239,6 +264,9 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
         self.n_years = n_years
         self.minima = minima
         self.predictive = predictive
+        self.alpha = alpha
+        self.handle_unknown = handle_unknown
+        self.return_period = return_period
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
@@ -291,17 +319,25 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
             threshold = threshold_on_an_edge(y, threshold)
         weight = exceedance_weights(y, sample_weight, threshold, "the fit")
         support = (-np.inf, threshold.level) if self.minima else (threshold.level, np.inf)
-        table, schema, data = read_single_target(X, y, weight, None, self.block, support)
+        table, schema, data = read_single_target(
+            X, y, weight, None, self.block, support, self.handle_unknown
+        )
         check_enough(data, len(GPD.parameters))
-        reader = TermReader(table, schema, data)
+        reader = TermReader(table, schema, data, check_alpha(self.alpha))
         terms = list(read_terms(reader, {"scale": self.scale, "shape": self.shape}).values())
         data = reader.data
         factors = categorical_factors(terms, data) | boolean_factors(table, terms)
         rates, grouping, of_counts = count_peaks(table, schema, data, factors, n_years)
         if rates is not None:
-            random_columns = [term.columns[0] for own in terms for term in own if term.is_random]
-            rates = with_unseen_levels(rates, random_columns)
-        only_values, of_labels = find_peakless(table, data.columns, training)
+            open_ended = (
+                term.columns[0]
+                for own in terms
+                for term in own
+                if term.is_random or (term.is_categorical and schema.averages_unknown)
+            )
+            rates = with_unseen_levels(rates, list(open_ended))
+        left_out, only_values, of_labels = find_peakless(reader, training, rates is not None)
+        schema = replace(schema, left_out=left_out)
         scheme = Peaks(
             censored=data.limits is not None,
             threshold=threshold,
@@ -313,7 +349,7 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
         mean_excess = np.average(data.y - threshold.level, weights=data.weight)
         center, unit = np.array([threshold.level]), np.array([mean_excess])
         model = Model(GPD(), terms, center, unit, self.max_iter, self.tol, scheme)
-        sizes = Problem(training, schema, model, data)
+        sizes = Problem(training, schema, with_ridge(model, self.alpha), data)
         return _PeaksProblem(sizes, grouping, of_labels + of_counts)
 
     def _maximize(self, problem: _PeaksProblem) -> Solved[ModelFit]:

@@ -31,7 +31,8 @@ from .._review.records import Records, records_by_site
 from .._review.stations import review_stations
 from .._review.ties import Ties, allow_for_rounding, count_ties
 from .._review.trend import LEAST_DRIFT_OF_A_RATE, TrendScores, find_trends, first_and_last
-from .._terms.term import Columns, Term
+from .._terms.reader import TermReader
+from .._terms.term import Term, label_key
 from .._typing import Array
 from .rates import Grouping
 
@@ -88,47 +89,58 @@ class Peakless(NamedTuple):
 
     Attributes
     ----------
+    labels : dict of int to ndarray
+        The labels without a peak, by the position of their column.
     only_values : dict of int to ndarray
-        For each covariate that varies in X but not among the peaks, its position and the one value
-        that the peaks have.
+        For each covariate whose other values can have no level, its position and the one value that
+        the peaks have.
     doubts : list of Doubt
-        A doubt for each covariate that has values without a peak.
+        A doubt for each covariate whose values without a peak leave a gap in the model.
     """
 
+    labels: dict[int, Array]
     only_values: dict[int, Array]
     doubts: list[Doubt]
 
 
-def find_peakless(peaks: Table, columns: Columns, training: Training) -> Peakless:
+def find_peakless(reader: TermReader, training: Training, has_rates: bool) -> Peakless:
     """Find the labels and values of covariates whose rows all fall short of the threshold.
 
-    A GPD is fitted to the peaks alone, and so never sees those rows. If a covariate is then the
-    same in every peak its term is dropped, and they would be given the levels of the other rows.
+    A GPD is fitted to the peaks alone, which `reader` holds, and so never sees those rows. Nothing
+    shows how large their peaks would be. A label or an indicator then takes the average of the
+    others, and so does a number under a ridge; any other number has no level. If periods count
+    years, as `has_rates` says, such rows have a rate of zero, and none has a level.
 
-    `peaks` holds the rows of X that pass the threshold, and `columns` the covariates that were read
-    from them, even for terms that were dropped. The labels of a random term, which have a negative
-    key there, are skipped: they do not each need a peak.
+    The labels of a random term are skipped: they do not each need a peak.
     """
-    peakless = Peakless({}, [])
+    peakless, peaks, columns = Peakless({}, {}, []), reader.table, reader.data.columns
     positions = [j for j in columns if j >= 0]
+    positions += [j for j in range(peaks.n_columns) if label_key(j) in columns]
     if not positions or (whole := Table(training.X)).n_rows == peaks.n_rows:
         return peakless
     if (weight := read_weights(training.sample_weight, whole.n_rows)) is not None:
         whole.restrict(np.flatnonzero(weight))
-    for j in positions:
-        is_constant = np.ptp(columns[j]) == 0
-        if not (is_constant or peaks.kind(j) in ("text", "category")):
+    for j in dict.fromkeys(j for j in positions if j in columns or j not in reader.reserved):
+        is_label = j not in columns or peaks.kind(j) in ("text", "category")
+        is_constant = j in columns and np.ptp(columns[j]) == 0
+        if not (is_constant or is_label):
             continue
-        values, with_peaks = pd.Index(pd.unique(whole.values(j))).dropna(), peaks.factorize(j)[1]
+        values = pd.Index(pd.unique(whole.values(j))).dropna()
+        with_peaks = peaks.factorize(j, is_covariate=True)[1]
         if not len(without := values[~values.isin(with_peaks)]):
             continue
-        if is_constant:
+        peakless.labels[j] = np.asarray(without, dtype=object)
+        is_averaged = not has_rates and (is_label or reader.has_ridge or len(values) == 2)
+        if is_constant and not is_averaged:
             peakless.only_values[j] = with_peaks
+        if is_averaged and reader.has_ridge:
+            continue
         cause = (
             f"the data do not determine the effect of {peaks.name(j)!r} where it is "
-            f"{listing(without)}, since no such row passes the threshold. Those rows have no level"
+            f"{listing(without)}, since no such row passes the threshold. Those rows "
+            + ("take the average of the others" if is_averaged else "have no level")
         )
-        remedy = "If they need one, fit them apart, over a threshold that they do pass."
+        remedy = "For a level of their own, fit them apart, over a threshold that they do pass."
         peakless.doubts.append(Doubt(DoubtKind.UNFITTED, cause, remedy))
     return peakless
 
@@ -296,7 +308,11 @@ def _review_apart(
     own = [term for term in of_scale if term.columns[0] == grouping.position]
     is_random = any(term.is_random for term in own)
     changes = [] if is_random else own_parameters(fit, training, grouping.position)
-    has_own_scale = is_random or sum(term.size for term in own) == len(grouping.labels) - 1
+    has_own_scale = (
+        is_random
+        or any(term.is_categorical for term in own)
+        or (len(own) == len(grouping.labels) - 1)
+    )
     if not (doubts or has_own_scale) and fit.converged:
         # Sites that n_years names are stations; other groups may be anything.
         is_of_sites = rates is not None and rates.by_site is not None

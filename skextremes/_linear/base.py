@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable, Mapping
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -26,8 +25,8 @@ from .._data.roles import (
 )
 from .._families.base import FullFamily
 from .._families.registry import choose_family, make_family, needs_positive
-from .._model.layout import Layout
-from .._model.model import Model, one_site_model, with_hidden_ends, with_scaling
+from .._model.model import one_site_model, with_hidden_ends, with_scaling
+from .._model.ridge import check_alpha, with_ridge
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
@@ -50,7 +49,7 @@ class LinearEstimator(MarginalEstimator[ModelFit]):
     block: Hashable | None
     scale_link: str
     fixed_shape: float | None
-    alpha: float
+    alpha: float | str
     method: str
     minima: bool
 
@@ -116,17 +115,19 @@ class LinearEstimator(MarginalEstimator[ModelFit]):
         if self.method == "lmoments":
             y = exact_values(y, "method='lmoments'", "Use method='mle'.")
         support = (0.0 if family.positive else -np.inf, np.inf)
-        table, schema, data = read_single_target(X, y, sample_weight, None, self.block, support)
+        table, schema, data = read_single_target(
+            X, y, sample_weight, None, self.block, support, self.handle_unknown
+        )
         check_enough(data, len(family.parameters))
         warn_if_ranked(table)
-        reader = TermReader(table, schema, data)
+        reader = TermReader(table, schema, data, has_ridge := check_alpha(self.alpha))
         own = covariates_by_parameter(family, training.settings, reader)
         scaling, *terms = read_terms(reader, {"scaling": self.scaling, **own}).values()
-        scaling, terms = drop_repeated_scaling(scaling, terms, family.units, reader.data)
+        scaling, terms = drop_repeated_scaling(scaling, terms, family.units, reader.data, has_ridge)
         check_flag("minima", self.minima)
         model = one_site_model(family, terms, data, self.max_iter, self.tol, self.minima)
         model = with_hidden_ends(with_scaling(model, scaling, data.y), data)
-        return Problem(training, schema, _with_ridge(model, self.alpha), reader.data)
+        return Problem(training, schema, with_ridge(model, self.alpha), reader.data)
 
     def _maximize(self, problem: Problem) -> Solved[ModelFit]:
         if self.method == "lmoments":
@@ -153,7 +154,6 @@ class LinearEstimator(MarginalEstimator[ModelFit]):
         plain = choose_family("family", name := self._chosen_family())
         check_choice("scale_link", self.scale_link, ("log", "identity"))
         check_choice("method", self.method, ("mle", "lmoments"))
-        check_number("alpha", self.alpha, 0, ends="[)")
         has_shape_terms = covariate_items(self.shape, "shape") != []
         if "shape" not in plain.parameters and (has_shape_terms or self.fixed_shape is not None):
             raise ValueError(
@@ -205,14 +205,3 @@ def covariates_by_parameter(
                 f"{unused!r}."
             )
     return own
-
-
-def _with_ridge(model: Model, alpha: float) -> Model:
-    """Return the model with the penalty alpha / 2 * slope^2 on each unpenalised term's slopes."""
-    if not (alpha and any(model.terms)):
-        return model
-    layout = Layout(model)
-    ridge = np.zeros(layout.size)
-    for placed in layout.placed_terms():
-        ridge[placed.span] = 0.0 if placed.term.is_shrunk else alpha
-    return replace(model, quadratic=np.diag(ridge))

@@ -104,7 +104,9 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
         settings = self._settings(in_trial=training.trial is not None)
         X, y, weight = training.arguments
         y = exact_values(y, "A max-stable model", "GEVRegressor and PooledShapeGEV can.")
-        table, schema, data = read_single_target(X, y, weight, self.site, self.block)
+        table, schema, data = read_single_target(
+            X, y, weight, self.site, self.block, handle_unknown=self.handle_unknown
+        )
         check_enough(data, len(settings.family.parameters))
         read = read_margins_alone if self.block is None else read_places
         return read(settings, table, schema, data, training)

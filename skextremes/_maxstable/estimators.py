@@ -94,6 +94,16 @@ class MaxStableSmith(MaxStableEstimator):
         Whether ``y`` holds minima rather than maxima. If True, ``-y`` follows the GEV distribution,
         the location is still reported with the sign of ``y``, and a return level is the value that
         is undercut once per return period. It must be False with ``margins="frechet"``.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-6
@@ -163,6 +173,9 @@ class MaxStableSmith(MaxStableEstimator):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -219,6 +232,8 @@ class MaxStableSmith(MaxStableEstimator):
         margins: str = "joint",
         max_distance: float | None = None,
         minima: bool = False,
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -228,6 +243,7 @@ class MaxStableSmith(MaxStableEstimator):
         self.location, self.scale, self.shape = location, scale, shape
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
+        self.handle_unknown, self.return_period = handle_unknown, return_period
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
         self.minima, self.progress, self.random_state = minima, progress, random_state
         self.isotropic = isotropic
@@ -328,6 +344,16 @@ class GeometricGaussian(MaxStableEstimator):
         Whether ``y`` holds minima rather than maxima. If True, ``-y`` follows the GEV distribution,
         the location is still reported with the sign of ``y``, and a return level is the value that
         is undercut once per return period. It must be False with ``margins="frechet"``.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-6
@@ -397,6 +423,9 @@ class GeometricGaussian(MaxStableEstimator):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -457,6 +486,8 @@ class GeometricGaussian(MaxStableEstimator):
         margins: str = "joint",
         max_distance: float | None = None,
         minima: bool = False,
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -466,6 +497,7 @@ class GeometricGaussian(MaxStableEstimator):
         self.location, self.scale, self.shape = location, scale, shape
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
+        self.handle_unknown, self.return_period = handle_unknown, return_period
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
         self.minima, self.progress, self.random_state = minima, progress, random_state
         self.isotropic = isotropic
@@ -552,6 +584,16 @@ class BrownResnick(MaxStableEstimator):
         Whether ``y`` holds minima rather than maxima. If True, ``-y`` follows the GEV distribution,
         the location is still reported with the sign of ``y``, and a return level is the value that
         is undercut once per return period. It must be False with ``margins="frechet"``.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-6
@@ -621,6 +663,9 @@ class BrownResnick(MaxStableEstimator):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -684,6 +729,8 @@ class BrownResnick(MaxStableEstimator):
         margins: str = "joint",
         max_distance: float | None = None,
         minima: bool = False,
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -693,6 +740,7 @@ class BrownResnick(MaxStableEstimator):
         self.location, self.scale, self.shape = location, scale, shape
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
+        self.handle_unknown, self.return_period = handle_unknown, return_period
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
         self.minima, self.progress, self.random_state = minima, progress, random_state
         self.isotropic = isotropic
@@ -790,6 +838,16 @@ class Schlather(MaxStableEstimator):
         Whether ``y`` holds minima rather than maxima. If True, ``-y`` follows the GEV distribution,
         the location is still reported with the sign of ``y``, and a return level is the value that
         is undercut once per return period. It must be False with ``margins="frechet"``.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-6
@@ -859,6 +917,9 @@ class Schlather(MaxStableEstimator):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -915,6 +976,8 @@ class Schlather(MaxStableEstimator):
         margins: str = "joint",
         max_distance: float | None = None,
         minima: bool = False,
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-6,
         n_jobs: int | None = None,
@@ -924,6 +987,7 @@ class Schlather(MaxStableEstimator):
         self.location, self.scale, self.shape = location, scale, shape
         self.coords, self.site, self.block, self.metric = coords, site, block, metric
         self.scale_link, self.margins, self.max_distance = scale_link, margins, max_distance
+        self.handle_unknown, self.return_period = handle_unknown, return_period
         self.max_iter, self.tol, self.n_jobs = max_iter, tol, n_jobs
         self.minima, self.progress, self.random_state = minima, progress, random_state
         self.isotropic = isotropic

@@ -13,7 +13,7 @@ from .._families.priors import PRIORS, ColesDixon, MartinsStedinger
 from .._loss.contribution import Contribution, ExactValue
 from .._loss.scaled import SCALING, OfPredictors, Scaled, apply_scaling, through_scaling
 from .._optimize.maximand import Penalty
-from .._terms.term import Columns, Term, design_matrix, width
+from .._terms.term import Columns, Term, design_matrix, to_raw_columns, width
 from .._typing import Array
 from .model import Model
 
@@ -251,10 +251,7 @@ class Layout:
                 matrix[:, span.start, span.start] = factor
                 logged[span.start] = link == "log"
                 continue
-            spread = np.concatenate([[1.0], *(term.spread for term in terms)])
-            block = np.diag(1 / spread)
-            block[0, 1:] = -np.concatenate([term.center for term in terms]) / spread[1:]
-            matrix[:, span, span] = np.multiply.outer(factor, block)
+            matrix[:, span, span] = np.multiply.outer(factor, to_raw_columns(terms))
         return shift, matrix, logged
 
 

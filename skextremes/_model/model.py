@@ -42,6 +42,8 @@ class Model:
         predictor has no intercept, and `center` is then zero.
     tilt : (size,) or None
         t in the term t' coef, by which `cox_reid` corrects the bias of the shared coefficients.
+    fits_ridge : bool
+        Whether the straight terms have a ridge whose strength is estimated for each predictor.
     """
 
     family: FullFamily
@@ -57,10 +59,16 @@ class Model:
     prior: tuple[str, float, float] | None = None
     scaled: bool = False
     tilt: Array | None = None
+    fits_ridge: bool = False
 
     @property
     def all_terms(self) -> list[Term]:
         return [term for terms in self.terms for term in terms]
+
+    @property
+    def has_multipliers(self) -> bool:
+        """Whether some penalty has a strength that a fit must choose, as a spline's does."""
+        return self.fits_ridge or any(term.is_shrunk for term in self.all_terms)
 
     @property
     def random_columns(self) -> list[int]:

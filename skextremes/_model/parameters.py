@@ -6,6 +6,7 @@ import numpy as np
 
 from .._families.base import LOG_SLOPES
 from .._loss.scaled import MULTIPLIED
+from .._terms.term import to_raw_columns
 from .._typing import Array
 from .layout import Layout
 from .quantities import Expansion, Quantities, linear_quantities
@@ -105,11 +106,10 @@ class ScaledParameters(Parameters):
 
     def __init__(self, layout: Layout, coef: Array) -> None:
         shift, matrix, logged = layout.to_params()
-        terms, scaling = layout.model.terms[-1], layout.scaling
-        spread = np.concatenate([term.spread for term in terms])
-        matrix[0, scaling, scaling] = np.diag(1 / spread)
+        to_raw, scaling = to_raw_columns(layout.model.terms[-1]), layout.scaling
+        matrix[0, scaling, scaling] = to_raw[1:, 1:]
         self.origin = np.zeros(layout.size)
-        self.origin[scaling] = -np.concatenate([term.center for term in terms]) / spread
+        self.origin[scaling] = to_raw[0, 1:]
         self.is_at_mean = bool(abs(coef @ self.origin) > _LARGEST_EXPONENT)
         if self.is_at_mean:
             self.origin[:] = 0.0

@@ -34,9 +34,10 @@ class Rates:
     by_site : dict or None
         The rate of each site, if `n_years` was given for each.
     random : tuple of int
-        The positions in X of the columns of random terms.
+        The positions in X of the columns that may hold new labels: those of random terms, and with
+        handle_unknown="average" those of categorical terms.
     unseen : array or None
-        The keys, from `key_of_others`, of further groups for rows with an unseen label in a random
+        The keys, from `key_of_others`, of further groups for rows with an unseen label in such a
         column. Such a row is grouped by its other columns.
     """
 
@@ -109,6 +110,9 @@ def read_groups(rates: Rates, table: Table) -> Array:
         return group
     pooled = _place_among(rates.unseen, key_of_others(rates, codes))
     is_new = np.any([codes[rates.columns.index(j)] < 0 for j in rates.random], axis=0)
+    # A label that was seen, but had no peak, is not new: its rate is zero.
+    for j in set(table.left_out) & set(rates.random):
+        is_new &= read_codes(table, j, table.left_out[j]) < 0
     return np.where(is_new & (pooled >= 0), len(rates.keys) + pooled, group)
 
 
@@ -121,7 +125,7 @@ def _place_among(keys: Array, key: Array) -> Array:
 def read_codes(table: Table, position: int, labels: Array) -> Array:
     """Return each row's code into `labels`, or -1 for another value, in one column of X."""
     if labels.dtype != bool:
-        return table.codes(position, labels)
+        return table.codes(position, labels, is_covariate=True)
     # True and False may come back as 1 and 0.
     matches = table.numbers(position)[:, None] == labels
     return np.where(matches.any(axis=1), matches.argmax(axis=1), -1)

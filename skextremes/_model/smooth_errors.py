@@ -86,14 +86,14 @@ def allow_for_smoothing(
     V, S, layout = estimate.naive, objective.model.quadratic, objective.layout
     assert S is not None
     share, U = _share(objective, smoothing), np.zeros(S.shape)
-    if smoothing.automatic and not np.isnan(V).all():
+    if (smoothing.automatic or objective.model.fits_ridge) and not np.isnan(V).all():
         _, penalties = gather_penalties(layout, EffectIndex.as_an_arrow(layout))
         _, (gradient,), (observed,) = objective.evaluate(estimate.coef)
         information = Arrow.dense(made_positive(observed))
         response = information @ estimate.coef[0] + gradient
         quadratic = QuadraticLikelihood(information, response, penalties, share)
         rho = np.log(np.concatenate(list(smoothing.multipliers.values())))
-        U = wigglier_truth(quadratic, rho, penalties.free(automatic=True)).corner
+        U = wigglier_truth(quadratic, rho, penalties.free(smoothing.automatic)).corner
     added = V @ S @ V + U
     return replace(
         estimate,

@@ -18,6 +18,9 @@ from .objective import RowObjective
 from .random_effects import EffectIndex, random_slots, with_terms
 from .search import search, starts
 
+#: The `Roughness.group` of a ridge whose strength is estimated.
+_RIDGE = "ridge"
+
 
 @saved_as("smoothing")
 @dataclass(frozen=True, eq=False)
@@ -167,7 +170,7 @@ def gather_penalties(layout: Layout, index: EffectIndex) -> tuple[list[str], Shr
     diagonals: dict[tuple[str, object], Array] = {}
     targets: dict[tuple[str, object], float] = {}
     random, slots = set(), {slot.place: slot for slot in random_slots(layout)}
-    for effect, _, term, span in layout.placed_terms():
+    for effect, predictor, term, span in layout.placed_terms():
         if term.is_random:
             diagonals[effect, 0], targets[effect, 0] = np.zeros(index.size), np.nan
             diagonals[effect, 0][index.of_levels(slots[span.start])] = 1.0
@@ -176,11 +179,16 @@ def gather_penalties(layout: Layout, index: EffectIndex) -> tuple[list[str], Shr
             diagonals.setdefault((effect, group), np.zeros(index.size))
             diagonals[effect, group][index.first[span]] = diagonal
             targets[effect, group] = targets.get((effect, group), 0.0) + target
+        if layout.model.fits_ridge and not term.is_shrunk:
+            key = f"{layout.contribution.names[predictor]}:alpha", _RIDGE
+            diagonals.setdefault(key, np.zeros(index.size))[index.first[span]] = 1.0
+            targets[key] = np.nan
     effects = [effect for effect, _ in diagonals]
     matrix, quadratic = np.reshape([*diagonals.values()], (-1, index.size)), layout.model.quadratic
     ridge = 0.0 if quadratic is None else index.spread_out(np.diag(quadratic)) * ~matrix.any(0)
     is_random = np.array([effect in random for effect in effects], dtype=bool)
-    return effects, ShrunkTerms(matrix, np.array([*targets.values()]), is_random, ridge)
+    of_slopes = np.array([group == _RIDGE for _, group in diagonals], dtype=bool)
+    return effects, ShrunkTerms(matrix, np.array([*targets.values()]), is_random, of_slopes, ridge)
 
 
 def _of_location(layout: Layout, index: EffectIndex) -> Array:
@@ -210,17 +218,19 @@ def freedom_by_effect(layout: Layout, by_coefficient: Array) -> dict[str, float]
 def straight_start(objective: RowObjective, index: EffectIndex) -> Array:
     """Return a whole vector to start from, (1, whole), by fitting the model without its splines.
 
-    In that fit, the `_rough_effects` of a random term act as one covariate. If it has no maximum,
-    its own starting values are returned, with any shape at 0.
+    Straight terms are left out too if their ridge is yet to be chosen. In that fit, the
+    `_rough_effects` of a random term act as one covariate. If it has no maximum, its own starting
+    values are returned, with any shape at 0.
     """
     layout = Layout(with_terms(objective.layout, _rough_effects(objective)))
     kept = np.ones(layout.size, dtype=bool)
     terms: list[list[Term]] = [[] for _ in layout.spans]
     has_effects = {slot.place for slot in random_slots(layout) if slot.term.standard.any()}
     for _, predictor, term, span in layout.placed_terms():
-        kept[span] = span.start in has_effects or not term.is_shrunk
+        kept[span] = span.start in has_effects or not (term.is_shrunk or layout.model.fits_ridge)
         terms[predictor] += [term] if kept[span.start] else []
-    model = replace(layout.model, terms=terms, quadratic=None)
+    ridge = None if (fixed := layout.model.quadratic) is None else fixed[np.ix_(kept, kept)]
+    model = replace(layout.model, terms=terms, quadratic=ridge)
     if model.scaled and not terms[-1]:
         model = replace(model, terms=terms[:-1], scaled=False)
 

@@ -18,6 +18,7 @@ from .._data.roles import check_enough, read_single_target
 from .._families.gev import GEV
 from .._gpd.review import further_thresholds
 from .._model.model import Model
+from .._model.ridge import check_alpha, with_ridge
 from .._model.scheme import Threshold
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
@@ -79,6 +80,23 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         in T years, and the integrated level corrects that. The choice affects `predict`,
         `predict_distribution`, `log_density`, `score` and `sample`, but not ``params_``, `summary`
         or `return_level`. See :doc:`/design-values`.
+    alpha : float or "auto", default=0.0
+        The strength of a ridge penalty, which steadies a fit with many covariates, even more than
+        there are rows. It subtracts ``alpha / 2`` times the sum of the squared slopes from the
+        log-likelihood, with the covariates and ``y`` standardised. Labels are shrunk toward each
+        other, and rare ones the most. Intercepts, random terms and the curvature of smooth terms
+        are left alone. ``"auto"`` estimates a strength for each parameter, by marginal likelihood,
+        and keeps it in ``smoothing_``. 0 applies no penalty. See :doc:`/tail-risk`.
+    handle_unknown : {"error", "average"}, default="error"
+        What a categorical covariate does with a label that is missing, or that `fit` did not see.
+        ``"average"`` gives it the average effect of the labels, weighted by their rows, and its
+        interval is that of this average. With ``"error"`` a prediction refuses it, though a score
+        takes the average for an unseen label, with a warning.
+    return_period : float, default=2
+        The return period of the level that `predict` gives, unless the call names another. It does
+        not change the fit. Set it so that tools which call ``predict(X)``, such as
+        ``cross_val_predict``, ``partial_dependence`` and scikit-learn's scorers, work on that
+        level.
     max_iter : int, default=100
         The largest number of Newton iterations in one search for the maximum.
     tol : float, default=1e-8
@@ -129,8 +147,8 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
     smoothing_ : dict of str to ndarray
         The strength of the penalty on each smooth or random term, under the keys of ``edf_``, with
         one value for each column of a surface or each curve that is smoothed apart. For a random
-        term it is the reciprocal of the variance of the effects, for standardised ``y``. It is
-        empty if the model has no such terms.
+        term it is the reciprocal of the variance of the effects, for standardised ``y``. With
+        ``alpha="auto"``, each parameter's ridge is under a key such as ``"scale:alpha"``.
     converged_ : bool
         Whether the estimate is an interior maximum of the likelihood. If it is not, standard errors
         and intervals are NaN, and ``doubts_`` gives the cause.
@@ -140,6 +158,9 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         A sentence for each reason to distrust the fit, with a remedy. It is empty if no check found
         a fault. `fit` also gives the doubts as one `~skextremes.exceptions.DoubtfulFitWarning`. See
         :doc:`/doubts`.
+    feature_importances_ : ndarray of shape (n_columns,)
+        Each column's share of the effect that the covariates have on the predicted distribution.
+        The shares sum to 1, unless the model uses no column.
     n_features_in_ : int
         The number of columns of the ``X`` given to `fit`, or 0 if that was None.
     feature_names_in_ : ndarray of str of shape (n_columns,)
@@ -207,6 +228,9 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         block: Hashable | None = None,
         minima: bool = False,
         predictive: str = "plug-in",
+        alpha: float | str = 0.0,
+        handle_unknown: str = "error",
+        return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-8,
         n_jobs: int | None = None,
@@ -220,6 +244,9 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         self.block = block
         self.minima = minima
         self.predictive = predictive
+        self.alpha = alpha
+        self.handle_unknown = handle_unknown
+        self.return_period = return_period
         self.max_iter = max_iter
         self.tol = tol
         self.n_jobs = n_jobs
@@ -257,10 +284,12 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         rows_per_year = check_number("rows_per_year", self.rows_per_year, 0)
         X, y, sample_weight = training.arguments
         values = exact_values(y, "A point process", "GPDRegressor can.")
-        table, schema, given = read_single_target(X, values, sample_weight, None, self.block)
+        table, schema, given = read_single_target(
+            X, values, sample_weight, None, self.block, handle_unknown=self.handle_unknown
+        )
         check_enough(given, len(GEV().parameters))
         data, column = apply_threshold(self.threshold, table, given, -1.0 if self.minima else 1.0)
-        reader = TermReader(table, schema, data)
+        reader = TermReader(table, schema, data, check_alpha(self.alpha))
         reader.reserved += [] if column is None else [column]
         specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
         terms = list(read_terms(reader, specs).values())
@@ -274,6 +303,7 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         center = np.array([np.average(levels, weights=weight)])
         unit = np.array([np.average(data.y - levels, weights=weight * data.is_known)])
         model = Model(GEV(), terms, center, unit, self.max_iter, self.tol, scheme)
+        model = with_ridge(model, self.alpha)
         of_rows = review_rows(table, y, data, rows_per_year)
         return SeriesProblem(
             Problem(training, schema, model, reader.data), scheme, given.y, of_rows

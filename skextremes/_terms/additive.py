@@ -8,10 +8,10 @@ import numpy as np
 from .._data.roles import covariate_items
 from .._typing import Covariates
 from .._warnings import warn
-from .linear import AtLevel, CategoricalTerm, LinearTerm
+from .linear import AtLevel, LinearTerm
 from .random import RandomTerm
 from .reader import TermReader
-from .redundant import drop_aliased, drop_redundant
+from .redundant import drop_redundant
 from .size import check_size
 from .specs import Linear, Random, Smooth, Spec, Surface, columns_of
 from .spline import CURVE_LIMIT, FEWEST_KNOTS, knot_budget, make_spline
@@ -37,6 +37,9 @@ def read_terms(
         random = (item for item in own or [] if isinstance(item, Random))
         reader.reserved += [reader.position(item.col, argument) for item in random]
     check_size(reader, specs, bare_is_smooth)
+    # A label needs one value for the family's first parameter, two for the second, and so on.
+    parameters = [argument for argument in specs if argument != "scaling"]
+    reader.fewest_values = {"scaling": 1} | {name: k + 1 for k, name in enumerate(parameters)}
     terms = {}
     for argument, own in items.items():
         if own is None and bare_is_smooth:
@@ -73,14 +76,14 @@ def _additive_terms(
     straight = [term for term in terms if not term.is_shrunk]
     penalized = [term for term in terms if term.is_shrunk]
     penalized.sort(key=lambda term: term.is_random)
-    straight = drop_aliased(straight, reader.data, argument)
+    straight = reader.identified(straight, argument)
     return drop_redundant(straight + penalized, reader.data, argument)
 
 
 def _straight_parts(reader: TermReader, argument: str, item: Hashable) -> list[Term]:
     """Return the unpenalised term of each column that `item` is a function of."""
     parts: list[Term] = [
-        reader.straight_term(reader.position(k, argument)) for k in columns_of(item)
+        reader.straight_term(reader.position(k, argument), argument) for k in columns_of(item)
     ]
     if isinstance(item, Smooth | Surface) and not all(p.is_line for p in parts):
         raise ValueError(f"{item!r} in {argument} needs numbers or times; got categories.")
@@ -130,7 +133,7 @@ def _curves_by_level(
     terms: list[Term] = []
     plain = (other for other in items if not isinstance(other, Smooth | Surface))
     if len(levels) > 1 and all(reader.position(columns_of(i)[0], argument) != by for i in plain):
-        heights = CategoricalTerm.of(name, by, codes, levels, reader.data.weight)
+        heights = reader.categorical_term(by, codes, levels, argument)
         terms.append(replace(heights, label=label, as_labels=True))
     budget = min(budget // len(levels), most_knots)
     for code in range(len(levels)):
@@ -138,7 +141,8 @@ def _curves_by_level(
         own = LinearTerm.of(line.label, position, rows.columns[position], rows.weight)
         spline = make_spline(item, [own], rows, budget, asked=True)
         parts = [own] if spline is None else [spline] if spline.cyclic else [own, spline]
-        terms += [AtLevel.of(label, part, by, levels, code) for part in parts]
+        share = rows.total_weight / reader.data.total_weight
+        terms += [AtLevel.of(label, part, by, levels, code, share) for part in parts]
     return terms
 
 

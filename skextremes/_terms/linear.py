@@ -44,23 +44,39 @@ class LinearTerm(Term):
 @saved_as("categorical term")
 @dataclass(frozen=True, eq=False)
 class CategoricalTerm(Term):
-    """A fixed effect for each label, coded by standardised indicators.
+    """A fixed effect for each label, coded by standardised indicators of all labels but the first.
 
-    A label that the fit did not see has the code -1, and gives NaN.
+    The indicators are centred, so a design column of zeros stands for the average of the effects,
+    weighted by their rows. A label without an effect of its own gets that column.
+
+    A ridge on those indicators would shrink every label toward the first, and rare labels hardly at
+    all. So if the term is `exchangeable`, its K effects b are coded in such a way that
+
+        sum(coef^2) = s^2 sum_k (b_k - mean(b))^2,    with s^2 = sum_k p_k (1 - p_k),       (1)
+
+    where p_k is the share of the rows that have label k. Then no label is special, a rare one is
+    shrunk the most, and the whole column has the variance of one standardised number. For two
+    labels that is the standardised indicator.
 
     Attributes
     ----------
     levels : array
-        The labels that the fit saw.
+        The labels that the fit saw. The code -1 stands for any other.
     indicated : (size,)
         The code of the label that each coefficient indicates.
     as_labels : bool
         Whether `Columns` holds the codes under the column's `label_key`, and not its position.
+    averaged : tuple of int
+        The codes of the labels that the fit saw, but gave no effect of their own.
+    exchangeable : bool
+        Whether the coefficients are those of (1). Every `spread` is then s.
     """
 
     levels: Array
     indicated: Array
     as_labels: bool = False
+    averaged: tuple[int, ...] = ()
+    exchangeable: bool = False
 
     is_categorical = True
 
@@ -74,26 +90,50 @@ class CategoricalTerm(Term):
 
     @classmethod
     def of(
-        cls, name: str, position: int, codes: Array, levels: Array, weight: Array | None
+        cls,
+        name: str,
+        position: int,
+        levels: Array,
+        counts: Array,
+        n_rows: int,
+        exchangeable: bool,
     ) -> Self:
-        """Make the term with an indicator for each label in `levels` but the first."""
-        if len(levels) > MOST_LEVELS or len(levels) * len(codes) > MOST_CELLS:
+        """Make the term, given the total weight of each label: 0 for one that is to be averaged."""
+        if len(levels) > MOST_LEVELS or len(levels) * n_rows > MOST_CELLS:
             raise MemoryError(
-                f"Column {name!r} has {len(levels):,} levels in {len(codes):,} rows, too many to "
+                f"Column {name!r} has {len(levels):,} levels in {n_rows:,} rows, too many to "
                 f"code as indicators: the limits are {MOST_LEVELS:,} levels, and {MOST_CELLS:,} "
                 f"for levels times rows. If it labels the stations, use Random({name!r}), or "
                 f"PooledShapeGEV or PenalizedGEV with site={name!r}. Otherwise merge its rare "
                 "levels, or leave it out."
             )
-        counts = np.bincount(codes, weight)
-        share, names = counts[1:] / counts.sum(), [f"{name}={level}" for level in levels[1:]]
-        spread = np.sqrt(share * (1 - share))
-        return cls(name, (position,), names, share, spread, levels, np.arange(1, len(levels)))
+        indicated, averaged = np.flatnonzero(counts)[1:], np.flatnonzero(counts == 0).tolist()
+        share = counts / (counts.sum() or 1.0)
+        variance = share * (1 - share)
+        spread = np.sqrt(np.full(len(levels), variance.sum()) if exchangeable else variance)
+        names = [f"{name}={level}" for level in levels[indicated]]
+        coding = share[indicated], spread[indicated], levels, indicated
+        return cls(name, (position,), names, *coding, False, tuple(averaged), exchangeable)
+
+    @property
+    def _coupling(self) -> float:
+        """The g for which the contrasts with the first label are (I + g 1 1') coef / spread.
+
+        In those contrasts, (1) has the matrix s^2 (I - 1 1' / K), whose inverse square root gives
+        g = 1 / (1 + sqrt(K)).
+        """
+        return 1 / (1 + np.sqrt(self.size + 1)) if self.exchangeable else 0.0
+
+    def to_raw(self) -> Array:
+        return (np.eye(self.size) + self._coupling) / self.spread
 
     def matrix(self, columns: Columns) -> Array:
         codes = columns[self.keys[0]]
-        raw = np.where(codes < 0, np.nan, codes == self.indicated[:, None])
-        return (raw - self.center[:, None]) / self.spread[:, None]
+        matrix = ((codes == self.indicated[:, None]) - self.center[:, None]) / self.spread[:, None]
+        if self.exchangeable:
+            matrix += self._coupling * matrix.sum(axis=0)
+        matrix[:, np.isin(codes, (-1, *self.averaged))] = 0.0
+        return matrix
 
     def read(self, table: Table, position: int, strict: bool) -> Array:
         return read_known_levels(table, position, self.levels, strict)
@@ -109,20 +149,24 @@ class CategoricalTerm(Term):
 
 
 def read_known_levels(table: Table, position: int, levels: Array, strict: bool) -> Array:
-    """Return a column's codes into the labels `levels`.
+    """Return a column's codes into the labels `levels`, with -1 for any other label.
 
-    Any other label is an error if `strict`, and otherwise gets the code -1 and a warning.
+    Such a label predicts the average. Unless the user asked for that, or `fit` saw the label in
+    rows that it left out, it is an error if `strict`, and otherwise gets a warning.
     """
-    codes = table.codes(position, levels)
-    if codes.min() < 0:
-        value = np.asarray(table.values(position))[codes.argmin()]
+    codes = table.codes(position, levels, is_covariate=True)
+    is_unseen = (codes < 0) & (not table.averages_unknown)
+    if is_unseen.any() and position in table.left_out:
+        is_unseen &= table.codes(position, table.left_out[position]) < 0
+    if is_unseen.any():
+        value = np.asarray(table.values(position))[is_unseen.argmax()]
         message = (
             f"Column {table.name(position)!r} of X holds {show(value)}, which is not among the "
             f"levels seen in fit ({listing(levels)})."
         )
         if strict:
-            raise ValueError(message)
-        warn(f"{message} Such rows score the floor.")
+            raise ValueError(f"{message} To predict their average, pass handle_unknown='average'.")
+        warn(f"{message} Such rows are scored as the average of those levels.")
     return codes
 
 
@@ -131,23 +175,27 @@ def read_known_levels(table: Table, position: int, levels: Array, strict: bool) 
 class AtLevel(Term):
     """A term that equals `inner` in the rows with the label `levels[code]`, and is zero elsewhere.
 
-    Its `columns` are the column of numbers and then the column of labels. A label that the fit did
-    not see gives NaN.
+    Its `columns` are the column of numbers and then the column of labels. In a row with a label
+    that the fit did not see, the term is `inner` times the label's `share` of the training rows, so
+    that the curves are averaged. That share is NaN in a model that was saved without it.
     """
 
     inner: Term
     levels: Array
     code: int
+    share: float = np.nan
 
     @classmethod
-    def of(cls, label: str, inner: Term, position: int, levels: Array, code: int) -> Self:
+    def of(
+        cls, label: str, inner: Term, position: int, levels: Array, code: int, share: float
+    ) -> Self:
         """Make the term, given the `position` in X of the column of labels.
 
         `inner` stays centred on the rows of its own label.
         """
         names = [f"{name}[{levels[code]}]" for name in inner.names]
         columns, center = (*inner.columns, position), np.zeros(inner.size)
-        return cls(label, columns, names, center, inner.spread, inner, levels, code)
+        return cls(label, columns, names, center, inner.spread, inner, levels, code, share)
 
     @property
     def keys(self) -> tuple[int, ...]:
@@ -166,10 +214,10 @@ class AtLevel(Term):
 
     def matrix(self, columns: Columns) -> Array:
         values, codes = (columns[key] for key in self.keys)
-        matrix, own = np.zeros((self.size, len(codes))), codes == self.code
-        matrix[:, codes < 0] = np.nan
+        matrix, own = np.zeros((self.size, len(codes))), (codes == self.code) | (codes < 0)
         if own.any():
             matrix[:, own] = self.inner.matrix({self.keys[0]: values[own]})
+        matrix[:, codes < 0] *= self.share
         return matrix
 
     def read(self, table: Table, position: int, strict: bool) -> Array:

@@ -51,6 +51,8 @@ class ShrunkTerms(NamedTuple):
         The effective degrees of freedom that each must give, or NaN if those are not fixed.
     random : (penalties,)
         Which penalties are of random effects, whose variance is then exp(-rho_j).
+    of_slopes : (penalties,)
+        Which penalties are ridges on the straight terms of one predictor.
     ridge : (size,) or float
         The diagonal of a ridge penalty on the other coefficients, which has no multiplier.
     """
@@ -58,14 +60,16 @@ class ShrunkTerms(NamedTuple):
     diagonals: Array
     targets: Array
     random: Array
+    of_slopes: Array
     ridge: Array | float = 0.0
 
     def free(self, automatic: bool) -> Array:
         """Mark the multipliers that the marginal likelihood chooses.
 
-        They are those of random terms and, if `automatic`, those of splines without a fixed df.
+        They are those of random terms and of ridges and, if `automatic`, those of splines without a
+        fixed df.
         """
-        return np.isnan(self.targets) & (self.random | automatic)
+        return np.isnan(self.targets) & (self.random | self.of_slopes | automatic)
 
     def total(self, rho: Array) -> Array:
         """Return the diagonal of the total penalty S at these log multipliers, with the ridge."""

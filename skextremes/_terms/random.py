@@ -70,7 +70,7 @@ class RandomTerm(Term):
 
     def read(self, table: Table, position: int, strict: bool) -> Array:
         """Return the codes, and warn if an unseen label looks like a known one respelled."""
-        codes = table.codes(position, self.levels)
+        codes = table.codes(position, self.levels, is_covariate=True)
         if codes.min() < 0:
             seen = {_loosely(level): level for level in self.levels.tolist()}
             for label in set(np.asarray(table.values(position))[codes < 0].tolist()):

@@ -3,12 +3,17 @@
 from collections.abc import Hashable
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
+from .._checks import listing
 from .._data.observations import Observations
 from .._data.roles import all_covariates, check_not_numbers, covariate_items, role_position
 from .._data.table import Schema, Table
 from .._typing import Array, Covariates
+from .._warnings import warn
 from .linear import CategoricalTerm, LinearTerm
-from .redundant import drop_aliased
+from .redundant import drop_aliased, drop_constant
 from .specs import Linear, Spec
 from .term import Term, label_key
 
@@ -17,13 +22,19 @@ class TermReader:
     """Makes terms from one training table, and gathers the columns that it has read for them.
 
     `data` holds the training rows, with every column read so far. `reserved` lists the positions of
-    the columns that "all" skips, in addition to the site and the block.
+    the columns that "all" skips, in addition to the site and the block. `has_ridge` says that the
+    straight terms will be penalised, so that the data alone need not determine them. Without a
+    ridge, `fewest_values` holds for each argument the known values that a label needs for an effect
+    of its own.
     """
 
-    def __init__(self, table: Table, schema: Schema, data: Observations) -> None:
-        self.table, self.schema = table, schema
+    def __init__(
+        self, table: Table, schema: Schema, data: Observations, has_ridge: bool = False
+    ) -> None:
+        self.table, self.schema, self.has_ridge = table, schema, has_ridge
         self.data = replace(data, columns=dict(data.columns))
         self.reserved: list[int] = []
+        self.fewest_values: dict[str, int] = {}
 
     def position(self, column: Hashable, argument: str) -> int:
         return role_position(self.table, column, argument)
@@ -37,7 +48,7 @@ class TermReader:
         self.data.columns[label_key(position)] = codes
         return codes, levels
 
-    def straight_term(self, position: int) -> LinearTerm | CategoricalTerm:
+    def straight_term(self, position: int, argument: str) -> LinearTerm | CategoricalTerm:
         """Return a column's unpenalised term: a line for numbers or times, or else categories."""
         table, columns, weight = self.table, self.data.columns, self.data.weight
         name, kind = table.name(position), table.kind(position)
@@ -47,8 +58,43 @@ class TermReader:
             return LinearTerm.of(name, position, columns[position], weight)
         if kind == "text":
             check_not_numbers(table, position)
-        columns[position], levels = table.factorize(position)
-        return CategoricalTerm.of(name, position, columns[position], levels, weight)
+        columns[position], levels = table.factorize(position, is_covariate=True)
+        return self.categorical_term(position, columns[position], levels, argument)
+
+    def categorical_term(
+        self, position: int, codes: Array, levels: Array, argument: str
+    ) -> CategoricalTerm:
+        """Return the term of a column of labels. Missing and `_too_rare` labels are averaged."""
+        name, counts = self.table.name(position), np.bincount(codes, self.data.weight)
+        is_missing = pd.isna(levels)
+        if (is_rare := self._too_rare(codes, argument) & ~is_missing).any():
+            warn(
+                f"The label(s) {listing(levels[is_rare])} of {name!r} have too few values for a "
+                f"{argument} of their own, and take the average of the other labels."
+            )
+        counts = counts * ~(is_missing | is_rare)
+        return CategoricalTerm.of(name, position, levels, counts, len(codes), self.has_ridge)
+
+    def _too_rare(self, codes: Array, argument: str) -> Array:
+        """Mark the labels that would leave the whole likelihood without a maximum, by chance alone.
+
+        Such a label has too few known values, and at the record's share of known values it would
+        not be expected to have enough. A label that lacks them in spite of many rows is a finding,
+        which is left to the review. So is a column in which such labels have most of the rows.
+        """
+        fewest, weight = self.fewest_values.get(argument, 0), self.data.weights()
+        n_rows, n_known = np.bincount(codes), np.bincount(codes, self.data.is_known)
+        is_rare = (n_known < fewest) & (n_rows * self.data.is_known.mean() < fewest)
+        is_few = np.average(is_rare[codes], weights=weight) < 0.5
+        return is_rare & is_few & (not self.has_ridge)
+
+    def identified(
+        self, terms: list[Term], argument: str, within: Array | None = None
+    ) -> list[Term]:
+        """Return straight terms without aliased columns; under a ridge, without constant ones."""
+        if self.has_ridge:
+            return drop_constant(terms, argument)
+        return drop_aliased(terms, self.data, argument, within)
 
     def linear_terms(
         self, argument: str, spec: Covariates, within: Array | None = None
@@ -63,8 +109,8 @@ class TermReader:
             positions = self.all_positions(argument, within)
         else:
             positions = [self.position(_column_of(item, argument), argument) for item in items]
-        terms: list[Term] = [self.straight_term(j) for j in positions]
-        return drop_aliased(terms, self.data, argument, within)
+        terms: list[Term] = [self.straight_term(j, argument) for j in positions]
+        return self.identified(terms, argument, within)
 
 
 def _column_of(item: Hashable, argument: str) -> Hashable:

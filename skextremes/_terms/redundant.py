@@ -1,6 +1,7 @@
 """Dropping columns and terms that only repeat others, so that the data cannot tell them apart.
 
-- `drop_aliased` checks the *straight* terms of one predictor, which are those without a penalty.
+- `drop_aliased` checks the *straight* terms of one predictor, which are those without a penalty of
+  their own. A ridge determines aliased columns, and then `drop_constant` takes its place.
 - `drop_redundant` checks splines and random terms, whose penalties would hide the overlap and leave
   their smoothing undetermined.
 - `drop_repeated_scaling` checks the terms of a scaling against those of the other predictors.
@@ -51,6 +52,16 @@ def drop_aliased(
             f"Dropped {listing(dropped, _MOST_NAMED)} from {argument}: aliased, that is constant"
             f"{'' if within is None else ' within every site'} or a linear combination of the "
             "other covariates."
+        )
+    return kept
+
+
+def drop_constant(terms: list[Term], argument: str) -> list[Term]:
+    """Return the terms without those of constant columns, and warn of those."""
+    kept, dropped = keep_columns(terms, np.isfinite(np.r_[[], *(term.spread for term in terms)]))
+    if dropped:
+        warn(
+            f"Dropped {listing(dropped, _MOST_NAMED)} from {argument}: constant in the rows fitted."
         )
     return kept
 
@@ -155,7 +166,8 @@ def _why_redundant(
     alike = (other for other in earlier if type(other) is type(term))
     if twin := next((other for other in alike if term.repeats(other, data.columns)), None):
         return f"it repeats {twin.label!r}, and the data cannot divide an effect between the two"
-    if not straight or _has_more_points(term, data, width(straight)):
+    # Only under a ridge can there be more columns than rows, and they then fit nothing exactly.
+    if not 1 < width(straight) <= len(data.y) or _has_more_points(term, data, width(straight)):
         return None
     is_fitted = _spans(_straight_design(straight, data), _free_rows(term, data), data.weights())
     return _already_fitted(term, straight) if is_fitted else None
@@ -212,7 +224,11 @@ def are_collinear(first: Array, second: Array) -> bool:
 
 
 def drop_repeated_scaling(
-    scaling: list[Term], terms: list[list[Term]], units: Sequence[str], data: Observations
+    scaling: list[Term],
+    terms: list[list[Term]],
+    units: Sequence[str],
+    data: Observations,
+    has_ridge: bool,
 ) -> tuple[list[Term], list[list[Term]]]:
     """Return the terms of the scaling and of each parameter, without any that are redundant.
 
@@ -220,13 +236,15 @@ def drop_repeated_scaling(
 
     To first order, a column z of the scaling adds z to each predictor that is the logarithm of a
     size, and adds z times the predictor to each that is a position or a size. The column is
-    redundant if the predictors' own columns can undo all of that. In a family of positive values
+    redundant if the predictors' own columns can undo all of that, unless a ridge divides
+    the effect between them. In a family of positive values
     the scaling acts on the location alone.
     """
     moved = [(own, kind) for own, kind in zip(terms, units, strict=True) if kind != "pure"]
     if not scaling or not all(own for own, _ in moved):
         return scaling, terms
-    scaling = _without_undone_columns(scaling, moved, data)
+    if not has_ridge:
+        scaling = _without_undone_columns(scaling, moved, data)
     if len(moved) > 1:
         scaling, location, scale = _without_fitted_by_both(scaling, moved, data)
         return scaling, [location, scale, *terms[2:]]

@@ -96,7 +96,7 @@ def _size_of(
         return (min(_asked(item.n_knots) or FEWEST_KNOTS, SURFACE_LIMIT) + 2) ** 2, True
     position = reader.position(item.col if isinstance(item, Linear | Smooth) else item, argument)
     if table.kind(position) in ("text", "category"):
-        n_labels = len(table.factorize(position)[1])
+        n_labels = len(table.factorize(position, is_covariate=True)[1])
         return (n_labels - 1) * (n_labels <= MOST_LEVELS), False
     budget = knot_budget(reader.data, n_items)
     is_bare_spline = bare_is_smooth and not isinstance(item, Linear) and budget >= FEWEST_KNOTS

@@ -160,7 +160,7 @@ class SmoothingSearch:
         rho, first = self._first_fit()
         best = self._climb(rho, first)
         of_location = self.free & self.penalties.diagonals[:, self.location].any(axis=1)
-        of_location &= ~self.penalties.random
+        of_location &= ~(self.penalties.random | self.penalties.of_slopes)
         if of_location.any() and self.n_rows <= _FEW_ROWS:
             rho = rho - _WIGGLIER * of_location
             other = self._climb(rho, self._solve(rho, first.coef))

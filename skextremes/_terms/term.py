@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import linalg
 
 from .._data.table import Table
 from .._typing import Array
@@ -108,6 +109,10 @@ class Term(ABC):
         """Return whether another shrunken term of this class has the same possible effects."""
         return False
 
+    def to_raw(self) -> Array:
+        """Return the matrix that takes the coefficients to slopes in the raw design rows."""
+        return np.diag(1 / self.spread)
+
     @abstractmethod
     def matrix(self, columns: Columns) -> Array:
         """Return the term's part of the design matrix, (size, rows)."""
@@ -159,6 +164,13 @@ def label_key(position: int) -> int:
 def width(terms: Sequence[Term]) -> int:
     """Return the number of coefficients of a predictor with these terms and an intercept."""
     return 1 + sum(term.size for term in terms)
+
+
+def to_raw_columns(terms: Sequence[Term]) -> Array:
+    """Return the matrix that takes a predictor's coefficients to those of its raw design rows."""
+    matrix = linalg.block_diag(1.0, *(term.to_raw() for term in terms))
+    matrix[0, 1:] = -np.concatenate([term.center for term in terms]) @ matrix[1:, 1:]
+    return matrix
 
 
 def design_matrix(terms: Sequence[Term], columns: Columns) -> Array | None:

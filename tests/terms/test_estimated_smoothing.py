@@ -17,7 +17,9 @@ SHARE = 0.8
 
 def quadratic(information, response, diagonals):
     count = len(diagonals)
-    penalties = ShrunkTerms(diagonals, np.full(count, np.nan), np.ones(count, dtype=bool), 0.0)
+    penalties = ShrunkTerms(
+        diagonals, np.full(count, np.nan), np.ones(count, bool), np.zeros(count, bool)
+    )
     return QuadraticLikelihood(Arrow.dense(information), response, penalties, SHARE)
 
 
