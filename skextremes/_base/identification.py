@@ -14,6 +14,7 @@ from .._terms.term import Term
 from .._typing import Array
 from .advice import replacing, with_column
 from .model_fit import ModelFit
+from .overfitting import review_overfitting
 from .trends import years_of
 from .trials import Training
 
@@ -28,17 +29,19 @@ def review_identification(
 ) -> list[Doubt]:
     """Return the doubts about terms that the data determine poorly or not at all.
 
-    A fit that converged is checked for an effect that rests on one block, and for a scale that has
-    collapsed. Any other fit is checked for a term that left its likelihood without a maximum.
-    `designs` holds each predictor's design matrix for the training rows.
+    Every fit is checked for too many covariates. One that converged is also checked for an effect
+    that rests on one block, and for a scale that has collapsed. Any other fit is checked for a term
+    that left its likelihood without a maximum. `designs` holds each predictor's design matrix for
+    the training rows.
     """
     if not any(fit.model.terms):
         return []
+    doubts = review_overfitting(fit, training)
     if fit.converged:
         lone = _review_lone_blocks(fit, training) if fit.estimate.related else []
-        return lone + _review_collapse(fit, designs)
+        return doubts + lone + _review_collapse(fit, designs)
     found = find_undetermined(RowObjective(fit.model, fit.data), fit.estimate.coef)
-    return [] if found is None else [_undetermined(fit, training, found)]
+    return doubts + ([] if found is None else [_undetermined(fit, training, found)])
 
 
 def _undetermined(fit: ModelFit, training: Training, found: Undetermined) -> Doubt:

@@ -12,6 +12,7 @@ from .._data.table import Table
 from .._families.distribution import Distribution, has_fit
 from .._families.transformed import TransformedDistribution
 from .._model.importance import column_importances
+from .._model.integrated_slopes import without_approximation
 from .._model.layout import Layout
 from .._model.model import Estimate, Model
 from .._model.objective import MarginalObjective, RowObjective
@@ -19,7 +20,7 @@ from .._model.parameters import Parameters, ScaledParameters
 from .._model.quantities import Quantities, level_quantities
 from .._model.random_effects import RandomEffects, random_slots
 from .._model.scheme import Scheme
-from .._model.smooth_errors import allow_for_smoothing
+from .._model.smooth_errors import allow_for_shrinking, allow_for_smoothing
 from .._model.smooth_fit import Smoothing, freedom_by_effect
 from .._review.doubt import Doubt, DoubtKind
 from .._review.extrapolation import range_by_group, warn_if_far_outside, warn_if_in_a_gap
@@ -391,7 +392,7 @@ class ModelFit(MarginalFit):
             # The coefficients of each level are drawn later, by `at_levels`.
             widened = self.interval_estimate()
             return draw_normally(self.layout, self.data, widened) if self.converged else None
-        objective = RowObjective(self.model, self.data)
+        objective = RowObjective(without_approximation(self.model), self.data)
         if self.converged:
             return draw_coefficients(objective, self.estimate, self.interval_estimate(), n_jobs)
         return draw_without_maximum(objective)
@@ -439,14 +440,17 @@ class ModelFit(MarginalFit):
     # Intervals
 
     def interval_estimate(self) -> Estimate:
-        """Return the estimate with the covariances for intervals, which allow for smoothing."""
+        """Return the estimate with the covariances for intervals, which allow for penalties."""
         if self.widened is not None:
             return self.widened
-        if self.smoothing is None or self.model.quadratic is None or not self.converged:
+        if self.model.quadratic is None or self.data.site is not None or not self.converged:
             return self.estimate
-        return allow_for_smoothing(
-            RowObjective(self.model, self.data), self.estimate, self.smoothing
-        )
+        if self.smoothing is not None:
+            objective = RowObjective(self.model, self.data)
+            return allow_for_smoothing(objective, self.estimate, self.smoothing)
+        # The naive covariance of a ridge already allows for its bias, but a sandwich does not.
+        is_robust = self.estimate.related
+        return allow_for_shrinking(self.estimate, self.model) if is_robust else self.estimate
 
     @property
     def interval_kind(self) -> type[Intervals]:

@@ -313,7 +313,7 @@ def _read_common(covariate: VectorLike, length: int) -> tuple[Array, CellCovaria
         )
     table = Table({"covariate": values})
     reader = TermReader(table, Schema(1, table.labels), Observations(np.empty(length)))
-    term = reader.straight_term(0)
+    term = reader.straight_term(0, "covariate")
     if not isinstance(term, LinearTerm) or np.isinf(term.spread[0]):
         raise ValueError(
             f"covariate must be numbers or times that vary; got {show(values[0])}, ..."

@@ -1,8 +1,11 @@
 """How much each column of X moves the fitted distribution."""
 
+from itertools import product
+
 import numpy as np
 
 from .._data.observations import Observations
+from .._families.derivatives import Derivatives
 from .._typing import Array
 from .layout import Layout
 
@@ -22,7 +25,7 @@ def column_importances(layout: Layout, data: Observations, coef: Array, n_column
     linear = layout.linear_predictors(coef, data.site, designs)
     names, fitted = layout.family.parameters, layout.of_family(linear)
     with np.errstate(all="ignore"):
-        information = layout.family.fisher(fitted)
+        information = Derivatives.of(names, np.zeros(len(data.y)), layout.family.fisher(fitted))
     placed = list(layout.placed_terms())
     for column in {j for each in placed for j in each.term.columns}:
         without = list(linear)
@@ -31,7 +34,8 @@ def column_importances(layout: Layout, data: Observations, coef: Array, n_column
             without[k] = without[k] - (slopes * term.matrix(data.columns).T).sum(axis=1)
         moved = zip(names, fitted, layout.of_family(without), strict=True)
         d = {name: before - after for name, before, after in moved}
-        squared = sum((1 + (a != b)) * d[a] * d[b] * entry for (a, b), entry in information.items())
-        squared = np.broadcast_to(squared, len(data.y))
+        squared = np.zeros(len(data.y))
+        for a, b in product(names, repeat=2):
+            squared += d[a] * d[b] * information[a, b]
         distance[column] = np.sqrt(max(np.average(squared, weights=data.weight), 0.0))
     return distance / (distance.sum() or 1.0)

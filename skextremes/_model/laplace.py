@@ -27,6 +27,7 @@ from .._optimize.linalg import invert, quadratic_form
 from .._optimize.maximand import Evaluation, Penalty
 from .._optimize.newton import Solution, maximize
 from .._typing import Array
+from .integrated_slopes import Approximation
 from .level_likelihood import LevelLikelihood
 from .objective import RowObjective
 from .random_effects import EffectIndex, random_slots
@@ -223,10 +224,11 @@ def _decrements(h: Evaluation) -> Array:
 
 
 class SmoothableLevels:
-    """A `RowObjective` of one site with random terms, as a `Smoothable` of the whole vector."""
+    """A `RowObjective` of one site with random terms, as `RowsToSmooth` of the whole vector."""
 
     def __init__(self, objective: RowObjective) -> None:
         self.likelihood = LevelLikelihood(objective)
+        self.objective, self.n_common = objective, self.likelihood.n_common
         self.box = _whole_box(objective, self.likelihood.index)
 
     def laplace(self, shrinkage: Array, start: Array) -> Laplace:
@@ -235,18 +237,25 @@ class SmoothableLevels:
         first_label = slice(likelihood.n_common, likelihood.n_common + len(likelihood.own))
         return Laplace(likelihood, _part_of(self.box, first_label, shrinkage), start)
 
-    def solve(self, shrinkage: Array, start: Array, tol: float | None) -> Solution:
+    def solve(
+        self, shrinkage: Array, start: Array, tol: float | None, added: Approximation | None = None
+    ) -> Solution:
         """Maximise (1), and return the fit in terms of the whole vector.
 
         Its `information` is an exception, and covers only the common coefficients.
         """
-        common, objective = slice(self.likelihood.n_common), self.likelihood.objective
+        common, objective = slice(self.n_common), self.objective
         laplace, most = self.laplace(shrinkage, start[0]), objective.model.max_iter
         most, tol = (most, objective.tol) if tol is None else (min(most, _MOST_STEPS), tol)
-        fit = maximize(laplace, _part_of(self.box, common, shrinkage), start[:, common], most, tol)
+        penalty = _part_of(self.box, common, shrinkage)
+        penalty = penalty if added is None else added.added_to(penalty)
+        fit = maximize(laplace, penalty, start[:, common], most, tol)
         own = laplace.predicted(fit.coef[0]).reshape(1, -1)
         coef, gradient = np.hstack([fit.coef, own]), np.hstack([fit.gradient, 0 * own])
         return replace(fit, coef=coef, gradient=gradient)
+
+    def predictors(self, coef: Array) -> list[Array]:
+        return self.likelihood.predictors(coef[0])
 
     def is_interior(self, fit: Solution) -> bool:
         return bool(fit.interior(self.box)[0])

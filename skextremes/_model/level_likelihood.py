@@ -108,6 +108,10 @@ class LevelLikelihood:
         """Return the labels' own effects, (labels, own), from a whole vector."""
         return whole[self.n_common :].reshape(-1, len(self.own))
 
+    def predictors(self, whole: Array) -> list[Array]:
+        """Return each predictor in every row, at a whole vector."""
+        return self.with_own(self.of_common(whole[: self.n_common]), self.own_of(whole)[self.label])
+
     def terms(self, predictors: list[Array], rows: Array | slice = slice(None)) -> Derivatives:
         """Return the weighted terms of these rows, with derivatives in their `predictors`.
 
@@ -161,8 +165,7 @@ class LevelLikelihood:
         is too small for a label whose rows are all censored, since its scores are near zero. So in
         a predictor with random terms, such a row counts with at least its observed information.
         """
-        objective, of_common = self.objective, self.of_common(whole[: self.n_common])
-        predictors = self.with_own(of_common, self.own_of(whole)[self.label])
+        objective, predictors = self.objective, self.predictors(whole)
         contribution, y = objective.layout.contribution, objective.y
         with np.errstate(all="ignore"):
             known = contribution.expected_information(y, predictors)

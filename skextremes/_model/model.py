@@ -41,9 +41,10 @@ class Model:
         Whether `terms` ends with one more list, whose sum is the logarithm of a factor on y. That
         predictor has no intercept, and `center` is then zero.
     tilt : (size,) or None
-        t in the term t' coef, by which `cox_reid` corrects the bias of the shared coefficients.
+        t in the term t' coef, by which `cox_reid` and `integrated_slopes` correct a bias.
     fits_ridge : bool
-        Whether the straight terms have a ridge whose strength is estimated for each predictor.
+        Whether the straight terms have a ridge whose strength is estimated for each predictor. Once
+        it is, `tilt` and the intercepts' part of `quadratic` are those of `integrated_slopes`.
     """
 
     family: FullFamily

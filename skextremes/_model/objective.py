@@ -416,7 +416,8 @@ class RowObjective(MarginalObjective):
         robust, complexity = sandwich.by_site(data.block)
         rowwise = sandwich.by_site(None).covariance if related else None
         if related and (lone := lone_directions(self.layout, data, coef[0])).size:
-            robust = robust + missing_variance(lone, evaluation.information[0])
+            penalty = 0.0 if model.quadratic is None else model.quadratic
+            robust = robust + missing_variance(lone, evaluation.information[0] + penalty)
         if model.quadratic is not None:
             freedom -= float(np.sum(sandwich.naive * model.quadratic))
         return Estimate(coef, sandwich.naive, robust, rowwise, log_likelihood, complexity, freedom)

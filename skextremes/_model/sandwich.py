@@ -27,6 +27,7 @@ from .._families.base import LOG_SLOPES
 from .._loss.scaled import MULTIPLIED
 from .._optimize.linalg import invert
 from .._optimize.sharing import eliminate
+from .._terms.redundant import covariance_of, independent_columns
 from .._terms.term import design_matrix
 from .._typing import Array
 from .layout import Layout
@@ -213,14 +214,20 @@ class Sandwich:
 def lone_directions(layout: Layout, data: Observations, coef: Array | None = None) -> Array:
     """Return the lone directions D of (1), (size, directions), for a model of one site.
 
-    They are sought among the unpenalised columns. Once a predictor's design is made orthonormal,
+    They are sought among the straight terms, unless a ridge of estimated strength makes their
+    effects random. Once a predictor's design is made orthonormal,
     they are the singular vectors of a block's rows that have the singular value 1.
 
     A scaling has no intercept, so the other predictors must supply the constant part of its
     directions. That part depends on the estimate `coef`, (size,), and is left out if that is None.
     """
     found = [np.empty((layout.size, 0))]
-    if data.block is None or data.site is not None or data.block.max() < 1:
+    if (
+        data.block is None
+        or data.site is not None
+        or data.block.max() < 1
+        or layout.model.fits_ridge
+    ):
         return found[0]
     for k, span in enumerate(layout.spans):
         straight = [p for p in layout.placed_terms() if p.predictor == k and not p.term.is_shrunk]
@@ -228,6 +235,10 @@ def lone_directions(layout: Layout, data: Observations, coef: Array | None = Non
             continue
         has_intercept = span != layout.scaling
         places = np.r_[[span.start] * has_intercept, *(placed.span for placed in straight)]
+        if layout.model.quadratic is not None:
+            # A ridge keeps aliased columns, which add no direction.
+            kept = np.r_[True, independent_columns(covariance_of(X[1:], data.weights()))]
+            X, places = X[kept], places[kept[1 - has_intercept :]]
         basis, triangle = linalg.qr(X.T, mode="economic", check_finite=False)
         leverage = np.bincount(data.block, np.einsum("np,np->n", basis, basis))
         for block in np.flatnonzero(leverage > 1 - _ROUNDING):

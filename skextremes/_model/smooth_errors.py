@@ -20,7 +20,7 @@ from .._terms.marginal_likelihood import QuadraticLikelihood, made_positive
 from .._terms.smoothing import quadratic_about, residual_share
 from .._typing import Array
 from .laplace import Laplace, LaplaceValue, SmoothableLevels
-from .model import Estimate
+from .model import Estimate, Model
 from .objective import RowObjective
 from .random_effects import EffectIndex, RandomEffects, random_slots
 from .smooth_fit import Smoothing, SmoothMaximum, count_known, gather_penalties, smoothable
@@ -38,7 +38,9 @@ class Allowances(NamedTuple):
 
 
 def _share(objective: RowObjective, smoothing: Smoothing) -> float:
-    """Return the c of (1). Effects that are integrated out take no degrees of freedom from it."""
+    """Return the c of (1). What is integrated out takes no degrees of freedom from it."""
+    if objective.model.fits_ridge:
+        return 1.0
     used = smoothing.freedom_of("location") + smoothing.freedom_of(SCALING)
     layout, index = objective.layout, EffectIndex.as_an_arrow(objective.layout)
     for slot in random_slots(layout):
@@ -83,18 +85,28 @@ def allow_for_smoothing(
 
     It needs only what a fitted model keeps, and not the `SmoothMaximum`.
     """
-    V, S, layout = estimate.naive, objective.model.quadratic, objective.layout
-    assert S is not None
-    share, U = _share(objective, smoothing), np.zeros(S.shape)
-    if (smoothing.automatic or objective.model.fits_ridge) and not np.isnan(V).all():
-        _, penalties = gather_penalties(layout, EffectIndex.as_an_arrow(layout))
-        _, (gradient,), (observed,) = objective.evaluate(estimate.coef)
-        information = Arrow.dense(made_positive(observed))
-        response = information @ estimate.coef[0] + gradient
-        quadratic = QuadraticLikelihood(information, response, penalties, share)
+    model, layout, (coef,) = objective.model, objective.layout, estimate.coef
+    share, U = _share(objective, smoothing), np.zeros(estimate.naive.shape)
+    _, penalties = gather_penalties(layout, EffectIndex.as_an_arrow(layout))
+    if (free := penalties.free(smoothing.automatic)).any() and not np.isnan(estimate.naive).all():
         rho = np.log(np.concatenate(list(smoothing.multipliers.values())))
-        U = wigglier_truth(quadratic, rho, penalties.free(smoothing.automatic)).corner
-    added = V @ S @ V + U
+        if model.fits_ridge:
+            information = objective.expected_information(estimate.coef)
+        else:
+            information = made_positive(objective.evaluate(estimate.coef).information[0])
+        # At the maximum, the gradient of the log-likelihood balances that of the penalties.
+        response = information @ coef + penalties.total(rho) * coef
+        quadratic = QuadraticLikelihood(Arrow.dense(information), response, penalties, share)
+        U = wigglier_truth(quadratic, rho, free).corner
+    return allow_for_shrinking(estimate, model, U, share)
+
+
+def allow_for_shrinking(
+    estimate: Estimate, model: Model, U: Array | float = 0.0, share: float = 1.0
+) -> Estimate:
+    """Return the estimate with the covariances (1). The defaults suit a ridge that was given."""
+    V = estimate.naive
+    added = V @ model.quadratic @ V + U
     return replace(
         estimate,
         naive=(V + U) / share,
@@ -131,6 +143,8 @@ def random_errors(
         return estimate, None
     with np.errstate(all="ignore"):
         added = laplace.curvature(laplace.common, point) + np.diag(S[: len(laplace.common)])
+    if maximum.objective.model.fits_ridge:
+        added += _curvature_of_slopes(maximum, len(added))
     V = replace(point.information, corner=point.information.corner + added).inverse()
     if np.isnan(V.log_det):
         return estimate, None
@@ -140,3 +154,13 @@ def random_errors(
     effects = RandomEffects(maximum.places, naive, robust, unseen)
     own = RandomEffects(maximum.places, V.entries, sandwich, unseen).of_fixed(estimate)
     return replace(own, complexity=V.trace(scatter)), effects
+
+
+def _curvature_of_slopes(maximum: SmoothMaximum, n_common: int) -> Array:
+    """Return the curvature that `integrated_slopes` gave the intercepts, (common, common)."""
+    layout, curvature = maximum.objective.layout, np.zeros((n_common, n_common))
+    assert layout.model.quadratic is not None
+    own = list(layout.intercepts.values())
+    places = maximum.places.first[own]
+    curvature[np.ix_(places, places)] = layout.model.quadratic[np.ix_(own, own)]
+    return curvature

@@ -12,6 +12,7 @@ from .._terms.marginal_likelihood import ShrunkTerms, made_positive
 from .._terms.smoothing import Smoothable, SmoothingSearch
 from .._terms.term import Term, design_matrix
 from .._typing import Array
+from .integrated_slopes import Approximation, IntegratedSlopes, RowsToSmooth, without_approximation
 from .laplace import SmoothableLevels
 from .layout import Layout
 from .objective import RowObjective
@@ -78,14 +79,20 @@ class SmoothMaximum(NamedTuple):
 
 
 class _SmoothableRows:
-    """A `RowObjective` of one site without random terms, as a `Smoothable`."""
+    """A `RowObjective` of one site without random terms, as `RowsToSmooth`."""
 
     def __init__(self, objective: RowObjective) -> None:
-        self.objective = objective
+        self.objective, self.n_common = objective, objective.layout.size
 
-    def solve(self, shrinkage: Array, start: Array, tol: float | None) -> Solution:
+    def solve(
+        self, shrinkage: Array, start: Array, tol: float | None, added: Approximation | None = None
+    ) -> Solution:
         penalty = replace(self.objective.penalty, quadratic=np.diag(shrinkage))
+        penalty = penalty if added is None else added.added_to(penalty)
         return self.objective.batch.solve(penalty, start, np.arange(1), tol=tol)
+
+    def predictors(self, coef: Array) -> list[Array]:
+        return self.objective.layout.linear_predictors(coef, None, self.objective.designs)
 
     def is_interior(self, fit: Solution) -> bool:
         return bool(fit.interior(self.objective.penalty)[0])
@@ -97,7 +104,7 @@ class _SmoothableRows:
         return Arrow.dense(made_positive(fit.information[0] - np.diag(shrinkage)))
 
 
-def smoothable(objective: RowObjective) -> Smoothable:
+def smoothable(objective: RowObjective) -> RowsToSmooth:
     """Return the objective of one site as a `Smoothable`, with its equal rows merged."""
     has_levels = any(random_slots(objective.layout))
     return (SmoothableLevels if has_levels else _SmoothableRows)(objective.distinct())
@@ -131,7 +138,9 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
             rho=np.empty(0),
         )
 
-    likelihood, start = smoothable(objective), straight_start(objective, index)
+    rows, start = smoothable(objective), straight_start(objective, index)
+    integrated = IntegratedSlopes(rows, index) if layout.model.fits_ridge else None
+    likelihood: Smoothable = integrated or rows
     n_rows, location = count_known(objective), _of_location(layout, index)
     smoothing_search = SmoothingSearch(likelihood, n_rows, location, penalties, start, multiplier)
     best, of_whole = smoothing_search.run()
@@ -145,10 +154,9 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
     spreads = np.exp(-best.rho[penalties.random] / 2)
     model, coef = index.compact(layout, best.fit.coef[0], spreads)
     quadratic = np.diag(penalties.total(best.rho)[index.first] * index.fixed)
-    if len(spreads):
-        shrunk = RowObjective(replace(model, quadratic=quadratic), objective.data)
-    else:
-        shrunk = objective.with_model(replace(objective.model, quadratic=quadratic))
+    model = replace(model if len(spreads) else objective.model, quadratic=quadratic)
+    model = model if integrated is None else integrated.in_model(model)
+    shrunk = RowObjective(model, objective.data) if len(spreads) else objective.with_model(model)
     return SmoothMaximum(
         objective=shrunk,
         coef=coef,
@@ -184,7 +192,8 @@ def gather_penalties(layout: Layout, index: EffectIndex) -> tuple[list[str], Shr
             diagonals.setdefault(key, np.zeros(index.size))[index.first[span]] = 1.0
             targets[key] = np.nan
     effects = [effect for effect, _ in diagonals]
-    matrix, quadratic = np.reshape([*diagonals.values()], (-1, index.size)), layout.model.quadratic
+    matrix = np.reshape([*diagonals.values()], (-1, index.size))
+    quadratic = without_approximation(layout.model).quadratic
     ridge = 0.0 if quadratic is None else index.spread_out(np.diag(quadratic)) * ~matrix.any(0)
     is_random = np.array([effect in random for effect in effects], dtype=bool)
     of_slopes = np.array([group == _RIDGE for _, group in diagonals], dtype=bool)
@@ -194,11 +203,11 @@ def gather_penalties(layout: Layout, index: EffectIndex) -> tuple[list[str], Shr
 def _of_location(layout: Layout, index: EffectIndex) -> Array:
     """Mark the entries of the whole vector whose degrees of freedom count in `residual_share`.
 
-    They are those of the first predictor and of any scaling, except the effects that are integrated
-    out.
+    They are those of the first predictor and of any scaling, except the effects and slopes that
+    are integrated out.
     """
     marked = np.zeros(layout.size, dtype=bool)
-    marked[layout.spans[0]] = marked[layout.scaling] = True
+    marked[layout.spans[0]] = marked[layout.scaling] = not layout.model.fits_ridge
     whole = index.spread_out(marked) > 0
     for slot in random_slots(layout):
         integrated = index.is_integrated(layout, slot)

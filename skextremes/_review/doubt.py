@@ -137,6 +137,7 @@ class DoubtKind(Enum):
     BIAS = "a bias in what the sites share"
     RATE = "a rate of peaks that is held constant"
     INTEGRATION = "an integrated prediction that cannot be relied on"
+    OVERFITTING = "too many covariates"
 
 
 #: The kinds that say that no maximum was reached.

@@ -21,6 +21,7 @@ _SEPARATE = {
     DoubtKind.BIAS,
     DoubtKind.RATE,
     DoubtKind.CLUSTERS,
+    DoubtKind.OVERFITTING,
 }
 #: Faults that distort all else. If one is present, its sentence is the remedy of the other doubts.
 _FIRST = {

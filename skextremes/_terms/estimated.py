@@ -66,13 +66,19 @@ def wigglier_truth(quadratic: QuadraticLikelihood, rho: Array, free: Array) -> A
 
 
 def _lesser_smoothing(quadratic: QuadraticLikelihood, rho: Array, j: int) -> list[_Lesser]:
-    """Return points with ever lower rho_j, until their weight exp(M / 2) is negligible."""
+    """Return points with ever lower rho_j, until their weight exp(M / 2) is negligible.
+
+    For a ridge, the weight includes a prior that is flat in the slopes' standard deviation,
+    exp(-rho / 2). One that is flat in rho would put all its mass on slopes of zero.
+    """
     points: list[_Lesser] = []
     highest = -np.inf
     for drop in _DROPS:
         trial = rho - drop * (np.arange(len(rho)) == j)
         inverse = quadratic.inverse(trial)
-        log_weight = quadratic.log_evidence(trial, inverse)
+        log_weight = (
+            quadratic.log_evidence(trial, inverse) + drop / 2 * quadratic.penalties.of_slopes[j]
+        )
         if not log_weight > highest - _NEGLIGIBLE:
             break
         points.append(_Lesser(inverse, log_weight))

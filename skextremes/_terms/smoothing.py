@@ -25,6 +25,8 @@ from .marginal_likelihood import QuadraticLikelihood, ShrunkTerms
 _RANGE = 22.0
 #: Rho starts this far below the value that halves a term's gentlest curves, which gives about 3 df.
 _BELOW_HALVING = 2.0
+#: With this many rows for each degree of freedom, a first fit nearly always has a maximum.
+_ROWS_PER_STARTING_DF = 20
 #: Keeps the logarithm of a vanishing information, or of a smoothing of 0, finite.
 _TINY = 1e-200
 #: If the first fit fails: the number of further tries, and the rise in rho at each.
@@ -145,13 +147,17 @@ class SmoothingSearch:
 
         A penalty halves a coefficient when it equals the coefficient's information. A spline starts
         a little below the multiplier that halves its two gentlest curves. A random term starts from
-        the mean square of its starting effects, unless they are all zero.
+        the mean square of its starting effects, unless they are all zero. A ridge starts no weaker
+        than would leave its slopes about one degree of freedom for `_ROWS_PER_STARTING_DF` rows.
         """
         information = self.likelihood.expected_information(self.start).diagonal()
         halving = [information[row > 0] / row[row > 0] for row in self.penalties.diagonals]
         of_gentlest_two = [np.sort(multipliers)[-2:].mean() for multipliers in halving]
         rho = np.log(np.maximum(of_gentlest_two, _TINY)) - _BELOW_HALVING
         diagonals = self.penalties.diagonals
+        crowding = diagonals.sum(axis=1) * _ROWS_PER_STARTING_DF / self.n_rows
+        of_ridges = np.log([max(own.mean(), _TINY) for own in halving] * crowding)
+        rho = np.where(self.penalties.of_slopes, np.maximum(rho, of_ridges), rho)
         variance = diagonals @ self.start[0] ** 2 / diagonals.sum(axis=1)
         return np.where(self.penalties.random & (variance > 0), -np.log(variance + _TINY), rho)
 

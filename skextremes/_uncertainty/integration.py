@@ -44,6 +44,8 @@ _MOST_WEIGHED = 30
 #: With over `_AMPLE_ROWS` rows per coefficient, the posterior is practically normal. With under
 #: `_SCANT_ROWS`, normal draws can put a return period out by a factor of two.
 _AMPLE_ROWS, _SCANT_ROWS = 300, 10
+#: Fewer rows will do where `integrated_slopes` has moved the estimate to the posterior's middle.
+_SCANT_IF_CENTRED = 5
 #: Effective numbers of draws. Under `_ROUGH`, the chance of exceeding the 100-year level may be out
 #: by a quarter. Under `_USELESS`, the draws are no better than normal ones.
 _ROUGH, _USELESS = 100, 20
@@ -76,7 +78,7 @@ def draw_coefficients(
         inflation = min(shared_inflation(estimate, objective.data, shared, caution=1.0), n_sites)
         covariance = inflation * inflated_covariance(covariance, shared, inflation)[0]
     if size > _MOST_WEIGHED or totals.min() > _AMPLE_ROWS * size:
-        scant = totals < _SCANT_ROWS * estimate.freedom / n_sites
+        scant = totals < _scant_rows(objective.layout) * estimate.freedom / n_sites
         draws = replace(normal_draws(coef, covariance), rough=scant)
     else:
         draws = _sample(SitePosterior(objective, coef, inflation), covariance, n_jobs)
@@ -89,6 +91,10 @@ def draw_coefficients(
     return kept_within_prior(objective.layout, draws, coef)
 
 
+def _scant_rows(layout: Layout) -> float:
+    return _SCANT_IF_CENTRED if layout.model.fits_ridge else _SCANT_ROWS
+
+
 def draw_normally(layout: Layout, data: Observations, widened: Estimate) -> Draws:
     """Return normal draws for a model with random terms, too large for importance sampling.
 
@@ -97,7 +103,7 @@ def draw_normally(layout: Layout, data: Observations, widened: Estimate) -> Draw
     coef, naive = widened.coef, widened.naive
     # The coefficient of a random term has no variance unless one of the term's levels is asked for.
     naive = naive + np.eye(layout.size) * (np.einsum("sii->si", naive) == 0)[:, None] * _NO_VARIANCE
-    scant = data.known_totals().sum() < _SCANT_ROWS * widened.freedom
+    scant = data.known_totals().sum() < _scant_rows(layout) * widened.freedom
     draws = replace(normal_draws(coef, naive), rough=np.full(len(coef), scant))
     if widened.related:
         widened = replace(widened, naive=naive, rowwise=naive)

@@ -1,0 +1,57 @@
+"""The doubt about a fit that has too many covariates for its rows.
+
+Slopes that follow the noise explain away the largest values, so that the fitted tail is too light,
+and they scatter the levels of new rows. Both make rare levels too easy to pass. The fit matches its
+own rows all the better, so no check of the residuals can show this, and only counting does.
+"""
+
+import numpy as np
+
+from .._review.doubt import Change, Doubt, DoubtKind
+from .model_fit import ModelFit
+from .trials import Training
+
+#: The known values that a slope needs, by its predictor: for maxima, and for peaks, whose scale is
+#: far less well measured. With fewer, the median fit's 1-in-1,000 level is about twice off in
+#: simulations. A slope of any other predictor, such as the shape, needs `_MOST_NEEDED`.
+_NEEDED, _NEEDED_OF_PEAKS = {"location": 12, "scale": 15, "scaling": 15}, {"location": 12}
+_MOST_NEEDED = 40
+#: With fewer slopes, a short record's levels are uncertain mainly through its shape.
+_FEWEST_SLOPES = 8
+#: With `alpha="auto"`, the correction of the shape's bias fails below this many values for each
+#: effective degree of freedom.
+_NEEDED_IF_INTEGRATED = 4
+
+
+def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
+    """Return a doubt if the straight terms of one record spend too many degrees of freedom."""
+    if fit.data.site is not None:
+        return []
+    freedom, names = fit.freedom_by_effect(), fit.layout.contribution.names
+    of_peaks = fit.scheme.threshold is not None
+    by_predictor, n_slopes, spent, needed = _NEEDED_OF_PEAKS if of_peaks else _NEEDED, 0, 0.0, 0.0
+    for effect, predictor, term, _ in fit.layout.placed_terms():
+        if not term.is_shrunk:
+            # Of a smooth, only the straight part counts. Without a maximum, the freedom may be NaN.
+            own = float(np.fmin(term.size, freedom[effect]))
+            n_slopes, spent = n_slopes + term.size, spent + own
+            needed += own * by_predictor.get(names[predictor], _MOST_NEEDED)
+    if fit.model.fits_ridge:
+        needed = 0.0 if fit.layout.shape_place is None else _NEEDED_IF_INTEGRATED * spent
+    if spent < _FEWEST_SLOPES or (n_values := fit.data.known_totals().sum()) >= needed:
+        return []
+    values = "rows that pass the threshold" if of_peaks else "rows"
+    shrunk = (
+        ""
+        if n_slopes - spent < 1
+        else f", which the ridge shrinks only to the worth of {spent:.0f},"
+    )
+    cause = (
+        f"there are too many covariates for the data: {n_slopes} slopes{shrunk} rest on "
+        f"{n_values:,.0f} {values}. They follow the noise, so rare levels may be passed several "
+        "times too often or too seldom, and their intervals may miss"
+    )
+    if fit.model.fits_ridge or "alpha" not in training.settings:
+        return [Doubt(DoubtKind.OVERFITTING, cause, "Use fewer columns, or merge rare labels.")]
+    auto = Change({"alpha": "auto"})
+    return [Doubt(DoubtKind.OVERFITTING, cause, changes=[auto], assured=auto)]
