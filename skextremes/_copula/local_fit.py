@@ -100,7 +100,7 @@ class LocalObjective(Objective):
         counts = np.bincount(place[kept], minlength=len(which))
         rows, kernel = rows[kept], kernel[kept]
         panels, where = build_panels(np.arange(len(rows)), weight[kept], [self.y], rows, counts)
-        for number, (cells, padded, (y,)) in enumerate(panels):
+        for number, (cells, padded, (y,), _) in enumerate(panels):
             members = which if where is None else which[where.panel == number]
             assert y is not None and padded is not None
             yield Local(members, y, rows[cells], kernel[cells], padded)

@@ -155,7 +155,8 @@ class IntegratedSlopes:
         predictors, names = self.rows.predictors(coef), layout.contribution.names
         rows = self._information(predictors)
         spend(2 * work_of(layout.contribution, rows.value.size, layout.size))
-        (information,) = chain(rows, as_one_series(designs), layout.spans, layout.size).information
+        whole = as_one_series(designs), layout.spans, layout.size, self.rows.objective.bands
+        (information,) = chain(rows, *whole).information
         V, slopes = np.zeros(information.shape), np.ix_(self.is_slope, self.is_slope)
         V[slopes] = invert((information + np.diag(shrinkage[index.first]))[slopes][None])[0]
         of_each = zip(names, layout.spans, designs, strict=True)

@@ -19,6 +19,7 @@ from .._loss.contribution import Contribution, ExactValue
 from .._memory import expect_temporaries
 from .._optimize.maximand import Evaluation
 from .._parallel import slices
+from .._terms.banded import Bands, banded_product
 from .._typing import Array
 from .._work import TERMS_PER_UNIT, spend
 
@@ -41,11 +42,14 @@ class Panel(NamedTuple):
     y is (series, k, n) if each row has k numbers. A leading axis of length one serves every series.
     Shorter series are padded, at zero weight, with copies of their first row, so that padding
     cannot fall outside the support unless a real row does.
+
+    A panel of one series may also hold the `bands` of each design, which speed up its Hessian.
     """
 
     y: Array
     weight: Array | None
     designs: Sequence[Array | None]
+    bands: Sequence[Bands | None] | None = None
 
     @property
     def length(self) -> int:
@@ -58,7 +62,8 @@ class Panel(NamedTuple):
             return values[..., rows] if len(values) == 1 else values[series, ..., rows]
 
         weight = None if self.weight is None else cut(self.weight)
-        return Panel(cut(self.y), weight, [None if X is None else cut(X) for X in self.designs])
+        designs = [None if X is None else cut(X) for X in self.designs]
+        return Panel(cut(self.y), weight, designs, bands_in(self.bands, rows))
 
 
 class Addresses(NamedTuple):
@@ -66,6 +71,11 @@ class Addresses(NamedTuple):
 
     panel: Array
     place: Array
+
+
+def bands_in(bands: Sequence[Bands | None] | None, rows: slice) -> list[Bands | None] | None:
+    """Return each design's bands, if it has any, in a range of the rows."""
+    return None if bands is None else [own and own.rows(rows) for own in bands]
 
 
 def as_one_series(designs: Sequence[Array | None]) -> list[Array | None]:
@@ -231,7 +241,7 @@ class Likelihood:
             return Evaluation(total.value, total.gradient.T, -total.hessian.T)
         if panel.weight is not None:
             rows.stack *= panel.weight
-        evaluation = chain(rows, panel.designs, self.spans, self.size)
+        evaluation = chain(rows, panel.designs, self.spans, self.size, panel.bands)
         # The solver's bounds limit an intercept, but not the predictor of every row.
         evaluation.value[~self.contribution.admits(predictors)] = np.nan
         return evaluation
@@ -253,23 +263,34 @@ def _sum_rows(rows: Derivatives, weight: Array | None = None) -> Derivatives:
 
 def row_gradients(rows: Derivatives, designs: Sequence[Array | None]) -> Array:
     """Return each row's gradient in the coefficients, l_i,a x_ai, as (..., coefficients, n)."""
-    slopes = (rows[name][..., None, :] for name in rows.names)
-    parts = [slope if X is None else slope * X for slope, X in zip(slopes, designs, strict=True)]
-    return np.concatenate(parts, axis=-2)
+    ends = np.cumsum([1 if X is None else X.shape[-2] for X in designs])
+    *leading, n_rows = rows.value.shape
+    scores = np.empty((*leading, ends[-1], n_rows))
+    for name, X, own in zip(rows.names, designs, np.split(scores, ends[:-1], -2), strict=True):
+        np.multiply(rows[name][..., None, :], 1.0 if X is None else X, out=own)
+    return scores
 
 
 def chain(
-    rows: Derivatives, designs: Sequence[Array | None], spans: Sequence[slice], size: int
+    rows: Derivatives,
+    designs: Sequence[Array | None],
+    spans: Sequence[slice],
+    size: int,
+    bands: Sequence[Bands | None] | None = None,
 ) -> Evaluation:
     """Return each series' log-likelihood, g and -H, by the formulas of the module's docstring.
 
     `rows` holds the terms (series, n) with their derivatives in the predictors, already weighted.
+    `bands` is as in `Panel`.
     """
     if len(rows.value) == 1 and size * size * rows.value.size <= _FEW_PRODUCTS:
         return _chain_at_once(rows, designs, spans, size)
     count, sums = len(rows.value), _sum_rows(rows)
     gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
     predictors = list(zip(rows.names, spans, designs, strict=True))
+    curves = dict(zip(rows.names, bands or (), strict=False))
+    if curves and not np.isfinite(sums.value).any():
+        return Evaluation(sums.value, gradient, hessian)  # which the solver only steps back from
 
     def project(key: Key, X: Array | None) -> Array:
         """The sum over the rows of one derivative times x."""
@@ -282,6 +303,8 @@ def chain(
                 block = project((a, b), A)[:, :, None]
             elif A is None:
                 block = project((a, b), B)[:, None, :]
+            elif (of_A := curves.get(a)) and (of_B := curves.get(b)):
+                block = np.array([banded_product(A[0], of_A, w, B[0], of_B) for w in rows[a, b]])
             else:
                 block = A @ (B * rows[a, b][:, None]).transpose(0, 2, 1)
             hessian[:, left, right] = block

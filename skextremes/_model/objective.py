@@ -14,10 +14,20 @@ from .._families.derivatives import Derivatives
 from .._optimize.maximand import Evaluation, Maximand, Penalty
 from .._optimize.sharing import maximize_shared, split_penalty
 from .._parallel import slices
+from .._terms.banded import Bands, find_bands
+from .._terms.term import width
 from .._typing import Array
 from .batch import Batch
 from .layout import Layout
-from .likelihood import CHUNK_VALUES, Panel, as_one_series, build_panels, chain, row_gradients
+from .likelihood import (
+    CHUNK_VALUES,
+    Panel,
+    as_one_series,
+    bands_in,
+    build_panels,
+    chain,
+    row_gradients,
+)
 from .model import Estimate, Model
 from .sandwich import Sandwich, lone_directions, missing_variance
 from .site_profile import pooled_site_maximand
@@ -184,9 +194,18 @@ class RowObjective(MarginalObjective):
         if data.site is not None or self._merges_rows:
             return self.replicates(data.weights()[None])
         weight = None if data.weight is None else data.weight[None]
-        panel = Panel(self.y[None], weight, as_one_series(self.designs))
+        panel = Panel(self.y[None], weight, as_one_series(self.designs), self.bands)
         exact = None if self.y.ndim == 1 else data.weights()[None] @ self.scheme.has_density(self.y)
         return Batch(self.layout, [panel], None, np.array([data.total_weight]), self.tol, exact)
+
+    @cached_property
+    def bands(self) -> list[Bands | None] | None:
+        """The sparse form of each design's curves; None if no design has enough of them."""
+        bands = [
+            find_bands(terms, self.data.columns, span.stop - span.start - width(terms) + 1)
+            for terms, span in zip(self.model.terms, self.layout.spans, strict=True)
+        ]
+        return bands if any(bands) else None
 
     @property
     def _merges_rows(self) -> bool:
@@ -322,7 +341,10 @@ class RowObjective(MarginalObjective):
             zero = np.zeros((1, len(weight[part])))
             rows = Derivatives.of(layout.contribution.names, zero, information)
             rows.stack *= -weight[part]  # as a Hessian
-            total += chain(rows, as_one_series(designs), layout.spans, layout.size).information[0]
+            bands = bands_in(self.bands, part)
+            total += chain(
+                rows, as_one_series(designs), layout.spans, layout.size, bands
+            ).information[0]
         return total
 
     def heights(self, coef: Array, batch: Batch | None = None) -> Array:

@@ -19,11 +19,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg import block_diag, lapack
+from scipy.linalg import block_diag
 
 from .._saving import saved_as
 from .._typing import Array
-from .linalg import invert
+from .linalg import invert, invert_definite
 
 
 def _split(vector: Array, n_common: int, blocks: Array) -> tuple[Array, Array]:
@@ -148,14 +148,12 @@ class Arrow:
     def inverse(self) -> "Inverse":
         """Return the inverse of an information matrix, which is NaN unless that is definite."""
         own, lift, remaining = self.eliminated()
-        factor, failed = lapack.dpotrf(remaining)
-        if failed or np.isnan(own).any():
-            return Inverse(np.full(factor.shape, np.nan), own, lift, np.nan)
-        root, _ = lapack.dtrtri(factor)
-        log_det = 2 * np.log(factor.diagonal()).sum()
+        common, log_det = invert_definite(remaining)
+        if np.isnan(own).any():
+            return Inverse(common * np.nan, own, lift, np.nan)
         if self.blocks.size:
             log_det += np.linalg.slogdet(self.blocks)[1].sum()
-        return Inverse(root @ root.T, own, lift, log_det)
+        return Inverse(common, own, lift, log_det)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,8 @@ from .._typing import Array
 #: Solving a whole stack of p by p matrices at once beats a loop over LAPACK if p is at most
 #: `_LARGEST_STACKED`, and the stack holds at least `_FEWEST_PER_ROW` times p matrices.
 _LARGEST_STACKED, _FEWEST_PER_ROW = 10, 4
+#: Up to this size, one call that solves for the identity is faster than `invert_definite`.
+_LARGEST_SOLVED = 100
 #: The floor on the eigenvalues in `solve_modified`: the square root of the rounding error.
 _LEAST_EIGENVALUE = 1e-8
 #: In scaling, a diagonal entry is at least `_LEAST_DIAGONAL` of its row's largest, plus `_TINY`.
@@ -67,11 +69,25 @@ def without(matrix: Array, held: Array) -> Array:
     return np.where(held[..., :, None] | held[..., None, :], np.eye(matrix.shape[-1]), matrix)
 
 
+def invert_definite(matrix: Array) -> tuple[Array, float]:
+    """Return one matrix's inverse and log determinant, or NaN if it is not positive definite."""
+    factor, failed = lapack.dpotrf(matrix)
+    if failed:
+        return np.full(matrix.shape, np.nan), np.nan
+    log_det = 2 * np.log(factor.diagonal()).sum()
+    upper, _ = lapack.dpotri(factor, overwrite_c=True)
+    inverse = upper + upper.T
+    np.fill_diagonal(inverse, upper.diagonal())
+    return inverse, log_det
+
+
 def invert(matrix: Array, held: Array | None = None) -> Array:
     """Return the inverse of each matrix in a stack, or NaN where one is not positive definite.
 
     The rows and columns marked in `held` are left out of the inversion, and are zero in the result.
     """
+    if len(matrix) == 1 and matrix.shape[-1] > _LARGEST_SOLVED and not np.any(held):
+        return invert_definite(matrix[0])[0][None]
     if len(matrix) == 1 and held is None:
         _, inverse, failed = lapack.dposv(matrix[0], np.eye(matrix.shape[-1]))
         return np.full(matrix.shape, np.nan) if failed else inverse[None]

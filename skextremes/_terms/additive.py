@@ -98,6 +98,7 @@ def _plain_terms(
     A `Smooth` must have no `by`. `budget` is the most knots that a curve has by default.
     """
     parts, spline = _straight_parts(reader, argument, item), None
+    budget = min(budget, reader.most_knots)
     is_number = parts[0].is_line and not isinstance(item, Linear)
     if isinstance(item, Smooth | Surface):
         spline = make_spline(item, parts, reader.data, budget, asked=True)
@@ -135,7 +136,7 @@ def _curves_by_level(
     if len(levels) > 1 and all(reader.position(columns_of(i)[0], argument) != by for i in plain):
         heights = reader.categorical_term(by, codes, levels, argument)
         terms.append(replace(heights, label=label, as_labels=True))
-    budget = min(budget // len(levels), most_knots)
+    budget = min(budget // len(levels), most_knots, reader.most_knots)
     for code in range(len(levels)):
         rows = reader.data.select(codes == code)
         own = LinearTerm.of(line.label, position, rows.columns[position], rows.weight)

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import optimize, special
 
 from .._optimize.arrow import Arrow, Inverse
+from .._optimize.linalg import invert
 from .._typing import Array
 from .marginal_likelihood import QuadraticLikelihood
 
@@ -55,14 +56,31 @@ def wigglier_truth(quadratic: QuadraticLikelihood, rho: Array, free: Array) -> A
     base = quadratic.inverse(rho)
     added = base.entries * 0.0
     for j in np.flatnonzero(free).tolist():
-        lesser = _lesser_smoothing(quadratic, rho, j)
-        near = lesser[_first_peak([point.log_weight for point in lesser])]
-        trusted = _mean_growth(base, near, quadratic.response)
-        added += trusted
-        if len(near) < len(lesser):
-            hidden = _mean_growth(base, lesser, quadratic.response) - trusted
-            added += _capped(quadratic, hidden, j)
+        if base.own.size:
+            added += _of_one_penalty(quadratic, rho, j, quadratic.information)
+            continue
+        # The other coefficients only follow the penalty's own, so the work is done on those alone.
+        own = quadratic.penalties.diagonals[j] > 0
+        V, information = base.common, quadratic.information.corner
+        lift = V[:, own] @ invert(V[np.ix_(own, own)][None])[0]
+        left = lift.T @ information[:, own]
+        small = quadratic.only(own, (left + left.T) / 2, lift.T @ quadratic.response)
+        U = _of_one_penalty(small, rho, j, Arrow.dense(information[np.ix_(own, own)]))
+        added.corner[:] += lift @ U.corner @ lift.T
     return added
+
+
+def _of_one_penalty(
+    quadratic: QuadraticLikelihood, rho: Array, j: int, information: Arrow
+) -> Arrow:
+    """Return the addition (1) of penalty j. `information` counts its degrees of freedom."""
+    base, lesser = quadratic.inverse(rho), _lesser_smoothing(quadratic, rho, j)
+    near = lesser[_first_peak([point.log_weight for point in lesser])]
+    trusted = _mean_growth(base, near, quadratic.response)
+    if len(near) == len(lesser):
+        return trusted
+    hidden = _mean_growth(base, lesser, quadratic.response) - trusted
+    return trusted + _capped(information, hidden, quadratic.penalties.diagonals[j] > 0)
 
 
 def _lesser_smoothing(quadratic: QuadraticLikelihood, rho: Array, j: int) -> list[_Lesser]:
@@ -103,13 +121,12 @@ def _mean_growth(base: Inverse, lesser: list[_Lesser], response: Array) -> Arrow
     return total
 
 
-def _capped(quadratic: QuadraticLikelihood, covariance: Arrow, j: int) -> Arrow:
+def _capped(information: Arrow, covariance: Arrow, own: Array) -> Arrow:
     """Return a covariance C times the k of (1), so that it adds at most `_HIDDEN_DF`.
 
-    The degrees of freedom that C adds are tr(I C), over the coefficients of penalty j.
+    The degrees of freedom that C adds are tr(I C), over the penalty's `own` coefficients.
     """
-    own = covariance.outer(quadratic.penalties.diagonals[j] > 0)
-    freedom = (quadratic.information * covariance * own).total()
+    freedom = (information * covariance * covariance.outer(own)).total()
     return covariance * (_HIDDEN_DF / max(freedom, _HIDDEN_DF))
 
 

@@ -38,6 +38,10 @@ _ROUNDING = 1e-11
 _LONGEST_STEP, _MOST_STEPS, _TOLERANCE = 3.0, 20, 2e-4
 #: The tolerance in rho for meeting a fixed df. The error in the df is about the same.
 _DF_TOLERANCE = 1e-6
+#: A coefficient is idle if it adds less than this to the degrees of freedom and to M, which is a
+#: tenth of what ends the search. Leaving those out saves no time in a model under
+#: `_FEWEST_TO_THIN`.
+_IDLE, _FEWEST_TO_THIN = 1e-3, 200
 
 
 class ShrunkTerms(NamedTuple):
@@ -87,8 +91,11 @@ def made_positive(information: Array) -> Array:
     _, indefinite = linalg.lapack.dpotrf(scaled + _ROUNDING * np.eye(len(scale)))
     if not indefinite:
         return information
-    values, vectors = np.linalg.eigh(scaled)
-    return (vectors * np.abs(values)) @ vectors.T * scale * scale[:, None]
+    if not np.isfinite(scaled).all():
+        return information
+    values, vectors = linalg.eigh(scaled, subset_by_value=(-np.inf, 0.0))
+    vectors *= scale[:, None]
+    return information - 2 * (vectors * values) @ vectors.T
 
 
 @dataclass(frozen=True)
@@ -120,6 +127,31 @@ class QuadraticLikelihood:
     def freedom(self, rho: Array) -> Array:
         """Return each coefficient's effective degrees of freedom, the diagonal of V I = 1 - V S."""
         return 1 - self.inverse(rho).entries.diagonal() * self.penalties.total(rho)
+
+    def only(self, kept: Array, information: Array, response: Array) -> "QuadraticLikelihood":
+        """Return a quadratic in only the `kept` coefficients, with their part of the penalties."""
+        ridge = np.broadcast_to(self.penalties.ridge, len(self.response))[kept]
+        penalties = self.penalties._replace(
+            diagonals=self.penalties.diagonals[:, kept], ridge=ridge
+        )
+        return QuadraticLikelihood(Arrow.dense(information), response, penalties, self.share)
+
+    def without_idle(self, rho: Array, coef: Array) -> tuple["QuadraticLikelihood", Array]:
+        """Return the quadratic without its idle coefficients, and a mask of those that it keeps.
+
+        A coefficient is idle if, at `rho`, its penalty leaves it next to no freedom and no effect.
+        It is held at its value in `coef`. With many curves, most of their coefficients are idle,
+        and each inverse is then many times faster. Every penalty keeps its two gentlest curves.
+        """
+        information, S = self.information, self.penalties.total(rho)
+        if len(S) < _FEWEST_TO_THIN or information.blocks.size:
+            return self, np.ones(len(S), dtype=bool)
+        kept = (information.diagonal() > _IDLE * S) | (S * coef**2 > _IDLE) | (S == 0)
+        for diagonal in self.penalties.diagonals:
+            kept |= (diagonal > 0) & (diagonal <= np.sort(diagonal[diagonal > 0])[:2].max())
+        rows = information.corner[kept]
+        response = self.response[kept] - rows @ (coef * ~kept)
+        return self.only(kept, rows[:, kept], response), kept
 
     def log_evidence(self, rho: Array, V: Inverse) -> float:
         """Return the log marginal likelihood M / 2 of (1), given `V = self.inverse(rho)`."""

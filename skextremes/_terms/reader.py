@@ -15,6 +15,7 @@ from .._warnings import warn
 from .linear import CategoricalTerm, LinearTerm
 from .redundant import drop_aliased, drop_constant
 from .specs import Linear, Spec
+from .spline import USUAL_KNOTS
 from .term import Term, label_key
 
 
@@ -25,7 +26,7 @@ class TermReader:
     the columns that "all" skips, in addition to the site and the block. `has_ridge` says that the
     straight terms will be penalised, so that the data alone need not determine them. Without a
     ridge, `fewest_values` holds for each argument the known values that a label needs for an effect
-    of its own.
+    of its own. `most_knots` limits the default knots of each curve.
     """
 
     def __init__(
@@ -35,6 +36,7 @@ class TermReader:
         self.data = replace(data, columns=dict(data.columns))
         self.reserved: list[int] = []
         self.fewest_values: dict[str, int] = {}
+        self.most_knots = USUAL_KNOTS
 
     def position(self, column: Hashable, argument: str) -> int:
         return role_position(self.table, column, argument)

@@ -12,11 +12,15 @@ from .._data.table import MOST_LEVELS
 from .._typing import Covariates
 from .reader import TermReader
 from .specs import Linear, Random, Smooth, Surface
-from .spline import CURVE_LIMIT, FEWEST_KNOTS, SURFACE_LIMIT, USUAL_KNOTS, knot_budget
+from .spline import CURVE_LIMIT, FEWEST_KNOTS, SURFACE_LIMIT, knot_budget
 
 #: The most coefficients of a model, and of one with splines or random terms, whose smoothing takes
 #: dozens of searches. A search's time grows with their cube, and is many minutes at this many.
 _MOST_COEFFICIENTS, _MOST_IF_SHRUNK = 5000, 3000
+#: A model with too many curves for that limit gives them fewer knots, in steps, until it has about
+#: `_AIM_IF_CROWDED` coefficients. The fewest knots still allow a curve some eight degrees of
+#: freedom.
+_AIM_IF_CROWDED, _KNOTS_AT_A_TIME, _FEWEST_IF_CROWDED = 2000, 2, 11
 #: A fit needs about this many bytes for each entry of its design, and of its Hessians.
 _BYTES_PER_CELL = 25
 #: A model of less than a gigabyte fits anywhere, so the system is not asked how much it has.
@@ -36,9 +40,30 @@ def check_size(
     """Raise a MemoryError if the model would have too many coefficients or need too much memory.
 
     `specs` maps the name of each argument, such as "location", to its covariates. `bare_is_smooth`
-    says that a numeric column stands for a smooth. Counting stops once the limit is passed.
+    says that a numeric column stands for a smooth.
+
+    If the curves would have too many coefficients, `reader.most_knots` is first lowered for them.
     """
-    data, count, most = reader.data, 0, _MOST_COEFFICIENTS
+    data, (count, most) = reader.data, _count(reader, specs, bare_is_smooth)
+    if count > most:
+        while count > _AIM_IF_CROWDED and reader.most_knots > _FEWEST_IF_CROWDED:
+            reader.most_knots -= _KNOTS_AT_A_TIME
+            count, most = _count(reader, specs, bare_is_smooth)
+    if count > most:
+        _refuse(f"would have {count:,} coefficients or more, and may have at most {most:,}")
+    n_bytes = _BYTES_PER_CELL * count * (len(data.y) + data.n_sites * count)
+    if n_bytes > _GIGABYTE and n_bytes > (memory := _memory()):
+        _refuse(
+            f"would need about {n_bytes / _GIGABYTE:,.0f} GB for {count:,} coefficients and "
+            f"{len(data.y):,} rows, and this process may have {memory / _GIGABYTE:,.0f} GB"
+        )
+
+
+def _count(
+    reader: TermReader, specs: Mapping[str, Covariates], bare_is_smooth: bool
+) -> tuple[int, int]:
+    """Return the rough number of coefficients, and their limit, at which counting stops."""
+    count, most = 0, _MOST_COEFFICIENTS
     # Each random column's numbers of labels and of terms. The largest is cheap, and is not counted.
     random: dict[int, tuple[int, int]] = {}
     for argument, item, n_items in _items(reader, specs):
@@ -52,14 +77,7 @@ def check_size(
         if count > most:
             break
     count += sum(n_labels * n_terms for n_labels, n_terms in sorted(random.values())[:-1])
-    if count > most:
-        _refuse(f"would have {count:,} coefficients or more, and may have at most {most:,}")
-    n_bytes = _BYTES_PER_CELL * count * (len(data.y) + data.n_sites * count)
-    if n_bytes > _GIGABYTE and n_bytes > (memory := _memory()):
-        _refuse(
-            f"would need about {n_bytes / _GIGABYTE:,.0f} GB for {count:,} coefficients and "
-            f"{len(data.y):,} rows, and this process may have {memory / _GIGABYTE:,.0f} GB"
-        )
+    return count, most
 
 
 def _refuse(reason: str) -> None:
@@ -105,7 +123,7 @@ def _size_of(
     n_distinct = len(np.unique(table.numbers(position)[:_SOME_ROWS]))
     if n_distinct < 3:
         return 1, False
-    n_knots = max(min(USUAL_KNOTS, n_distinct + 1, budget), FEWEST_KNOTS)
+    n_knots = max(min(reader.most_knots, n_distinct + 1, budget), FEWEST_KNOTS)
     if not isinstance(item, Smooth):
         return n_knots + 1, True
     n_curves = 1 if item.by is None else len(reader.labels(reader.position(item.by, argument))[1])

@@ -219,9 +219,10 @@ class SmoothingSearch:
         interval for an unseen label depends on that variance. So the change in a random term's rho
         is added, times the mean degrees of freedom of its effects.
         """
-        quadratic = quadratic_about(self.likelihood, self.penalties, rho, fit)
+        whole = quadratic_about(self.likelihood, self.penalties, rho, fit)
+        quadratic, kept = whole.without_idle(rho, fit.coef[0])
         freedom = quadratic.freedom(rho)
-        share = residual_share(freedom[self.location].sum(), self.n_rows)
+        share = residual_share(freedom[self.location[kept]].sum(), self.n_rows)
         region = np.maximum(rho - radius, self.lower), np.minimum(rho + radius, self.upper)
         goal = rho
         with np.errstate(all="ignore"):
@@ -229,7 +230,7 @@ class SmoothingSearch:
                 goal = replace(quadratic, share=share).best(rho, *region, self.free)
             if self.has_target.any():
                 goal = self._expected(fit).meet(goal, *region, self.penalties.targets)
-        diagonals = self.penalties.diagonals
+        diagonals = quadratic.penalties.diagonals
         measured = self.penalties.random * (diagonals @ freedom) / diagonals.sum(axis=1)
         return goal, np.abs(quadratic.freedom(goal) - freedom).sum() + measured @ np.abs(goal - rho)
 

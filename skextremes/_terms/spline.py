@@ -24,7 +24,7 @@ from .._typing import Array
 from .._warnings import warn
 from .redundant import are_collinear
 from .specs import Smooth, Surface
-from .term import CURVE_POINTS, Columns, Roughness, Term
+from .term import CURVE_POINTS, Band, Columns, Roughness, Term
 
 _DEGREE = 3
 #: Singular values of the straight parts' Gram matrix below this share of the largest are zero.
@@ -169,6 +169,18 @@ class SplineTerm(Term):
 
     def matrix(self, columns: Columns) -> Array:
         return self.transform @ spline_basis(self.axes, [columns[j] for j in self.columns])
+
+    def band(self, columns: Columns) -> Band | None:
+        if len(self.axes) > 1:
+            return None
+        (axis,), transform = self.axes, self.transform
+        u = (columns[self.columns[0]] - axis.low) / (axis.high - axis.low) * axis.intervals
+        if axis.cyclic:
+            u, transform = u % axis.intervals, np.hstack([transform, transform[:, :_DEGREE]])
+        knots = np.arange(-_DEGREE, axis.intervals + _DEGREE + 1.0)
+        basis = BSpline.design_matrix(np.clip(u, 0, axis.intervals), knots, _DEGREE)
+        first = basis.indices[:: _DEGREE + 1, None].astype(np.int32).repeat(_DEGREE + 1, axis=1)
+        return Band(first, basis.data.reshape(first.shape), transform)
 
     def penalties(self) -> list[Roughness]:
         target = np.nan if self.df is None else self.df - (0 if self.cyclic else 1)

@@ -43,6 +43,18 @@ class Roughness(NamedTuple):
     group: Hashable = 0
 
 
+class Band(NamedTuple):
+    """A term's design rows in sparse form, as `transform` times a matrix of B-splines.
+
+    In row i of the data only a run of B-splines is not zero. It has the `values[i]`, and
+    begins with the number that fills `first[i]`. Both arrays are (rows, 4), which is the faster.
+    """
+
+    first: Array
+    values: Array
+    transform: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Term(ABC):
     """Some rows of one predictor's design matrix, each standardised as (raw - center) / spread.
@@ -116,6 +128,10 @@ class Term(ABC):
     @abstractmethod
     def matrix(self, columns: Columns) -> Array:
         """Return the term's part of the design matrix, (size, rows)."""
+
+    def band(self, columns: Columns) -> Band | None:
+        """Return `matrix` at the training rows in sparse form, if the term has one."""
+        return None
 
     def read(self, table: Table, position: int, strict: bool) -> Array:
         """Return the column at `position` of a new table, as `Columns` holds it.
