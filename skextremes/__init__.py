@@ -25,6 +25,7 @@ from ._inference.design_life import design_life_level
 from ._inference.periods import return_period
 from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
+from ._inference.shortfall import expected_shortfall
 from ._largest.estimator import RLargestGEV
 from ._linear.regressor import DistributionRegressor
 from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
@@ -57,6 +58,7 @@ __all__ = [
     "diagnostics",
     "event_attribution",
     "exceptions",
+    "expected_shortfall",
     "families",
     "fit_gev",
     "likelihood_ratio_test",

@@ -1,6 +1,7 @@
 """A fitted kernel-weighted copula, which finds its coefficients at any place."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.fit import Cauchy, CovarianceKind, Criterion, Fit, MarginRule, Space
+from .._base.model_fit import ModelFit, Rows
 from .._checks import listing
 from .._data.geometry import distinct_places, place_labels, read_coordinates
 from .._data.observations import Observations
@@ -38,6 +40,27 @@ class Located(NamedTuple):
     coordinates: Array
     coef: Array
     place: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _MarginAtPlaces(ModelFit):
+    """A view of one margin at the places of one table, with each place as a site.
+
+    It serves only to give intervals for that table. Its `estimate` holds the margin's coefficients,
+    which lie at `span` among those that `of_all` gives intervals for. `source` holds each row's
+    site, or -1 if it has no fit.
+    """
+
+    of_all: Callable[[Quantities, Request], Intervals]
+    span: slice
+    source: Array
+
+    def distinct_rows(self, table: Table) -> tuple[Rows, Array, Array]:
+        sites = np.arange(len(self.estimate.coef))
+        return Rows(sites, {}), np.zeros_like(sites), self.source
+
+    def intervals(self, quantities: Quantities, request: Request) -> Intervals:
+        return self.of_all(quantities.within(self.span), request)
 
 
 @saved_as("copula fit")
@@ -193,3 +216,30 @@ class CopulaFit(Fit):
         """Return intervals for functions of the coefficients at places with this `estimate`."""
         objective = partial(self.objective, coordinates)
         return SkewedIntervals(self.data, estimate, objective, quantities, request)
+
+    def margin_fits(self, table: Table) -> list[ModelFit]:
+        """Return a fit of each column of y, which gives intervals at the places of this table."""
+        located, fits = self.locate(table), []
+        known = ~np.isnan(located.coef[:, 0])
+        coordinates, source = located.coordinates[known], np.where(known, np.cumsum(known) - 1, -1)
+        estimate = self.objective(coordinates).estimate(located.coef[known])
+        columns = self.data.y.reshape(len(self.data.y), -1).T
+        for span, model, y, cauchy in zip(
+            self.structure.spans, self.network.margins, columns, self.cauchys, strict=True
+        ):
+            center, unit = (np.repeat(each, known.sum()) for each in (model.center, model.unit))
+            fits.append(
+                _MarginAtPlaces(
+                    schema=self.schema,
+                    data=Observations(y),
+                    converged=True,  # as a place without a maximum has no fit
+                    n_iter=self.n_iter,
+                    cauchy=cauchy,
+                    model=replace(model, center=center, unit=unit),
+                    estimate=replace(estimate, coef=estimate.coef[:, span]),
+                    of_all=partial(self.intervals, coordinates, estimate),
+                    span=span,
+                    source=source[located.place],
+                )
+            )
+        return fits

@@ -7,8 +7,10 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy import special
 
+from .._parallel import slices
 from .._typing import Array, Frozen
 from .derivatives import Derivatives, Key
+from .tail_mean import RAREST, tail_mean
 
 #: Each row's expected information, by pair of predictors. A pair that is left out is zero.
 Information = dict[Key, Array | float]
@@ -28,6 +30,8 @@ class Sums(NamedTuple):
 
 #: The least spread that a search starts from. Standardised values have a spread near 1.
 LEAST_SPREAD = 1e-9
+#: So many tails are integrated at once, which keeps their quantiles within a few megabytes.
+_TAILS_AT_ONCE = 4096
 LOG_ROOT_2PI = 0.5 * float(np.log(2 * np.pi))
 #: How much a predictor of each logarithmic kind of `FullFamily.units` rises with log(unit).
 LOG_SLOPES = {"log-size": 1.0, "log10-size": 1 / float(np.log(10))}
@@ -286,12 +290,60 @@ class FullFamily(ABC):
     @abstractmethod
     def mean(self, params: Sequence[Array]) -> Array: ...
 
+    # The mean of the upper tail. A family need define none of these, unless its tail is heavy.
+
+    def shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return the mean beyond the value that is exceeded with probability p, which is positive.
+
+        It is `closed_shortfall` where that has a value, and is otherwise found by quadrature.
+        """
+        p, *params = np.broadcast_arrays(p, *params)
+        mean = np.where(self.tail_index(params) >= 1, np.inf, self.closed_shortfall(p, params))
+        return fill_tails(np.where(np.isnan(p), np.nan, mean), self.integrate_tail, p, params)
+
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return `shortfall` by a formula; NaN where there is none, or it would lose its digits."""
+        return np.full(p.shape, np.nan)
+
+    def integrate_tail(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return `shortfall` by quadrature. All the arrays have one shape."""
+        return tail_mean(lambda q: self.isf(q, params), p, self.rarest(params))
+
+    def tail_index(self, params: Sequence[Array]) -> Array:
+        """Return the power of the return period with which rare levels grow, as the GEV's shape is.
+
+        From 1 up the tail has no mean. It is 0 or less if the levels grow more slowly than any
+        power.
+        """
+        return 0 * params[0]
+
+    def rarest(self, params: Sequence[Array]) -> Array:
+        """Return the least probability of exceedance at which `isf` can be relied on."""
+        return np.full(params[0].shape, RAREST)
+
     @abstractmethod
     def to_scipy(self, params: Sequence[Array]) -> Frozen: ...
 
     def negative_to_scipy(self, params: Sequence[Array]) -> Frozen:
         """Return the SciPy distribution of -y. This default is right for a symmetric family."""
         return self.to_scipy([-params[0], *params[1:]])
+
+
+def fill_tails(
+    means: Array,
+    integrate: Callable[[Array, Sequence[Array]], Array],
+    p: Array,
+    params: Sequence[Array],
+) -> Array:
+    """Replace each NaN in `means` by integrate(p, params), unless p or a parameter is NaN too.
+
+    All the arrays have one shape.
+    """
+    wanted = np.flatnonzero(np.isnan(means) & ~np.isnan([p, *params]).any(axis=0))
+    for part in slices(len(wanted), _TAILS_AT_ONCE):
+        chosen = wanted[part]
+        means.flat[chosen] = integrate(p.flat[chosen], [values.flat[chosen] for values in params])
+    return means
 
 
 def on_positive(y: Array, params: Sequence[Array], log_density: Array) -> Array:

@@ -13,6 +13,9 @@ from .base import FullFamily
 
 #: A method of a family, such as `cdf` or `ppf`, that takes values or probabilities and parameters.
 FamilyMethod = Callable[[Array, Sequence[Array]], Array]
+#: Takes a family, p, its parameters, a centre and a unit. Returns the shortfall in the user's
+#: units, where the model describes center + unit * Z and Z follows the family.
+ShortfallRule = Callable[[FullFamily, Array, Sequence[Array], Array, Array], Array]
 #: The seed of `drawn_between`. A small number might also have seeded the user's simulated data.
 _SEED = 19960101
 
@@ -193,6 +196,49 @@ class Distribution(Versioned):
         with np.errstate(all="ignore"):
             return self._sign * self._family.mean(self._params)
 
+    def expected_shortfall(self, p: VectorLike) -> Array:
+        """Compute the mean of the values beyond the level that is passed with probability ``p``.
+
+        That is the mean above ``isf(p)``, or for minima the mean below ``ppf(p)``. It is also known
+        as the conditional value at risk. `skextremes.expected_shortfall` adds intervals.
+
+        An integrated prediction gives some weight to tails that have almost no mean, and they would
+        decide its own. So it gives the median, over its parameters, of their mean beyond the
+        integrated level. Each set of parameters counts by how likely it is to pass that level.
+
+        Parameters
+        ----------
+        p : float or array-like
+            The probabilities of the tail, such as 0.01 for the worst 1%. They must be above 0 and
+            at most 1, and broadcast against the rows on their last axis.
+
+        Returns
+        -------
+        shortfall : ndarray
+            The means. They are infinite where the tail has none, as from a shape of 1 in the GEV
+            and the GPD, or at any positive shape if the model is of the logarithm of ``y``.
+
+        Examples
+        --------
+        >>> from skextremes import GEVRegressor
+        >>> from skextremes.datasets import load_port_pirie
+        >>> model = GEVRegressor().fit(None, load_port_pirie().target)
+        >>> distribution = model.predict_distribution(None)
+        >>> distribution.isf(0.01).round(2), distribution.expected_shortfall(0.01).round(2)
+        (array([4.69]), array([4.84]))
+        """
+        p = np.asarray(p, dtype=float)
+        if (outside := (p <= 0) | (p > 1)).any():
+            raise ValueError(
+                "p must be the probability of the tail, in (0, 1], such as 0.01 for the worst 1%; "
+                f"got {show(p[outside].flat[0])}."
+            )
+        with np.errstate(all="ignore"):
+            return self.__skextremes_shortfall__(p, plain_shortfall)
+
+    def __skextremes_shortfall__(self, p: Array, rule: ShortfallRule) -> Array:
+        return rule(self._family, p, self._params, np.zeros(()), np.array(self._sign))
+
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
         """Draw independent random values.
 
@@ -230,6 +276,13 @@ class Distribution(Versioned):
         """
         family = self._family
         return (family.negative_to_scipy if self.minima else family.to_scipy)(self._params)
+
+
+def plain_shortfall(
+    family: FullFamily, p: Array, params: Sequence[Array], center: Array, unit: Array
+) -> Array:
+    """Return the shortfall of center + unit * Z: the `ShortfallRule` without a transform."""
+    return center + unit * family.shortfall(p, params)
 
 
 def has_fit(distribution: Distribution) -> Array:
@@ -334,6 +387,9 @@ class ExceedanceDistribution(Distribution):
 
     def mean(self) -> Array:
         return self._threshold + super().mean()
+
+    def __skextremes_shortfall__(self, p: Array, rule: ShortfallRule) -> Array:
+        return rule(self._family, p, self._params, np.array(self._threshold), np.array(self._sign))
 
     def to_scipy(self) -> Frozen:
         frozen = super().to_scipy()

@@ -167,6 +167,11 @@ class Gamma(FullFamily):
     def mean(self, params: Sequence[Array]) -> Array:
         return params[0].copy()
 
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return mean Q(a + 1, x) / p, where Q(a, x) = p and Q is the upper gamma ratio."""
+        order = params[1] ** -2
+        return params[0] * special.gammaincc(order + 1, special.gammainccinv(order, p)) / p
+
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from scipy import stats
 

@@ -64,6 +64,10 @@ class StandardNormal(StandardLaw):
         """Return (exp(shape^2 / 2) - 1) / shape."""
         return shape / 2 * special.exprel(shape * shape / 2)
 
+    def partial_moment(self, p: Array, shape: Array) -> Array:
+        """Return exp(shape^2 / 2) Phi(shape + Phi^-1(p))."""
+        return np.exp(shape * shape / 2) * special.ndtr(shape + special.ndtri(p))
+
     def l_scale(self, shape: Array) -> Array:
         """Return exp(shape^2 / 2) erf(shape / 2) / shape."""
         shape = np.where(shape == 0, _NEAR_ZERO, shape)

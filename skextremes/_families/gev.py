@@ -65,6 +65,10 @@ class StandardGumbel(StandardLaw):
             return np.where(small, near_zero, self.mean(np.where(small, 0.5, shape)))
         return np.where(shape >= 1, np.inf, (special.gamma(1 - shape) - 1) / shape)
 
+    def partial_moment(self, p: Array, shape: Array) -> Array:
+        """Return the lower incomplete gamma function of order 1 - shape, at -log(1 - p)."""
+        return special.gamma(1 - shape) * special.gammainc(1 - shape, -np.log1p(-p))
+
     def l_scale(self, shape: Array) -> Array:
         """Return Gamma(1 - shape) (2^shape - 1) / shape."""
         return special.gamma(1 - shape) * _LOG_2 * special.exprel(_LOG_2 * shape)

@@ -159,6 +159,13 @@ class GPD(FullFamily):
     def mean(self, params: Sequence[Array]) -> Array:
         return np.where(params[1] >= 1, np.inf, params[0] / (1 - params[1]))
 
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return (level + scale) / (1 - shape) (McNeil and Frey 2000)."""
+        return (self.isf(p, params) + params[0]) / (1 - params[1])
+
+    def tail_index(self, params: Sequence[Array]) -> Array:
+        return params[1]
+
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from scipy import stats
 

@@ -11,8 +11,8 @@ import numpy as np
 from .._typing import Array, Frozen
 from .base import FullFamily, Information, on_positive
 from .derivatives import Derivatives
-from .pearson import PearsonIII
-from .standard_gamma import deviance_ratio
+from .pearson import NEAR_THE_END, PearsonIII
+from .standard_gamma import deviance_ratio, quantile, tail
 
 _LOG_10 = float(np.log(10))
 #: At this skew the logarithms are exponential, so that y is Pareto. No heavier tail is plausible.
@@ -115,6 +115,21 @@ class LogPearsonIII(FullFamily):
         t = scale * _LOG_10
         finite = 10**location * np.exp(t * t * deviance_ratio(-t * shape / 2)[0])
         return np.where(t * shape >= 2, np.inf, finite)
+
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return mean P(Z > z (1 - t s) - t) / p, where s = shape / 2 and t is as in `mean`.
+
+        Z is the standardised logarithm, and z its level. The formula holds because the density of Z
+        times exp(t Z) is proportional to another Pearson III density of the same shape.
+        """
+        _, scale, shape = self._with_shape(params)
+        z, t = -quantile(p, -shape), scale * _LOG_10
+        tilted = tail(t - z * (1 - t * shape / 2), -shape)
+        return np.where(1 + z * shape / 2 > NEAR_THE_END, self.mean(params) * tilted / p, np.nan)
+
+    def tail_index(self, params: Sequence[Array]) -> Array:
+        _, scale, shape = self._with_shape(params)
+        return scale * _LOG_10 * shape / 2
 
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from .scipy_laws import log_pearson3

@@ -59,6 +59,10 @@ class StandardLogistic(StandardLaw):
         series = np.pi * t * np.polyval(_SERIES, t * t)
         return np.where(np.abs(shape) < _SERIES_BELOW, series, closed)
 
+    def partial_moment(self, p: Array, shape: Array) -> Array:
+        """Return the incomplete beta function B(p; 1 - shape, 1 + shape)."""
+        return special.betainc(1 - shape, 1 + shape, p) / np.sinc(shape)
+
     def l_scale(self, shape: Array) -> Array:
         """Return pi shape / sin(pi shape)."""
         return 1 / np.sinc(shape)

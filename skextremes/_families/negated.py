@@ -12,9 +12,12 @@ import numpy as np
 from .._typing import Array, Frozen
 from .base import FullFamily, Information
 from .derivatives import Derivatives
+from .tail_mean import capped_mean
 
 #: Negating a variable negates its L-moments of odd order.
 _SIGNS = np.array([-1.0, 1.0, -1.0])
+#: So small a share of a tail that ends at zero changes no digit of its mean.
+_NEGLIGIBLE = 1e-16
 
 
 def _negated_moments(moments: Array) -> Array:
@@ -108,6 +111,10 @@ class Negated(FullFamily):
 
     def mean(self, params: Sequence[Array]) -> Array:
         return -self.inner.mean(params)
+
+    def integrate_tail(self, p: Array, params: Sequence[Array]) -> Array:
+        """The tail ends at zero, so that nothing of its mean lies beyond the rarest quantile."""
+        return capped_mean(lambda q: self.isf(q, params), p, _NEGLIGIBLE * p)
 
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         raise NotImplementedError("Users see only the distribution of minima, which is positive.")

@@ -94,6 +94,10 @@ class Normal(FullFamily):
     def mean(self, params: Sequence[Array]) -> Array:
         return params[0].copy()
 
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return location + scale phi(Phi^-1(p)) / p."""
+        return params[0] + params[1] * np.exp(-(special.ndtri(p) ** 2) / 2 - LOG_ROOT_2PI) / p
+
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from scipy import stats
 
@@ -139,6 +143,10 @@ class Lognormal(Normal):
 
     def mean(self, params: Sequence[Array]) -> Array:
         return np.exp(params[0] + params[1] ** 2 / 2)
+
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return mean Phi(scale + Phi^-1(p)) / p."""
+        return self.mean(params) * special.ndtr(params[1] + special.ndtri(p)) / p
 
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from scipy import stats

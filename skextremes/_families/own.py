@@ -12,8 +12,9 @@ from scipy import special
 from .._checks import check_choice, show
 from .._optimize.roots import find_crossings
 from .._typing import Array, Frozen
-from .base import FullFamily, Information
+from .base import FullFamily, Information, fill_tails
 from .derivatives import Derivatives, central_differences
+from .tail_mean import local_gpd
 
 #: The step of central differences in a standardised predictor. The errors of truncation and of
 #: rounding in a second derivative are then both near 1e-8.
@@ -38,6 +39,8 @@ _CHECKED = np.array([-3.1, -2.3, -1.3, 0.05, 1.3, 2.3, 3.1])
 _SHARE_OF_TAIL = 2e-3
 #: Quantiles that lie closer than this, relative to their size, are too near an end to be compared.
 _RESOLVED = 1e-6
+#: At this probability of exceedance, 1 - cdf still has seven digits.
+_RAREST_COMPLEMENT = 1e-9
 
 
 class Family(ABC):
@@ -450,6 +453,24 @@ class CompletedFamily(FullFamily):
 
     def mean(self, params: Sequence[Array]) -> Array:
         return self._from_own_values(self.own.mean(np.broadcast_arrays(*self.own_params(params))))
+
+    def shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Leave it to the quadrature to find a tail without a mean, as no index is known."""
+        p, *params = np.broadcast_arrays(p, *params)
+        return fill_tails(np.full(p.shape, np.nan), self.integrate_tail, p, params)
+
+    def tail_index(self, params: Sequence[Array]) -> Array:
+        """Return the local index of the rarest quantiles, which is NaN if the support has ended."""
+        params = np.broadcast_arrays(*params)
+        return local_gpd(lambda q: self.isf(q, params), self.rarest(params))[0]
+
+    def rarest(self, params: Sequence[Array]) -> Array:
+        """Trust the far tail only where the user's own `sf` is seen to keep its digits there."""
+        far = super().rarest(params)
+        is_kept = self._defines("sf") and np.isclose(
+            self.sf(self.isf(far, params), params), far, _AGREEMENT, 0
+        )
+        return np.where(is_kept, far, _RAREST_COMPLEMENT)
 
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         self._lacks("SciPy counterpart", "Use the distribution's own logpdf, cdf, ppf and rvs.")

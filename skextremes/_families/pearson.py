@@ -31,6 +31,9 @@ _STENCIL = _TAIL_STEP * np.array([-1.0, 0.0, 1.0])
 _SKEWNESS_SLOPE = float(1 / np.sqrt(12 * np.pi))
 #: The quadrature's nodes, as normal scores. They integrate a smooth function of z to about 1e-9.
 _SCORES = np.arange(-8, 8.1, 0.25)
+#: Where 1 + u is below this, a level is too near the end of the support for its density or its tail
+#: to keep twelve digits.
+NEAR_THE_END = 1e-3
 
 #: The largest |shape| that is bounded, searched, regular and plausible (see `ShapeRange`). Near the
 #: end of the support the density goes as the distance to it raised to a - 1. So it is unbounded for
@@ -267,6 +270,17 @@ class PearsonIII(ThreeParameterFamily):
     def isf(self, p: Array, params: Sequence[Array]) -> Array:
         location, scale, shape = self._unpack(params)
         return location - scale * quantile(p, -shape)
+
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return location + scale (1 + u) exp(h) / p, with u and h at the level.
+
+        That holds because -z exp(h) is the derivative of (1 + u) exp(h).
+        """
+        location, scale, shape = self._unpack(params)
+        level = self.isf(p, params)
+        room = 1 + shape / 2 * (level - location) / scale
+        excess = scale * scale * room * np.exp(self.logpdf(level, params)) / p
+        return np.where(room > NEAR_THE_END, location + excess, np.nan)
 
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from scipy import stats

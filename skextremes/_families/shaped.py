@@ -31,6 +31,8 @@ from .shape_transform import (
 )
 from .three_parameter import PARAMETERS, StandardForm, ThreeParameterFamily
 
+#: Below this shape the closed form of a tail's mean, which divides by it, loses over four digits.
+_SMALL_SHAPE = 1e-3
 #: Every pass over a short record needs the same row of ones, which is only read.
 _ones = lru_cache(maxsize=4)(np.ones)
 
@@ -62,6 +64,10 @@ class StandardLaw(StandardForm):
     @abstractmethod
     def normal_score(self, x: Array) -> Array:
         """Return Phi^-1(G(x)), accurate in both tails."""
+
+    @abstractmethod
+    def partial_moment(self, p: Array, shape: Array) -> Array:
+        """Return the integral of exp(shape x) g(x) over the upper tail that has probability p."""
 
     def level(self, exceedance: Array, shape: Array | float) -> tuple[Array, Array, Array]:
         return apply_shape_derivatives(self.isf(exceedance), shape)
@@ -252,3 +258,12 @@ class ShapedFamily(ThreeParameterFamily):
 
     def isf(self, p: Array, params: Sequence[Array]) -> Array:
         return self._restore(self.law.isf(p), params)
+
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return location + scale (m / p - 1) / shape, where m is the law's `partial_moment`."""
+        location, scale, shape = self._unpack(params)
+        shape = np.where(np.abs(shape) < _SMALL_SHAPE, np.nan, shape)
+        return location + scale * (self.law.partial_moment(p, shape) / p - 1) / shape
+
+    def tail_index(self, params: Sequence[Array]) -> Array:
+        return 0 * params[0] + self._unpack(params)[2] * self.shapes.is_tail_index

@@ -5,7 +5,7 @@ inverse of g, a quantile of y is h at the quantile of z, and the density of y is
 f(g(y)) / |h'(g(y))|. "The range" of y or z below is that of the training values.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,7 +14,9 @@ import numpy as np
 
 from .._saving import saved_as
 from .._typing import Array, Frozen, Seed, VectorLike
-from .distribution import Distribution, has_fit, plug_in
+from .base import FullFamily, fill_tails
+from .distribution import Distribution, ShortfallRule, has_fit, plug_in
+from .tail_mean import Quantile, tail_mean
 
 #: The step of the central difference for h', as a share of the range of z. It errs by about 1e-10.
 _STEP = 1e-5
@@ -26,6 +28,11 @@ _FARTHEST, _BISECTIONS = 1e100, 64
 _LAST_STRETCH, _LEAST_MOVE = 1e-6, 1e-13
 #: An end of g counts as y = 0 if it is within this share of the range of y from zero.
 _NEGLIGIBLE = 1e-6
+#: h outgrows every power of z if its power rises by this factor when z doubles. The factor is 1 for
+#: a power, and 2 for the exponential.
+_OUTGROWS = 1.5
+#: A tail index counts as positive from here up. One that is found numerically errs by nearly this.
+_LEAST_INDEX = 1e-6
 
 
 class _End(NamedTuple):
@@ -110,6 +117,52 @@ class Transform:
         step = _STEP * np.ptp(self.z_ends)
         with np.errstate(invalid="ignore"):
             return np.abs(self.inverse(z + step) - self.inverse(z - step)) / (2 * step)
+
+    def critical_index(self, upward: bool) -> float:
+        """Return the least tail index of z at which y has no mean, in the upper or lower tail of z.
+
+        If h grows as z^k, it multiplies the index by k, and so the result is 1 / k. It is just
+        above 0 if h outgrows every power, and infinite if y is bounded.
+        """
+        end, middle = self._ends[upward == self.increasing], self.z_ends.mean()
+        if np.isfinite(end.y):
+            return np.inf
+        far = self.inverse(middle + (end.z - middle) / np.array([8.0, 4.0, 2.0]))
+        with np.errstate(all="ignore"):
+            nearer, power = np.diff(np.log2(np.abs(far - self.inverse(middle))))
+            return _LEAST_INDEX if power > _OUTGROWS * nearer else float(1 / power)
+
+    def tail_quantile(
+        self, family: FullFamily, params: Sequence[Array], center: Array, unit: Array
+    ) -> Quantile:
+        """Return the upper quantiles of y, or of -y if its low values are the rare ones.
+
+        z is center + unit * Z, where Z follows the family.
+        """
+        sign = self._sign(unit)
+        return lambda q: sign * self.inverse(center + unit * family.isf(q, params))
+
+    def _sign(self, unit: Array) -> Array:
+        return np.sign(unit) * (1 if self.increasing else -1)
+
+    def shortfall(
+        self, family: FullFamily, p: Array, params: Sequence[Array], center: Array, unit: Array
+    ) -> Array:
+        """Return the shortfall of y, by quadrature. This is a `ShortfallRule`.
+
+        The exponential of a tail with a small positive index diverges only beyond any probability
+        that a float can hold. So the index is first compared with the `critical_index`.
+        """
+
+        def integrate(p: Array, arrays: Sequence[Array]) -> Array:
+            center, unit, *params = arrays
+            quantile = self.tail_quantile(family, params, center, unit)
+            return tail_mean(quantile, p, family.rarest(params))
+
+        is_heavy = family.tail_index(params) >= self.critical_index(bool((unit > 0).all()))
+        p, *arrays = np.broadcast_arrays(p, center, unit, *params)
+        means = np.where(is_heavy & ~np.isnan(p), np.inf, np.nan)
+        return self._sign(unit) * fill_tails(means, integrate, p, arrays)
 
     @cached_property
     def _ends(self) -> tuple[_End, _End]:
@@ -212,6 +265,9 @@ class TransformedDistribution(Distribution):
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
         return self._transform.inverse(self._of_z.rvs(size, random_state))
+
+    def __skextremes_shortfall__(self, p: Array, rule: ShortfallRule) -> Array:
+        return self._of_z.__skextremes_shortfall__(p, self._transform.shortfall)
 
     def mean(self) -> Array:
         """Raise a ValueError, since the mean of y may be infinite even where that of z is not."""

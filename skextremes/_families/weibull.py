@@ -88,6 +88,10 @@ class Weibull(FullFamily):
     def mean(self, params: Sequence[Array]) -> Array:
         return params[0] * special.gamma(1 + params[1])
 
+    def closed_shortfall(self, p: Array, params: Sequence[Array]) -> Array:
+        """Return mean Q(1 + scale, -log p) / p, where Q is the upper gamma ratio."""
+        return self.mean(params) * special.gammaincc(1 + params[1], -np.log(p)) / p
+
     def to_scipy(self, params: Sequence[Array]) -> Frozen:
         from scipy import stats
 

@@ -1,7 +1,7 @@
 """Scalar functions of a site's coefficients that intervals are asked for."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -60,6 +60,20 @@ class Quantities:
 
         units = self.shift[chosen], self.factor[chosen], self.logged[chosen]
         return Quantities(self.sites[chosen], function, *units)
+
+    def within(self, span: slice) -> "Quantities":
+        """Return these targets as functions of a longer vector, in which theirs lie at `span`."""
+
+        def function(coef: Array, targets: Array, order: int) -> Expansion:
+            value, gradient, hessian = self.function(coef[:, span], targets, order)
+            others = span.start, coef.shape[1] - span.stop
+            return Expansion(
+                value,
+                np.pad(gradient, [(0, 0), others]) if order else _NOT_ASKED,
+                np.pad(hessian, [(0, 0), others, others]) if order == 2 else _NOT_ASKED,
+            )
+
+        return replace(self, function=function)
 
     def to_units(self, psi: Array) -> Array:
         with np.errstate(over="ignore"):

@@ -8,7 +8,13 @@ import numpy as np
 from .._checks import as_generator
 from .._compiled.switch import TAILS, should_compile
 from .._families.base import FullFamily
-from .._families.distribution import Distribution, check_probabilities, draw_shape, has_fit
+from .._families.distribution import (
+    Distribution,
+    ShortfallRule,
+    check_probabilities,
+    draw_shape,
+    has_fit,
+)
 from .._families.gev import GEV
 from .._memory import expect_temporaries
 from .._model.layout import Layout
@@ -42,13 +48,15 @@ class Components(NamedTuple):
 
     Each row has one component for each draw of the coefficients. `weights` and each array in
     `params` are (rows, draws). `is_compiled` says whether compiled code computes `cdf` and `sf`.
-    The methods named as in SciPy take and return one number for each row.
+    `site` holds each row's site, where that is needed. The methods named as in SciPy take and
+    return one number for each row.
     """
 
     family: FullFamily
     params: list[Array]
     weights: Array
     is_compiled: bool = False
+    site: Array | None = None
 
     @classmethod
     def of(
@@ -71,7 +79,9 @@ class Components(NamedTuple):
         """Return the components of these rows, whose numbers must be distinct and in order."""
         if len(rows) == len(self.weights):
             return self
-        return self._replace(params=[p[rows] for p in self.params], weights=self.weights[rows])
+        params, site = [p[rows] for p in self.params], self.site
+        site = None if site is None else site[rows]
+        return self._replace(params=params, weights=self.weights[rows], site=site)
 
     def average(self, values: Array) -> Array:
         """Return each row's weighted mean of `values`, (rows, draws), over its draws."""
@@ -227,7 +237,7 @@ class MixtureDistribution(Distribution):
             middle = np.einsum("ri,ri->r", x, draws.center[site, span])
             root = draws.root[:, span] if len(draws.root) == 1 else draws.root[site, span]
             linear.append(middle[:, None] + (x[:, None] @ root)[:, 0] @ points.T)
-        return Components.of(layout, linear, weights, compiled)
+        return Components.of(layout, linear, weights, compiled)._replace(site=site)
 
     def _each(self, function: Member, argument: Array) -> Array:
         """Apply a method of `Components` to `argument`, whose last axis broadcasts to the rows.
@@ -300,6 +310,26 @@ class MixtureDistribution(Distribution):
             )
         center, unit = self._units()
         return center + unit * self._each(lambda components, _: components.mean(), np.zeros(()))
+
+    def __skextremes_shortfall__(self, p: Array, rule: ShortfallRule) -> Array:
+        """Return the weighted median of the draws' own means beyond the mixture's level.
+
+        A draw's weight is its posterior probability given that the level is passed. The weighted
+        mean would be the mixture's true shortfall, but that diverges: a draw's mean grows as
+        1 / (1 - shape), and the posterior has a positive density up to a shape of 1.
+        """
+
+        def median(components: Components, p: Array) -> Array:
+            family, params, site = components.family, components.params, components.site
+            tails = family.sf(components.isf(p)[:, None], params)
+            weights = np.nan_to_num(components.weights * tails)
+            center, unit = self._model.center[site][:, None], self._model.unit[site][:, None]
+            means = rule(family, np.where(weights > 0, tails, np.nan), params, center, unit)
+            order, rows = np.argsort(means, axis=1), np.arange(len(p))
+            total = np.cumsum(np.take_along_axis(weights, order, axis=1), axis=1)
+            return means[rows, order[rows, (total >= total[:, -1:] / 2).argmax(axis=1)]]
+
+        return self._each(median, p)
 
     def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
         """Return independent random values, each under its own draw of the parameters."""
