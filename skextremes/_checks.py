@@ -76,8 +76,8 @@ def check_periods(name: str, periods: object, least: float = 1.0) -> Array:
         values = np.array([np.nan])
     if values.ndim != 1 or not values.size or not (np.isfinite(values) & (values > least)).all():
         raise ValueError(
-            f"{name} must be finite and greater than {least:g} (100 for the 100-year level); "
-            f"got {show(periods)}."
+            f"{name} must be finite and greater than {least:g} (100 for the level that is passed "
+            f"once in 100); got {show(periods)}."
         )
     return values
 

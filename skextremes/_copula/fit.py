@@ -219,7 +219,8 @@ class CopulaFit(Fit):
 
     def margin_fits(self, table: Table) -> list[ModelFit]:
         """Return a fit of each column of y, which gives intervals at the places of this table."""
-        located, fits = self.locate(table), []
+        located = self.locate(table)
+        fits: list[ModelFit] = []
         known = ~np.isnan(located.coef[:, 0])
         coordinates, source = located.coordinates[known], np.where(known, np.cumsum(known) - 1, -1)
         estimate = self.objective(coordinates).estimate(located.coef[known])

@@ -61,7 +61,7 @@ class StandardLogistic(StandardLaw):
 
     def partial_moment(self, p: Array, shape: Array) -> Array:
         """Return the incomplete beta function B(p; 1 - shape, 1 + shape)."""
-        return special.betainc(1 - shape, 1 + shape, p) / np.sinc(shape)
+        return special.betainc(1 - shape, 1 + shape, p) * special.beta(1 - shape, 1 + shape)
 
     def l_scale(self, shape: Array) -> Array:
         """Return pi shape / sin(pi shape)."""

@@ -30,8 +30,9 @@ _INDEX_ERROR = 1e-5
 #: Quantiles that differ by less than this share of their size have reached the end of the support.
 _RESOLVED = 1e-9
 
-# The tanh-sinh rule of the module `quadrature`, with half its step, which takes (1) to about 1e-12
-# for a smooth Q. Its end nodes are 2e-14 from 0 and 1, so that no probability is rounded to 1.
+# The tanh-sinh rule of the module `quadrature`, with half its step. It takes (1) to about 1e-12,
+# and to 1e-8 for a lognormal whose logarithm has a standard deviation of 4. Its end nodes are
+# 2e-14 from 0 and 1, so that no probability is rounded to 1.
 _GRID = np.linspace(-3.0, 3.0, 97)
 _NODES = special.expit(np.pi * np.sinh(_GRID))
 _WEIGHTS = (_GRID[1] - _GRID[0]) * np.pi * np.cosh(_GRID) * _NODES * _NODES[::-1]

@@ -74,6 +74,9 @@ class Peaks(Scheme):
     def shows_levels(self, table: Table, values: Array, minima: bool) -> Array:
         return self.threshold.is_passed(values)
 
+    def describe_shown(self) -> str:
+        return f"the peaks {self.threshold.far_side} {self.threshold}, and not how many there are"
+
 
 def exceedance_weights(
     y: VectorLike, sample_weight: VectorLike, threshold: Threshold, purpose: str

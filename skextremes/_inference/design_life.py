@@ -128,7 +128,7 @@ def design_life_level(
             "pass numpy.empty((n_years, 0))."
         )
     estimator, fit, X = unwrap_model_fit(model, X)
-    if fit.scheme.period_unit != "years":
+    if fit.scheme.period_unit != "years" and fit.scheme.rows_per_year is None:
         raise ValueError("A GPDRegressor needs n_years to say what happens in a span of years.")
     risks = np.array([check_number("probability", p, 0, 1) for p in np.ravel(probability)])
     request = make_request(estimator, confidence, method, n_resamples, random_state, progress)

@@ -250,6 +250,7 @@ def return_level(
     See Also
     --------
     return_period : The inverse: how rare a given value is.
+    expected_shortfall : The mean of the values beyond a level.
     design_life_level : The level for a span of years, under a trend.
     skextremes.plotting.ReturnLevelDisplay : Plot the levels against their periods.
 

@@ -43,6 +43,9 @@ _MEDIAN, _UPPER_DECILE = np.array(0.5), np.array(0.1)
 #: the first lowers the shortfall by 1%. The second leaves the level itself, which never overflows.
 _CAPPED_SHARES = 1e-6, 1.0
 _LOWER_ONLY = np.array([[True], [False]])
+#: No interval is sought for an index that is this many standard errors from its critical value.
+#: That includes a fixed one, whose error is zero but for rounding.
+_FAR = 50.0
 #: Negative values raise a warning only from this period up, as in `return_level`.
 _MEDIAN_PERIOD = 2
 
@@ -330,7 +333,7 @@ class _Shortfalls:
         reaches, pending = np.array([is_infinite, is_infinite]), np.ones(len(self.row), dtype=bool)
         for function, critical in indices if self.critical_index < np.inf else []:
             intervals = self._intervals(function)
-            varies = pending & (intervals.standard_error() > 0)
+            varies = pending & (abs(intervals.psi - critical) < _FAR * intervals.standard_error())
             wanted = varies & [is_infinite, ~is_infinite]
             limits = np.array(self._limits(function, wanted)[1:])
             reaches = np.where(wanted, limits >= critical, reaches)

@@ -253,3 +253,6 @@ class LargestValues(Scheme):
 
     def shows_levels(self, table: Table, values: Array, minima: bool) -> Array:
         return self._rank(table, values, minima).rank == 1
+
+    def describe_shown(self) -> str:
+        return "the most extreme value of each block"

@@ -230,3 +230,7 @@ class Scheme:
     def shows_levels(self, table: Table, values: Array, minima: bool) -> Array | None:
         """Mark the rows whose values can be compared with the return levels; None if all can."""
         return None
+
+    def describe_shown(self) -> str:
+        """Name the rows that `shows_levels` marks, for a message."""
+        return "every row"

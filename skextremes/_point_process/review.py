@@ -59,6 +59,10 @@ _FEWEST_STATION_YEARS = 2
 _STRETCHES = 8
 
 _DECLUSTER = "Or fit decluster(y, threshold), whose levels count each cluster once."
+_FOLLOW_ROWS = (
+    "Let the model follow the earlier rows, as by dividing y by its recent volatility. Or set "
+    "block to a column that numbers long stretches of rows, and intervals allow for it."
+)
 
 
 class SeriesProblem(NamedTuple):
@@ -107,8 +111,11 @@ def review_rows(
         )
         remedy = "Pass the whole series, or a rarer threshold. GPDRegressor takes the peaks alone."
         return [Doubt(DoubtKind.ROWS, cause, remedy)]
-    # Weights may stand for rows that were merged.
-    if data.weight is not None or (count := _rows_in_a_year(table, y, rows_per_year)) is None:
+    # Weights may stand for rows that were merged. A "year" of one row is a request that periods
+    # count rows, whatever their dates.
+    if data.weight is not None or rows_per_year == 1:
+        return []
+    if (count := _rows_in_a_year(table, y, rows_per_year)) is None:
         return []
     if _USUAL_COUNT[0] <= count / rows_per_year <= _USUAL_COUNT[1]:
         return []
@@ -161,6 +168,8 @@ def review_clusters(fit: ModelFit, expected: Array, training: Training) -> list[
         f"{by_chance / is_peak.sum():.0%} should be. Taken as independent, they make the intervals "
         "too narrow and short periods too short"
     )
+    if fit.scheme.period_unit != "years":
+        return [Doubt(DoubtKind.CLUSTERS, cause, f"{_FOLLOW_ROWS} {_DECLUSTER}")]
     block, years = "a column of years", years_of(fit, training)
     if years and years.position is not None and Table(training.X).kind(years.position) == "number":
         block = f"the year, as in block={show(fit.schema.label(years.position))}"
@@ -231,7 +240,8 @@ def review_rates(
         rows = first_rows(station)
         _, log_scale, shape = (eta[rows] for eta in predictors)
         slope = fit.model.unit[0] * np.exp(log_scale) * float(STATION_PERIOD) ** shape
-        spoilt = Differences(station, columns, ["rate"], "10-year level", variance * slope**2)
+        level = f"{STATION_PERIOD}-{fit.scheme.period_unit.removesuffix('s')} level"
+        spoilt = Differences(station, columns, ["rate"], level, variance * slope**2)
         if doubts := spoilt.as_doubts(fitted.level_error(rows), fitted):
             return doubts
     return []
@@ -311,9 +321,8 @@ def _peaks_margin(
     terms = [fit.model.all_terms, []]  # of which the review reads only the columns
     model = replace(fit.model, family=GPD(), terms=terms, scheme=Scheme())
     rate = float(data.known_totals().sum()) / data.total_weight * scheme.rows_per_year
-    margin = _PeaksMargin(
-        data.select(is_peak), Layout(replace(model, center=np.zeros(1))), rate=rate
-    )
+    layout, unit = Layout(replace(model, center=np.zeros(1))), scheme.period_unit.removesuffix("s")
+    margin = _PeaksMargin(data.select(is_peak), layout, rate=rate, period_unit=unit)
     if fit.converged:
         _, log_scale, shape = (eta[is_peak] for eta in predictors)
         margin.coef = np.zeros((1, margin.layout.size))

@@ -105,7 +105,12 @@ class PointProcess(Scheme):
     def describe_likelihood(self) -> str:
         level = f"{self.threshold.level:g}" if self.threshold_column is None else "thresholds"
         side = self.threshold.far_side
-        return f"a point process {side} {level}, of {self.rows_per_year:g} rows a year"
+        span = "single rows" if self.rows_per_year == 1 else f"{self.rows_per_year:g} rows a year"
+        return f"a point process {side} {level}, of {span}"
+
+    @property
+    def period_unit(self) -> str:
+        return "rows" if self.rows_per_year == 1 else "years"
 
     def exceedance(self, periods: Array, table: Table) -> Array:
         annual = super().exceedance(periods, table)

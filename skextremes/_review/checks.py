@@ -105,7 +105,7 @@ def check_fit(
     findings = [
         tail if fitted.alone else _unless(tail, records.count < _FEWEST_FOR_RANGE),
         find_contradictions(records, levels, fitted.alone),
-        find_negative_levels(records, levels),
+        find_negative_levels(records, levels, fitted.period_unit),
     ]
     if fitted.support is None:
         findings.append(find_irregular_shapes(fitted.shape, fitted.shapes.regular))

@@ -146,7 +146,9 @@ def find_irregular_shapes(shape: Array, regular: tuple[float, float]) -> Finding
     return found(DoubtKind.IRREGULAR, too_light | (heaviest > regular[1]), cause)
 
 
-def find_negative_levels(records: Records, levels: FittedLevels) -> Finding | None:
+def find_negative_levels(
+    records: Records, levels: FittedLevels, period_unit: str
+) -> Finding | None:
     """Find the records that are never negative, but have a negative fitted level in some row.
 
     The level is that of 2 years for maxima, and of 100 years for minima. Maxima whose low values
@@ -159,9 +161,8 @@ def find_negative_levels(records: Records, levels: FittedLevels) -> Finding | No
         mask &= records.censoring.least.least > -np.inf
 
     def cause(i: Index) -> str:
-        return (
-            f"y is never negative, but its fitted {period}-year level is, down to {lowest[i]:.3g}"
-        )
+        level = f"{period}-{period_unit} level"
+        return f"y is never negative, but its fitted {level} is, down to {lowest[i]:.3g}"
 
     return found(DoubtKind.NEGATIVE, mask, cause)
 

@@ -1,5 +1,6 @@
 """Checks on a fit, and on the data before one."""
 
+from ._backtest import backtest
 from ._extremal_index import extremal_index
 from ._goodness import goodness_of_fit
 from ._independence import independence_test
@@ -9,6 +10,7 @@ from ._residuals import quantile_residuals
 from ._threshold import mean_residual_life, threshold_stability
 
 __all__ = [
+    "backtest",
     "extremal_index",
     "f_madogram",
     "goodness_of_fit",

@@ -1,5 +1,6 @@
 """Figures, each from one call. They need matplotlib, the ``plot`` extra."""
 
+from ._calibration import TailCalibrationDisplay
 from ._density import DensityDisplay
 from ._dependence import ExtremalCoefficientDisplay, RankScatterDisplay
 from ._effects import TermEffectDisplay
@@ -25,6 +26,7 @@ __all__ = [
     "ResidualDisplay",
     "ReturnLevelDisplay",
     "ReturnLevelMapDisplay",
+    "TailCalibrationDisplay",
     "TermEffectDisplay",
     "ThresholdStabilityDisplay",
 ]

@@ -122,6 +122,8 @@ QUESTIONS = [
     "score",
     "sample",
     "saving",
+    "shortfall",
+    "backtest",
 ]
 
 #: The share of cases that keep arguments which do not go together.

@@ -23,6 +23,7 @@ from skextremes._families import gamma
 from skextremes._inference.reach import unwrap
 from skextremes._loss import censored
 from skextremes._model import likelihood, objective
+from skextremes.diagnostics import backtest
 
 from ..following import follow, has_remedy
 from ..helpers import heard
@@ -227,6 +228,41 @@ def check_remedies(core, X, y, weight):
         assert is_partial or not is_left, f"a remedy that fails: {doubt}\nleaves {after}"
 
 
+def check_shortfalls(case, model, shortfalls, levels, asked):
+    """They lie beyond their levels, and are those of the predicted distributions."""
+    sign = -1 if case.arguments.get("minima") else 1
+    estimate, level = (sign * each["estimate"].to_numpy() for each in (shortfalls, levels))
+    assert (np.isnan(estimate) == np.isnan(level)).all(), f"shortfalls of NaN\n{shortfalls}"
+    slack = 1e-9 * np.abs(np.where(np.isfinite(level), level, 0))
+    assert not (estimate < level - slack).any(), f"short of the level\n{shortfalls}\n{levels}"
+    law = sx.predict_distribution(model, asked)
+    if not hasattr(law, "minima") or not unwrap(model)[0].converged_:
+        return
+    rarity, quantile = (law.cdf, law.ppf) if law.minima else (law.sf, law.isf)
+    p = rarity(levels["estimate"].to_numpy().reshape(-1, len(PERIODS)).T)
+    p[~(p > 1e-6)] = np.nan  # where an absurd fit has put all its levels on one point
+    own = sign * law.expected_shortfall(p)
+    if case.arguments.get("predictive") == "integrated":
+        assert not (own < sign * quantile(p)).any(), f"short of the integrated level\n{own}"
+    else:
+        known = ~np.isnan(p.T.ravel())
+        np.testing.assert_allclose(
+            own.T.ravel()[known], estimate[known], 1e-5, err_msg="two shortfalls differ"
+        )
+
+
+def check_backtest(case, model, X, y):
+    """Its counts are those of comparing y with `predict`, and a missing test has its reason."""
+    tests, core = backtest(model, X, y, PERIODS), unwrap(model)[0]
+    pvalues = tests.filter(like="pvalue")
+    assert not ((pvalues < 0) | (pvalues > 1)).any(axis=None), f"no probability\n{tests}"
+    assert (pvalues.isna().any(axis=1) == (tests["note"] != "")).all(), f"a silent NaN\n{tests}"
+    if y.ndim == 1 and core.converged_ and case.estimator is not sx.RLargestGEV:
+        sign = -1 if case.arguments.get("minima") else 1
+        counts = [np.sum(sign * y > sign * core.predict(X, period)) for period in PERIODS]
+        np.testing.assert_array_equal(tests["observed"], counts, err_msg="a wrong count")
+
+
 def ask(question, case, model, table, X, y, asked):
     """The table of intervals that answers a question, if it has one."""
     core, row = unwrap(model)[0], asked[:1]
@@ -257,6 +293,12 @@ def ask(question, case, model, table, X, y, asked):
         effects = [core.term_effect(name) for name in core.edf_ if "intercept" not in name]
         if effects:
             return pd.concat(effects).rename(columns={"effect": "estimate"}).assign(method="delta")
+    if question == "shortfall":
+        shortfalls = sx.expected_shortfall(model, asked, PERIODS, **options)
+        check_shortfalls(case, model, shortfalls, table, asked)
+        return shortfalls
+    if question == "backtest":
+        check_backtest(case, model, X, y)
     if question == "score":
         assert np.isfinite(core.score(X, y)), "a score that is not finite"
     if question == "sample":
@@ -300,4 +342,6 @@ def check(case):
             continue
         if answer is not None:
             check_limits(answer, is_excused or bool(of_answer), question)
+            if question == "shortfall" and np.isinf(answer[["lower", "upper"]]).any(axis=None):
+                assert of_answer, f"a silent infinity\n{answer}"
     return "excused" if is_excused else "answered"
