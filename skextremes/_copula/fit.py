@@ -228,7 +228,7 @@ class CopulaFit(Fit):
         for span, model, y, cauchy in zip(
             self.structure.spans, self.network.margins, columns, self.cauchys, strict=True
         ):
-            center, unit = (np.repeat(each, known.sum()) for each in (model.center, model.unit))
+            center, unit = (np.repeat(each, len(known)) for each in (model.center, model.unit))
             fits.append(
                 _MarginAtPlaces(
                     schema=self.schema,

@@ -186,7 +186,11 @@ def _of_margin(
     shortfalls = _Shortfalls(RowLaws(*fit.at_levels(rows), group, request), row, periods[period])
     with np.errstate(all="ignore"):
         columns = shortfalls.columns()
-    fit.warn_of_levels(columns.estimate[periods[period] >= _MEDIAN_PERIOD])
+    judged = columns.estimate
+    if (threshold := fit.scheme.threshold) is not None:
+        # A mean is as unfounded as its level, if that falls short of the threshold.
+        judged = np.where(threshold.is_passed(levels := shortfalls.levels()), judged, levels)
+    fit.warn_of_levels(judged[periods[period] >= _MEDIAN_PERIOD])
     # Infinite limits have had their own warning.
     lower, upper = (np.where(np.isinf(x), np.nan, x) for x in (columns.lower, columns.upper))
     fit.warn_of_limits(columns._replace(lower=lower, upper=upper))
@@ -217,6 +221,12 @@ class _Shortfalls:
         """Return the centre and the unit that standardise y in each target's row."""
         site = self.laws.rows.site[self.row[targets]]
         return self.fit.model.center[site], self.fit.model.unit[site]
+
+    def levels(self) -> Array:
+        """Return the fitted levels that the shortfalls lie beyond, in the user's units."""
+        center, unit = self._units(self.everything)
+        levels = center + unit * self.laws.at_estimate(self.row).level(1 / self.period)
+        return levels if self.fit.transform is None else self.fit.transform.inverse(levels)
 
     # Functions of a row's distribution
 

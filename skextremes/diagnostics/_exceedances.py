@@ -6,9 +6,9 @@ a level that it had the chance p of passing if v < p. So the tests need no model
 independent rows their null distributions are known exactly.
 
 A count has so few likely values that an exact test of it cannot have a size near 5%. The usual cure
-breaks ties by a random number (Dufour 2006). Here they are broken by a statistic of the data, which
-is uniform given the count and points the same way. So a p-value needs no seed. That rule, and the
-allowance for blocks, are this package's own. The manual's calibration page shows their sizes.
+breaks ties by a random number. Here they are broken by a statistic of the data, which is uniform
+given the count and points the same way. So a p-value needs no seed. That rule, and the allowance
+for blocks, are this package's own. The manual's calibration page shows their sizes.
 """
 
 from dataclasses import dataclass
@@ -121,7 +121,7 @@ class Exceedances:
 
     @cached_property
     def dependence(self) -> Dependence:
-        """The design effects (Rao and Scott 1992), from how much sums vary between the blocks.
+        """The design effects (Kish 1965), from how much sums vary between the blocks.
 
         A handful of exceedances cannot show them, and none at all would suggest independence. So
         they are measured on the rows that are rarest by rank, which are enough, and are as many
@@ -186,15 +186,17 @@ class Exceedances:
 
         It is the binomial chance of a larger statistic, plus a share of the chance of an equal one.
         The nearest miss decides the share: the nearer it came, the more a count of k is like k + 1.
+        A count that is not whole takes a weighted geometric mean of its neighbours' p-values.
         """
         (masses, ratio), effect = self._null_counts(), self.dependence.of_count
-        place = min(self.observed / effect + self._nearness(), len(masses) - _TIED)
-        count, nearness = divmod(place, 1.0)
-        share, own = (
-            1 - nearness if count >= self.expected / effect else nearness,
-            ratio[int(count)],
-        )
-        pvalue = masses[ratio > own + _TIED].sum() + share * masses[abs(ratio - own) <= _TIED].sum()
+        nearness, (below, fraction) = self._nearness(), divmod(self.observed / effect, 1.0)
+
+        def exact(count: float) -> float:
+            own = ratio[int(min(count, len(ratio) - 1))]
+            share = 1 - nearness if count >= self.expected / effect else nearness
+            return masses @ (ratio > own + _TIED) + share * masses @ (abs(ratio - own) <= _TIED)
+
+        pvalue = exact(below) ** (1 - fraction) * exact(below + 1) ** fraction
         return float(2 * self.dependence.widen(np.minimum(pvalue, 1.0) / 2))
 
     def likely_counts(self, confidence: float) -> tuple[float, float]:
@@ -222,7 +224,7 @@ class Exceedances:
         else:
             hazard = -np.log1p(-np.clip(self._least_in_blocks(self.rarity), _TIED, 1 - _TIED))
             count = misses.sum() * np.clip(1 / hazard.mean(), 1, len(self.block) / len(gaps))
-        return float(min((1 - gaps[misses].min()) ** count, 1 - _TIED))
+        return float((1 - gaps[misses].min()) ** count)
 
     def clustering_pvalue(self) -> float:
         """Return the exact p-value of Christoffersen's (1998) test, against clustering only.
@@ -262,13 +264,15 @@ class Exceedances:
             raise NoTest("censoring hides which rows pass the level")
         least = self._least_in_blocks(self.rarity)
         n, k = len(least), int(np.sum(self._least_in_blocks(self.rarity - self.chance) < 0))
-        if (k := min(k, n // 2)) < 2:
-            units = "rows" if self.block is None else "blocks"
-            raise NoTest(f"it takes two {units} that pass the level, among four or more")
         if self.block is not None and np.ptp(log_size := np.log(np.bincount(self.block))):
             least = np.log(-np.log1p(-np.clip(least, _TIED, 1 - _TIED)))
             least -= np.clip(np.polyfit(log_size, least, 1)[0], -1, 0) * log_size
-        return np.sort(np.argsort(least, kind="stable")[:k]), n
+        # Units that tie with the next rarest are left out, or their order would choose among them.
+        places = np.flatnonzero(least < np.sort(least)[min(k, n // 2)])
+        if len(places) < 2:
+            units = "rows" if self.block is None else "blocks"
+            raise NoTest(f"it takes two {units} that pass the level, and two with milder values")
+        return places, n
 
     def shortfall_pvalue(self) -> float:
         """Return the p-value of McNeil and Frey's (2000) test, against excesses that are too large.

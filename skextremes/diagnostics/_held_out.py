@@ -46,8 +46,8 @@ class Fold(NamedTuple):
         The lower and upper limits of y.
     is_shown : (n,)
         Marks the rows whose values the return levels describe.
-    share : float
-        The share of all such rows that the fit was trained on, or 1 if it was not refitted.
+    scheme : Scheme
+        The scheme of a single row, which turns periods into chances.
     """
 
     fit: Fit
@@ -56,20 +56,7 @@ class Fold(NamedTuple):
     law: Distribution
     limits: Array
     is_shown: Array
-    share: float
-
-    @property
-    def scheme(self) -> Scheme:
-        """The scheme of a single row, with any rates of peaks put right.
-
-        A refit divides its own peaks by the years of the whole record, so its rates are too low by
-        the factor `share`.
-        """
-        scheme = self.fit.of_rows().scheme
-        if (rates := scheme.rates) is None:
-            return scheme
-        per_year, typical = rates.per_year / self.share, rates.typical / self.share
-        return replace(scheme, rates=replace(rates, per_year=per_year, typical=typical))
+    scheme: Scheme
 
     def nominal_chance(self, periods: Array) -> Array:
         """Return the chance in one row that each period stands for, as (n, periods)."""
@@ -207,7 +194,9 @@ def hold_out(
         The arguments of `HeldOut` that have those names.
     """
     check_flag("progress", splitting.progress)
-    everything = np.arange(count := count_rows(y))
+    if y is None or np.isscalar(y) or not (count := count_rows(y)):
+        raise ValueError(f"y must hold a value for each of one or more rows; got {show(y)}.")
+    everything = np.arange(count)
     given = read_weights(sample_weight, count)
     weight = np.ones(count) if given is None else given
     if splitting.cv is None:
@@ -312,9 +301,26 @@ def _predict(
         shown = fit.scheme.shows_levels(whole, own[0 if law.minima else 1], law.minima)
         is_shown = np.ones(len(weight), dtype=bool) if shown is None else shown
         is_shown &= True if scored is None else scored > 0
-        share = (weight * is_shown)[train].sum() / (weight @ is_shown or 1.0)
-        folds.append(Fold(fit, test, table, law, own[:, test], is_shown[test], share))
+        scheme = _with_whole_rates(fit.of_rows().scheme, whole, weight * is_shown, train)
+        folds.append(Fold(fit, test, table, law, own[:, test], is_shown[test], scheme))
     return folds
+
+
+def _with_whole_rates(scheme: Scheme, whole: Table, peaks: Array, train: Array) -> Scheme:
+    """Return the scheme with any rates of peaks made those of the whole record.
+
+    A refit divides the peaks in the rows `train` by the years of the whole record. So each group's
+    rate is too low by the share of its peaks that those rows hold. `peaks` has each row's weight.
+    """
+    if (rates := scheme.rates) is None or len(train) == len(peaks):
+        return scheme
+    # The groups are numbered from 1 here, as -1 marks a row that has none.
+    group, count = scheme.read_groups(whole) + 1, len(rates.per_year) + 1
+    total, trained = (np.bincount(group[rows], peaks[rows], count)[1:] for rows in (..., train))
+    usual = trained.sum() / total[trained > 0].sum()
+    share = np.divide(trained, total, out=np.full(len(total), usual), where=trained > 0)
+    whole_rates = replace(rates, per_year=rates.per_year / share, typical=rates.typical / usual)
+    return replace(scheme, rates=whole_rates)
 
 
 def _read_blocks(fit: Fit, X: TableLike, count: int) -> Array | None:

@@ -18,8 +18,8 @@ from ._sharing import Pen, SharingDisplay, describe_model
 _ROUND_PERIODS = np.outer(10 ** np.arange(7), [2, 5, 10]).ravel()
 #: The y axis reaches this much above the highest point or range, to leave room for the legend.
 _HEADROOM = 1.25
-#: A lone period's range is drawn over periods from this much less to this much more.
-_LONE_WIDTH = np.array([1 / 1.1, 1.1])
+#: A lone period's range, and its axis, run between these multiples of that period.
+_LONE_WIDTH, _LONE_AXIS = np.array([1 / 1.1, 1.1]), np.array([0.5, 2.0])
 
 
 class TailCalibrationDisplay(SharingDisplay):
@@ -138,6 +138,7 @@ class TailCalibrationDisplay(SharingDisplay):
         period, lower, upper = data[["period", "lower", "upper"]].to_numpy(float).T
         if len(period) == 1:
             period, lower, upper = np.broadcast_arrays(period * _LONE_WIDTH, lower, upper)
+            make_room(ax, "x", data["period"].item() * _LONE_AXIS)
         label = f"{100 * self._details['confidence']:g}% range if the model is right"
         draw_band(ax, period, lower, upper, pen.color, label)
         ax.axhline(1, color=GUIDE, linewidth=1, label=once(ax, "As predicted"))

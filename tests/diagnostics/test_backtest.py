@@ -121,7 +121,8 @@ def test_copies_within_a_block_are_no_more_evidence_than_one():
     copies = backtest(BLOCKED, {"year": np.tile(year, 10)[order]}, np.tile(y, 10)[order], 20)
     weighted = backtest(BLOCKED, {"year": year}, y, 20, sample_weight=10)
     assert_allclose(weighted[PVALUES], once[PVALUES])
-    assert_allclose(copies[PVALUES], once[PVALUES], 0.1)
+    # The design effect of the copies is estimated, which moves the count off its whole number.
+    assert_allclose(copies[PVALUES], once[PVALUES], atol=0.01)
     assert backtest(MODEL, None, np.tile(y, 10), 20)["pvalue"].item() < 1e-6 < once["pvalue"].item()
 
 
@@ -140,6 +141,13 @@ def test_without_blocks_a_weight_is_so_many_rows():
     pd.testing.assert_frame_equal(
         *(t.drop(columns=["clustering_pvalue", "note"]) for t in (weighted, repeated))
     )
+
+
+def test_neither_a_tie_break_nor_tied_values_make_evidence_from_nothing():
+    rarity = rarities(100, range(0, 100, 10), 0.05)
+    rarity[-1] = 0.1001
+    assert backtest(MODEL, None, values(rarity), 10, sample_weight=0.01)["pvalue"].item() > 0.1
+    assert np.isnan(backtest(MODEL, None, np.full(100, 99.0), 10)["clustering_pvalue"].item())
 
 
 def test_a_test_that_cannot_be_made_says_why():
@@ -191,6 +199,9 @@ def test_refits_of_a_gpd_take_n_years_as_that_of_the_whole_record():
     y = np.random.default_rng(0).exponential(size=300)
     table = backtest(sx.GPDRegressor(n_years=60), None, y, [0.3, 10], cv=TimeSeriesSplit(2))
     assert_allclose(table["expected"], [40 / 0.3, 40 / 10])
+    X = pd.DataFrame({"era": np.repeat(["old", "new"], [100, 200])})
+    model, cv = sx.GPDRegressor(n_years={"old": 50, "new": 20}), [(range(200), range(200, 300))]
+    assert_allclose(backtest(model, X, y, 5, cv=cv)["expected"], 10 / 5)
 
 
 @pytest.mark.parametrize("predictive", ["plug-in", "integrated"])
@@ -287,6 +298,7 @@ def test_any_splitter_serves_and_no_row_counts_twice():
         ({"groups": np.arange(100)}, "groups must be None unless cv"),
         ({"sample_weight": [1, 2]}, "sample_weight"),
         ({"y": [1, np.nan]}, "y"),
+        ({"y": 4.5}, "y must hold a value for each.*got 4.5"),
         ({"model": BLOCKED}, "X lacks column 'year'"),
     ],
 )
@@ -323,7 +335,7 @@ def test_the_guides_recipe_passes_its_backtest_on_real_returns_and_warns_of_noth
         if "tests" in names:
             break
     row = names["tests"].set_index("period").loc[100]
-    assert row["expected"] >= 30 and (row[PVALUES] > 0.05).all()
+    assert row["expected"] > 40 and (row[PVALUES] > 0.05).all()
 
 
 def test_doubts_speak_of_rows_where_periods_count_them():

@@ -172,6 +172,8 @@ def test_periods_of_a_point_process_with_one_row_a_year_count_rows():
     )
     truth = stats.t(4).expect(lb=stats.t.isf(0.01, 4), conditional=True)
     assert_allclose(sx.expected_shortfall(model, None, 100)["estimate"], truth, 0.01)
+    with pytest.warns(UserWarning, match="1 of 2 levels lie below the threshold"):
+        sx.expected_shortfall(model, None, [15, 100])
 
 
 @misfit
@@ -207,6 +209,9 @@ def test_each_margin_of_a_copula_has_the_error_of_its_own_parameters():
     assert_allclose(table[["estimate", "se"]].iloc[8], expected, 1e-5)
     profile = sx.expected_shortfall(model, X[-1:], 10, 0.01, "profile").iloc[1]
     assert_allclose((profile["upper"] - profile["lower"]) / expected[1], 2 * 0.0126, 0.1)
+    with pytest.warns(UserWarning, match="No fit at"):
+        table = sx.expected_shortfall(model, {"lon": [0.0], "lat": [0.0]}, 10)
+    assert table["estimate"].isna().all()
 
 
 def test_an_integrated_shortfall_is_the_posterior_median_given_an_exceedance():

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from scipy import signal, special, stats
+from sklearn.model_selection import TimeSeriesSplit
 
 import skextremes as sx
 from skextremes.diagnostics import backtest
@@ -114,6 +115,19 @@ def backtest_trial(seed, model, design, dependence, fault=None):
     return np.where(np.isnan(pvalues), np.nan, pvalues <= 0.05)
 
 
+def rolling_trial(seed):
+    """The guide's recipe on its simulated returns: whether each test of the 99% level rejects."""
+    shocks, variance = np.random.default_rng([2, seed]).standard_t(4, 6000) / np.sqrt(2), 1e-4
+    returns = np.empty(6000)
+    for day, shock in enumerate(shocks):
+        returns[day] = np.sqrt(variance) * shock
+        variance = 1e-6 + 0.08 * returns[day] ** 2 + 0.91 * variance
+    volatility = pd.Series(returns**2).ewm(alpha=0.06, min_periods=50).mean() ** 0.5
+    y, cv = (-returns / volatility.shift()).dropna(), TimeSeriesSplit(20, test_size=250)
+    tests = backtest(sx.PointProcessRegressor(rows_per_year=1), None, y, 100, cv=cv)
+    return tests[PVALUES].iloc[0] <= 0.05
+
+
 def percent(hits):
     return f"{100 * np.nanmean(hits):.1f}"
 
@@ -170,3 +184,4 @@ def run_backtests(count):
 def run(fraction):
     run_coverage(1000 * fraction)
     run_backtests(2000 * fraction)
+    row("The guide's rolling recipe", *map(rate, repeat(rolling_trial, 300 * fraction).T))
