@@ -43,7 +43,7 @@ class NoTest(Exception):
     """A test cannot be made. The message is a clause that says why."""
 
 
-class Dependence(NamedTuple):
+class DesignEffects(NamedTuple):
     """How the dependence within blocks changes the sums that are tested.
 
     Attributes
@@ -120,7 +120,7 @@ class Exceedances:
         return least
 
     @cached_property
-    def dependence(self) -> Dependence:
+    def dependence(self) -> DesignEffects:
         """The design effects (Kish 1965), from how much sums vary between the blocks.
 
         A handful of exceedances cannot show them, and none at all would suggest independence. So
@@ -129,11 +129,11 @@ class Exceedances:
         since those stand for copies within a block.
         """
         if (block := self.block) is None:
-            return Dependence(1.0, 1.0)
+            return DesignEffects(1.0, 1.0)
         weight, count = self.weight, block.max() + 1
         of_weights = float(weight @ weight / weight.sum())
         if count == len(weight):
-            return Dependence(of_weights, of_weights)
+            return DesignEffects(of_weights, of_weights)
         if count < _FEWEST_BLOCKS:
             raise NoTest(
                 f"the rows lie in {count} block(s), and it takes {_FEWEST_BLOCKS} to measure the "
@@ -162,7 +162,9 @@ class Exceedances:
         excess = is_rare * (np.average(np.log(rank), weights=weight * is_rare) - np.log(rank))
         counts, sums = (np.bincount(block, weight * each) for each in (centred(is_rare), excess))
         slope = float(np.clip(counts @ sums / max(float(sums @ sums), _TIED), 0, 1))
-        return Dependence(of_count * count / (count - 1), variance_ratio(excess), slope, count - 1)
+        return DesignEffects(
+            of_count * count / (count - 1), variance_ratio(excess), slope, count - 1
+        )
 
     def _null_counts(self) -> tuple[Array, Array]:
         """Return the chance of each count from 0 up, and half of Kupiec's statistic at each.

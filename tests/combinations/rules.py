@@ -270,7 +270,8 @@ def ask(question, case, model, table, X, y, asked):
     level = table["estimate"].iloc[1]
     # Inverting a profile takes many seconds where sites are pooled or a limit is far out.
     is_costly = core.doubts_ or hasattr(core, "sites_") or case.n_years < 30
-    if question in ("period", "attribution", "design life") and is_costly and case.seed % 20:
+    is_profiled = question in ("period", "attribution", "design life", "shortfall")
+    if is_profiled and is_costly and case.seed % 20:
         options["method"] = case.interval if case.interval == "bootstrap" else "delta"
     if question == "summary":
         summary = core.summary(**options)
