@@ -21,6 +21,8 @@ from .trials import Training
 
 #: A numeric column is taken to hold labels, and not measurements, if its name matches this.
 _LABEL = re.compile(r"station|site|gau?ge|year|code|number|(\b|_)(id|no)\b", re.IGNORECASE)
+#: A longer list of covariates is written as the columns that it leaves out, if those are fewer.
+_MOST_SPELT_OUT = 10
 
 
 def listed(fit: ModelFit, training: Training, parameter: str) -> list[Hashable]:
@@ -51,10 +53,26 @@ def _as_change(training: Training, by_parameter: Mapping[str, Covariates]) -> Ch
     )
 
 
-def _as_argument(items: Sequence[Hashable]) -> Covariates:
+class _MostColumns(list[Hashable]):
+    """A list of covariates that begins with most of the columns of X, and prints briefly."""
+
+    def __init__(self, columns: list[Hashable], others: list[Hashable], code: str) -> None:
+        super().__init__(columns + others)
+        self.code = f"[{', '.join([f'*{code}', *map(show, others)])}]"
+
+    def __repr__(self) -> str:
+        return self.code
+
+
+def _as_argument(items: Sequence[Hashable], training: Training) -> Covariates:
     """Return the shortest argument that means these covariates: None, one item, or a list."""
     if len(items) == 1 and isinstance(items[0], str | Random) and items[0] != "all":
         return items[0]
+    if len(items) > _MOST_SPELT_OUT and isinstance(training.X, pd.DataFrame):
+        columns = [label for label in training.X if label in items]
+        if len(unused := [label for label in training.X if label not in items]) < len(columns):
+            code = f"X.columns.drop({unused})" if unused else "X.columns"
+            return _MostColumns(columns, [item for item in items if item not in columns], code)
     return list(items) or None
 
 
@@ -64,12 +82,15 @@ def adding(
     """Return the change that adds the `new` columns or terms to each of `parameters`.
 
     Parameters that the model does not have are skipped, as are items that a parameter already has.
+    A random term takes the place of any fixed effects of its column.
     """
     arguments = {}
+    labelled = [fit.schema.label(t.columns[0]) for t in fit.model.all_terms if t.is_categorical]
     for parameter in (name for name in parameters if name in fit.layout.contribution.names):
         items = listed(fit, training, parameter)
         if lacking := [item for item in new if item not in items]:
-            arguments[parameter] = _as_argument([*items, *lacking])
+            kept = [item for item in items if not (item in labelled and Random(item) in lacking)]
+            arguments[parameter] = _as_argument([*kept, *lacking], training)
     return _as_change(training, arguments)
 
 
@@ -89,7 +110,7 @@ def replacing(
             if not any(table.position(each, parameter) in positions for each in columns_of(item))
         ]
         if len(kept) < len(items):
-            arguments[parameter] = _as_argument([*kept, *by])
+            arguments[parameter] = _as_argument([*kept, *by], training)
     return _as_change(training, arguments)
 
 

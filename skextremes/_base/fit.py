@@ -195,6 +195,10 @@ class Fit(ABC):
         """Return this fit as a `ModelFit`, or raise a TypeError that ends with `advice`."""
         raise self._refusal("describe one characteristic", advice)
 
+    def margin_fits(self, table: Table) -> list["ModelFit"]:
+        """Return a fit of each column of y, which gives intervals at the rows of this table."""
+        return [self.with_coefficients()]
+
     def through(self, transform: Transform) -> Self:
         """Return a view of the fit in the units that y had before this transform."""
         raise TypeError(

@@ -20,7 +20,7 @@ from .._model.parameters import Parameters, ScaledParameters
 from .._model.quantities import Quantities, level_quantities
 from .._model.random_effects import RandomEffects, random_slots
 from .._model.scheme import Scheme
-from .._model.smooth_errors import allow_for_shrinking, allow_for_smoothing
+from .._model.smooth_errors import allow_for_smoothing
 from .._model.smooth_fit import Smoothing, freedom_by_effect
 from .._review.doubt import Doubt, DoubtKind
 from .._review.extrapolation import range_by_group, warn_if_far_outside, warn_if_in_a_gap
@@ -84,7 +84,7 @@ class ModelFit(MarginalFit):
     effects : RandomEffects or None
         The errors of the random terms, if there are any and the fit converged.
     widened : Estimate or None
-        What `interval_estimate` returns, where that cannot be worked out from the other fields.
+        What `interval_estimate` returns, if that was worked out in fitting.
     unfitted_sites : ndarray
         The labels of the sites that were set aside.
     draws : Draws or None
@@ -443,14 +443,11 @@ class ModelFit(MarginalFit):
         """Return the estimate with the covariances for intervals, which allow for penalties."""
         if self.widened is not None:
             return self.widened
-        if self.model.quadratic is None or self.data.site is not None or not self.converged:
+        if self.smoothing is None or self.model.quadratic is None or not self.converged:
             return self.estimate
-        if self.smoothing is not None:
-            objective = RowObjective(self.model, self.data)
-            return allow_for_smoothing(objective, self.estimate, self.smoothing)
-        # The naive covariance of a ridge already allows for its bias, but a sandwich does not.
-        is_robust = self.estimate.related
-        return allow_for_shrinking(self.estimate, self.model) if is_robust else self.estimate
+        return allow_for_smoothing(
+            RowObjective(self.model, self.data), self.estimate, self.smoothing
+        )
 
     @property
     def interval_kind(self) -> type[Intervals]:

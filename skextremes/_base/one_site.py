@@ -11,7 +11,7 @@ from .._data.table import Schema
 from .._model.model import Model
 from .._model.objective import RowObjective
 from .._model.search import best_plausible, search, starts
-from .._model.smooth_errors import random_errors
+from .._model.smooth_errors import allow_for_shrinking, random_errors
 from .._model.smooth_fit import SmoothMaximum, fit_smooth
 from .._review.convergence import (
     collapsed_tie,
@@ -59,11 +59,15 @@ def fit_one_site(problem: Problem, hopeless: Doubt | None = None) -> Solved[Mode
             failure = [explain_failure(objective, coef, solution.exhausted[0])]
             if objective.scheme.censored:
                 coef = best_plausible(objective.batch, objective.penalty, coef)
+    estimate = objective.estimate(coef, converged)
+    # The naive covariance under a ridge already allows for its bias, but a sandwich does not.
+    lacks_bias = estimate.related and objective.model.quadratic is not None
     fit = ModelFit(
         schema=problem.schema,
         data=data,
         model=objective.model,
-        estimate=objective.estimate(coef, converged),
+        estimate=estimate,
+        widened=allow_for_shrinking(estimate, objective.model) if lacks_bias else None,
         converged=bool(converged),
         n_iter=n_iter,
         cauchy=Cauchy.of(data.y, data.weight),

@@ -218,7 +218,6 @@ class CopulaFit(Fit):
         return SkewedIntervals(self.data, estimate, objective, quantities, request)
 
     def margin_fits(self, table: Table) -> list[ModelFit]:
-        """Return a fit of each column of y, which gives intervals at the places of this table."""
         located = self.locate(table)
         fits: list[ModelFit] = []
         known = ~np.isnan(located.coef[:, 0])

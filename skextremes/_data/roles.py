@@ -65,7 +65,7 @@ def read_training(
         warn(
             f"block={show(block)} has only {len(data.blocks)} distinct value(s), too few for "
             "reliable sandwich errors, intervals or tests. A block is one independent replicate, "
-            "usually a year."
+            "such as a year of floods or a day of returns."
         )
     return table, schema, data
 
@@ -213,9 +213,11 @@ def all_covariates(
             check_not_numbers(table, position)
             raise ValueError(
                 f"{argument}='all' takes no text, but column {name!r} of X holds "
-                f"{show(np.asarray(table.values(position))[0])}. If it labels the stations, pass "
-                f"site={name!r} to an estimator that takes it; otherwise list the covariates, as "
-                f"in {argument}=[{name!r}], or pass {argument}=None."
+                f"{show(np.asarray(table.values(position))[0])}. To give each label an "
+                f"effect, make the column categorical with astype('category'), or list the "
+                f"covariates, as in {argument}=[{name!r}]. If each label is to have a fit of its "
+                f"own, pass site={name!r} to an estimator that takes it. For no covariates, pass "
+                f"{argument}=None."
             )
     return positions
 

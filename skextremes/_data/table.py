@@ -301,9 +301,9 @@ def _dense(X: TableLike) -> Array:
     if X.ndim == 2 and (X.shape[1] > MOST_LEVELS or X.shape[0] * X.shape[1] > MOST_CELLS):
         raise MemoryError(
             f"X is sparse with {X.shape[0]:,} rows and {X.shape[1]:,} columns, but a fit takes "
-            f"at most {MOST_LEVELS:,} such columns and {MOST_CELLS:,} cells. If the columns mark "
-            "stations, use PooledShapeGEV or PenalizedGEV with site=; otherwise merge rare "
-            "categories, as with OneHotEncoder(max_categories=...)."
+            f"at most {MOST_LEVELS:,} such columns and {MOST_CELLS:,} cells. Merge rare "
+            "categories, as with OneHotEncoder(max_categories=...). Or pass the labels unencoded, "
+            "as a Random term or as the site= of PooledShapeGEV or PenalizedGEV."
         )
     return X.toarray()
 

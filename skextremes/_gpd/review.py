@@ -107,9 +107,10 @@ def find_peakless(reader: TermReader, training: Training, has_rates: bool) -> Pe
     """Find the labels and values of covariates whose rows all fall short of the threshold.
 
     A GPD is fitted to the peaks alone, which `reader` holds, and so never sees those rows. Nothing
-    shows how large their peaks would be. A label or an indicator then takes the average of the
-    others, and so does a number under a ridge; any other number has no level. If periods count
-    years, as `has_rates` says, such rows have a rate of zero, and none has a level.
+    shows how large their peaks would be. Such a label takes the average of the others. But
+    if all the peaks have one value of a covariate, they say nothing of how much it matters, and the
+    other values have no level, unless a ridge or `handle_unknown` says that they too take the
+    average. If periods count years, as `has_rates` says, their rate is zero and none has a level.
 
     The labels of a random term are skipped: they do not each need a peak.
     """
@@ -130,10 +131,11 @@ def find_peakless(reader: TermReader, training: Training, has_rates: bool) -> Pe
         if not len(without := values[~values.isin(with_peaks)]):
             continue
         peakless.labels[j] = np.asarray(without, dtype=object)
-        is_averaged = not has_rates and (is_label or reader.has_ridge or len(values) == 2)
+        is_averaged = not is_constant or reader.has_ridge or peaks.averages_unknown
+        is_averaged &= not has_rates
         if is_constant and not is_averaged:
             peakless.only_values[j] = with_peaks
-        if is_averaged and reader.has_ridge:
+        if is_averaged and (reader.has_ridge or peaks.averages_unknown):
             continue
         cause = (
             f"the data do not determine the effect of {peaks.name(j)!r} where it is "
@@ -141,6 +143,8 @@ def find_peakless(reader: TermReader, training: Training, has_rates: bool) -> Pe
             + ("take the average of the others" if is_averaged else "have no level")
         )
         remedy = "For a level of their own, fit them apart, over a threshold that they do pass."
+        if not has_rates:
+            remedy += " If the average will do, pass handle_unknown='average'."
         peakless.doubts.append(Doubt(DoubtKind.UNFITTED, cause, remedy))
     return peakless
 

@@ -165,10 +165,9 @@ def expected_shortfall(
     fit = fit_of(estimator)
     table, checked = fit.table(inner), fit.scheme.check_periods("periods", periods)
     request = make_request(estimator, confidence, method, n_resamples, random_state, progress)
-    margins = fit.margin_fits(table) if hasattr(fit, "margin_fits") else [fit.with_coefficients()]
     tables = [
         row_table(table, "period", periods, *_of_margin(margin, table, checked, request))
-        for margin in margins
+        for margin in fit.margin_fits(table)
     ]
     return with_index_of(X, by_characteristic(fit.characteristics, tables, table.n_rows))
 

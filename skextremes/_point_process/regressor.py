@@ -65,7 +65,8 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         the 95% quantile of ``y``, or for minima the 5% quantile.
     rows_per_year : float, default=365.25
         The number of rows that one site has in a full year. The default suits daily values. For a
-        record of one season a year, give the number of rows in a season.
+        record of one season a year, give the number of rows in a season. With 1, return periods
+        count rows, so that a period of 100 is the 99% quantile of a row.
     block : label or int, default=None
         The column of ``X``, by label or position, that identifies independent replicates, usually
         the year. Rows of one block may depend on each other, as sites that share a storm do, and

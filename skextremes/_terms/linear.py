@@ -103,9 +103,8 @@ class CategoricalTerm(Term):
             raise MemoryError(
                 f"Column {name!r} has {len(levels):,} levels in {n_rows:,} rows, too many to "
                 f"code as indicators: the limits are {MOST_LEVELS:,} levels, and {MOST_CELLS:,} "
-                f"for levels times rows. If it labels the stations, use Random({name!r}), or "
-                f"PooledShapeGEV or PenalizedGEV with site={name!r}. Otherwise merge its rare "
-                "levels, or leave it out."
+                f"for levels times rows. Use Random({name!r}), or PooledShapeGEV or "
+                f"PenalizedGEV with site={name!r}. Or merge its rare levels, or leave it out."
             )
         indicated, averaged = np.flatnonzero(counts)[1:], np.flatnonzero(counts == 0).tolist()
         share = counts / (counts.sum() or 1.0)

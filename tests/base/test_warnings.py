@@ -27,7 +27,7 @@ from ..helpers import heard, trend_record
 
 def aliased_record():
     X, y = trend_record()
-    return X.assign(twice=2 * X["soi"]), y
+    return X.assign(constant=2.0), y
 
 
 def test_a_warning_points_at_the_users_line():

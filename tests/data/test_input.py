@@ -61,7 +61,7 @@ def test_categories_strings_and_polars_agree():
     new = pd.DataFrame({"p": ["a", "z"]})
     with pytest.raises(ValueError, match=r"'p'.*'z'.*not among"):
         text.predict(new)
-    with pytest.warns(UserWarning, match="score the floor"):
+    with pytest.warns(UserWarning, match="scored as the average"):
         assert np.isfinite(text.score(new, [50, 50]))
 
 

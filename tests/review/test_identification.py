@@ -236,9 +236,9 @@ def test_a_limit_far_beyond_the_record_is_called_unbounded():
 
 def test_a_label_with_too_few_values_for_its_own_parameters():
     X, y = network(3)
-    X.loc[0, "station"] = "once"
+    X.loc[:1, "station"], y[1] = "twice", y[0]
     said = doubts(sx.GEVRegressor("station", "station"), X, y)
-    assert "where 'station' is 'once' there are too few distinct values" in said
+    assert "where 'station' is 'twice' there are too few distinct values" in said
     assert "'location:station', 'scale:station'" in said
 
 
