@@ -236,7 +236,10 @@ class ExtremeEstimator(RegressorMixin, BaseEstimator, ABC, Generic[F]):
                 advice=self._last_resort,
             )
             if obstacle is None:
-                changes = with_longer_search(self._changes(fit, doubts), doubts, self.max_iter)
+                # A ridge that the user chose may be too weak or too strong.
+                changes = [Change({"alpha": "auto"})] if training.settings.get("alpha") else []
+                changes += self._changes(fit, doubts)
+                changes = with_longer_search(changes, doubts, self.max_iter)
                 # Among minima the zeros are the extremes, and cannot be left out.
                 is_of_maxima = not training.settings.get("minima")
                 idle_zeros = self._may_leave_out and is_of_maxima and trials.starts_at_zero()

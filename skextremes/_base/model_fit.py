@@ -21,7 +21,7 @@ from .._model.quantities import Quantities, level_quantities
 from .._model.random_effects import RandomEffects, random_slots
 from .._model.scheme import Scheme
 from .._model.smooth_errors import allow_for_smoothing
-from .._model.smooth_fit import Smoothing, freedom_by_effect
+from .._model.smooth_fit import Smoothing, freedom_under_ridge
 from .._review.doubt import Doubt, DoubtKind
 from .._review.extrapolation import range_by_group, warn_if_far_outside, warn_if_in_a_gap
 from .._saving import saved_as
@@ -144,10 +144,7 @@ class ModelFit(MarginalFit):
         """Return the effective degrees of freedom of each intercept and term."""
         if self.smoothing is not None:
             return dict(self.smoothing.freedom)
-        freedom = np.full(self.layout.size, 1.0)
-        if (ridge := self.model.quadratic) is not None:
-            freedom -= np.diag(self.estimate.naive[0]) * np.diag(ridge)
-        return freedom_by_effect(self.layout, freedom)
+        return freedom_under_ridge(self.layout, self.estimate.naive[0])
 
     def term_attributes(self) -> dict[str, object]:
         """Return the fitted attributes of an estimator that has `term_effect`."""

@@ -32,6 +32,7 @@ from .._review.stations import review_stations
 from .._review.ties import Ties, allow_for_rounding, count_ties
 from .._review.trend import LEAST_DRIFT_OF_A_RATE, TrendScores, find_trends, first_and_last
 from .._terms.reader import TermReader
+from .._terms.specs import Random
 from .._terms.term import Term, label_key
 from .._typing import Array
 from .rates import Grouping
@@ -60,6 +61,8 @@ def own_parameters(fit: ModelFit, training: Training, position: int) -> list[Cha
     other_table, label = None, fit.schema.label(position)
     if training.X is None:
         return []
+    if training.settings.get("alpha"):  # a ridge would hold the labels' fixed effects together
+        return [adding(fit, training, ["scale"], [Random(label)])]
     is_numbered = Table(training.X).values(position).dtype.kind in "iuf"
     if is_numbered and (other_table := as_categories(fit, training, position)) is None:
         return []

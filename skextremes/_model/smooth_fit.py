@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._optimize.arrow import Arrow
+from .._optimize.linalg import invert
 from .._optimize.newton import Solution
 from .._saving import saved_as
 from .._terms.marginal_likelihood import ShrunkTerms, made_positive
@@ -125,7 +126,8 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
     effects, penalties = gather_penalties(layout, index)
     if not effects:
         solution, (interior,) = search(objective.batch, objective.penalty)
-        smoothing = Smoothing({}, freedom_by_effect(layout, np.ones(layout.size)), automatic)
+        freedom = freedom_under_ridge(layout, invert(solution.information)[0])
+        smoothing = Smoothing({}, freedom, automatic)
         return SmoothMaximum(
             objective=objective,
             coef=solution.coef,
@@ -222,6 +224,16 @@ def freedom_by_effect(layout: Layout, by_coefficient: Array) -> dict[str, float]
         own = by_predictor[predictor]
         own[effect] = own.get(effect, 0.0) + float(by_coefficient[span].sum())
     return {effect: df for own in by_predictor for effect, df in own.items()}
+
+
+def freedom_under_ridge(layout: Layout, naive: Array) -> dict[str, float]:
+    """Return each effect's degrees of freedom if any ridge is the only penalty.
+
+    `naive` is the inverse of the penalised information.
+    """
+    ridge = layout.model.quadratic
+    lost = np.zeros(layout.size) if ridge is None else np.diag(naive) * np.diag(ridge)
+    return freedom_by_effect(layout, 1 - lost)
 
 
 def straight_start(objective: RowObjective, index: EffectIndex) -> Array:

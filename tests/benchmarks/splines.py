@@ -1,6 +1,7 @@
 """Smooth models, with the choice of smoothing included."""
 
 import numpy as np
+import pandas as pd
 
 from skextremes import GAMLSSSpline, Surface
 
@@ -47,4 +48,30 @@ def many_rows():
     report("`GAMLSSSpline`, three smooths", *results)
 
 
-BENCHMARKS = [colorado, fort_collins, many_rows]
+def curves(n_rows, n_columns):
+    """A table in which the location follows seven columns in ten, each by a wave of its own."""
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame(rng.uniform(-2, 2, (n_rows, n_columns))).add_prefix("x")
+    waves = np.sin(X * rng.uniform(0.5, 2, n_columns) + rng.uniform(0, 3, n_columns))
+    location = waves.to_numpy() @ (rng.uniform(size=n_columns) * (np.arange(n_columns) % 10 < 7))
+    return X, gev_quantile(rng.uniform(size=n_rows), location, 1, 0.1)
+
+
+def many_columns():
+    X, y = curves(5000, 20)
+    formulas = f"list(y ~ {' + '.join(f's({name})' for name in X)}, ~ 1, ~ 1)"
+    call = f"gam({formulas}, data = d, family = gevlss"
+    report(
+        "`GAMLSSSpline`, 5,000 rows of 20 columns",
+        InPython("skextremes", lambda: GAMLSSSpline().fit(X, y).log_likelihood_),
+        InR("mgcv", X.assign(y=y), f'{call}, optimizer = "efs")', "logLik(fit)"),
+    )
+
+
+def a_hundred_columns():
+    X, y = curves(20_000, 100)
+    fit = InPython("skextremes", lambda: GAMLSSSpline().fit(X, y).log_likelihood_)
+    report("`GAMLSSSpline`, 20,000 rows of 100 columns", fit)
+
+
+BENCHMARKS = [colorado, fort_collins, many_rows, many_columns, a_hundred_columns]
