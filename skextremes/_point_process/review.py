@@ -91,11 +91,12 @@ def too_few_peaks(problem: Problem) -> Doubt | None:
     data, layout = problem.data, Layout(problem.model)
     peaks = np.array([data.y, *data.columns.values()])[:, data.is_known]
     has_enough_values = len(np.unique(peaks[0])) >= len(layout.intercepts)
-    if has_enough_values and np.unique(peaks, axis=1).shape[1] > layout.size:
+    n_free = layout.size if problem.model.quadratic is None else len(layout.intercepts)
+    if has_enough_values and np.unique(peaks, axis=1).shape[1] > n_free:
         return None
     or_simpler = ", fewer covariates" if any(problem.model.terms) else ""
     return no_maximum(
-        f"there are too few distinct peaks for its {layout.size} parameters",
+        f"there are too few distinct peaks for its {n_free} parameters",
         f"Use a milder threshold{or_simpler} or more data.",
     )
 

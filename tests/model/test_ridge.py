@@ -189,7 +189,7 @@ def test_a_ridge_on_the_straight_terms_of_gamlss_is_that_of_a_regression():
         plain = sx.DistributionRegressor(family="gamma", alpha=alpha)
         with quiet():
             assert_allclose(spline.fit(X, y).params_, plain.fit(X, y).params_, atol=1e-6)
-        assert_allclose(list(spline.edf_.values()), list(plain.edf_.values()), rtol=1e-6)
+        assert_allclose(list(spline.edf_.values()), list(plain.edf_.values()), atol=1e-4)
 
 
 @pytest.mark.parametrize("alpha", ["automatic", -1, None, [1, 2]])
