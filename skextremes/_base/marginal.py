@@ -197,7 +197,7 @@ class MarginalEstimator(ExtremeEstimator[M]):
             - ``"auto"`` takes the method that came closest to its confidence level in simulations,
               though it can fall short; see :doc:`/calibration`. That is ``"profile"``, except for
               L-moment fits, which take ``"bootstrap"``, and for models with smooth or random terms
-              and max-stable models with joint margins, which take ``"delta"``.
+              or ``alpha="auto"``, and max-stable models with joint margins, which take ``"delta"``.
             - ``"profile"`` gives profile-likelihood intervals, which follow the skew of the
               likelihood. They do not exist for an L-moment fit.
             - ``"delta"`` uses a normal approximation, which is fast but too narrow for rare levels
@@ -266,9 +266,9 @@ class MarginalEstimator(ExtremeEstimator[M]):
             - ``"auto"`` takes the method that came closest to its confidence level in simulations,
               though it can fall short; see :doc:`/calibration`. That is ``"profile"``, except for
               L-moment fits, which take ``"bootstrap"``, and for models with smooth or random terms
-              and max-stable models, which take ``"delta"``. So does a fit that is too large to
-              profile in a few seconds. The limits of what many short records share also allow for
-              its bias, which no named method does.
+              or ``alpha="auto"``, and max-stable models, which take ``"delta"``. So does a fit that
+              is too large to profile in a few seconds. The limits of what many short records share
+              also allow for its bias, which no named method does.
             - ``"profile"`` gives profile-likelihood intervals, which follow the skew of the
               likelihood. They do not exist for an L-moment fit, or for a max-stable model with
               site-wise margins.

@@ -60,8 +60,8 @@ def design_life_level(
 
         - ``"auto"`` takes the method that came closest to its confidence level in simulations,
           though it can fall short; see :doc:`/calibration`. That is ``"profile"``, except for
-          L-moment fits, which take ``"bootstrap"``, and for models with smooth or random terms and
-          max-stable models with joint margins, which take ``"delta"``.
+          L-moment fits, which take ``"bootstrap"``, and for models with smooth or random terms or
+          ``alpha="auto"``, and max-stable models with joint margins, which take ``"delta"``.
         - ``"profile"`` gives profile-likelihood intervals, which follow the skew of the likelihood.
           They do not exist for an L-moment fit.
         - ``"delta"`` uses a normal approximation, which is fast but too narrow for rare levels from

@@ -95,8 +95,9 @@ def expected_shortfall(
         How the intervals are computed. See :doc:`/intervals`.
 
         - ``"auto"`` takes the method that `return_level` takes. That is ``"profile"``, except for
-          L-moment fits, which take ``"bootstrap"``, and for models with smooth or random terms,
-          max-stable models with joint margins and the copula, which take ``"delta"``.
+          L-moment fits, which take ``"bootstrap"``, and for models with smooth or random terms or
+          ``alpha="auto"``, max-stable models with joint margins and the copula, which take
+          ``"delta"``.
         - ``"profile"`` gives profile-likelihood intervals, which follow the skew of the likelihood.
           They do not exist for an L-moment fit.
         - ``"delta"`` uses a normal approximation on a logarithmic scale. It is fast, but too narrow
