@@ -28,7 +28,7 @@ def shared_file(name):
 
 
 def read(name):
-    suffix = ".csv.gz" if (SHARED / f"data/{name}.csv.gz").exists() else ".csv"
+    suffix = "" if "." in name else ".csv"
     return pd.read_csv(shared_file(f"data/{name}{suffix}"))
 
 

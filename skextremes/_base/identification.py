@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._checks import listing, show
+from .._checks import listing
 from .._model.objective import RowObjective
 from .._model.sandwich import lone_directions
 from .._review.convergence import collapsed_rows, scale_effects
@@ -12,7 +12,7 @@ from .._review.undetermined import Undetermined, find_undetermined
 from .._terms.specs import Random
 from .._terms.term import Term
 from .._typing import Array
-from .advice import replacing, with_column
+from .advice import replacing
 from .model_fit import ModelFit
 from .overfitting import review_overfitting
 from .trends import years_of
@@ -65,26 +65,20 @@ def _undetermined(fit: ModelFit, training: Training, found: Undetermined) -> Dou
 
 
 def _for_empty_labels(fit: ModelFit, training: Training, term: Term, empty: Array) -> list[Change]:
-    """Return the change, if one can be written, that removes the labels with no known value.
+    """Return the change, if one can be written, that mends labels with no known value.
 
     `empty` holds the codes of those labels of the categorical `term`. Their rows are left out. But
-    a point process needs every row to count its time, so there the labels are merged into the one
-    that has the smallest positive share of peaks.
+    a point process needs every row to count its time, so there a ridge is to determine the effect.
     """
+    if fit.scheme.rows_per_year is not None:
+        return [Change({"alpha": "auto"})]
     if not isinstance(training.X, pd.DataFrame):
         return []
-    data, label = fit.data, fit.schema.label(term.columns[0])
+    label = fit.schema.label(term.columns[0])
     column, labels = training.X.iloc[:, term.columns[0]], term.labels[empty]
     is_empty = column.isin(list(labels))
     rows = SomeRows(f"X[{label!r}].isin([{listing(labels, len(labels))}])", is_empty.to_numpy())
-    if fit.scheme.rows_per_year is None:
-        return [Change(without_rows=rows)]
-    codes = data.columns[term.keys[0]]
-    shares = np.bincount(codes, data.is_known) / np.bincount(codes)
-    nearest = term.labels[np.where(shares > 0, shares, np.inf).argmin()]
-    code = f"X[{label!r}].mask({rows.code}, {show(nearest)})"
-    merged = with_column(training, label, code, column.mask(is_empty, nearest))
-    return [] if merged is None else [Change(other_table=merged)]
+    return [Change(without_rows=rows)]
 
 
 def _review_collapse(fit: ModelFit, designs: list[Array | None]) -> list[Doubt]:

@@ -255,6 +255,8 @@ class MarginalEstimator(ExtremeEstimator[M]):
         """Tabulate the parameters, with standard errors and confidence intervals.
 
         Report the sandwich standard error if blocks hold several rows, and otherwise the naive one.
+        Under a ridge, the intervals cover only on average over the slopes: that of a slope which is
+        far larger than the others is pulled toward zero, and often misses.
 
         Parameters
         ----------

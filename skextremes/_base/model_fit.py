@@ -41,6 +41,8 @@ _COST_OF_LEVELS = 10.0
 #: A confidence limit raises a warning if it lies beyond the record by this many times the record's
 #: range. Nobody would design to such a level.
 _VAST = 100.0
+#: Slopes that keep this share of their degrees of freedom have little bias beside their errors.
+_HARDLY_SHRUNK = 0.9
 _NOT_INTEGRATED = "predictions could not be integrated, and plug in the estimates instead"
 _ROUGH = (
     "the integrated prediction is only a rough approximation, as the likelihood is far from "
@@ -455,8 +457,21 @@ class ModelFit(MarginalFit):
 
     def intervals(self, quantities: Quantities, request: Request) -> Intervals:
         """Return the intervals of any functions of the coefficients."""
+        self._warn_of_resampling(request)
         estimate = self.interval_estimate()
         return self.interval_kind(self.data, estimate, self.objective, quantities, request)
+
+    def _warn_of_resampling(self, request: Request) -> None:
+        """Warn if the slopes are shrunk by a ridge, and their errors are to come from refits."""
+        if request.method not in ("jackknife", "bootstrap") or self.model.quadratic is None:
+            return
+        sizes = {p.effect: p.term.size for p in self.layout.placed_terms() if not p.term.is_shrunk}
+        freedom = self.freedom_by_effect() if self.data.site is None else sizes
+        if sum(freedom[effect] for effect in sizes) < _HARDLY_SHRUNK * sum(sizes.values()):
+            warn(
+                f"Every {request.method} refit is shrunk by the same ridge, so these intervals "
+                "leave out its bias, and may miss. The default method allows for it."
+            )
 
     def level_intervals(self, quantities: Quantities, request: Request) -> Intervals:
         """Return the intervals of functions of the marginal distributions, such as levels.
@@ -473,6 +488,7 @@ class ModelFit(MarginalFit):
         """
         if self.scheme.rates is None:
             return self.level_intervals(quantities, request)
+        self._warn_of_resampling(request)
         fitted = self.interval_kind, self.model, self.data, self.interval_estimate()
         return intervals_with_rates(*fitted, quantities, request, n_rates)
 

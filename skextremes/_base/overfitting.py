@@ -7,6 +7,8 @@ own rows all the better, so no check of the residuals can show this, and only co
 
 import numpy as np
 
+from .._model.objective import RowObjective
+from .._model.ridge import design_effect_of_slopes
 from .._review.doubt import Change, Doubt, DoubtKind
 from .model_fit import ModelFit
 from .trials import Training
@@ -38,9 +40,19 @@ def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
             needed += own * by_predictor.get(names[predictor], _MOST_NEEDED)
     if fit.model.fits_ridge:
         needed = 0.0 if fit.layout.shape_place is None else _NEEDED_IF_INTEGRATED * spent
-    if spent < _FEWEST_SLOPES or (n_values := fit.data.known_totals().sum()) >= needed:
+    if spent < _FEWEST_SLOPES:
+        return []
+    n_values, inflation = fit.data.known_totals().sum(), 1.0
+    if fit.estimate.related:
+        coef = fit.estimate.coef
+        inflation = design_effect_of_slopes(RowObjective(fit.model, fit.data), coef, freedom)
+    if n_values / inflation >= needed:
         return []
     values = "rows that pass the threshold" if of_peaks else "rows"
+    if n_values >= needed:
+        values += (
+            f", which their blocks make worth about {n_values / inflation:,.0f} independent ones"
+        )
     shrunk = (
         ""
         if n_slopes - spent < 1

@@ -29,7 +29,8 @@ _SAME = 1e-9
 MOST_LEVELS = 1000
 #: The limit on the number of rows times those coefficients. A fit needs about 25 bytes for each.
 MOST_CELLS = 100_000_000
-_NAME_THE_MISSING = (
+_NAME_THE_MISSING = " Fill them in with a name, or drop those rows."
+_AVERAGE_THE_MISSING = (
     " If a missing label has a meaning, such as none, fill it in with a name. Otherwise pass "
     "handle_unknown='average'."
 )
@@ -248,10 +249,13 @@ class Table:
                 f"{self.name(position)!r} holds {show(values[np.abs(values).argmax()])}."
             )
 
-    def _labels(self, position: int, may_be_missing: bool, advice: str = "") -> Column:
-        """Return a column of labels. Unless they `may_be_missing`, a missing one is an error."""
+    def _labels(self, position: int, is_covariate: bool) -> Column:
+        """Return a column of labels. A missing one is an error, except as `factorize` says."""
         values = self.values(position)
-        if not may_be_missing and len(missing := np.flatnonzero(pd.isna(values))):
+        if is_covariate and self.averages_unknown:
+            return values
+        if len(missing := np.flatnonzero(pd.isna(values))):
+            advice = _AVERAGE_THE_MISSING if is_covariate else _NAME_THE_MISSING
             row = missing[0] if self._rows is None else self._rows[missing[0]]
             raise ValueError(
                 f"Column {self.name(position)!r} of X must have a label in every row; got "
@@ -265,9 +269,7 @@ class Table:
         A covariate may have missing labels if the table `averages_unknown`. They then come last, as
         one label that is NaN.
         """
-        values = self._labels(
-            position, is_covariate and self.averages_unknown, _NAME_THE_MISSING * is_covariate
-        )
+        values = self._labels(position, is_covariate)
         try:
             codes, levels = pd.factorize(values, sort=True)
         except TypeError:
@@ -283,9 +285,7 @@ class Table:
 
         A missing label is allowed, and matched, as in `factorize`.
         """
-        values = self._labels(
-            position, is_covariate and self.averages_unknown, _NAME_THE_MISSING * is_covariate
-        )
+        values = self._labels(position, is_covariate)
         codes, present = pd.factorize(values)
         of_missing = len(levels) - 1 if pd.isna(levels[-1:]).any() else -1
         return np.append(_index(levels).get_indexer(_index(present)), of_missing)[codes]

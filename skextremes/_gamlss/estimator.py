@@ -19,7 +19,7 @@ from .._families.own import Family
 from .._families.registry import choose_family, needs_positive
 from .._linear.base import covariates_by_parameter
 from .._model.model import one_site_model, with_hidden_ends
-from .._model.ridge import check_alpha, with_ridge
+from .._model.ridge import with_ridge
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
@@ -314,7 +314,7 @@ class GAMLSSSpline(MarginalEstimator[ModelFit]):
         check_enough(data, len(family.parameters))
         warn_if_ranked(table)
         model = one_site_model(family, [], data, self.max_iter, self.tol, self.minima)
-        reader = TermReader(table, schema, data, check_alpha(self.alpha))
+        reader = TermReader(table, schema, data, self.alpha)
         own = covariates_by_parameter(family, training.settings, reader)
         terms = list(read_terms(reader, own, bare_is_smooth=True).values())
         model = with_hidden_ends(replace(model, terms=terms), data)

@@ -70,6 +70,9 @@ class SiteEstimator(MarginalEstimator[ModelFit]):
         check_enough(data, len(family.parameters))
         warn_if_ranked(table)
         reader, terms = TermReader(table, schema, data), []
+        # A label of one row cannot have an effect at each of several sites.
+        is_shared = data.n_sites == 1 or "slopes" in self._shares()
+        reader.fewest_values = {"location": 1 if is_shared else 2, "scale": 2}
         check_size(reader, specs := {"location": self.location, "scale": self.scale})
         for name, spec in specs.items():
             # A column that is constant within sites can only explain a parameter that they share.

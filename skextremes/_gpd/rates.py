@@ -278,6 +278,13 @@ def count_peaks(
     """
     if n_years is None:
         return CountedPeaks(None, choose_grouping(schema, factors), [])
+    for position, (_, labels) in factors.items():
+        if pd.isna(labels).any():
+            raise ValueError(
+                f"With n_years each label has its own rate of peaks, so column "
+                f"{schema.name(position)!r} of X must have a label for every peak; some are "
+                "missing. Fill them in, or leave n_years unset."
+            )
     if not isinstance(n_years, dict):
         return count_in_one_record(table, schema, data, factors, n_years)
     site = find_site_column(table, schema, n_years, factors)

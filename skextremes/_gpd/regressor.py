@@ -18,7 +18,7 @@ from .._data.limits import has_limits
 from .._data.roles import check_enough, read_single_target
 from .._families.gpd import GPD
 from .._model.model import Model
-from .._model.ridge import check_alpha, with_ridge
+from .._model.ridge import with_ridge
 from .._model.scheme import Threshold
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
@@ -323,7 +323,7 @@ class GPDRegressor(MarginalEstimator[ModelFit]):
             X, y, weight, None, self.block, support, self.handle_unknown
         )
         check_enough(data, len(GPD.parameters))
-        reader = TermReader(table, schema, data, check_alpha(self.alpha))
+        reader = TermReader(table, schema, data, self.alpha)
         terms = list(read_terms(reader, {"scale": self.scale, "shape": self.shape}).values())
         data = reader.data
         factors = categorical_factors(terms, data) | boolean_factors(table, terms)

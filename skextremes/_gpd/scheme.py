@@ -93,6 +93,7 @@ def exceedance_weights(
         return sample_weight
     if short.all():
         hint = " For low peaks pass minima=True." * (not threshold.minima and threshold.level != 0)
+        hint *= purpose == "the fit"
         raise ValueError(
             f"y must {threshold.verb} {threshold}; its "
             f"{'least' if threshold.minima else 'largest'} value is "

@@ -26,7 +26,7 @@ from .._data.roles import (
 from .._families.base import FullFamily
 from .._families.registry import choose_family, make_family, needs_positive
 from .._model.model import one_site_model, with_hidden_ends, with_scaling
-from .._model.ridge import check_alpha, with_ridge
+from .._model.ridge import with_ridge
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
 from .._terms.reader import TermReader
@@ -120,10 +120,12 @@ class LinearEstimator(MarginalEstimator[ModelFit]):
         )
         check_enough(data, len(family.parameters))
         warn_if_ranked(table)
-        reader = TermReader(table, schema, data, has_ridge := check_alpha(self.alpha))
+        reader = TermReader(table, schema, data, self.alpha)
         own = covariates_by_parameter(family, training.settings, reader)
         scaling, *terms = read_terms(reader, {"scaling": self.scaling, **own}).values()
-        scaling, terms = drop_repeated_scaling(scaling, terms, family.units, reader.data, has_ridge)
+        scaling, terms = drop_repeated_scaling(
+            scaling, terms, family.units, reader.data, reader.has_ridge
+        )
         check_flag("minima", self.minima)
         model = one_site_model(family, terms, data, self.max_iter, self.tol, self.minima)
         model = with_hidden_ends(with_scaling(model, scaling, data.y), data)

@@ -87,9 +87,11 @@ class IntegratedSlopes:
     """A `Smoothable` whose objective includes c. Coefficients of splines count among the slopes.
 
     Vectors of coefficients are laid out by `index`. `added` is the approximation of the last fit.
+    c is multiplied by `inflation`, which has the effect of dividing the log-likelihood by that.
     """
 
-    def __init__(self, rows: RowsToSmooth, index: EffectIndex) -> None:
+    def __init__(self, rows: RowsToSmooth, index: EffectIndex, inflation: float) -> None:
+        self.inflation = inflation
         self.rows, self.index, self.layout = rows, index, rows.objective.layout
         self.intercepts = list(self.layout.intercepts.values())
         self.is_slope = index.fixed & ~np.isin(np.arange(self.layout.size), self.intercepts)
@@ -173,7 +175,7 @@ class IntegratedSlopes:
                 for shift in (step, -step)
             )
             slope = np.sum([v[ab] * (up[ab] - down[ab])[0] for ab in v], axis=0) / (4 * step)
-            slope = np.where(np.isfinite(slope), slope, 0.0)  # (2)
+            slope = self.inflation * np.where(np.isfinite(slope), slope, 0.0)  # (2)
             parts.append(slope.sum(keepdims=True) if X is None else X @ slope)
         lift = (np.eye(layout.size) - V @ information)[:, self.intercepts]
         return index.spread_out(np.concatenate(parts)), np.array([*map(index.spread_out, lift.T)])

@@ -6,6 +6,9 @@ from `wigglier_truth`, allows for the multipliers being estimated. The `residual
 the degrees of freedom that the location takes from the estimate of the scale. Then
 
     naive = (V + U) / c        sandwich = (sandwich + V S V + U) / c.                       (1)
+
+Under a ridge of estimated strength, 1 / c is instead the design effect of the slopes. The sandwich
+already includes that, and so is not divided by c.
 """
 
 from dataclasses import replace
@@ -40,7 +43,7 @@ class Allowances(NamedTuple):
 def _share(objective: RowObjective, smoothing: Smoothing) -> float:
     """Return the c of (1). What is integrated out takes no degrees of freedom from it."""
     if objective.model.fits_ridge:
-        return 1.0
+        return 1 / smoothing.inflation
     used = smoothing.freedom_of("location") + smoothing.freedom_of(SCALING)
     layout, index = objective.layout, EffectIndex.as_an_arrow(objective.layout)
     for slot in random_slots(layout):
@@ -106,12 +109,13 @@ def allow_for_shrinking(
 ) -> Estimate:
     """Return the estimate with the covariances (1). The defaults suit a ridge that was given."""
     V = estimate.naive
-    added = V @ model.quadratic @ V + U
+    added = (V @ model.quadratic @ V + U) / share
+    of_scores = 1.0 if model.fits_ridge else share
     return replace(
         estimate,
         naive=(V + U) / share,
-        sandwich=(estimate.sandwich + added) / share,
-        rowwise=None if estimate.rowwise is None else (estimate.rowwise + added) / share,
+        sandwich=estimate.sandwich / of_scores + added,
+        rowwise=None if estimate.rowwise is None else estimate.rowwise / of_scores + added,
     )
 
 
@@ -149,8 +153,11 @@ def random_errors(
     if np.isnan(V.log_det):
         return estimate, None
     scatter = laplace.likelihood.scatter(point.terms, V)
-    sandwich, (U, share, unseen) = V.of_reduced(scatter) + V.around(S), allowances(maximum)
+    of_scores, (U, share, unseen) = V.of_reduced(scatter), allowances(maximum)
+    sandwich = of_scores + V.around(S)
     naive, robust = ((covariance + U) * (1 / share) for covariance in (V.entries, sandwich))
+    if maximum.objective.model.fits_ridge:
+        robust += of_scores * (1 - 1 / share)
     effects = RandomEffects(maximum.places, naive, robust, unseen)
     own = RandomEffects(maximum.places, V.entries, sandwich, unseen).of_fixed(estimate)
     return replace(own, complexity=V.trace(scatter)), effects

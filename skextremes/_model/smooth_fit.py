@@ -18,10 +18,13 @@ from .laplace import SmoothableLevels
 from .layout import Layout
 from .objective import RowObjective
 from .random_effects import EffectIndex, random_slots, with_terms
+from .ridge import design_effect_of_slopes
 from .search import search, starts
 
 #: The `Roughness.group` of a ridge whose strength is estimated.
 _RIDGE = "ridge"
+#: A design effect is not known to within a tenth, and settles in two or three fits.
+_SAME_INFLATION, _MOST_REFITS = 0.1, 4
 
 
 @saved_as("smoothing")
@@ -37,11 +40,14 @@ class Smoothing:
         The effective degrees of freedom of every effect, including the intercepts.
     automatic : bool
         Whether the multipliers of the splines were estimated, and not given.
+    inflation : float
+        The design effect by which the log-likelihood was divided in choosing a ridge.
     """
 
     multipliers: dict[str, Array]
     freedom: dict[str, float]
     automatic: bool
+    inflation: float = 1.0
 
     def freedom_of(self, parameter: str) -> float:
         return sum(df for name, df in self.freedom.items() if name.startswith(f"{parameter}:"))
@@ -120,14 +126,29 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
     """Fit a model of one site with this `multiplier` on every spline, or the best if it is None.
 
     The variances of random terms are always estimated, and any ridge penalty of the model stays.
+    A ridge that is estimated allows for dependence within blocks, which only a fit can show.
     """
+    maximum = _fit_smooth(objective, multiplier, 1.0)
+    for _ in range(_MOST_REFITS if objective.model.fits_ridge else 0):
+        smoothing = maximum.smoothing
+        inflation = design_effect_of_slopes(maximum.objective, maximum.coef, smoothing.freedom)
+        if abs(np.log(inflation / smoothing.inflation)) < _SAME_INFLATION:
+            break
+        maximum = _fit_smooth(objective, multiplier, inflation)
+    return maximum
+
+
+def _fit_smooth(
+    objective: RowObjective, multiplier: float | None, inflation: float
+) -> SmoothMaximum:
+    """Fit as in `fit_smooth`, as if it took `inflation` rows to be worth an independent one."""
     layout, automatic = objective.layout, multiplier is None
     index = EffectIndex.as_an_arrow(layout)
     effects, penalties = gather_penalties(layout, index)
     if not effects:
         solution, (interior,) = search(objective.batch, objective.penalty)
-        freedom = freedom_under_ridge(layout, invert(solution.information)[0])
-        smoothing = Smoothing({}, freedom, automatic)
+        by_effect = freedom_under_ridge(layout, invert(solution.information)[0])
+        smoothing = Smoothing({}, by_effect, automatic)
         return SmoothMaximum(
             objective=objective,
             coef=solution.coef,
@@ -141,17 +162,19 @@ def fit_smooth(objective: RowObjective, multiplier: float | None) -> SmoothMaxim
         )
 
     rows, start = smoothable(objective), straight_start(objective, index)
-    integrated = IntegratedSlopes(rows, index) if layout.model.fits_ridge else None
+    integrated = IntegratedSlopes(rows, index, inflation) if layout.model.fits_ridge else None
     likelihood: Smoothable = integrated or rows
     n_rows, location = count_known(objective), _of_location(layout, index)
-    smoothing_search = SmoothingSearch(likelihood, n_rows, location, penalties, start, multiplier)
+    smoothing_search = SmoothingSearch(
+        likelihood, n_rows, location, penalties, start, multiplier, inflation
+    )
     best, of_whole = smoothing_search.run()
 
     freedom = of_whole[index.first]
     for slot in random_slots(layout):
         freedom[slot.place] = of_whole[index.of_levels(slot)].sum()
     multipliers = {name: np.exp(best.rho[np.array(effects) == name]) for name in effects}
-    smoothing = Smoothing(multipliers, freedom_by_effect(layout, freedom), automatic)
+    smoothing = Smoothing(multipliers, freedom_by_effect(layout, freedom), automatic, inflation)
 
     spreads = np.exp(-best.rho[penalties.random] / 2)
     model, coef = index.compact(layout, best.fit.coef[0], spreads)

@@ -18,7 +18,7 @@ from .._data.roles import check_enough, read_single_target
 from .._families.gev import GEV
 from .._gpd.review import further_thresholds
 from .._model.model import Model
-from .._model.ridge import check_alpha, with_ridge
+from .._model.ridge import with_ridge
 from .._model.scheme import Threshold
 from .._review.doubt import Change, Doubt
 from .._terms.additive import read_terms
@@ -290,7 +290,7 @@ class PointProcessRegressor(MarginalEstimator[ModelFit]):
         )
         check_enough(given, len(GEV().parameters))
         data, column = apply_threshold(self.threshold, table, given, -1.0 if self.minima else 1.0)
-        reader = TermReader(table, schema, data, check_alpha(self.alpha))
+        reader = TermReader(table, schema, data, self.alpha)
         reader.reserved += [] if column is None else [column]
         specs = {"location": self.location, "scale": self.scale, "shape": self.shape}
         terms = list(read_terms(reader, specs).values())

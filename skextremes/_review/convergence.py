@@ -95,6 +95,7 @@ def collapsed_rows(
     a tiny scale has collapsed if this variance is over 1. A small scale that other rows bear out
     has a variance far below 1. A row with a scale all of its own counts as collapsed sooner,
     because that scale is merely the size of its residual, which is often small by chance.
+    Under an estimated ridge no row has a scale all of its own.
 
     The covariance says nothing of a single label of a random term. Such a label has collapsed if
     its scale is tiny and the fit passes through all its values, so that each lies at the peak of
@@ -114,7 +115,7 @@ def collapsed_rows(
     variance /= 1.0 if is_log else predictor[rows] ** 2
     is_tiny = fall[rows] > np.log(_COLLAPSED)
     is_collapsed = is_tiny & (variance > 1)
-    if (variance > _VARIANCE_FROM_ONE_VALUE).any():
+    if (variance > _VARIANCE_FROM_ONE_VALUE).any() and not layout.model.fits_ridge:
         is_collapsed |= _has_own_effect(layout, k, data, rows)
     for term in layout.model.terms[k]:
         if term.is_random and is_tiny.any():

@@ -11,7 +11,7 @@ from .._warnings import warn
 from .linear import AtLevel, LinearTerm
 from .random import RandomTerm
 from .reader import TermReader
-from .redundant import drop_redundant
+from .redundant import drop_aliased, drop_redundant
 from .size import check_size
 from .specs import Linear, Random, Smooth, Spec, Surface, columns_of
 from .spline import CURVE_LIMIT, FEWEST_KNOTS, knot_budget, make_spline
@@ -76,7 +76,7 @@ def _additive_terms(
     straight = [term for term in terms if not term.is_shrunk]
     penalized = [term for term in terms if term.is_shrunk]
     penalized.sort(key=lambda term: term.is_random)
-    straight = reader.identified(straight, argument)
+    straight = drop_aliased(straight, reader.data, argument, None, reader.has_ridge)
     return drop_redundant(straight + penalized, reader.data, argument)
 
 

@@ -33,6 +33,17 @@ class LinearTerm(Term):
             spread = np.inf
         return cls(name, (position,), [name], np.array([center]), np.array([spread]))
 
+    def as_if_balanced(self, values: Array) -> Self:
+        """Return the term with a column of two values scaled as if they were equally common.
+
+        Standardising magnifies a rare indicator, such as a one-hot column has, so that a ridge
+        would hardly shrink its effect.
+        """
+        least, most = values.min(), values.max()
+        if np.isinf(self.spread[0]) or ((values != least) & (values != most)).any():
+            return self
+        return replace(self, spread=np.array([(most - least) / 2]))
+
     @property
     def unbounded_columns(self) -> tuple[int, ...]:
         return self.columns
@@ -113,6 +124,10 @@ class CategoricalTerm(Term):
         names = [f"{name}={level}" for level in levels[indicated]]
         coding = share[indicated], spread[indicated], levels, indicated
         return cls(name, (position,), names, *coding, False, tuple(averaged), exchangeable)
+
+    def as_if_balanced(self) -> Self:
+        """Return the term with s^2 at least 1 / 2, as it is for two equally common labels."""
+        return replace(self, spread=np.maximum(self.spread, np.sqrt(0.5)))
 
     @property
     def _coupling(self) -> float:

@@ -6,33 +6,41 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from .._checks import listing
+from .._checks import check_choice, check_number, listing
 from .._data.observations import Observations
 from .._data.roles import all_covariates, check_not_numbers, covariate_items, role_position
 from .._data.table import Schema, Table
 from .._typing import Array, Covariates
 from .._warnings import warn
 from .linear import CategoricalTerm, LinearTerm
-from .redundant import drop_aliased, drop_constant
+from .redundant import drop_aliased
 from .specs import Linear, Spec
 from .spline import USUAL_KNOTS
 from .term import Term, label_key
+
+#: A label that should have three known values has none once in twenty records.
+_BY_CHANCE = 2
 
 
 class TermReader:
     """Makes terms from one training table, and gathers the columns that it has read for them.
 
     `data` holds the training rows, with every column read so far. `reserved` lists the positions of
-    the columns that "all" skips, in addition to the site and the block. `has_ridge` says that the
-    straight terms will be penalised, so that the data alone need not determine them. Without a
+    the columns that "all" skips, in addition to the site and the block. `alpha` is the estimator's
+    argument. If it `has_ridge`, the data alone need not determine the straight terms. Without a
     ridge, `fewest_values` holds for each argument the known values that a label needs for an effect
     of its own. `most_knots` limits the default knots of each curve.
     """
 
     def __init__(
-        self, table: Table, schema: Schema, data: Observations, has_ridge: bool = False
+        self, table: Table, schema: Schema, data: Observations, alpha: float | str = 0.0
     ) -> None:
-        self.table, self.schema, self.has_ridge = table, schema, has_ridge
+        if isinstance(alpha, str):
+            check_choice("alpha, unless a number,", alpha, ("auto",))
+        else:
+            check_number("alpha", alpha, 0, ends="[)")
+        self.table, self.schema = table, schema
+        self.has_ridge, self.fits_ridge = bool(alpha), alpha == "auto"
         self.data = replace(data, columns=dict(data.columns))
         self.reserved: list[int] = []
         self.fewest_values: dict[str, int] = {}
@@ -57,7 +65,8 @@ class TermReader:
         if kind in ("number", "time"):
             if position not in columns:
                 columns[position] = table.numbers(position)
-            return LinearTerm.of(name, position, columns[position], weight)
+            line = LinearTerm.of(name, position, columns[position], weight)
+            return line.as_if_balanced(columns[position]) if self.fits_ridge else line
         if kind == "text":
             check_not_numbers(table, position)
         columns[position], levels = table.factorize(position, is_covariate=True)
@@ -75,28 +84,21 @@ class TermReader:
                 f"{argument} of their own, and take the average of the other labels."
             )
         counts = counts * ~(is_missing | is_rare)
-        return CategoricalTerm.of(name, position, levels, counts, len(codes), self.has_ridge)
+        term = CategoricalTerm.of(name, position, levels, counts, len(codes), self.has_ridge)
+        return term.as_if_balanced() if self.fits_ridge else term
 
     def _too_rare(self, codes: Array, argument: str) -> Array:
         """Mark the labels that would leave the whole likelihood without a maximum, by chance alone.
 
-        Such a label has too few known values, and at the record's share of known values it would
-        not be expected to have enough. A label that lacks them in spite of many rows is a finding,
+        Such a label has too few known values, and at the record's share of known values that is
+        no surprise. A label that lacks them in spite of many rows is a finding,
         which is left to the review. So is a column in which such labels have most of the rows.
         """
         fewest, weight = self.fewest_values.get(argument, 0), self.data.weights()
         n_rows, n_known = np.bincount(codes), np.bincount(codes, self.data.is_known)
-        is_rare = (n_known < fewest) & (n_rows * self.data.is_known.mean() < fewest)
+        is_rare = (n_known < fewest) & (n_rows * self.data.is_known.mean() < fewest + _BY_CHANCE)
         is_few = np.average(is_rare[codes], weights=weight) < 0.5
         return is_rare & is_few & (not self.has_ridge)
-
-    def identified(
-        self, terms: list[Term], argument: str, within: Array | None = None
-    ) -> list[Term]:
-        """Return straight terms without aliased columns; under a ridge, without constant ones."""
-        if self.has_ridge:
-            return drop_constant(terms, argument)
-        return drop_aliased(terms, self.data, argument, within)
 
     def linear_terms(
         self, argument: str, spec: Covariates, within: Array | None = None
@@ -112,7 +114,7 @@ class TermReader:
         else:
             positions = [self.position(_column_of(item, argument), argument) for item in items]
         terms: list[Term] = [self.straight_term(j, argument) for j in positions]
-        return self.identified(terms, argument, within)
+        return drop_aliased(terms, self.data, argument, within, self.has_ridge)
 
 
 def _column_of(item: Hashable, argument: str) -> Hashable:

@@ -1,7 +1,7 @@
 """Dropping columns and terms that only repeat others, so that the data cannot tell them apart.
 
 - `drop_aliased` checks the *straight* terms of one predictor, which are those without a penalty of
-  their own. A ridge determines aliased columns, and then `drop_constant` takes its place.
+  their own.
 - `drop_redundant` checks splines and random terms, whose penalties would hide the overlap and leave
   their smoothing undetermined.
 - `drop_repeated_scaling` checks the terms of a scaling against those of the other predictors.
@@ -36,32 +36,23 @@ _SAMPLED_ROWS = 100
 
 
 def drop_aliased(
-    terms: list[Term], data: Observations, argument: str, within: Array | None = None
+    terms: list[Term], data: Observations, argument: str, within: Array | None, has_ridge: bool
 ) -> list[Term]:
     """Return the terms without each column that the earlier ones explain, and warn of those.
 
-    If `within` holds each row's site code, a constant for each site helps to explain them.
+    If `within` holds each row's site code, a constant for each site helps to explain them. A ridge
+    determines the effects of such columns, so with one only the constant columns are dropped.
     """
-    matrix = design_matrix(terms, data.columns)
-    if matrix is None:
-        return terms
-    independent = independent_columns(covariance_of(matrix[1:], data.weights(), within))
+    if has_ridge or (matrix := design_matrix(terms, data.columns)) is None:
+        independent = np.isfinite(np.r_[[], *(term.spread for term in terms)])
+    else:
+        independent = independent_columns(covariance_of(matrix[1:], data.weights(), within))
     kept, dropped = keep_columns(terms, independent)
     if dropped:
         warn(
             f"Dropped {listing(dropped, _MOST_NAMED)} from {argument}: aliased, that is constant"
             f"{'' if within is None else ' within every site'} or a linear combination of the "
             "other covariates."
-        )
-    return kept
-
-
-def drop_constant(terms: list[Term], argument: str) -> list[Term]:
-    """Return the terms without those of constant columns, and warn of those."""
-    kept, dropped = keep_columns(terms, np.isfinite(np.r_[[], *(term.spread for term in terms)]))
-    if dropped:
-        warn(
-            f"Dropped {listing(dropped, _MOST_NAMED)} from {argument}: constant in the rows fitted."
         )
     return kept
 

@@ -120,6 +120,8 @@ class SmoothingSearch:
     smoothing : float or None
         The multiplier of every spline, or None to choose each. A term with a fixed df ignores it,
         and the variance of a random term is always chosen.
+    inflation : float
+        The log-likelihood is divided by this in choosing the multipliers.
     """
 
     def __init__(
@@ -130,9 +132,10 @@ class SmoothingSearch:
         penalties: ShrunkTerms,
         start: Array,
         smoothing: float | None,
+        inflation: float = 1.0,
     ) -> None:
         self.likelihood, self.penalties, self.start = likelihood, penalties, start
-        self.n_rows, self.location, self.n_iter = n_rows, location, 0
+        self.n_rows, self.location, self.inflation, self.n_iter = n_rows, location, inflation, 0
         self.has_target = ~np.isnan(penalties.targets)
         self.free = penalties.free(automatic=smoothing is None)
         self.middle = self._starting_rho()
@@ -155,7 +158,7 @@ class SmoothingSearch:
         of_gentlest_two = [np.sort(multipliers)[-2:].mean() for multipliers in halving]
         rho = np.log(np.maximum(of_gentlest_two, _TINY)) - _BELOW_HALVING
         diagonals = self.penalties.diagonals
-        crowding = diagonals.sum(axis=1) * _ROWS_PER_STARTING_DF / self.n_rows
+        crowding = diagonals.sum(axis=1) * _ROWS_PER_STARTING_DF * self.inflation / self.n_rows
         of_ridges = np.log([max(own.mean(), _TINY) for own in halving] * crowding)
         rho = np.where(self.penalties.of_slopes, np.maximum(rho, of_ridges), rho)
         variance = diagonals @ self.start[0] ** 2 / diagonals.sum(axis=1)
@@ -222,7 +225,7 @@ class SmoothingSearch:
         whole = quadratic_about(self.likelihood, self.penalties, rho, fit)
         quadratic, kept = whole.without_idle(rho, fit.coef[0])
         freedom = quadratic.freedom(rho)
-        share = residual_share(freedom[self.location[kept]].sum(), self.n_rows)
+        share = residual_share(freedom[self.location[kept]].sum(), self.n_rows) / self.inflation
         region = np.maximum(rho - radius, self.lower), np.minimum(rho + radius, self.upper)
         goal = rho
         with np.errstate(all="ignore"):

@@ -194,5 +194,38 @@ def test_a_ridge_on_the_straight_terms_of_gamlss_is_that_of_a_regression():
 
 @pytest.mark.parametrize("alpha", ["automatic", -1, None, [1, 2]])
 def test_a_wrong_alpha_is_refused(alpha):
-    with pytest.raises(ValueError, match="alpha must be"):
+    with pytest.raises(ValueError, match=r"alpha.* must be"):
         sx.GPDRegressor("all", alpha=alpha).fit(*claims(0, 50, 2)[:2])
+
+
+def test_auto_allows_for_dependent_rows_of_a_block():
+    """Ten copies of each row in its block say no more than the row does."""
+    X, y, _ = claims(0, 300, 20, spread=0.4)
+    once = sx.GPDRegressor("all", alpha="auto").fit(X, y)
+    copies = np.column_stack([X, np.arange(300)]).repeat(10, axis=0)
+    with quiet():
+        tenfold = sx.GPDRegressor("all", block=20, alpha="auto").fit(copies, y.repeat(10))
+    # The design effect is settled to a tenth, which moves 20 weak slopes by up to 1.3 degrees of
+    # freedom. Taken as independent, the copies would give them 12 more.
+    assert sum(tenfold.edf_.values()) == pytest.approx(sum(once.edf_.values()), abs=1.3)
+    first, second = once.return_level(X[:5], 100), tenfold.return_level(copies[:50:10], 100)
+    assert_allclose(second["estimate"], first["estimate"], rtol=0.03)
+    assert_allclose(second["se"], first["se"], rtol=0.2)
+
+
+def test_auto_shrinks_a_rare_indicator_as_it_does_a_rare_label():
+    X, y, _ = claims(0, 500, 3)
+    is_least = y == y.min()
+    for column in (is_least, 3 + 7.0 * is_least, pd.Categorical(is_least)):
+        frame = pd.DataFrame(X).assign(once=column)
+        model = sx.GPDRegressor("all", alpha="auto").fit(frame, y)
+        assert model.edf_["scale:once"] < 0.4 and not model.doubts_
+
+
+@pytest.mark.parametrize("n_years", [None, 50])
+def test_resampling_a_ridge_warns_of_its_bias(n_years):
+    X, y, _ = claims(0, 100, 3)
+    with quiet():
+        model = sx.GPDRegressor("all", alpha=100, n_years=n_years).fit(X, y)
+    with pytest.warns(UserWarning, match="jackknife refit is shrunk by the same ridge"):
+        model.return_level(X[:1], 100, method="jackknife")

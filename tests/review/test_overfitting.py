@@ -63,3 +63,10 @@ def test_a_remedy_abbreviates_many_columns_and_makes_shrunken_labels_random():
         (doubt,) = (model := sx.GPDRegressor("all", alpha=1000).fit(X, y)).doubts_
     assert "scale=[*X.columns.drop(['shop']), Random('shop')]" in doubt
     assert not follow(model, doubt, X, y)[0].fit(X, y).doubts_
+
+
+def test_dependent_rows_count_as_fewer():
+    X, y = noise(100, 20)
+    X, y = np.column_stack([X, np.arange(100)]).repeat(10, axis=0), y.repeat(10)
+    (doubt,) = too_many(sx.GPDRegressor("all", block=20), X, y)
+    assert "1,000 rows that pass the threshold, which their blocks make worth about 80 " in doubt

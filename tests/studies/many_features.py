@@ -54,7 +54,7 @@ def is_doubted(model):
 
 
 def claims():
-    data = read("injury_claims")
+    data = read("injury_claims.csv.gz")
     threshold = data["AggClaim"].quantile(0.9)
     X = data[data["AggClaim"] > threshold].fillna("none")
     y, X = X.pop("AggClaim"), X.astype(dict.fromkeys(X.select_dtypes(exclude="number"), "category"))

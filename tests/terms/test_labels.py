@@ -12,6 +12,7 @@ from sklearn.preprocessing import OneHotEncoder
 
 import skextremes as sx
 
+from ..following import follow
 from ..helpers import heard, quiet
 
 RNG = np.random.default_rng(0)
@@ -149,3 +150,27 @@ def test_an_ordered_category_keeps_its_order(frame):
 def test_a_wrong_handle_unknown_is_refused():
     with pytest.raises(ValueError, match="handle_unknown must be one of 'error', 'average'"):
         sx.GEVRegressor("job", handle_unknown="ignore").fit(X, MAXIMA)
+
+
+def test_missing_labels_cannot_be_counted_into_rates():
+    gappy = X.assign(job=X["job"].mask(X.index < 5))
+    with pytest.raises(ValueError, match=r"With n_years .* 'job' of X must have a label"):
+        sx.GPDRegressor("job", n_years=100, handle_unknown="average").fit(gappy, PEAKS)
+
+
+def test_a_one_off_label_leaves_no_site_unfitted():
+    with quiet():
+        model = sx.PooledShapeGEV("job", site="site").fit(X.assign(job=["once", *JOB[1:]]), MAXIMA)
+    assert model.converged_ and not len(model.unfitted_sites_)
+
+
+def test_the_remedy_for_a_label_without_a_peak_keeps_the_other_labels_levels():
+    y = np.where(JOB == "driver", 0, MAXIMA - 3 * CODE)
+    with quiet():
+        (doubt, *_) = (
+            (model := sx.PointProcessRegressor("job", threshold=22, rows_per_year=1))
+            .fit(X, y)
+            .doubts_
+        )
+        levels = follow(model, doubt, X, y)[0].fit(X, y).predict(NEW[:1], 100)
+    assert levels == pytest.approx(20 - np.log(-np.log(0.99)), abs=0.5)

@@ -6,7 +6,7 @@ import pytest
 
 import skextremes as sx
 from skextremes._model import objective
-from skextremes._terms import reader, size
+from skextremes._terms import additive, reader, size
 
 RNG = np.random.default_rng(0)
 WIDE, LONG = RNG.normal(size=(20, 6000)), RNG.normal(size=(8000, 300))
@@ -34,7 +34,8 @@ CATEGORIES = pd.DataFrame(RNG.integers(0, 900, (5000, 7))).astype("category")
     ids=lambda each: type(each).__name__,
 )
 def test_too_many_coefficients_in_any_term(model, X, monkeypatch):
-    monkeypatch.setattr(reader, "drop_aliased", lambda *_: pytest.fail("a design was built"))
+    for module in (additive, reader):
+        monkeypatch.setattr(module, "drop_aliased", lambda *_: pytest.fail("a design was built"))
     with pytest.raises(MemoryError, match=r"too large: .* at most [35],000.*Name fewer columns"):
         model.fit(X, 100 + RNG.gumbel(size=len(X)))
 
