@@ -15,14 +15,14 @@ from .trials import Training
 
 #: The known values that a slope needs, by its predictor: for maxima, and for peaks, whose scale is
 #: far less well measured. With fewer, the median fit's 1-in-1,000 level is about twice off in
-#: simulations. A slope of any other predictor, such as the shape, needs `_MOST_NEEDED`.
+#: simulations. A slope of any other predictor, such as the shape, needs `_NEEDED_OF_OTHERS`.
 _NEEDED, _NEEDED_OF_PEAKS = {"location": 12, "scale": 15, "scaling": 15}, {"location": 12}
-_MOST_NEEDED = 40
+_NEEDED_OF_OTHERS = 40
 #: With fewer slopes, a short record's levels are uncertain mainly through its shape.
 _FEWEST_SLOPES = 8
-#: With `alpha="auto"`, the correction of the shape's bias fails below this many values for each
-#: effective degree of freedom.
-_NEEDED_IF_INTEGRATED = 4
+#: With `alpha="auto"`, the values that each effective degree of freedom needs, of the location and
+#: of any other predictor. With fewer, the correction of the shape's bias fails in simulations.
+_NEEDED_IF_INTEGRATED, _OTHERS_IF_INTEGRATED = {"location": 6}, 4
 
 
 def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
@@ -31,15 +31,18 @@ def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
         return []
     freedom, names = fit.freedom_by_effect(), fit.layout.contribution.names
     of_peaks = fit.scheme.threshold is not None
-    by_predictor, n_slopes, spent, needed = _NEEDED_OF_PEAKS if of_peaks else _NEEDED, 0, 0.0, 0.0
+    by_predictor, usual = _NEEDED_OF_PEAKS if of_peaks else _NEEDED, _NEEDED_OF_OTHERS
+    if fit.model.fits_ridge:
+        if fit.layout.shape_place is None:
+            return []
+        by_predictor, usual = _NEEDED_IF_INTEGRATED, _OTHERS_IF_INTEGRATED
+    n_slopes, spent, needed = 0, 0.0, 0.0
     for effect, predictor, term, _ in fit.layout.placed_terms():
         if not term.is_shrunk:
             # Of a smooth, only the straight part counts. Without a maximum, the freedom may be NaN.
             own = float(np.fmin(term.size, freedom[effect]))
             n_slopes, spent = n_slopes + term.size, spent + own
-            needed += own * by_predictor.get(names[predictor], _MOST_NEEDED)
-    if fit.model.fits_ridge:
-        needed = 0.0 if fit.layout.shape_place is None else _NEEDED_IF_INTEGRATED * spent
+            needed += own * by_predictor.get(names[predictor], usual)
     if spent < _FEWEST_SLOPES:
         return []
     n_values, inflation = fit.data.known_totals().sum(), 1.0

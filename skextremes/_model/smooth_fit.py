@@ -23,8 +23,9 @@ from .search import search, starts
 
 #: The `Roughness.group` of a ridge whose strength is estimated.
 _RIDGE = "ridge"
-#: A design effect is not known to within a tenth, and settles in two or three fits.
-_SAME_INFLATION, _MOST_REFITS = 0.1, 4
+#: The design effect has settled once it changes by less than this share, which moves the degrees of
+#: freedom of 30 slopes by under one. That takes two or three fits.
+_SAME_INFLATION, _MOST_REFITS = 0.03, 4
 
 
 @saved_as("smoothing")

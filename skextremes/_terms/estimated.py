@@ -76,10 +76,14 @@ def _of_one_penalty(
     """Return the addition (1) of penalty j. `information` counts its degrees of freedom."""
     base, lesser = quadratic.inverse(rho), _lesser_smoothing(quadratic, rho, j)
     near = lesser[_first_peak([point.log_weight for point in lesser])]
-    trusted = _mean_growth(base, near, quadratic.response)
+    # The caller divides the result by the share. Where that is one over a design effect, it is to
+    # widen only the variance G, and not the shift G r.
+    is_design_effect = quadratic.penalties.of_slopes.any()
+    response = quadratic.response * (np.sqrt(quadratic.share) if is_design_effect else 1.0)
+    trusted = _mean_growth(base, near, response)
     if len(near) == len(lesser):
         return trusted
-    hidden = _mean_growth(base, lesser, quadratic.response) - trusted
+    hidden = _mean_growth(base, lesser, response) - trusted
     return trusted + _capped(information, hidden, quadratic.penalties.diagonals[j] > 0)
 
 

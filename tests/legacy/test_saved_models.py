@@ -40,6 +40,9 @@ MODELS = {
     "penalized": sx.PenalizedGEV(None, penalty="martins-stedinger", minima=True, **ROLES),
     "pooled": sx.PooledShapeGEV(["year"], pooling=100, shared=("shape", "slopes"), **ROLES),
     "gpd": sx.GPDRegressor("x_km", threshold=1, n_years=30),
+    "gpd_ridge": sx.GPDRegressor(
+        [*XY, "station"], block="year", threshold=1, alpha="auto", handle_unknown="average"
+    ),
     "gev_random": sx.GEVRegressor(
         sx.Smooth("year", 5, by="era"), scaling=RANDOM, block="year", predictive="integrated"
     ),

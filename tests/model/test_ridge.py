@@ -205,9 +205,7 @@ def test_auto_allows_for_dependent_rows_of_a_block():
     copies = np.column_stack([X, np.arange(300)]).repeat(10, axis=0)
     with quiet():
         tenfold = sx.GPDRegressor("all", block=20, alpha="auto").fit(copies, y.repeat(10))
-    # The design effect is settled to a tenth, which moves 20 weak slopes by up to 1.3 degrees of
-    # freedom. Taken as independent, the copies would give them 12 more.
-    assert sum(tenfold.edf_.values()) == pytest.approx(sum(once.edf_.values()), abs=1.3)
+    assert sum(tenfold.edf_.values()) == pytest.approx(sum(once.edf_.values()), abs=0.6)
     first, second = once.return_level(X[:5], 100), tenfold.return_level(copies[:50:10], 100)
     assert_allclose(second["estimate"], first["estimate"], rtol=0.03)
     assert_allclose(second["se"], first["se"], rtol=0.2)
