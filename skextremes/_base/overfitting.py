@@ -5,6 +5,8 @@ and they scatter the levels of new rows. Both make rare levels too easy to pass.
 own rows all the better, so no check of the residuals can show this, and only counting does.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._model.objective import RowObjective
@@ -25,44 +27,50 @@ _FEWEST_SLOPES = 8
 _NEEDED_IF_INTEGRATED, _OTHERS_IF_INTEGRATED = {"location": 6}, 4
 
 
-def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
-    """Return a doubt if the straight terms of one record spend too many degrees of freedom."""
-    if fit.data.site is not None:
-        return []
-    freedom, names = fit.freedom_by_effect(), fit.layout.contribution.names
-    of_peaks = fit.scheme.threshold is not None
-    by_predictor, usual = _NEEDED_OF_PEAKS if of_peaks else _NEEDED, _NEEDED_OF_OTHERS
+class _Slopes(NamedTuple):
+    """How many slopes a fit has, their degrees of freedom, and the known values that they need."""
+
+    count: int
+    freedom: float
+    needed: float
+
+
+def _count_slopes(fit: ModelFit) -> _Slopes:
+    """Count the slopes of the straight terms, which include the straight part of each smooth."""
+    by_predictor = _NEEDED if fit.scheme.threshold is None else _NEEDED_OF_PEAKS
+    usual = _NEEDED_OF_OTHERS
     if fit.model.fits_ridge:
-        if fit.layout.shape_place is None:
-            return []
         by_predictor, usual = _NEEDED_IF_INTEGRATED, _OTHERS_IF_INTEGRATED
-    n_slopes, spent, needed = 0, 0.0, 0.0
+    freedom, names = fit.freedom_by_effect(), fit.layout.contribution.names
+    count, spent, needed = 0, 0.0, 0.0
     for effect, predictor, term, _ in fit.layout.placed_terms():
         if not term.is_shrunk:
-            # Of a smooth, only the straight part counts. Without a maximum, the freedom may be NaN.
-            own = float(np.fmin(term.size, freedom[effect]))
-            n_slopes, spent = n_slopes + term.size, spent + own
+            own = float(np.fmin(term.size, freedom[effect]))  # NaN if there is no maximum
+            count, spent = count + term.size, spent + own
             needed += own * by_predictor.get(names[predictor], usual)
-    if spent < _FEWEST_SLOPES:
+    return _Slopes(count, spent, needed)
+
+
+def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
+    """Return a doubt if the straight terms of one record spend too many degrees of freedom."""
+    if fit.data.site is not None or (fit.model.fits_ridge and fit.layout.shape_place is None):
         return []
-    n_values, inflation = fit.data.known_totals().sum(), 1.0
+    if (slopes := _count_slopes(fit)).freedom < _FEWEST_SLOPES:
+        return []
+    n_values = worth = fit.data.known_totals().sum()
     if fit.estimate.related:
-        coef = fit.estimate.coef
-        inflation = design_effect_of_slopes(RowObjective(fit.model, fit.data), coef, freedom)
-    if n_values / inflation >= needed:
+        rows = RowObjective(fit.model, fit.data)
+        worth = n_values / design_effect_of_slopes(rows, fit.estimate.coef, fit.freedom_by_effect())
+    if worth >= slopes.needed:
         return []
-    values = "rows that pass the threshold" if of_peaks else "rows"
-    if n_values >= needed:
-        values += (
-            f", which their blocks make worth about {n_values / inflation:,.0f} independent ones"
-        )
-    shrunk = (
-        ""
-        if n_slopes - spent < 1
-        else f", which the ridge shrinks only to the worth of {spent:.0f},"
-    )
+    shrunk = ""
+    if slopes.count - slopes.freedom >= 1:
+        shrunk = f", which the ridge shrinks only to the worth of {slopes.freedom:.0f},"
+    values = "rows" if fit.scheme.threshold is None else "rows that pass the threshold"
+    if n_values >= slopes.needed:
+        values += f", which their blocks make worth about {worth:,.0f} independent ones"
     cause = (
-        f"there are too many covariates for the data: {n_slopes} slopes{shrunk} rest on "
+        f"there are too many covariates for the data: {slopes.count} slopes{shrunk} rest on "
         f"{n_values:,.0f} {values}. They follow the noise, so rare levels may be passed several "
         "times too often or too seldom, and their intervals may miss"
     )

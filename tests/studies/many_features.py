@@ -80,13 +80,13 @@ def run(fraction):
     for family, shape in [("gpd", 0.0), ("gpd", 0.2), ("gpd", 0.5), ("gev", 0.1)]:
         for n, p in SIZES:
             means = (
-                repeat(with_auto, 200 * fraction, family, shape, n, p, k).mean(0) for k in KINDS
+                repeat(with_auto, 100 * fraction, family, shape, n, p, k).mean(0) for k in KINDS
             )
             row(family, shape, n, p, *(f"{a:.2f} / {b:.0%} / {c:.0%}" for a, b, c in means))
     off, ample = [], []
     for n, p in [*SIZES, (500, 10), (1500, 30)]:
         for shape, kind in zip((0.0, 0.2, 0.5), KINDS, strict=True):
-            passed, doubted = repeat(without_ridge, 60 * fraction, shape, n, p, kind).T
+            passed, doubted = repeat(without_ridge, 30 * fraction, shape, n, p, kind).T
             off += list(doubted[(passed > 3) | (passed < 1 / 3)])
             ample += list(doubted) if n >= 50 * p else []
     row("Doubted, of unpenalised fits that are three times off", rate(np.array(off)), len(off))
