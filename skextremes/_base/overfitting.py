@@ -35,16 +35,22 @@ class _Slopes(NamedTuple):
     needed: float
 
 
-def _count_slopes(fit: ModelFit) -> _Slopes:
-    """Count the slopes of the straight terms, which include the straight part of each smooth."""
+def _count_slopes(fit: ModelFit, has_ridge: bool) -> _Slopes:
+    """Count the slopes of the straight terms.
+
+    The straight part of a smooth counts only if there is no ridge. Under one, its degrees of
+    freedom are not known apart from those of the curve.
+    """
     by_predictor = _NEEDED if fit.scheme.threshold is None else _NEEDED_OF_PEAKS
     usual = _NEEDED_OF_OTHERS
     if fit.model.fits_ridge:
         by_predictor, usual = _NEEDED_IF_INTEGRATED, _OTHERS_IF_INTEGRATED
     freedom, names = fit.freedom_by_effect(), fit.layout.contribution.names
     count, spent, needed = 0, 0.0, 0.0
-    for effect, predictor, term, _ in fit.layout.placed_terms():
-        if not term.is_shrunk:
+    placed = list(fit.layout.placed_terms())
+    smooths = {each.effect for each in placed if each.term.is_shrunk}
+    for effect, predictor, term, _ in placed:
+        if not (term.is_shrunk or (has_ridge and effect in smooths)):
             own = float(np.fmin(term.size, freedom[effect]))  # NaN if there is no maximum
             count, spent = count + term.size, spent + own
             needed += own * by_predictor.get(names[predictor], usual)
@@ -55,7 +61,8 @@ def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
     """Return a doubt if the straight terms of one record spend too many degrees of freedom."""
     if fit.data.site is not None or (fit.model.fits_ridge and fit.layout.shape_place is None):
         return []
-    if (slopes := _count_slopes(fit)).freedom < _FEWEST_SLOPES:
+    slopes = _count_slopes(fit, bool(training.settings.get("alpha")))
+    if slopes.freedom < _FEWEST_SLOPES:
         return []
     n_values = worth = fit.data.known_totals().sum()
     if fit.estimate.related:

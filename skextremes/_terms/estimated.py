@@ -22,6 +22,8 @@ _VALLEY = 0.5
 #: The degrees of freedom that a second peak may add to a term's variance: about what it takes to
 #: draw one narrow bump. It was chosen on the `splines` study, whose bands cover less with fewer.
 _HIDDEN_DF = 10.0
+#: Slopes that spread over this many standard errors are shrunk by only 4%.
+_WIDE = 5.0
 #: In `new_level_variance`: the longest step in rho, and the most steps in each direction.
 _LONGEST_STEP, _MOST_STEPS = 0.5, 100
 #: The variance of an unseen label is matched at this quantile, the end of a 95% interval.
@@ -88,24 +90,30 @@ def _of_one_penalty(
 
 
 def _lesser_smoothing(quadratic: QuadraticLikelihood, rho: Array, j: int) -> list[_Lesser]:
-    """Return points with ever lower rho_j, until their weight exp(M / 2) is negligible.
-
-    For a ridge, the weight includes a prior that is flat in the slopes' standard deviation,
-    exp(-rho / 2). One that is flat in rho would put all its mass on slopes of zero.
-    """
+    """Return points with ever lower rho_j, until their weight exp(M / 2) is negligible."""
     points: list[_Lesser] = []
     highest = -np.inf
     for drop in _DROPS:
         trial = rho - drop * (np.arange(len(rho)) == j)
         inverse = quadratic.inverse(trial)
-        log_weight = (
-            quadratic.log_evidence(trial, inverse) + drop / 2 * quadratic.penalties.of_slopes[j]
-        )
+        log_weight = quadratic.log_evidence(trial, inverse) + _log_prior(quadratic, trial, j)
         if not log_weight > highest - _NEGLIGIBLE:
             break
         points.append(_Lesser(inverse, log_weight))
         highest = max(highest, log_weight)
     return points
+
+
+def _log_prior(quadratic: QuadraticLikelihood, rho: Array, j: int) -> float:
+    """Return the log prior density of rho_j, which for a spline is flat.
+
+    For a ridge that would put all the mass on slopes of zero. So their standard deviation,
+    exp(-rho_j / 2), has a half-Cauchy prior, whose scale is `_WIDE` standard errors of one slope.
+    """
+    if not quadratic.penalties.of_slopes[j]:
+        return 0.0
+    information = quadratic.information.diagonal()[quadratic.penalties.diagonals[j] > 0].mean()
+    return float(-rho[j] / 2 - np.log1p(abs(information) * np.exp(-rho[j]) / _WIDE**2))
 
 
 def _first_peak(log_weights: list[float]) -> slice:
