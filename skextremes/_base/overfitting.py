@@ -30,7 +30,7 @@ _NEEDED_IF_INTEGRATED, _OTHERS_IF_INTEGRATED = {"location": 6}, 4
 class _Slopes(NamedTuple):
     """How many slopes a fit has, their degrees of freedom, and the known values that they need."""
 
-    count: int
+    size: int
     freedom: float
     needed: float
 
@@ -71,13 +71,13 @@ def review_overfitting(fit: ModelFit, training: Training) -> list[Doubt]:
     if worth >= slopes.needed:
         return []
     shrunk = ""
-    if slopes.count - slopes.freedom >= 1:
+    if slopes.size - slopes.freedom >= 1:
         shrunk = f", which the ridge shrinks only to the worth of {slopes.freedom:.0f},"
     values = "rows" if fit.scheme.threshold is None else "rows that pass the threshold"
     if n_values >= slopes.needed:
         values += f", which their blocks make worth about {worth:,.0f} independent ones"
     cause = (
-        f"there are too many covariates for the data: {slopes.count} slopes{shrunk} rest on "
+        f"there are too many covariates for the data: {slopes.size} slopes{shrunk} rest on "
         f"{n_values:,.0f} {values}. They follow the noise, so rare levels may be passed several "
         "times too often or too seldom, and their intervals may miss"
     )

@@ -145,8 +145,9 @@ class Batch:
             return layout.retreat(coef, ~good, fixed)
 
         fit = maximize(maximand, penalty, start, layout.model.max_iter, tol, fixed, retreat)
-        if any(layout.model.terms):
+        if any(layout.model.terms) and (tol <= self.tol or penalty.quadratic is None):
             # A covariate that is constant in a series can pass as identified, through rounding.
+            # The check costs an inverse, and a rough fit on the way to a smoothing goes without.
             inverse = invert(fit.information, fit.pinned)
             with np.errstate(all="ignore"):
                 inflation = np.einsum("bii,bii->bi", inverse, fit.information)

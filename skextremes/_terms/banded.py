@@ -60,40 +60,41 @@ def banded_product(X: Array, of_X: Bands, weight: Array, Y: Array, of_Y: Bands) 
     else:
         product[:, rest_of_Y] = X @ (Y[rest_of_Y] * weight).T
     most_intervals = max(band.transform.shape[1] - band.values.shape[1] + 1 for band in of_Y.bands)
+    of_pieces = [_of_pieces(band, most_intervals) for band in of_Y.bands]
     for count, (left, band) in enumerate(zip(*of_X, strict=True)):
         weighted = _Weighted(band, weight, most_intervals)
-        for right, other in list(zip(*of_Y, strict=True))[count * is_symmetric :]:
-            product[left, right] = band.transform @ weighted.times(other)
+        for k in range(count * is_symmetric, len(of_pieces)):
+            block = band.transform @ (weighted.times(of_Y.bands[k]) @ of_pieces[k])
+            product[left, of_Y.spans[k]] = block
             if is_symmetric:
-                product[right, left] = product[left, right].T
+                product[of_Y.spans[k], left] = block.T
     return product
+
+
+def _of_pieces(band: Band, n_intervals: int) -> Array:
+    """Return the transposed transform of a curve, with a row for each *piece* of its B-splines.
+
+    The pieces are the four B-splines that are in use in each interval between knots, in turn.
+    """
+    spline = np.arange(n_intervals)[:, None] + np.arange(band.values.shape[1])
+    return band.transform.T.take(spline.ravel(), axis=0, mode="clip")
 
 
 class _Weighted:
     """The matrix B W of one curve, ready to be multiplied by the B-splines of others.
 
-    Those have at most `most_intervals` between their knots.
+    Those have at most `n_intervals` between their knots.
     """
 
-    def __init__(self, band: Band, weight: Array, most_intervals: int) -> None:
-        n_rows, order = band.values.shape
-        self.shape = band.transform.shape[1], most_intervals, order
-        self.places = ((band.first + np.arange(order, dtype=np.int32)) * most_intervals).ravel()
+    def __init__(self, band: Band, weight: Array, n_intervals: int) -> None:
+        (n_rows, order), self.size = band.values.shape, band.transform.shape[1]
+        self.places = ((band.first + np.arange(order, dtype=np.int32)) * n_intervals).ravel()
         starts = np.arange(0, order * n_rows + 1, order, dtype=np.int32)
         entries = (band.values * weight[:, None]).ravel(), self.places.copy(), starts
         #: B W, with each of its rows spread over the other curve's intervals by `times`.
-        self.spread = sparse.csc_array(entries, (self.shape[0] * most_intervals, n_rows))
+        self.spread = sparse.csc_array(entries, (self.size * n_intervals, n_rows))
 
     def times(self, other: Band) -> Array:
-        """Return B W C' U', where C and U are the B-splines and the transform of the other curve.
-
-        The rows of data are first summed within each interval between the other curve's knots,
-        where the same four of its B-splines are in use.
-        """
+        """Return B W C', where C has a row for each piece of the other curve's B-splines."""
         np.add(self.places, other.first.ravel(), out=self.spread.indices)
-        by_interval = (self.spread @ other.values).reshape(self.shape)
-        size, order = other.transform.shape[1], self.shape[2]
-        product = np.zeros((self.shape[0], size))
-        for k in range(order):
-            product[:, k : k + size - order + 1] += by_interval[:, : size - order + 1, k]
-        return product @ other.transform.T
+        return (self.spread @ other.values).reshape(self.size, -1)

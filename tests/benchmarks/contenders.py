@@ -82,8 +82,9 @@ class Elsewhere:
 class InR(Elsewhere):
     """Times `fit <- call` with the frame as `d`; `value` is an expression in `fit`."""
 
-    def __init__(self, package, frame, call, value, setup="", per=1):
-        self.who, self.package, self.frame, self.per = f"R {package}", package, frame, per
+    def __init__(self, package, frame, call, value, setup="", per=1, variant=""):
+        self.who = f"R {package} {variant}".strip()
+        self.package, self.frame, self.per = package, frame, per
         self.script = f"""
             suppressMessages(library({package})); d <- read.csv(commandArgs(TRUE)); {setup}
             used <- function() sum(proc.time()[1:2]); input <- file("stdin", "r"); peak <- NA

@@ -65,7 +65,7 @@ def many_columns():
         "`GAMLSSSpline`, 5,000 rows of 20 columns",
         InPython("skextremes", lambda: GAMLSSSpline().fit(X, y).log_likelihood_),
         InR("mgcv", X.assign(y=y), f"{call})", "logLik(fit)"),
-        InR("mgcv", X.assign(y=y), f'{call}, optimizer = "efs")', "logLik(fit)"),
+        InR("mgcv", X.assign(y=y), f'{call}, optimizer = "efs")', "logLik(fit)", variant="(efs)"),
     )
 
 
