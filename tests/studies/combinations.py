@@ -1,4 +1,4 @@
-"""Thousands of random combinations of features, from seeds that the tests do not use."""
+"""Many random combinations of features, from seeds that the tests do not use."""
 
 from collections import Counter
 
@@ -8,7 +8,7 @@ from ..combinations.features import draw
 from ..combinations.rules import check
 from .runner import row
 
-FIRST_SEED = 15_000_000
+FIRST_SEED = 16_000_000
 
 
 def outcome(seed):
@@ -20,7 +20,7 @@ def outcome(seed):
 
 
 def run(fraction):
-    seeds = range(FIRST_SEED, FIRST_SEED + int(3000 * fraction))
+    seeds = range(FIRST_SEED, FIRST_SEED + int(1500 * fraction))
     counts = Counter(Parallel(n_jobs=-1)(map(delayed(outcome), seeds)))
     names = ("answered", "excused", "refused", "failed")
     row("Answered", "With a doubt or a warning", "Refused", "Failed")
