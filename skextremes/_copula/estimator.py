@@ -22,10 +22,9 @@ from .._data.vectors import check_length
 from .._families.distribution import Distribution
 from .._families.own import Family
 from .._families.registry import needs_positive
-from .._model.quantities import level_quantities
 from .._review.doubt import Change, Doubt
 from .._typing import Array, Covariates, Seed, TableLike, VectorLike
-from .._uncertainty.intervals import row_table, summary_table
+from .._uncertainty.intervals import by_characteristic, row_table, summary_table
 from .fit import CopulaFit
 from .fitting import (
     MarginChoice,
@@ -553,24 +552,14 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
             - ``method``: the method that gave them.
         """
         fit = fit_of(self)
-        table, exceedance = fit.table(X), 1 / fit.scheme.check_periods("periods", periods)
+        table, checked = fit.table(X), fit.scheme.check_periods("periods", periods)
         request = make_request(self, confidence, method, n_resamples, random_state, progress)
-        located, structure = fit.locate(table), fit.structure
-        known = ~np.isnan(located.coef[:, 0])
-        coordinates, source = located.coordinates[known], np.where(known, np.cumsum(known) - 1, -1)
-        estimate, tables = fit.objective(coordinates).estimate(located.coef[known]), []
-        for span, layout in zip(structure.spans, structure.layouts, strict=True):
-            sites = np.arange(len(coordinates))
-            levels = level_quantities(layout, sites, layout.designs({}), exceedance, span.start)
-            columns = fit.intervals(coordinates, estimate, levels, request).columns()
-            tables.append(row_table(table, "period", periods, columns, source[located.place]))
-        if fit.characteristics is None:
-            return tables[0]
-        for name, part in zip(fit.characteristics, tables, strict=True):
-            part.insert(0, "characteristic", name)
-        # From (characteristic, row, period) to (row, characteristic, period).
-        order = np.arange(len(tables) * len(tables[0])).reshape(len(tables), table.n_rows, -1)
-        return pd.concat(tables).iloc[order.swapaxes(0, 1).ravel()]
+        tables = []
+        for margin in fit.margin_fits(table):
+            rows, group, source = margin.distinct_rows(table)
+            columns = margin.level_columns(rows, group, checked, request)
+            tables.append(row_table(table, "period", periods, columns, source))
+        return by_characteristic(fit.characteristics, tables, table.n_rows)
 
     def summary(
         self,

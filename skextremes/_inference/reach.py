@@ -4,7 +4,6 @@ import sys
 from collections.abc import Hashable
 from typing import Any, TypeAlias, cast
 
-import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
@@ -102,22 +101,6 @@ def with_index_of(X: TableLike, table: pd.DataFrame) -> pd.DataFrame:
     if isinstance(X, pd.DataFrame) and len(table) % len(X) == 0:
         table.index = X.index.repeat(len(table) // len(X))
     return table
-
-
-def by_characteristic(
-    names: list[str] | None, tables: list[pd.DataFrame], n_rows: int
-) -> pd.DataFrame:
-    """Join a table for each column of y, with a leading column of their `names` if they have any.
-
-    Each table has the same number of consecutive rows for each of `n_rows` rows of X, and so has
-    the result.
-    """
-    if names is None:
-        return tables[0]
-    for name, table in zip(names, tables, strict=True):
-        table.insert(0, "characteristic", name)
-    order = np.arange(len(tables) * len(tables[0])).reshape(len(tables), n_rows, -1)
-    return pd.concat(tables).iloc[order.swapaxes(0, 1).ravel()]
 
 
 def unwrap_fit(model: ModelLike, X: TableLike = None) -> tuple[Fit, TableLike]:

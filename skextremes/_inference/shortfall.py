@@ -31,11 +31,12 @@ from .._uncertainty.intervals import (
     IntervalColumns,
     Intervals,
     Request,
+    by_characteristic,
     row_table,
 )
 from .._warnings import muted, warn
 from .laws import RowLaw, RowLaws
-from .reach import by_characteristic, unwrap, with_index_of
+from .reach import unwrap, with_index_of
 
 #: The distance between the levels with these exceedance probabilities is a scale for any family.
 _MEDIAN, _UPPER_DECILE = np.array(0.5), np.array(0.1)

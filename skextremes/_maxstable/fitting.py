@@ -259,7 +259,7 @@ def _common_margins(
         return _IndependentMargins(model, data, FRECHET[None], [])
     model, data = _marginal_model(settings, table, schema, data)
     objective = RowObjective(model, data)
-    if any(term.is_shrunk for term in model.all_terms):
+    if model.has_multipliers:
         warn_if_unsettled(maximum := fit_smooth(objective, None))
         smooth = SmoothMargins(maximum)
         return _IndependentMargins(

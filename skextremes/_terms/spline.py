@@ -57,6 +57,10 @@ class Axis(NamedTuple):
     intervals: int
     cyclic: bool
 
+    def coordinate(self, values: Array) -> Array:
+        """Return the values on the scale that puts the knots at the integers from 0."""
+        return (values - self.low) / (self.high - self.low) * self.intervals
+
 
 class Spectrum(NamedTuple):
     """The eigenvalues of a penalty in rising order, and its eigenvectors as columns."""
@@ -68,10 +72,10 @@ class Spectrum(NamedTuple):
 def _axis_basis(axis: Axis, values: Array) -> Array:
     """Return the cubic B-splines of an axis at these values, (B-splines, rows).
 
-    The coordinate u puts the knots at the integers. Beyond the ends of an axis that is not cyclic,
+    Beyond the ends of an axis that is not cyclic,
     each B-spline continues as a straight line.
     """
-    u = (values - axis.low) / (axis.high - axis.low) * axis.intervals
+    u = axis.coordinate(values)
     size = axis.intervals + _DEGREE
     splines = BSpline(np.arange(-_DEGREE, size + 1.0), np.eye(size), _DEGREE)
     if axis.cyclic:
@@ -174,7 +178,7 @@ class SplineTerm(Term):
         if len(self.axes) > 1:
             return None
         (axis,), transform = self.axes, self.transform
-        u = (columns[self.columns[0]] - axis.low) / (axis.high - axis.low) * axis.intervals
+        u = axis.coordinate(columns[self.columns[0]])
         if axis.cyclic:
             u, transform = u % axis.intervals, np.hstack([transform, transform[:, :_DEGREE]])
         knots = np.arange(-_DEGREE, axis.intervals + _DEGREE + 1.0)

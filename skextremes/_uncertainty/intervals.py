@@ -296,6 +296,22 @@ def row_table(
     return pd.DataFrame(data, index=index.repeat(len(asked)))
 
 
+def by_characteristic(
+    names: list[str] | None, tables: list[pd.DataFrame], n_rows: int
+) -> pd.DataFrame:
+    """Join a table for each column of y, with a leading column of their `names` if they have any.
+
+    Each table has the same number of consecutive rows for each of `n_rows` rows of X, and so has
+    the result.
+    """
+    if names is None:
+        return tables[0]
+    for name, table in zip(names, tables, strict=True):
+        table.insert(0, "characteristic", name)
+    order = np.arange(len(tables) * len(tables[0])).reshape(len(tables), n_rows, -1)
+    return pd.concat(tables).iloc[order.swapaxes(0, 1).ravel()]
+
+
 def summary_table(
     names: Array,
     estimate: Estimate,

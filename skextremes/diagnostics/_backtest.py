@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._inference.reach import by_characteristic
 from .._typing import Array, ModelLike, TableLike, VectorLike
+from .._uncertainty.intervals import by_characteristic
 from .._warnings import warn
 from ._exceedances import Exceedances, NoTest
 from ._held_out import HeldOut, Splitting, hold_out
