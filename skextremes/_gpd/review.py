@@ -315,11 +315,8 @@ def _review_apart(
     own = [term for term in of_scale if term.columns[0] == grouping.position]
     is_random = any(term.is_random for term in own)
     changes = [] if is_random else own_parameters(fit, training, grouping.position)
-    has_own_scale = (
-        is_random
-        or any(term.is_categorical for term in own)
-        or (len(own) == len(grouping.labels) - 1)
-    )
+    has_own_scale = is_random or any(term.is_categorical for term in own)
+    has_own_scale |= sum(term.size for term in own) == len(grouping.labels) - 1
     if not (doubts or has_own_scale) and fit.converged:
         # Sites that n_years names are stations; other groups may be anything.
         is_of_sites = rates is not None and rates.by_site is not None

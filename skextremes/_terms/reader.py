@@ -90,14 +90,15 @@ class TermReader:
     def _too_rare(self, codes: Array, argument: str) -> Array:
         """Mark the labels that would leave the whole likelihood without a maximum, by chance alone.
 
-        Such a label has too few known values, and at the record's share of known values that is
-        no surprise. A label that lacks them in spite of many rows is a finding,
-        which is left to the review. So is a column in which such labels have most of the rows.
+        Such a label has too few known values, and so few rows that this is no surprise. A row
+        counts for its weight, but for at least one. A label that lacks known values in spite of
+        many rows is left to the review, and so is a column in which such labels have most rows.
         """
-        fewest, weight = self.fewest_values.get(argument, 0), self.data.weights()
-        n_rows, n_known = np.bincount(codes), np.bincount(codes, self.data.is_known)
-        is_rare = (n_known < fewest) & (n_rows * self.data.is_known.mean() < fewest + _BY_CHANCE)
-        is_few = np.average(is_rare[codes], weights=weight) < 0.5
+        fewest, copies = self.fewest_values.get(argument, 0), np.maximum(self.data.weights(), 1)
+        n_rows, n_known = (np.bincount(codes, own) for own in (copies, copies * self.data.is_known))
+        expected = n_rows * n_known.sum() / n_rows.sum()
+        is_rare = (n_known < fewest) & (expected < fewest + _BY_CHANCE)
+        is_few = n_rows[is_rare].sum() < n_rows.sum() / 2
         return is_rare & is_few & (not self.has_ridge)
 
     def linear_terms(

@@ -174,3 +174,14 @@ def test_the_remedy_for_a_label_without_a_peak_keeps_the_other_labels_levels():
         )
         levels = follow(model, doubt, X, y)[0].fit(X, y).predict(NEW[:1], 100)
     assert levels == pytest.approx(20 - np.log(-np.log(0.99)), abs=0.5)
+
+
+def test_a_rare_label_counts_its_weights_as_repeated_rows():
+    job, copies = np.r_[["once"], JOB[1:]], np.r_[3, np.ones(len(JOB) - 1, dtype=int)]
+    with quiet():
+        weighted = sx.GEVRegressor(None, "job").fit({"job": job}, MAXIMA, copies)
+        repeated = sx.GEVRegressor(None, "job").fit(
+            {"job": job.repeat(copies)}, MAXIMA.repeat(copies)
+        )
+    assert "log_scale:job=once" in weighted.param_names_
+    assert_allclose(weighted.params_, repeated.params_, atol=1e-6)
