@@ -46,8 +46,8 @@ class Roughness(NamedTuple):
 class Band(NamedTuple):
     """A term's design rows in sparse form, as `transform` times a matrix of B-splines.
 
-    In row i of the data only a run of B-splines is not zero. It has the `values[i]`, and
-    begins with the number that fills `first[i]`. Both arrays are (rows, 4), which is the faster.
+    In row i of the data only four consecutive B-splines are not zero, and `values[i]` holds them.
+    `first[i]` holds the number of the first, four times over, since arrays of one shape add faster.
     """
 
     first: Array
