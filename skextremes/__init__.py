@@ -23,13 +23,21 @@ from ._grid.fit import fit_gev
 from ._inference.attribution import event_attribution
 from ._inference.compare import compare_models
 from ._inference.design_life import design_life_level
+from ._inference.joint import areal_level, joint_exceedance
 from ._inference.periods import return_period
 from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
 from ._inference.shortfall import expected_shortfall
 from ._largest.estimator import RLargestGEV
 from ._linear.regressor import DistributionRegressor
-from ._maxstable.estimators import BrownResnick, GeometricGaussian, MaxStableSmith, Schlather
+from ._maxstable.estimators import (
+    BrownResnick,
+    ExtremalT,
+    GeometricGaussian,
+    MaxStableSmith,
+    Schlather,
+    SpatialGaussianCopula,
+)
 from ._point_process.regressor import PointProcessRegressor
 from ._tail.regressor import TailRegressor
 from ._terms.specs import Linear, Random, Smooth, Surface
@@ -40,6 +48,7 @@ __all__ = [
     "BoostedDistributionRegressor",
     "BrownResnick",
     "DistributionRegressor",
+    "ExtremalT",
     "GAMLSSSpline",
     "GEVRegressor",
     "GPDRegressor",
@@ -54,8 +63,10 @@ __all__ = [
     "Random",
     "Schlather",
     "Smooth",
+    "SpatialGaussianCopula",
     "Surface",
     "TailRegressor",
+    "areal_level",
     "compare_models",
     "datasets",
     "design_life_level",
@@ -65,6 +76,7 @@ __all__ = [
     "expected_shortfall",
     "families",
     "fit_gev",
+    "joint_exceedance",
     "likelihood_ratio_test",
     "metrics",
     "model_selection",

@@ -332,7 +332,7 @@ class ModelFit(MarginalFit):
             For each row of the table, its position in `rows`, or -1 if it has no fit.
         """
         rows, group = self.read_rows(table), self.scheme.read_groups(table)
-        known = np.flatnonzero(has_fit(self._plug_in(rows)))
+        known = np.flatnonzero(has_fit(self._plug_in(self.predictors(rows))))
         keys = np.column_stack([rows.site, group, *rows.columns.values()])[known]
         _, first, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         source = np.full(table.n_rows, -1)
@@ -344,7 +344,7 @@ class ModelFit(MarginalFit):
 
     def distribution(self, rows: Rows) -> Distribution:
         """Return the predicted distribution of these rows. It is NaN in rows without a fit."""
-        law = self._plug_in(rows)
+        law = self._plug_in(self.predictors(rows))
         if self.draws is not None:
             local, rows = self.at_levels(rows, with_draws=True)
             assert local.draws is not None
@@ -390,7 +390,7 @@ class ModelFit(MarginalFit):
             return draw_coefficients(objective, self.estimate, self.interval_estimate(), n_jobs)
         return draw_without_maximum(objective)
 
-    def _predictors(self, rows: Rows) -> list[Array]:
+    def predictors(self, rows: Rows) -> list[Array]:
         """Return the family's predictors in these rows, in the units of y; NaN without a fit."""
         layout, site = self.layout, rows.site
         standard = layout.predictors(
@@ -404,11 +404,16 @@ class ModelFit(MarginalFit):
             for eta, (shift, factor) in zip(standard, layout.to_units(), strict=True)
         ]
 
-    def _plug_in(self, rows: Rows) -> Distribution:
-        """Return the distribution of these rows at the estimate, before undoing any transform."""
+    def distribution_at(self, predictors: list[Array]) -> Distribution:
+        """Return the distribution of rows that have these predictors, in the user's units."""
+        law = self._plug_in(predictors)
+        return law if self.transform is None else TransformedDistribution(law, self.transform)
+
+    def _plug_in(self, predictors: list[Array]) -> Distribution:
+        """Return the distribution with these predictors, before undoing any transform."""
         layout = self.layout
         with np.errstate(over="ignore"):
-            params = layout.family.natural(self._predictors(rows))
+            params = layout.family.natural(predictors)
         if (k := layout.family.scale_index) is not None and (invalid := params[k] <= 0).any():
             warn(
                 f"The scale is not positive in {invalid.sum()} row(s), which predict NaN and score "
@@ -421,7 +426,7 @@ class ModelFit(MarginalFit):
 
     def spread(self, table: Table) -> Spread:
         """Return the predictors of these rows, with the covariance that the delta method gives."""
-        center = np.array(self._predictors(rows := self.read_rows(table)))
+        center = np.array(self.predictors(rows := self.read_rows(table)))
         local, rows = self.at_levels(rows)
         layout, estimate, site = local.layout, local.interval_estimate(), rows.site
         jacobian = predictor_jacobian(

@@ -1,4 +1,4 @@
-"""The public members of the four max-stable estimators."""
+"""The public members of the six spatial estimators."""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -13,17 +13,16 @@ from .._base.model_fit import ModelFit
 from .._base.one_site import Problem, fit_one_site
 from .._base.review import fewer_covariates, review_fit
 from .._base.trials import Training
-from .._checks import as_generator, check_choice, check_count, check_flag, check_number, show
-from .._data.geometry import to_chord
+from .._checks import as_generator, check_choice, check_count, check_flag, check_number
 from .._data.limits import exact_values
 from .._data.roles import check_enough, read_single_target
 from .._data.vectors import as_numbers
 from .._families.gev import GEV
-from .._families.shape_transform import apply_shape
 from .._review.doubt import Change, Doubt
 from .._typing import Array, Covariates, Seed, TableLike, VectorLike
 from .._warnings import warn
-from .fit import as_process
+from .events import read_counts
+from .fit import as_process, with_dependence
 from .fitting import (
     PlacedRows,
     Settings,
@@ -33,11 +32,12 @@ from .fitting import (
     review_with_places,
 )
 from .process import is_directional, make_dependence
-from .simulate import count_probability, simulate
+from .sampling import draw_blocks, draw_given
+from .simulate import CHUNK_VALUES
 
 
 class MaxStableEstimator(MarginalEstimator[ModelFit]):
-    """The base of the max-stable estimators.
+    """The base of the max-stable estimators, and of the Gaussian copula that is their alternative.
 
     Its fit is a `ProcessFit`, or without `block` a `ModelFit` of the margins alone.
     """
@@ -193,7 +193,9 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
         """Compute the fitted extremal coefficient of two places at each lag.
 
         The coefficient is the effective number of independent places in the pair. It is 1 if their
-        maxima are completely dependent, and 2 if they are independent.
+        maxima are completely dependent, and 2 if they are independent. The rarest values of a
+        `SpatialGaussianCopula` are independent, so its coefficient is 2 at every lag but 0;
+        `~skextremes.diagnostics.tail_dependence` gives its dependence at any lower level.
 
         Parameters
         ----------
@@ -211,15 +213,19 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
         directional = fit is not None and is_directional(fit.process)
         lags = _read_lags(lags, directional)
         distance = np.linalg.norm(lags, axis=1)
-        if fit is None:
+        if fit is None or not make_dependence(fit.process).bivariate.is_max_stable:
             return np.where(distance > 0, 2.0, 1.0)
-        process, dependence = fit.process, make_dependence(fit.process)
-        lags = lags if directional else to_chord(distance, process.metric)[:, None]
-        theta = dependence.extremal_coefficient(lags / process.unit, fit.dependence_coef)
-        return np.where(distance > 0, theta, 1.0)
+        return np.where(distance > 0, fit.madogram_coefficient(lags), 1.0)
 
-    def sample(self, X: TableLike, n_samples: int = 1, random_state: Seed = None) -> Array:
-        """Simulate the fitted process exactly, at any places.
+    def sample(
+        self,
+        X: TableLike,
+        n_samples: int = 1,
+        random_state: Seed = None,
+        *,
+        given: tuple[TableLike, VectorLike] | None = None,
+    ) -> Array:
+        """Simulate the fitted process exactly at any places, or given its values at others.
 
         Rows of one block depend on each other as the model says, and different blocks and samples
         are independent.
@@ -233,6 +239,11 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
             The number of fields to draw.
         random_state : int, Generator or RandomState, default=None
             The seed for the draws. None uses the estimator's own ``random_state``.
+        given : tuple of (X, y), default=None
+            The values that were observed at some places in one block. The draws are then of that
+            same block, and a place that is given keeps its value. They take the fitted parameters
+            as known. `SpatialGaussianCopula` draws them exactly, and `BrownResnick` and
+            `GeometricGaussian` by a Markov chain for each draw. The other models refuse.
 
         Returns
         -------
@@ -240,19 +251,13 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
             The draws, in the units of ``y``. Each column is one field.
         """
         fit = as_process(fit_of(self))
-        if fit is None or fit.schema.block is None:
+        if fit is None and given is None:
             return super().sample(X, n_samples, random_state)
-        table = fit.table(X)
+        fit, rng = with_dependence(fit_of(self)), as_generator(self._seed(random_state))
         check_count("n_samples", n_samples)
-        params = fit.margin(table).params.values()
-        location, scale, shape = (values[:, None] for values in params)
-        block = np.zeros(table.n_rows, dtype=np.intp)
-        if table.has(fit.schema.block):
-            block, _ = table.factorize(fit.schema.block)
-        (spectral, place), rng = fit.spectral(table), as_generator(self._seed(random_state))
-        fields = simulate(spectral, place.max() + 1, (block.max() + 1) * n_samples, rng)
-        frechet = fields.reshape(block.max() + 1, n_samples, -1)[block, :, place]
-        return location + np.sign(fit.model.unit[0]) * scale * apply_shape(np.log(frechet), shape)
+        if given is None:
+            return draw_blocks(fit, fit.table(X), n_samples, rng)
+        return draw_given(fit, fit.table(X), given, n_samples, rng)
 
     def exceedance_probability(
         self,
@@ -266,8 +271,8 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
         """Estimate the chance that several places pass their return levels in the same block.
 
         Each place is judged against its own return level, which for minima is undercut. The
-        probability is found by simulation from the fitted dependence, and has no confidence
-        interval.
+        probability is found by simulation from the fitted dependence. For levels of your own, and
+        for a confidence interval, use `~skextremes.joint_exceedance`.
 
         Parameters
         ----------
@@ -279,8 +284,8 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
         at_least : int or array-like of int, default=1
             How many of the places must pass their levels, from 1 to the number of places.
         n_samples : int, default=100_000
-            The number of blocks to simulate. Only blocks with a storm large enough to matter are
-            drawn, so the relative error does not grow with the return period.
+            The number of blocks to simulate. They are steered toward the event, so the relative
+            error hardly grows as it gets rarer.
         random_state : int, Generator or RandomState, default=None
             The seed for the simulation. None uses the estimator's own ``random_state``.
 
@@ -289,20 +294,16 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
         probability : float or ndarray of shape (len(at_least),)
             The probability in one block, for each value of ``at_least``.
         """
-        table = fit_of(self).table(X)
+        fit, rng = with_dependence(fit_of(self)), as_generator(self._seed(random_state))
         exceedance = 1 / check_number("return_period", return_period, 1)
         check_count("n_samples", n_samples)
-        if (fit := as_process(fit_of(self))) is None:
-            raise ValueError("This model was fitted without block, and so has no dependence.")
-        (spectral, place), rng = fit.spectral(table), as_generator(self._seed(random_state))
-        tail = count_probability(spectral, place.max() + 1, exceedance, n_samples, rng)
-        counts = np.asarray(at_least)
-        if counts.dtype.kind not in "iu" or counts.min() < 1 or counts.max() > len(tail):
-            raise ValueError(
-                f"at_least must be an integer from 1 to the {len(tail)} places in X; "
-                f"got {show(at_least)}."
-            )
-        return tail[counts - 1] if counts.ndim else float(tail[counts - 1])
+        coordinates, _ = fit.read_places(fit.table(X))
+        counts, field = read_counts(at_least, len(coordinates)), fit.field(coordinates)
+        x = np.full(len(coordinates), -np.log(-np.log1p(-exceedance)))
+        n_parts = -(-n_samples * len(x) // CHUNK_VALUES)
+        parts = [field.chances(x, counts, -(-n_samples // n_parts), rng) for _ in range(n_parts)]
+        chances = np.mean(parts, axis=0)
+        return chances if np.ndim(at_least) else float(chances[0])
 
 
 def _read_lags(lags: VectorLike, directional: bool) -> Array:

@@ -1,13 +1,15 @@
-"""The interface of a law for a pair of places, and the two laws behind the four models.
+"""The interface of a law for a pair of places, and the four laws behind the six models.
 
-x1 and x2 are the pair's values on the standard Gumbel scale, (pairs, blocks). A law has one or more
-*dependence variables*, which a `Dependence` gives as functions of the pair's lag and of the
-coefficients. `t` holds an array for each variable. The arrays broadcast against each other and
-against x1, so a variable that is common to all pairs can have a single entry.
+x1 and x2 are the pair's values, (pairs, blocks). They are on the standard Gumbel scale, unless the
+law has a scale of its own. A law has one or more *dependence variables*, which a `Dependence` gives
+as functions of the pair's lag and of the coefficients. `t` holds an array for each variable. The
+arrays broadcast against each other and against x1, so a variable that is common to all pairs can
+have a single entry.
 """
 
+import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Protocol
 
 import numpy as np
 from scipy import special
@@ -16,13 +18,21 @@ from .._families import husler_reiss
 from .._families.derivatives import Jet
 from .._families.log_copula import LogCopula
 from .._typing import Array
-from . import extremal_gaussian
-from .simulate import Spectral, log_gaussian_profiles, truncated_gaussian_profiles
+from . import extremal_gaussian, extremal_t, gaussian_pair
+from .fields import Field, GaussianField, StormField
+from .storms import LogGaussianStorms, PowerStorms
 
 Variables = Sequence[Array]
 
+#: The knots of the laws whose first variable is t = 1 - rho, as values of log t. They go beyond
+#: t = 1 because a Bessel correlation can fall to -0.4.
+_LOG_GAPS = np.log([
+    1e-5, 1e-4, 5e-4, 2e-3, 6e-3, 0.015, 0.035, 0.07, 0.13,
+    0.22, 0.35, 0.5, 0.66, 0.83, 1, 1.2, 1.45,
+])  # fmt: skip
 
-class Bivariate(Protocol):
+
+class Bivariate(ABC):
     """The law of the values at two places, given its dependence variables.
 
     `knots` are the values of the first variable at which a `Surrogate` tabulates the density, from
@@ -32,32 +42,60 @@ class Bivariate(Protocol):
     """
 
     knots: Array
-    has_compiled_loops: bool
+    has_compiled_loops = False
+    is_max_stable = True
 
     def to_knots(self, first: Jet) -> Jet:
         """Return the first dependence variable on the scale of `knots`."""
+        return first
 
+    def own_scale(self, x: Array) -> tuple[Array, Array | float, Array | float]:
+        """Return Gumbel values on the scale that the density takes, with two derivatives in x.
+
+        A row is in many pairs, so any costly change of scale is made here, once for each row.
+        """
+        return x, 1.0, 0.0
+
+    @abstractmethod
     def at_knots(self, x1: Array, x2: Array, *further: Array) -> Iterator[Array]:
         """Yield the log copula density, without derivatives, at each knot in turn.
 
         `further` holds the values of any dependence variables after the first.
         """
 
+    @abstractmethod
     def log_copula(self, x1: Array, x2: Array, t: Variables) -> LogCopula:
         """Return the log copula density, with its derivatives in x1, x2 and every variable."""
 
+    @abstractmethod
     def extremal_coefficient(self, t: Variables) -> Array:
-        """Return V(1, 1), which is 1 for equal values and 2 for independent ones."""
+        """Return what the F-madogram estimates: 1 for equal values, and 2 for independent ones.
 
-    def spectral(self, t: Array) -> Spectral:
-        """Return a sampler of storm profiles at some places.
+        For a max-stable law that is V(1, 1).
+        """
+
+    def chi(self, level: Array, t: Variables) -> Array:
+        """Return the chance that a place passes its quantile at `level` if the other does.
+
+        Under a max-stable law, both stay below with the probability level^theta.
+        """
+        return 2 + np.expm1(self.extremal_coefficient(t) * np.log(level)) / (1 - level)
+
+    @abstractmethod
+    def field(self, t: Array) -> Field:
+        """Return the joint law of some places.
 
         `t` holds each variable between every two of the places, (variables, places, places). Its
         values between a place and itself are ignored.
         """
 
 
-class HuslerReiss:
+def _off_diagonal(matrix: Array) -> Array:
+    """Return a copy of the matrix with zeros on its diagonal."""
+    return np.where(np.eye(len(matrix), dtype=bool), 0.0, matrix)
+
+
+class HuslerReiss(Bivariate):
     """The law of the Smith, Brown-Resnick and geometric Gaussian models.
 
     Its one variable is t = log a, as in `_families/husler_reiss.py`. The knots are values of t.
@@ -70,9 +108,6 @@ class HuslerReiss:
         1.9, 2.5, 3.2, 4, 5, 6.3, 8, 10.5, 15, 25,
     ])  # fmt: skip
 
-    def to_knots(self, first: Jet) -> Jet:
-        return first
-
     def at_knots(self, x1: Array, x2: Array, *further: Array) -> Iterator[Array]:
         return husler_reiss.log_copula_values(x1, x2, each_a=np.exp(self.knots))
 
@@ -84,27 +119,21 @@ class HuslerReiss:
         """Return 2 Phi(a / 2)."""
         return 2 * special.ndtr(np.exp(t[0]) / 2)
 
-    def spectral(self, t: Array) -> Spectral:
-        a_squared = np.exp(2 * t[0])
-        np.fill_diagonal(a_squared, 0.0)
-        return log_gaussian_profiles(variogram=a_squared)
+    def field(self, t: Array) -> Field:
+        return StormField(LogGaussianStorms(_off_diagonal(np.exp(2 * t[0]))))
 
 
-class ExtremalGaussian:
-    """The law of Schlather's model.
+class _OfCorrelation(Bivariate):
+    """A law whose first variable is t = 1 - rho, where rho is a correlation."""
 
-    Its one variable is t = 1 - rho, where rho is the correlation. The knots are values of log t.
-    They go beyond t = 1 because a Bessel correlation can fall to -0.4.
-    """
-
-    has_compiled_loops = False
-    knots = np.log([
-        1e-5, 1e-4, 5e-4, 2e-3, 6e-3, 0.015, 0.035, 0.07, 0.13,
-        0.22, 0.35, 0.5, 0.66, 0.83, 1, 1.2, 1.45,
-    ])  # fmt: skip
+    knots = _LOG_GAPS
 
     def to_knots(self, first: Jet) -> Jet:
         return first.log()
+
+
+class ExtremalGaussian(_OfCorrelation):
+    """The law of Schlather's model, whose one variable is t = 1 - rho."""
 
     def at_knots(self, x1: Array, x2: Array, *further: Array) -> Iterator[Array]:
         for t in np.exp(self.knots):
@@ -117,7 +146,54 @@ class ExtremalGaussian:
         """Return 1 + sqrt((1 - rho) / 2). At rho = 0 that is 1.71, so no pair is independent."""
         return 1 + np.sqrt(t[0] / 2)
 
-    def spectral(self, t: Array) -> Spectral:
-        correlation = 1 - t[0]
-        np.fill_diagonal(correlation, 1.0)
-        return truncated_gaussian_profiles(correlation)
+    def field(self, t: Array) -> Field:
+        return StormField(PowerStorms(_off_diagonal(t[0]), nu=1.0))
+
+
+class ExtremalStudent(_OfCorrelation):
+    """The extremal-t law. Its variables are t = 1 - rho, and log nu, which all pairs share."""
+
+    def at_knots(self, x1: Array, x2: Array, *further: Array) -> Iterator[Array]:
+        return extremal_t.log_copula_values(x1, x2, np.exp(self.knots), math.exp(further[0].item()))
+
+    def log_copula(self, x1: Array, x2: Array, t: Variables) -> LogCopula:
+        return extremal_t.log_copula(x1, x2, t[0], math.exp(t[1].item()))
+
+    def extremal_coefficient(self, t: Variables) -> Array:
+        """Return twice Student's function, on nu + 1 degrees, at sqrt((nu + 1) t / (2 - t))."""
+        freedom = np.exp(t[1]) + 1
+        return 2 * special.stdtr(freedom, np.sqrt(freedom * t[0] / (2 - t[0])))
+
+    def field(self, t: Array) -> Field:
+        return StormField(PowerStorms(_off_diagonal(t[0]), nu=np.exp(t[1, 0, 0])))
+
+
+class GaussianPair(_OfCorrelation):
+    """The Gaussian copula, whose one variable is t = 1 - rho. Its own scale is the normal one."""
+
+    is_max_stable = False
+
+    def own_scale(self, x: Array) -> tuple[Array, Array | float, Array | float]:
+        return gaussian_pair.score_and_slopes(x)
+
+    def at_knots(self, x1: Array, x2: Array, *further: Array) -> Iterator[Array]:
+        return (gaussian_pair.log_copula_value(x1, x2, t) for t in np.exp(self.knots))
+
+    def log_copula(self, x1: Array, x2: Array, t: Variables) -> LogCopula:
+        return gaussian_pair.log_copula(x1, x2, t[0])
+
+    def extremal_coefficient(self, t: Variables) -> Array:
+        """Return m / (1 - m), where m is the mean of the larger of the two uniform values.
+
+        1 - m is the chance that a third, independent normal value passes both scores. The two
+        differences have the correlation (1 + rho) / 2, so Sheppard's formula gives that chance.
+        """
+        return 1 / (0.25 + np.arcsin(1 - t[0] / 2) / (2 * np.pi)) - 1
+
+    def chi(self, level: Array, t: Variables) -> Array:
+        """Return 1 - 2 T(z, sqrt(t / (2 - t))) / (1 - level), with Owen's T at the quantile z."""
+        owen = special.owens_t(special.ndtri(level), np.sqrt(t[0] / (2 - t[0])))
+        return 1 - 2 * owen / (1 - level)
+
+    def field(self, t: Array) -> Field:
+        return GaussianField(1 - _off_diagonal(t[0]))

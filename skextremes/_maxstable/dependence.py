@@ -37,7 +37,7 @@ class Coefficient:
     coefficient, and `scan` holds the values of it that the scan tries; for a length they are
     relative to the size being tried.
 
-    A `Surrogate` follows only the first dependence variable. A coefficient that does not move that
+    A `Surrogate` follows only the first dependence variable. A coefficient that moves any other
     variable must have `in_surrogate=False` and one value in `scan`. It then keeps that value until
     the exact likelihood is climbed.
     """

@@ -21,9 +21,11 @@ from .._terms.term import Term, design_matrix
 from .._typing import Array
 from .._warnings import warn
 from .fit import ProcessFit, ProcessParameters
-from .models import LARGEST_SIGMA2
+from .models import LARGEST_DF, LARGEST_SIGMA2
 from .objective import PairwiseObjective
 
+#: The parameters that take a model toward Brown-Resnick's as they grow, and their upper bounds.
+_TOWARD_BROWN_RESNICK = {"sigma2": LARGEST_SIGMA2, "df": LARGEST_DF}
 #: A coefficient (mostly a logarithm) with a larger standard error than this is not identified.
 _VAGUE = 3.0
 #: A pair whose extremal coefficient is above this is as good as independent in any real record.
@@ -72,7 +74,7 @@ def check_dependence(objective: PairwiseObjective, estimate: Estimate) -> Array:
         # Every parameter of an ellipse depends on all its coefficients, so all are vague together.
         mixed = np.isin(names, ["cov11", "cov12", "cov22", "elongation", "angle"])
         vague, bounded = np.where(mixed, (vague | bounded)[mixed].any(), vague), bounded & ~mixed
-    if "sigma2" in names[vague]:
+    if np.isin(names[vague], list(_TOWARD_BROWN_RESNICK)).any():
         vague |= names == "range"
     if bounded.any():
         reported = ProcessParameters(objective.layout, objective.process).values(estimate.coef)
@@ -83,15 +85,16 @@ def check_dependence(objective: PairwiseObjective, estimate: Estimate) -> Array:
 
 def _warn_of_bounds(values: dict[str, float]) -> None:
     """Warn of the parameters that are on a bound, whose `values` are given by name."""
-    if values.get("sigma2", 0) > 1:  # its upper bound, not its lower
-        warn(
-            "The likelihood has no finite maximum: it rises as sigma2 and range grow together, "
-            "toward the Brown-Resnick model. The fit stops at the bound sigma2 = "
-            f"{LARGEST_SIGMA2:g}; that changes the other estimates very little. Fit BrownResnick, "
-            "or fix sigma2.",
-            ConvergenceWarning,
-        )
-        values = {name: value for name, value in values.items() if name != "sigma2"}
+    for name, most in _TOWARD_BROWN_RESNICK.items():
+        if values.get(name, 0) > 1:  # its upper bound, not its lower
+            warn(
+                f"The likelihood has no finite maximum: it rises as {name} and range grow "
+                f"together, toward the Brown-Resnick model. The fit stops at the bound {name} = "
+                f"{most:g}; that changes the other estimates very little. Fit BrownResnick, or fix "
+                f"{name}.",
+                ConvergenceWarning,
+            )
+            values = {other: value for other, value in values.items() if other != name}
     if values:
         ends = ", ".join(f"{name} = {value:.3g}" for name, value in values.items())
         warn(f"The estimate is on the bound {ends}, which therefore has no standard error.")

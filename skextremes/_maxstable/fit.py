@@ -6,12 +6,20 @@ import numpy as np
 import pandas as pd
 
 from .._base.fit import Criterion, Fit, Space
-from .._base.model_fit import ModelFit, find_sites
-from .._data.geometry import check_once_per_block, distinct_places, place_labels, read_coordinates
+from .._base.model_fit import ModelFit, Rows, find_sites
+from .._checks import listing
+from .._data.geometry import (
+    check_once_per_block,
+    distinct_places,
+    place_labels,
+    read_coordinates,
+    to_chord,
+)
 from .._data.limits import exact_values
 from .._data.observations import Observations
 from .._data.table import Table
-from .._families.shape_transform import remove_shape
+from .._families.distribution import Distribution
+from .._families.shape_transform import apply_shape, remove_shape
 from .._model.layout import Layout
 from .._model.objective import RowObjective
 from .._model.parameters import Parameters
@@ -21,10 +29,11 @@ from .._typing import Array, TableLike, VectorLike
 from .._uncertainty.dependence import PAIRWISE_SHARE
 from .._uncertainty.intervals import Intervals, Request
 from .._uncertainty.skewed import RandomIntervals, SkewedIntervals
+from .fields import Field
+from .models import ESTIMATOR_NAMES
 from .objective import PairwiseObjective, block_weights
 from .pairs import Pairs, find_pairs, pairwise_scores
-from .process import Process, between_all, make_dependence, model_points
-from .simulate import Spectral
+from .process import Process, between_all, is_directional, make_dependence, model_points
 from .two_stage import TwoStageObjective, first_stage
 
 
@@ -110,6 +119,13 @@ class ProcessFit(ModelFit):
         return self.estimate.coef[0, -self.model.n_extra :]
 
     @property
+    def n_blocks(self) -> float:
+        """The number of blocks, each counted as often as its weight says."""
+        assert self.data.blocks is not None
+        weight = block_weights(self.data)
+        return len(self.data.blocks) if weight is None else float(weight.sum())
+
+    @property
     def space(self) -> Space:
         coords = self.process.coords
         return Space(coords, self.process.metric, {j: self.data.columns[j] for j in coords})
@@ -184,21 +200,58 @@ class ProcessFit(ModelFit):
         labels = Table(pd.DataFrame({0: place_labels(coordinates)[place]}))
         return find_sites(labels, 0, self.data.sites)
 
-    def spectral(self, table: Table) -> tuple[Spectral, Array]:
-        """Return a sampler of storm profiles at the table's places, and each row's place."""
-        (coordinates, place), dependence = self.read_places(table), make_dependence(self.process)
-        points = model_points(self.process, coordinates)
-        t = between_all(dependence, self.dependence_coef, points)
-        return dependence.bivariate.spectral(t), place
+    def madogram_coefficient(self, lags: Array) -> Array:
+        """Return the extremal coefficient that the F-madogram estimates, at the user's lags."""
+        process = self.process
+        if not is_directional(process):
+            lags = to_chord(np.linalg.norm(lags, axis=1), process.metric)[:, None]
+        dependence = make_dependence(process)
+        return dependence.extremal_coefficient(lags / process.unit, self.dependence_coef)
+
+    def field(self, coordinates: Array) -> Field:
+        """Return the fitted joint law of these distinct places."""
+        dependence, points = make_dependence(self.process), model_points(self.process, coordinates)
+        return dependence.bivariate.field(between_all(dependence, self.dependence_coef, points))
+
+    def to_gumbel(self, margins: Distribution, y: Array) -> Array:
+        """Return the standard Gumbel values that are as rare as y is under its margins."""
+        location, scale, shape = margins.params.values()
+        return remove_shape(np.sign(self.model.unit[0]) * (y - location) / scale, shape)
+
+    def from_gumbel(self, margins: Distribution, x: Array) -> Array:
+        """Undo `to_gumbel`, for values x that are (rows, draws)."""
+        location, scale, shape = (values[:, None] for values in margins.params.values())
+        return location + np.sign(self.model.unit[0]) * scale * apply_shape(x, shape)
+
+    def joint_covariance(self, rows: Rows) -> tuple[Array, Array]:
+        """Return the covariance of all the coefficients that some rows depend on.
+
+        The first result, (rows, size), says where in it each row's coefficients are, in the view of
+        `at_levels`.
+        """
+        coef = self.estimate.coef
+        if self.effects is not None:
+            return self.effects.across_rows(self.layout, rows.columns)
+        if not self.sitewise:
+            index = np.tile(np.arange(coef.shape[1]), (len(rows.site), 1))
+            return index, self.interval_estimate().covariance[0]
+        # The sites that are not asked for all share one more set of positions, which no row reads.
+        sites, n_own = np.unique(rows.site), self.layout.n_linear
+        number = np.full(len(coef), len(sites))
+        number[sites] = np.arange(len(sites))
+        index = np.tile(np.arange(coef.shape[1]) - n_own, (len(coef), 1))
+        index[:, :n_own] += self.model.n_extra + n_own * (number[:, None] + 1)
+        unit = np.tile(np.eye(coef.shape[1]), (len(coef), 1, 1))
+        covariance = self.objective().sandwich(coef).full_sandwich(unit, index, self.data.block)
+        size = self.model.n_extra + n_own * len(sites)
+        return index[rows.site], covariance[:size, :size]
 
     def row_scores(self, X: TableLike, y: VectorLike, weight: Array | None) -> Array:
         """Return the `pairwise_scores`, over all pairs of the rows whose weight is not zero."""
         assert self.schema.block is not None
         table, (values, _) = self.read_scored(X, exact_values(y, "A pairwise likelihood"))
         distribution = self.margin(table, strict=False)
-        location, scale, shape = distribution.params.values()
-        sign, marginal = np.sign(self.model.unit[0]), distribution.logpdf(values)
-        x = remove_shape(sign * (values - location) / scale, shape)
+        x, marginal = self.to_gumbel(distribution, values), distribution.logpdf(values)
         coordinates, place = self.read_places(table)
         block, blocks = table.factorize(self.schema.block)
         rows = np.arange(len(values)) if weight is None else np.flatnonzero(weight)
@@ -221,3 +274,13 @@ class ProcessFit(ModelFit):
 def as_process(fit: Fit) -> ProcessFit | None:
     """Return the fit if it has a dependence model. One without `block` has only its margins."""
     return fit if isinstance(fit, ProcessFit) else None
+
+
+def with_dependence(fit: Fit) -> ProcessFit:
+    """Return the fit, or raise an error that says why it has no dependence between places."""
+    if isinstance(fit, ProcessFit):
+        return fit
+    if fit.owner in ESTIMATOR_NAMES.values():
+        raise ValueError("This model was fitted without block, and so has no dependence.")
+    names = listing(ESTIMATOR_NAMES.values())
+    raise TypeError(f"model must be a spatial one ({names}); got a {fit.owner}.")

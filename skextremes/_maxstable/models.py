@@ -1,7 +1,8 @@
-"""The four dependence models, and geometric anisotropy for any isotropic one.
+"""The six dependence models, and geometric anisotropy for any isotropic one.
 
-Each model gives one dependence variable t at a lag h. For the Hüsler-Reiss law t is log a, and for
-Schlather's it is 1 - rho; see `bivariate.py`.
+Each model gives a dependence variable t at a lag h. For the Hüsler-Reiss law t is log a, and for
+the others it is 1 - rho; see `bivariate.py`. The extremal-t law has a second, its degrees of
+freedom.
 """
 
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from scipy.linalg import block_diag
 
 from .._families.derivatives import Derivatives, Jet
 from .._typing import Array
-from .bivariate import Bivariate, ExtremalGaussian, HuslerReiss
+from .bivariate import Bivariate, ExtremalGaussian, ExtremalStudent, GaussianPair, HuslerReiss
 from .correlation import CORRELATIONS, SMOOTHEST_POWER
 from .dependence import RANGE, Coefficient, Dependence, log_distance, smoothness_up_to
 
@@ -19,13 +20,18 @@ from .dependence import RANGE, Coefficient, Dependence, log_distance, smoothness
 LARGEST_SIGMA2 = 100.0
 #: At this variance no extremal coefficient passes 1.02, so all places are as good as equal.
 _LEAST_SIGMA2 = 1e-3
+#: The degrees of freedom of the extremal-t model. At the most it too is as good as Brown-Resnick.
+#: At the least, no extremal coefficient passes 1.53, and a storm is almost flat wherever it falls.
+LARGEST_DF, _LEAST_DF = 100.0, 0.1
+#: The search starts from these degrees of freedom, near those of most published fits.
+_FIRST_DF = 4.0
 #: A nugget of 1 would leave the range and the smoothness without any effect.
 _LARGEST_NUGGET = 0.999
 #: The values that the scan tries. They span the whole range of the extremal coefficient of far
 #: places, which sigma2 sets, and that of near places, which the nugget sets.
 _SIGMA2_SCAN = (0.3, 1, 2.5, 5, 10, 25, LARGEST_SIGMA2)
 _NUGGET_SCAN = (0.0, 0.25, 0.5, 0.75, 0.92)
-_NUGGET_TIMES_SIGMA2_SCAN = (0.0, 0.2, 0.8, 2.0, 4.5, 9.0)
+_SCALED_NUGGET_SCAN = (0.0, 0.2, 0.8, 2.0, 4.5, 9.0)
 #: A network whose width is below this share of its length lies on a line, but for rounding.
 _ON_A_LINE = 1e-9
 #: The bound on the inverse tanh of Smith's correlation: axes in a ratio of about 3,000 to 1.
@@ -197,23 +203,23 @@ class Correlated(Dependence):
         return [type(self)(self.correlation, **self.given | {"nugget": 0.0})]
 
 
-class Geometric(Correlated):
-    """The geometric Gaussian model: a^2 = 2 sigma2 (1 - (1 - nugget) rho(h)).
+class GaussianCopula(Correlated):
+    """The Gaussian copula whose correlation is (1 - nugget) rho(h)."""
 
-    The likelihood has a ridge along which sigma2 and the range grow together, toward the
-    Brown-Resnick model. Two coefficients are chosen to stay constant along it. One is the log of
-    range / sigma2^(1/index), where 1 - rho grows as h^index near zero. The other, if the nugget is
-    free, is the nugget times sigma2. This choice is our own. It eases the search, and changes
-    neither the maximum nor what is reported.
+    name, bivariate = "gaussian-copula", GaussianPair()
+
+
+class _TowardBrownResnick(Correlated):
+    """A model in which near places depend on k (1 - rho), for its one `leading` parameter k.
+
+    The likelihood has a ridge along which k and the range grow together, toward the Brown-Resnick
+    model. Two coefficients are chosen to stay constant along it. One is the log of
+    range / k^(1/index), where 1 - rho grows as h^index near zero. The other, if the nugget is free,
+    is the nugget times k. This choice is our own. It eases the search, and changes neither the
+    maximum nor what is reported.
     """
 
-    name, bivariate = "geometric-gaussian", HuslerReiss()
-    leading = (
-        Coefficient(
-            "sigma2", tuple(np.log(_SIGMA2_SCAN)), np.log(_LEAST_SIGMA2), np.log(LARGEST_SIGMA2)
-        ),
-    )
-    nugget = Coefficient("nugget", _NUGGET_TIMES_SIGMA2_SCAN, 0.0, LARGEST_SIGMA2, logged=False)
+    nugget = Coefficient("nugget", _SCALED_NUGGET_SCAN, 0.0, LARGEST_SIGMA2, logged=False)
 
     def _reciprocal_index(self, log_smoothness: Jet) -> Jet | float:
         """Return 1 / index, for the smoothness s.
@@ -229,32 +235,73 @@ class Geometric(Correlated):
 
     def plain(self, coef: dict[str, Jet]) -> dict[str, Jet]:
         """Recover the log range and the nugget. A nugget of 1 or more is returned as NaN."""
-        reciprocal = self._reciprocal_index(coef["smoothness"])
-        plain = {**coef, "range": coef["range"] + coef["sigma2"] * reciprocal}
+        log_k, reciprocal = coef[self.leading[0].name], self._reciprocal_index(coef["smoothness"])
+        plain = {**coef, "range": coef["range"] + log_k * reciprocal}
         if "nugget" not in self.fixed:
-            share = coef["nugget"] * (-coef["sigma2"]).exp()
+            share = coef["nugget"] * (-log_k).exp()
             plain["nugget"] = share + np.where(share.value < 1, 0.0, np.nan)
         return plain
+
+    def coefficients(self, values: dict[str, float]) -> Array:
+        scaled = values["nugget"] * values[self.leading[0].name]
+        coef = super().coefficients(values | {"nugget": scaled})
+        j = [c.name for c in self.free].index("range")
+        # `reported` adds log(k) / index to the log range, so that is taken off here.
+        coef[j] -= self.reported(coef[:, None])[j].value[0] - coef[j]
+        return coef
+
+    def embedding(self, reduced: Dependence) -> tuple[Array, Array] | None:
+        # A fixed nugget times a free k is not linear in the coefficients.
+        curved = "nugget" not in self.fixed and reduced.fixed.get("nugget", 0) != 0
+        return None if curved else super().embedding(reduced)
+
+
+class Geometric(_TowardBrownResnick):
+    """The geometric Gaussian model: a^2 = 2 sigma2 (1 - (1 - nugget) rho(h))."""
+
+    name, bivariate = "geometric-gaussian", HuslerReiss()
+    leading = (
+        Coefficient(
+            "sigma2", tuple(np.log(_SIGMA2_SCAN)), np.log(_LEAST_SIGMA2), np.log(LARGEST_SIGMA2)
+        ),
+    )
 
     def formula(self, lags: Array, coef: dict[str, Jet]) -> list[Jet]:
         (gap,) = super().formula(lags, self.plain(coef))
         return [0.5 * (np.log(2) + coef["sigma2"] + gap.log())]
 
-    def coefficients(self, values: dict[str, float]) -> Array:
-        coef = super().coefficients(values | {"nugget": values["nugget"] * values["sigma2"]})
-        j = [c.name for c in self.free].index("range")
-        # `reported` adds log(sigma2) / index to the log range, so that is taken off here.
-        coef[j] -= self.reported(coef[:, None])[j].value[0] - coef[j]
-        return coef
+
+class Student(_TowardBrownResnick):
+    """The extremal-t model: t = 1 - (1 - nugget) rho(h), with `df` degrees of freedom."""
+
+    name, bivariate = "extremal-t", ExtremalStudent()
+    leading = (
+        Coefficient(
+            "df", (np.log(_FIRST_DF),), np.log(_LEAST_DF), np.log(LARGEST_DF), in_surrogate=False
+        ),
+    )
+
+    def formula(self, lags: Array, coef: dict[str, Jet]) -> list[Jet]:
+        return [*super().formula(lags, self.plain(coef)), coef["df"]]
 
     def embedding(self, reduced: Dependence) -> tuple[Array, Array] | None:
-        # A fixed nugget times a free sigma2 is not linear in the coefficients.
-        curved = "nugget" not in self.fixed and reduced.fixed.get("nugget", 0) != 0
-        return None if curved else super().embedding(reduced)
+        """Schlather's model is the case of one degree of freedom, with the same coefficients."""
+        if type(reduced) is Correlated:
+            reduced = Student(reduced.correlation, df=1.0, **reduced.given)
+        return super().embedding(reduced)
 
 
 MODELS: dict[str, Callable[..., Dependence]] = {
-    m.name: m for m in (Smith, PowerVariogram, Correlated, Geometric)
+    m.name: m for m in (Smith, PowerVariogram, Correlated, Geometric, Student, GaussianCopula)
+}
+#: The public estimator of each model, for messages.
+ESTIMATOR_NAMES = {
+    Smith.name: "MaxStableSmith",
+    PowerVariogram.name: "BrownResnick",
+    Geometric.name: "GeometricGaussian",
+    Correlated.name: "Schlather",
+    Student.name: "ExtremalT",
+    GaussianCopula.name: "SpatialGaussianCopula",
 }
 
 

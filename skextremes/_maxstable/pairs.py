@@ -170,16 +170,20 @@ class Pairs:
             from .compiled import CompiledPairTerms
 
             kind, batches = CompiledPairTerms, self._compiled_batches
+        own, slope, bend = dependence.bivariate.own_scale(x)
         terms = kind(
             dependence,
             coef,
-            x=self.to_grid(x),
-            x_by_beta=self.to_grid(np.empty((0, len(x))) if jacobian is None else jacobian),
+            x=self.to_grid(own),
+            x_by_beta=self.to_grid(np.empty((0, len(x))) if jacobian is None else jacobian * slope),
             present=None if self.present.all() else self.present,
             weight=weight,
         )
         batch_sums = map_threads(terms.sum_over, batches, n_jobs, progress)
-        return terms.total(batch_sums, self.place, self.block)
+        sums = terms.total(batch_sums, self.place, self.block)
+        # The chain rule, from the law's own scale back to x.
+        twice = sums.by_x_twice * slope**2 + sums.by_x * bend
+        return sums._replace(by_x=sums.by_x * slope, by_x_twice=twice, mixed=sums.mixed * slope)
 
 
 def pairwise_scores(
@@ -204,14 +208,15 @@ def pairwise_scores(
     Cauchy density from which `floored` makes its lower limit.
     """
     # Outside the support x is infinite. Any number serves there, since log f is already -inf.
-    gumbel = pairs.to_grid(np.where(np.isfinite(x), x, 0.0))
+    with np.errstate(all="ignore"):
+        own = pairs.to_grid(dependence.bivariate.own_scale(np.where(np.isfinite(x), x, 0.0))[0])
     log_f, log_g = pairs.to_grid(marginal), pairs.to_grid(reference)
     totals = np.zeros(pairs.shape)
     for batch in pairs.batches:
         i, j = batch.first, batch.second
         t = [each[:, None] for each in dependence.values(batch.lags(), coef)]
         with np.errstate(all="ignore"):
-            log_c = dependence.bivariate.log_copula(gumbel[i], gumbel[j], t).value
+            log_c = dependence.bivariate.log_copula(own[i], own[j], t).value
             scores = floored(log_f[i] + log_f[j] + log_c, log_g[i] + log_g[j])
         scores *= pairs.both_present(i, j)
         totals[batch.places] += batch.sum_by_place(scores, scores)

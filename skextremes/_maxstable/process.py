@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from .._data.geometry import distinct_places, embed, project, to_chord
+from .._parallel import slices
 from .._saving import saved_as
 from .._typing import Array
 from .dependence import Dependence
 from .models import MODELS, Anisotropic, Smith
+from .pair_sums import TERMS_PER_BATCH
 from .pairs import Pairs, find_pairs
 
 #: The most places that are simulated together. A matrix between them all then takes 800 MB.
@@ -81,5 +83,8 @@ def between_all(dependence: Dependence, coef: Array, points: Array) -> Array:
             f"Exact simulation at {len(points):,} places needs dense matrices of that size. "
             f"Simulate at {_MOST_SIMULATED:,} or fewer."
         )
-    rows = [np.broadcast_arrays(*dependence.values(points - point, coef)) for point in points]
-    return np.array(list(zip(*rows, strict=True)))
+    rows = []
+    for part in slices(len(points), TERMS_PER_BATCH // len(points)):
+        lags = (points - points[part, None]).reshape(-1, points.shape[1])
+        rows.append(np.broadcast_arrays(*dependence.values(lags, coef)))
+    return np.hstack(rows).reshape(-1, len(points), len(points))

@@ -121,7 +121,8 @@ class Surrogate:
 
 def tabulate(pairs: Pairs, dependence: Dependence, x: Array, weight: Array | None) -> Surrogate:
     """Build the surrogate at the rows' Gumbel values x, with these weights on the blocks."""
-    lags, grid, knots = pairs.lags(), pairs.to_grid(x), dependence.bivariate.knots
+    lags, knots = pairs.lags(), dependence.bivariate.knots
+    grid = pairs.to_grid(dependence.bivariate.own_scale(x)[0])
     chosen, multiplier = _choose_pairs(dependence.turned(lags), pairs.n_blocks)
     lags, ends = lags[chosen], pairs.ends[:, chosen]
     if is_compiled := pairs.should_compile(dependence):
@@ -137,7 +138,7 @@ def tabulate(pairs: Pairs, dependence: Dependence, x: Array, weight: Array | Non
 def _table_at_knots(
     pairs: Pairs, dependence: Dependence, x: Array, weight: Array | None, ends: Array
 ) -> Array:
-    """Return g at the knots for the pairs `ends`, from the Gumbel values x, (places, blocks).
+    """Return g at the knots for the pairs `ends`, from the law's own values x, (places, blocks).
 
     Dependence variables after the first are computed from each coefficient's first `scan` value.
     """

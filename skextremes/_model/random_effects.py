@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from .._optimize.arrow import Arrow
 from .._saving import saved_as
@@ -189,3 +190,18 @@ class RandomEffects:
         )
         model = replace(with_terms(layout, ones), center=center, unit=unit)
         return FitAtLabels(model, self._estimate(estimate, coef, index, own), site.ravel()[:-1])
+
+    def across_rows(self, layout: Layout, columns: Columns) -> tuple[Array, Array]:
+        """Return where each row's coefficients lie, (rows, size), in one covariance of them all.
+
+        That is the sandwich, which must be dense. It is extended by an independent effect for each
+        row whose label is unseen, since such rows are different places.
+        """
+        slots, (first, stride, size) = list(random_slots(layout)), self.places
+        index, own = np.tile(first, (len(slots[0].term.codes(columns)), 1)), list[float]()
+        for (place, _, term), variance in zip(slots, self.unseen, strict=True):
+            codes = term.codes(columns)
+            index[:, place] += stride[place] * codes
+            index[codes < 0, place] = size + len(own) + np.arange(np.count_nonzero(codes < 0))
+            own += [variance] * np.count_nonzero(codes < 0)
+        return index, block_diag(self.sandwich.among(np.arange(size)[None])[0], np.diag(own))

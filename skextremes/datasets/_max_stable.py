@@ -9,7 +9,6 @@ from .._maxstable.correlation import CORRELATIONS
 from .._maxstable.dependence import Dependence
 from .._maxstable.models import MODELS
 from .._maxstable.process import between_all
-from .._maxstable.simulate import simulate
 from .._typing import Seed
 
 #: Upper bounds are stored as logarithms, so exp(bound) may fall short by a rounding error.
@@ -20,6 +19,8 @@ _DEFAULTS: dict[str, dict[str, float]] = {
     "brown-resnick": {"range": 25.0, "smoothness": 1.0},
     "geometric-gaussian": {"sigma2": 2.0, "range": 40.0, "smoothness": 1.0, "nugget": 0.0},
     "schlather": {"range": 30.0, "smoothness": 1.0, "nugget": 0.0},
+    "extremal-t": {"df": 4.0, "range": 100.0, "smoothness": 1.0, "nugget": 0.0},
+    "gaussian-copula": {"range": 40.0, "smoothness": 1.0, "nugget": 0.0},
 }
 
 
@@ -46,8 +47,9 @@ def make_max_stable(
         The number of sites, which are placed uniformly at random.
     n_blocks : int, default=50
         The number of independent years, which are numbered from 1971.
-    model : {"brown-resnick", "smith", "geometric-gaussian", "schlather"}, default="brown-resnick"
-        The max-stable process to simulate.
+    model : str, default="brown-resnick"
+        The process to simulate: ``"brown-resnick"``, ``"smith"``, ``"geometric-gaussian"``,
+        ``"schlather"``, ``"extremal-t"``, or ``"gaussian-copula"``, which alone is not max-stable.
     dependence : dict of str to float, default=None
         Values of the dependence parameters, under the names that the estimators give them, with
         distances in kilometres. Any that are left out keep these values:
@@ -55,11 +57,12 @@ def make_max_stable(
         - Brown-Resnick: ``range`` 25 and ``smoothness`` 1;
         - Smith: ``cov11`` 400, ``cov12`` 100 and ``cov22`` 250;
         - geometric Gaussian: ``sigma2`` 2, ``range`` 40, ``smoothness`` 1 and ``nugget`` 0;
-        - Schlather: ``range`` 30, ``smoothness`` 1 and ``nugget`` 0.
+        - Schlather: ``range`` 30, ``smoothness`` 1 and ``nugget`` 0;
+        - extremal-t: ``df`` 4, ``range`` 100, ``smoothness`` 1 and ``nugget`` 0;
+        - Gaussian copula: ``range`` 40, ``smoothness`` 1 and ``nugget`` 0.
     correlation : str, default="powered-exponential"
-        The correlation function of the geometric Gaussian and Schlather models:
-        ``"powered-exponential"``, ``"matern"``, ``"cauchy"`` or ``"bessel"``. The other two models
-        do not use it.
+        The correlation function: ``"powered-exponential"``, ``"matern"``, ``"cauchy"`` or
+        ``"bessel"``. The Brown-Resnick and Smith models do not use it.
     shape : float, default=0.1
         The GEV shape at every site, which is positive for a heavy tail.
     random_state : int, Generator or RandomState, default=None
@@ -100,12 +103,12 @@ def make_max_stable(
     coef = process.coefficients(values)
     rng = as_generator(random_state)
     points = rng.uniform(0, 100, (check_count("n_sites", n_sites), 2)).round(3)
-    spectral = process.bivariate.spectral(between_all(process, coef, points))
-    frechet = simulate(spectral, n_sites, check_count("n_blocks", n_blocks), rng).T.ravel()
+    field = process.bivariate.field(between_all(process, coef, points))
+    gumbel = field.draw_plainly(check_count("n_blocks", n_blocks), rng).T.ravel()
     site, year = np.divmod(np.arange(n_sites * n_blocks), n_blocks)
     X = pd.DataFrame(points[site], columns=["x_km", "y_km"])
     X["station"], X["year"] = [f"S{j + 1:0{len(str(n_sites))}}" for j in site], 1971 + year
-    y = 30 + 0.1 * X["x_km"] - 0.05 * X["y_km"] + 8 * apply_shape(np.log(frechet), shape)
+    y = 30 + 0.1 * X["x_km"] - 0.05 * X["y_km"] + 8 * apply_shape(gumbel, shape)
     return X, y.rename("rain_mm")
 
 

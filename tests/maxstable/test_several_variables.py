@@ -14,6 +14,7 @@ from skextremes import BrownResnick
 from skextremes._base.estimator import fit_of
 from skextremes._families.derivatives import Jet
 from skextremes._families.log_copula import LogCopula
+from skextremes._maxstable.bivariate import Bivariate
 from skextremes._maxstable.dependence import RANGE, Coefficient, Dependence, log_distance
 from skextremes._maxstable.models import MODELS
 from skextremes._maxstable.process import between_all
@@ -37,11 +38,8 @@ def log_copula(x1, x2, log_excess, share):
     return share * (e1 + e2 - log_norm.exp()) + (separate + same).log()
 
 
-class AsymmetricLogistic:
-    knots, has_compiled_loops = np.linspace(-3, 4, 15), False
-
-    def to_knots(self, first):
-        return first
+class AsymmetricLogistic(Bivariate):
+    knots, field = np.linspace(-3, 4, 15), None
 
     def at_knots(self, x1, x2, share):
         for knot in self.knots:

@@ -1,0 +1,222 @@
+"""The chance and the level of an event at several places, with limits from the fit's errors.
+
+Both are found by simulation, so they have no derivatives. Their intervals are still those of
+`SkewedIntervals`: the answer is worked out again at the delta-method limits of the coefficients, in
+the direction in which it rises fastest. That direction comes from differences over one standard
+error, a step so long that the noise of the simulation hardly matters.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._checks import show
+from .._families.distribution import Distribution, rare_quantile, rarity
+from .._parallel import slices
+from .._typing import Array, VectorLike
+from .._uncertainty.intervals import IntervalColumns
+from .scenes import Scene, Scenes
+from .simulate import CHUNK_VALUES
+
+#: The simulation is done in this many independent parts, whose spread gives its error.
+PARTS = 10
+#: A difference takes this share of the simulated blocks, or the least number if that is more.
+_SHARE_IN_DIFFERENCES, _LEAST_IN_DIFFERENCES = 1 / 5, 1000
+#: The number of patterns in the errors of the places' levels that are followed, beside their mean.
+_PATTERNS = 4
+#: A direction that adds less than this share to the earlier ones is left out.
+_NEW_DIRECTION = 1e-6
+#: The errors of a level are taken at a chance within these limits, where the level is finite.
+_CHANCES = 1e-9, 0.9
+#: The step, in standard errors, of the differences that give the errors of the places' levels.
+_SMALL_MOVE = 1e-4
+
+
+def read_counts(at_least: VectorLike, n_places: int) -> Array:
+    """Check the user's numbers of places, and return them as a vector."""
+    counts = np.atleast_1d(at_least)
+    is_whole = counts.dtype.kind in "iu" and counts.ndim == 1 and counts.size
+    if not is_whole or counts.min() < 1 or counts.max() > n_places:
+        raise ValueError(
+            f"at_least must be an integer from 1 to the {n_places} places in X; "
+            f"got {show(at_least)}."
+        )
+    return counts.astype(np.intp)
+
+
+class Event(ABC):
+    """Some targets, each a function psi of a `Scene` that rises with the risk."""
+
+    n_targets: int
+
+    @abstractmethod
+    def simulate(self, scene: Scene, targets: Array, count: int, rng: np.random.Generator) -> Array:
+        """Estimate the targets, in the user's units, from `count` simulated blocks."""
+
+    @abstractmethod
+    def place_chances(self, margins: Distribution) -> Array:
+        """Return the chances, (any, places), at which the places' levels matter to the targets."""
+
+    @abstractmethod
+    def importance(self, margins: Distribution, chances: Array) -> Array:
+        """Return a guess at how much a unit of each of those levels matters."""
+
+    def to_psi(self, values: Array) -> Array:
+        """Return the targets on a scale on which their errors are nearly linear."""
+        return values
+
+    def slope(self, values: Array) -> Array:
+        """Return the derivative of each target in its psi."""
+        return np.ones(len(values))
+
+
+@dataclass
+class ManyExceed(Event):
+    """The chances that `at_least` so many places pass their `levels`."""
+
+    levels: Array
+    at_least: Array
+
+    def __post_init__(self) -> None:
+        self.n_targets = len(self.at_least)
+
+    def simulate(self, scene: Scene, targets: Array, count: int, rng: np.random.Generator) -> Array:
+        x = self.to_psi(rarity(scene.margins, self.levels))
+        return scene.field.chances(-x, self.at_least[targets], count, rng)
+
+    def place_chances(self, margins: Distribution) -> Array:
+        return np.clip(rarity(margins, self.levels), *_CHANCES)[None]
+
+    def importance(self, margins: Distribution, chances: Array) -> Array:
+        """Return one over the rise in each level that halves its chance."""
+        return 1 / np.abs(rare_quantile(margins, chances / 2) - rare_quantile(margins, chances))
+
+    def to_psi(self, values: Array) -> Array:
+        """Return minus the Gumbel value that is passed with each chance."""
+        with np.errstate(divide="ignore"):
+            return np.log(-np.log1p(-values))
+
+    def slope(self, values: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(-(1 - values) * np.log1p(-values))
+
+
+@dataclass
+class HighMean(Event):
+    """The levels that the mean of the places, with these `shares`, passes with these `chances`."""
+
+    shares: Array
+    chances: Array
+
+    def __post_init__(self) -> None:
+        self.n_targets = len(self.chances)
+
+    def simulate(self, scene: Scene, targets: Array, count: int, rng: np.random.Generator) -> Array:
+        chances, sign = self.chances[targets], -1 if scene.margins.minima else 1
+        parts = []
+        for part in slices(count, CHUNK_VALUES // len(self.shares)):
+            size = part.stop - part.start
+            x, weights = scene.field.weighted_draws(self.shares, chances.min(), size, rng)
+            values = rare_quantile(scene.margins, -np.expm1(-np.exp(-x)))
+            parts.append([sign * values @ self.shares, weights])
+        means, weights = np.hstack(parts)
+        order = np.argsort(-means)
+        above = (np.cumsum(weights[order]) - weights[order] / 2) / weights.sum()
+        return sign * np.interp(np.log(chances), np.log(above), means[order])
+
+    def place_chances(self, margins: Distribution) -> Array:
+        """Return the rarest chance, and that of a median, since many places are then ordinary."""
+        return np.outer([self.chances.min(), 0.5], np.ones(len(self.shares)))
+
+    def importance(self, margins: Distribution, chances: Array) -> Array:
+        return np.broadcast_to(self.shares, chances.shape)
+
+
+@dataclass
+class Simulation:
+    """The estimates and limits of an event, from `count` blocks under one `seed`."""
+
+    scenes: Scenes
+    event: Event
+    count: int
+    seed: int
+
+    def _in_parts(self, move: Array | None, targets: Array) -> Array:
+        """Return the targets from each part of the simulation, (parts, targets)."""
+        scene, rng = self.scenes.at(move), np.random.default_rng(self.seed)
+        size = -(-self.count // PARTS)
+        return np.array([self.event.simulate(scene, targets, size, rng) for _ in range(PARTS)])
+
+    @cached_property
+    def _parts(self) -> Array:
+        return self._in_parts(None, np.arange(self.event.n_targets))
+
+    @property
+    def estimate(self) -> Array:
+        return self._parts.mean(axis=0)
+
+    @property
+    def monte_carlo_se(self) -> Array:
+        return self._parts.std(axis=0, ddof=1) / np.sqrt(PARTS)
+
+    def _psi(self, move: Array) -> Array:
+        """Return a rough psi of every target. The same seed makes differences less noisy."""
+        size = max(int(self.count * _SHARE_IN_DIFFERENCES), _LEAST_IN_DIFFERENCES)
+        targets, rng = np.arange(self.event.n_targets), np.random.default_rng(self.seed)
+        return self.event.to_psi(self.event.simulate(self.scenes.at(move), targets, size, rng))
+
+    def _level_errors(self) -> Array:
+        """Return how each move changes the places' levels, times their importance."""
+        margins, size = self.scenes.at(None).margins, self.scenes.dependence_moves.shape[1]
+        chances = self.event.place_chances(margins)
+        moved = [
+            rare_quantile(self.scenes.margins_at(m), chances) for m in _SMALL_MOVE * np.eye(size)
+        ]
+        changes = (np.array(moved) - rare_quantile(margins, chances)) / _SMALL_MOVE
+        return (changes * self.event.importance(margins, chances)).reshape(size, -1).T
+
+    def _directions(self, level_errors: Array) -> Array:
+        """Return orthonormal moves, as rows, that between them hold nearly all of a target's error.
+
+        They change the dependence, then the mean of the places' levels, and then the leading
+        patterns among those levels. So their number does not grow with the size of the model.
+        """
+        known = _orthonormal(np.vstack([self.scenes.dependence_moves, level_errors.sum(axis=0)]))
+        rest = level_errors - level_errors @ known.T @ known
+        _, sizes, patterns = np.linalg.svd(rest, full_matrices=False)
+        is_real = sizes > _NEW_DIRECTION * np.linalg.norm(level_errors)
+        return np.vstack([known, patterns[is_real][:_PATTERNS]])
+
+    def columns(self, quantile: float) -> IntervalColumns:
+        """Return the estimates, with limits at `quantile` standard errors of the coefficients."""
+        event, estimate = self.event, self.estimate
+        if not self.scenes.dependence_moves.size:
+            return IntervalColumns(estimate, 0 * estimate, estimate, estimate, "delta")
+        level_errors, psi = self._level_errors(), event.to_psi(estimate)
+        directions = self._directions(level_errors)
+        up, down = (np.array([self._psi(sign * move) for move in directions]) for sign in (1, -1))
+        # A chance can be exactly 0 or 1 on one side, and the other side then gives the difference.
+        with np.errstate(invalid="ignore"):
+            sides = np.ma.masked_invalid([up - psi, psi - down])
+        gradients = sides.mean(axis=0).filled(0.0).T @ directions
+        limits = np.empty((2, event.n_targets))
+        for target, gradient in enumerate(gradients):
+            if not gradient.any():
+                gradient = level_errors.sum(axis=0)
+            move = quantile * gradient / (np.linalg.norm(gradient) or 1.0)
+            ends = [self._in_parts(sign * move, np.array([target])).mean() for sign in (-1, 1)]
+            limits[:, target] = min(*ends, estimate[target]), max(*ends, estimate[target])
+        se = np.linalg.norm(gradients, axis=1) * event.slope(estimate)
+        return IntervalColumns(estimate, se, limits[0], limits[1], "delta")
+
+
+def _orthonormal(rows: Array) -> Array:
+    """Return orthonormal rows that span these, by Gram and Schmidt's method."""
+    basis = np.empty((0, rows.shape[1]))
+    for row in rows:
+        new = row - row @ basis.T @ basis
+        if np.linalg.norm(new) > _NEW_DIRECTION * np.linalg.norm(row):
+            basis = np.vstack([basis, new / np.linalg.norm(new)])
+    return basis
