@@ -169,12 +169,12 @@ class Trials:
     def was_skipped(self, change: Change, sites: Array | None) -> bool:
         return self._key(change, sites) not in self._finished
 
-    def last_resort(self) -> str:
+    def last_resort(self, advice: str | None) -> str:
         if self.obstacle is not None:
             return self.obstacle
         if not self._any_skipped:
-            return f"No setting that was tried mends this. {self.advice}"
-        return f"No setting that was quick enough to try mends this. {self.advice}"
+            return f"No setting that was tried mends this. {advice or self.advice}"
+        return f"No setting that was quick enough to try mends this. {advice or self.advice}"
 
     def _run(self, change: Change, sites: Array | None) -> list[Doubt] | None:
         """Apply a change to the data and arguments, and return the doubts of the new fit.

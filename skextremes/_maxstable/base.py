@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -34,6 +35,9 @@ from .fitting import (
 from .process import is_directional, make_dependence
 from .sampling import draw_blocks, draw_given
 from .simulate import CHUNK_VALUES
+
+#: The arguments that describe the dependence, and are not carried over to another model.
+_OF_DEPENDENCE = ("correlation", "smoothness", "nugget", "isotropic")
 
 
 class MaxStableEstimator(MarginalEstimator[ModelFit]):
@@ -159,6 +163,20 @@ class MaxStableEstimator(MarginalEstimator[ModelFit]):
             return [Change({"margins": "joint"})]
         other = "joint" if self.margins == "sitewise" else "sitewise"
         return [*fewer_covariates(fit.layout), Change({"margins": other}), Change(logs=True)]
+
+    def _refit(self, training: Training) -> list[Doubt]:
+        """Fit a trial, which may be of another model with its default dependence."""
+        assert training.trial is not None
+        if training.trial.estimator is None:
+            return super()._refit(training)
+        from . import estimators  # which imports this module
+
+        other = getattr(estimators, training.trial.estimator)()
+        common = {
+            k: v for k, v in vars(self).items() if k in vars(other) and k not in _OF_DEPENDENCE
+        }
+        trial = replace(training.trial, estimator=None)
+        return MaxStableEstimator._refit(other.set_params(**common), training._replace(trial=trial))
 
     def score(self, X: TableLike, y: VectorLike, sample_weight: VectorLike = None) -> float:
         """Return the mean pairwise log-likelihood per row, for which higher is better.

@@ -228,6 +228,6 @@ def review_drag(
         cause += ". Schlather's model cannot make distant stations independent"
     remedy = (
         "Pass margins='sitewise', which the dependence cannot move; for levels at ungauged places "
-        "use GEVRegressor with the same covariates and block."
+        "use GEVRegressor with the same covariates and block. Joint chances need a model that fits."
     )
     return [Doubt(DoubtKind.DRAGGED, cause, remedy)]

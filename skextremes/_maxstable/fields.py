@@ -16,9 +16,6 @@ from .normal import NormalVectors, krige
 from .simulate import Layers, place_by_place
 from .storms import LogGaussianStorms, Storms
 
-#: Up to this many places the plain method takes under 3 ms a field, and `draw` keeps to it, so that
-#: a seed gives the draws that it gave in earlier releases.
-_MOST_BY_PLACE = 200
 #: A place whose level has a lower Gumbel value than this fails to pass it once in 4e15 blocks.
 _ALWAYS_PASSED = -3.6
 
@@ -75,8 +72,6 @@ class StormField(Field):
         return Layers(self.storms)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
-        if self.storms.n_places <= _MOST_BY_PLACE:
-            return self.draw_plainly(count, rng)
         return np.log(self.layers.draw(count, rng))
 
     def draw_plainly(self, count: int, rng: np.random.Generator) -> Array:

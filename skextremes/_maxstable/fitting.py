@@ -48,6 +48,7 @@ from .doubts import (
     review_unpaired_terms,
 )
 from .fit import ProcessFit
+from .misfit import review_dependence
 from .models import canonical_frame
 from .objective import FRECHET, PairwiseObjective, block_weights
 from .process import Process, is_directional, make_dependence, model_points
@@ -193,6 +194,8 @@ def review_with_places(
     is_contradicted = any(d.kind is DoubtKind.CONTRADICTION for d in earlier + doubts)
     if settings.margins == "frechet" and not is_contradicted:
         doubts += review_frechet_scale(data.y)
+    if fit.converged:
+        doubts += review_dependence(objective, fit.estimate.coef)
     return doubts
 
 

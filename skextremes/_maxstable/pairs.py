@@ -55,6 +55,19 @@ def nearest_first(lags: Array) -> Array:
     return np.argsort(np.linalg.norm(lags, axis=1).round(_DISTANCE_DECIMALS), kind="stable")
 
 
+def near_and_spread(lags: Array, budget: int) -> tuple[Array, Array]:
+    """Choose up to `budget` pairs, nearest first. Return their numbers, and how many each stands for.
+
+    Weak dependence shows in the nearest pairs alone, so half the budget goes to those. The other
+    half is spread evenly over the rest, each pair standing for its neighbours in distance.
+    """
+    count, order, near = len(lags), nearest_first(lags), budget // 2
+    if count <= budget:
+        return order, np.ones(count)
+    far = np.linspace(near, count, 2 * near + 1)[1::2].astype(int)
+    return order[np.r_[:near, far]], np.repeat([1.0, (count - near) / near], near)
+
+
 class Pairs:
     """Rows laid on a grid of places by blocks, and the pairs of places in the likelihood.
 
@@ -108,21 +121,6 @@ class Pairs:
         )
         as_first, as_second = links @ self.present, links.T @ self.present
         return (as_first + as_second)[self.place, self.block]
-
-    def madogram(self, uniform: Array) -> tuple[Array, Array]:
-        """Return each pair's F-madogram, and the number of blocks that have both its places.
-
-        The madogram is the mean of |u1 - u2| / 2 over those blocks, where u is a row's value in
-        `uniform`. It is 0 if there are no such blocks.
-        """
-        u = self.to_grid(uniform)
-        totals, counts = [np.zeros(0)], [np.zeros(0)]  # A single place has no batch.
-        for batch in self.batches:
-            both = self.both_present(batch.first, batch.second)
-            totals.append((np.abs(u[batch.first] - u[batch.second]) * both).sum(axis=1))
-            counts.append(both.sum(axis=1))
-        total, count = np.concatenate(totals), np.concatenate(counts)
-        return total / (2 * np.maximum(count, 1)), count
 
     def thinned(self, count: int) -> "Pairs":
         """Keep from `count` to twice that many pairs, evenly spaced in the order of distance.

@@ -10,6 +10,10 @@ from .._typing import Array, TableLike, VectorLike
 from .fit import ProcessFit
 from .models import Correlated, Smith, Student
 
+#: Up to this many places the plain method takes a few milliseconds a field, and is kept, so that a
+#: seed gives the draws that it gave in earlier releases.
+_MOST_PLAINLY = 200
+
 _ZERO_IN_PLACES = (
     "its storms are exactly zero over part of the region, and the sampler needs storms whose "
     "logarithms are Gaussian"
@@ -34,7 +38,9 @@ def draw_blocks(fit: ProcessFit, table: Table, count: int, rng: np.random.Genera
     """Draw `count` values for each row, (rows, count), with the rows of a block dependent."""
     margins, (block, _) = fit.margin(table), _blocks(fit, table)
     coordinates, place = fit.read_places(table)
-    fields = fit.field(coordinates).draw((block.max() + 1) * count, rng)
+    field = fit.field(coordinates)
+    draw = field.draw_plainly if len(coordinates) <= _MOST_PLAINLY else field.draw
+    fields = draw((block.max() + 1) * count, rng)
     return fit.from_gumbel(margins, fields.reshape(block.max() + 1, count, -1)[block, :, place])
 
 

@@ -20,7 +20,7 @@ from .._parallel import slices
 from .._typing import Array
 from .dependence import Dependence, log_distance
 from .pair_sums import TERMS_PER_BATCH
-from .pairs import Pairs, nearest_first
+from .pairs import Pairs, near_and_spread
 
 #: Up to this many pair terms are tabulated, or this share of all terms if that is more. Tabulating
 #: a sixth of them costs about one pass of the exact likelihood.
@@ -157,15 +157,9 @@ def _table_at_knots(
 
 
 def _choose_pairs(lags: Array, n_blocks: int) -> tuple[Array, Array]:
-    """Return the numbers of the pairs to tabulate, and how many pairs each stands for.
-
-    Weak dependence shows in the nearest pairs alone, so half the budget goes to those. The other
-    half is spread evenly over the rest, each pair standing for its neighbours in distance.
-    """
+    """Return the numbers of the pairs to tabulate, and how many pairs each stands for."""
     count = len(lags)
     budget = min(int(max(_MOST_TERMS / n_blocks, _LEAST_SHARE * count, _FEWEST_PAIRS)), _MOST_PAIRS)
     if count <= budget:
         return np.arange(count), np.ones(count)
-    order, near = nearest_first(lags), budget // 2
-    far = np.linspace(near, count, 2 * near + 1)[1::2].astype(int)
-    return order[np.r_[:near, far]], np.repeat([1.0, (count - near) / near], near)
+    return near_and_spread(lags, budget)

@@ -67,6 +67,8 @@ class Change:
         A table to fit in place of X.
     without_rows : SomeRows or None
         Rows to leave out.
+    estimator : str or None
+        The name of another spatial estimator, to be fitted with the same margins.
     """
 
     arguments: Mapping[str, object] = field(default_factory=dict)
@@ -76,6 +78,7 @@ class Change:
     censoring: AtTheMedian | None = None
     other_table: OtherTable | None = None
     without_rows: SomeRows | None = None
+    estimator: str | None = None
 
     def beyond(self, current: Mapping[str, object]) -> Self:
         """Return the change without the arguments that already have those values in `current`."""
@@ -93,6 +96,8 @@ class Change:
             steps.append(f"fit {self.censoring} in place of y")
         if self.other_table is not None:
             steps.append(f"fit with {self.other_table.code} in place of X")
+        if self.estimator is not None:
+            steps.append(f"fit {self.estimator} instead")
         if self.arguments:
             steps.append("pass " + ", ".join(f"{k}={show(v)}" for k, v in self.arguments.items()))
         if self.logs:
@@ -138,6 +143,7 @@ class DoubtKind(Enum):
     RATE = "a rate of peaks that is held constant"
     INTEGRATION = "an integrated prediction that cannot be relied on"
     OVERFITTING = "too many covariates"
+    DEPENDENCE = "a dependence between places that the record refutes"
 
 
 #: The kinds that say that no maximum was reached.
@@ -213,6 +219,8 @@ class Doubt:
         Changes that are aimed at this doubt, and are tried before the estimator's usual ones.
     assured : Change or None
         A change that removes the cause directly, and so can be advised without a trial.
+    last_advice : str or None
+        What to advise if no change works, in place of the estimator's usual advice.
     """
 
     kind: DoubtKind
@@ -226,6 +234,7 @@ class Doubt:
     by_censoring: str | None = None
     changes: list[Change] = field(default_factory=list)
     assured: Change | None = None
+    last_advice: str | None = None
 
     def __str__(self) -> str:
         where = "" if self.column is None else f"in column {self.column!r} of y, "

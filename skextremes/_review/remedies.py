@@ -22,6 +22,7 @@ _SEPARATE = {
     DoubtKind.RATE,
     DoubtKind.CLUSTERS,
     DoubtKind.OVERFITTING,
+    DoubtKind.DEPENDENCE,
 }
 #: Faults that distort all else. If one is present, its sentence is the remedy of the other doubts.
 _FIRST = {
@@ -54,8 +55,8 @@ class Trier(Protocol):
     def was_skipped(self, change: Change, sites: Array | None) -> bool:
         """Tell whether this change's trial was given up for its cost, and so showed nothing."""
 
-    def last_resort(self) -> str:
-        """Return the advice for when no change was found to work."""
+    def last_resort(self, advice: str | None) -> str:
+        """Return the remedy for when no change worked. `advice` replaces the estimator's own."""
 
 
 def find_remedies(
@@ -128,7 +129,9 @@ def find_remedies(
     for doubt in lacking:
         if doubt.remedy is None:
             doubt.remedy = (
-                _NO_NEGATIVES if doubt.kind is DoubtKind.NEGATIVE else trier.last_resort()
+                _NO_NEGATIVES
+                if doubt.kind is DoubtKind.NEGATIVE
+                else trier.last_resort(doubt.last_advice)
             )
 
 

@@ -7,6 +7,7 @@ from ._independence import independence_test
 from ._madogram import f_madogram
 from ._regional import regional_heterogeneity
 from ._residuals import quantile_residuals
+from ._tail_dependence import tail_dependence
 from ._threshold import mean_residual_life, threshold_stability
 
 __all__ = [
@@ -18,5 +19,6 @@ __all__ = [
     "mean_residual_life",
     "quantile_residuals",
     "regional_heterogeneity",
+    "tail_dependence",
     "threshold_stability",
 ]

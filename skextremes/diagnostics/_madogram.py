@@ -5,20 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from .._data.geometry import (
-    check_stations,
-    coordinate_positions,
-    distinct_places,
-    embed,
-    from_chord,
-    project,
-    read_coordinates,
-    with_longitudes,
-)
-from .._data.limits import exact_values
-from .._data.roles import read_single_target
-from .._maxstable.pairs import Pairs, find_pairs
-from .._typing import Array, Covariates, TableLike, VectorLike
+from .._data.geometry import from_chord, project
+from .._maxstable.ranks import as_extremal_coefficient, rank_pairs
+from .._typing import Covariates, TableLike, VectorLike
+from ._network import read_network
 
 
 def f_madogram(
@@ -77,9 +67,9 @@ def f_madogram(
 
     Notes
     -----
-    Let :math:`F` be the rank of a value among the :math:`n` of its site, divided by :math:`n + 1`.
-    The madogram :math:`\nu` of two sites is half the mean of :math:`|F_1 - F_2|` over their common
-    blocks, and the extremal coefficient is
+    Two sites are ranked among the :math:`n` blocks that both have. Their madogram :math:`\nu` is
+    half the mean absolute difference of those ranks, divided by :math:`n - 1 / n`, which makes it
+    unbiased for unrelated sites. The extremal coefficient is
 
     .. math::
 
@@ -101,28 +91,14 @@ def f_madogram(
     1     118.3                   1.9
     2      66.7                   1.8
     """
-    table, schema, data = read_single_target(X, exact_values(y, "The madogram"), None, site, block)
-    if data.block is None:
-        raise ValueError("block must name the column of X that labels the years; got None.")
-    positions = coordinate_positions(table, schema, coords, metric)
-    table, _ = with_longitudes(table, schema, positions, metric)
-    coordinates = read_coordinates(table, positions, metric)
-    check_stations(data, coordinates)
-    places, place = distinct_places(coordinates)
-    points = embed(places, metric)
-    pairs = Pairs(points, place, data.block, find_pairs(points, None))
-    ranks = pd.Series(data.y).groupby(place).rank().to_numpy()
-    madogram, counts = pairs.madogram(ranks / (np.bincount(place)[place] + 1))
+    pairs, values = read_network(X, y, block, coords, site, metric, "The madogram")
+    parts = [[batch.madogram(), batch.count] for batch in rank_pairs(pairs, values)]
+    madogram, counts = np.hstack([np.empty((2, 0)), *parts])
     columns = {"distance": from_chord(np.linalg.norm(pairs.lags(), axis=1), metric)}
-    if len(positions) == 2:
+    if (points := pairs.points).shape[1] == 2 or metric == "haversine":
         flat = points if metric == "euclidean" else project(points, points.mean(axis=0))
         first, second = pairs.ends
         columns["lag_x"], columns["lag_y"] = (flat[second] - flat[first]).T
     columns |= {"n_blocks": counts.astype(int), "madogram": madogram}
     columns["extremal_coefficient"] = as_extremal_coefficient(madogram)
     return pd.DataFrame(columns)[counts > 0].reset_index(drop=True)
-
-
-def as_extremal_coefficient(madogram: Array) -> Array:
-    """Return (1 + 2 v) / (1 - 2 v) for the F-madogram v (Cooley, Naveau and Poncet 2006)."""
-    return (1 + 2 * madogram) / (1 - 2 * madogram)

@@ -2,7 +2,7 @@
 
 from ._calibration import TailCalibrationDisplay
 from ._density import DensityDisplay
-from ._dependence import ExtremalCoefficientDisplay, RankScatterDisplay
+from ._dependence import ExtremalCoefficientDisplay, RankScatterDisplay, TailDependenceDisplay
 from ._effects import TermEffectDisplay
 from ._levels import ReturnLevelDisplay
 from ._lmoments import LMomentRatioDisplay
@@ -27,6 +27,7 @@ __all__ = [
     "ReturnLevelDisplay",
     "ReturnLevelMapDisplay",
     "TailCalibrationDisplay",
+    "TailDependenceDisplay",
     "TermEffectDisplay",
     "ThresholdStabilityDisplay",
 ]

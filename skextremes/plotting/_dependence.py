@@ -1,5 +1,6 @@
 """Dependence between places, and between the characteristics of a storm."""
 
+from collections.abc import Hashable
 from itertools import combinations
 from typing import Any, Self
 
@@ -10,22 +11,29 @@ from .._base.estimator import fit_of
 from .._data.roles import read_characteristics
 from .._data.vectors import as_numbers
 from .._inference.reach import unwrap, unwrap_fit
-from .._maxstable.fit import as_process
+from .._maxstable.fit import ProcessFit, as_process, with_dependence
 from .._maxstable.process import is_directional
-from .._typing import ModelLike, TableLike, VectorLike
-from ..diagnostics import f_madogram, quantile_residuals
-from ..diagnostics._madogram import as_extremal_coefficient
+from .._maxstable.ranks import as_extremal_coefficient
+from .._typing import Covariates, ModelLike, TableLike, VectorLike
+from ..diagnostics import f_madogram, quantile_residuals, tail_dependence
+from ..diagnostics._network import BEYOND_ALL, residual_network
 from ._display import Axes, Canvas, Display, pyplot
 from ._labels import set_labels
-from ._marks import GUIDE, draw_points
+from ._marks import GUIDE, draw_points, once
 from ._sharing import Pen, SharingDisplay, describe_model
+from ._ticks import tick_decades
 
-#: An infinite residual is clipped to this, beyond any finite one. Only the ranks are used.
-_BEYOND_ALL = 40
 #: Classes of distance average at least `_PAIRS_IN_CLASS` pairs, and number at most `_MOST_CLASSES`.
 _PAIRS_IN_CLASS, _MOST_CLASSES = 12, 20
 #: The highest top of the y axis. The coefficient is at most 2, but an estimate may be far higher.
 _HIGHEST = 2.6
+_CHI_LABELS = "Return period of the level (blocks)", "Share of exceedances in common, χ"
+
+
+def _unit(fit: ProcessFit) -> str:
+    """Return the unit of the model's distances, or else the names of its coordinates."""
+    is_km = fit.process.metric == "haversine"
+    return "km" if is_km else ", ".join(map(fit.schema.name, fit.process.coords))
 
 
 class ExtremalCoefficientDisplay(SharingDisplay):
@@ -64,7 +72,8 @@ class ExtremalCoefficientDisplay(SharingDisplay):
         ----------
         model : estimator
             A fitted max-stable estimator, or a pipeline or search that ends in one. An anisotropic
-            model is drawn as its range over all directions.
+            model is drawn as its range over all directions. For a
+            `~skextremes.SpatialGaussianCopula` the curve is what the F-madogram estimates under it.
         X : table
             The rows to draw, in any form that ``fit`` takes, with their coordinates and block.
         y : array-like
@@ -83,30 +92,24 @@ class ExtremalCoefficientDisplay(SharingDisplay):
             The display, already drawn.
         """
         pyplot()
-        estimator, X = unwrap(model, X)
-        fit = as_process(fit_of(estimator))
-        if fit is None or not hasattr(estimator, "extremal_coefficient"):
+        estimator, _ = unwrap(model)
+        if as_process(fit_of(estimator)) is None:
             raise TypeError(f"model must be max-stable, with block set; got {estimator!r}.")
-        process, table, residuals = fit.process, fit.table(X), quantile_residuals(estimator, X, y)
-        assert fit.schema.block is not None
-        columns = [*map(table.numbers, process.coords), table.factorize(fit.schema.block)[0]]
-        known = ~np.isnan(residuals)
-        rows = np.column_stack(columns)[known]
-        values = np.clip(residuals[known], -_BEYOND_ALL, _BEYOND_ALL)
+        fit, rows, values = residual_network(model, X, y)
+        process = fit.process
         pairs = f_madogram(rows, values, -1, range(len(process.coords)), metric=process.metric)
         distance = np.linspace(0, 1, 201)[1:] ** 2 * pairs["distance"].max()
-        lags = distance[None]
+        lags = distance[None, :, None]
         if is_directional(process):
             angle = np.linspace(0, np.pi, 90)
             lags = np.column_stack([np.cos(angle), np.sin(angle)])[:, None] * distance[:, None]
-        curves = np.array([estimator.extremal_coefficient(lag) for lag in lags])
-        unit = "km" if process.metric == "haversine" else ", ".join(map(table.name, process.coords))
+        curves = np.array([fit.madogram_coefficient(lag) for lag in lags])
         details: dict[str, Any] = {
             "curve": (distance, curves.min(axis=0), curves.max(axis=0)),
             "name": type(estimator).__name__,
             "model": describe_model(estimator),
         }
-        display = cls(pairs, f"Distance ({unit})", "Extremal coefficient", **details)
+        display = cls(pairs, f"Distance ({_unit(fit)})", "Extremal coefficient", **details)
         return display.plot(ax, name=name, color=color)
 
     def _draw_with(self, pen: Pen, panel: int) -> None:
@@ -125,6 +128,139 @@ class ExtremalCoefficientDisplay(SharingDisplay):
         ax.fill_between(distance, low, high, color=pen.color, alpha=0.18, linewidth=0, zorder=3)
         ax.axhline(2, color=GUIDE, linewidth=0.8, linestyle=":")
         ax.set(xlim=(0, 1.02 * ax.dataLim.xmax), ylim=(0.98, min(ax.dataLim.ymax + 0.05, _HIGHEST)))
+
+
+class TailDependenceDisplay(SharingDisplay):
+    """How often places pass a level together, as the level rises, in a panel for each distance.
+
+    Under a max-stable model the curve levels off, and under a Gaussian copula it keeps falling. The
+    points of a good model lie within its envelope. Make one with `from_data` or `from_estimator`.
+    Read more in the :doc:`user guide </max-stable>`.
+
+    Attributes
+    ----------
+    data : DataFrame
+        A row for each class of distance and level, as `~skextremes.diagnostics.tail_dependence`
+        gives it.
+    ax_ : Axes or array of Axes
+        Where it was last drawn: an array, if there are several panels.
+    figure_ : Figure
+        The figure that holds ``ax_``.
+    """
+
+    @classmethod
+    def from_data(
+        cls,
+        X: TableLike,
+        y: VectorLike,
+        block: Hashable,
+        coords: Covariates = None,
+        *,
+        ax: Canvas = None,
+        name: str | None = None,
+        color: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Draw the record's own tail dependence.
+
+        Parameters
+        ----------
+        X : table
+            A row for each site and block, with the coordinates and the block.
+        y : array-like
+            The value of each row.
+        block : label or int
+            The column of ``X`` that identifies independent replicates, usually the year.
+        coords : list of labels or int, default=None
+            The columns of ``X`` that hold the coordinates; by default the first two others.
+        ax : Axes or array of Axes, default=None
+            One Axes for each class of distance, or one to divide among them; by default a new
+            figure.
+        name : str, default=None
+            Its name in the legend. By default, displays that share an Axes are named by what they
+            differ in.
+        color : matplotlib colour, default=None
+            By default the next that the Axes have not used.
+        **options : dict
+            Further arguments of `~skextremes.diagnostics.tail_dependence`, such as ``levels`` and
+            ``distances``.
+
+        Returns
+        -------
+        TailDependenceDisplay
+            The display, already drawn.
+        """
+        pyplot()
+        table = tail_dependence(X, y, block, coords, **options)
+        unit = " km" if options.get("metric") == "haversine" else ""
+        return cls(table, *_CHI_LABELS, unit=unit).plot(ax, name=name, color=color)
+
+    @classmethod
+    def from_estimator(
+        cls,
+        model: ModelLike,
+        X: TableLike,
+        y: VectorLike,
+        *,
+        ax: Canvas = None,
+        name: str | None = None,
+        color: Any = None,
+        **options: Any,
+    ) -> Self:
+        """Draw a model's curve and envelope, with the tail dependence of its residuals.
+
+        Parameters
+        ----------
+        model : estimator
+            A fitted max-stable estimator or `~skextremes.SpatialGaussianCopula`, or a pipeline or
+            search that ends in one.
+        X : table
+            The rows to draw, in any form that ``fit`` takes, with their coordinates and block.
+        y : array-like
+            The value of each row.
+        ax : Axes or array of Axes, default=None
+            One Axes for each class of distance, or one to divide among them; by default a new
+            figure.
+        name : str, default=None
+            Its name in the legend. By default, displays that share an Axes are named by what they
+            differ in.
+        color : matplotlib colour, default=None
+            By default the next that the Axes have not used.
+        **options : dict
+            Further arguments of `~skextremes.diagnostics.tail_dependence`, such as ``levels`` and
+            ``distances``.
+
+        Returns
+        -------
+        TailDependenceDisplay
+            The display, already drawn.
+        """
+        pyplot()
+        table, (estimator, _) = tail_dependence(X, y, model=model, **options), unwrap(model)
+        unit = " km" if with_dependence(fit_of(estimator)).process.metric == "haversine" else ""
+        display = cls(table, *_CHI_LABELS, unit=unit, model=describe_model(estimator))
+        return display.plot(ax, name=name, color=color)
+
+    def _panels(self) -> int:
+        return int(self.data["max_distance"].nunique())
+
+    def _draw_with(self, pen: Pen, panel: int) -> None:
+        """Draw one class of distance: the estimates, independence, and any model."""
+        ax, rows = pen.ax, list(self.data.groupby("max_distance"))[panel][1].sort_values("level")
+        period, first = 1 / (1 - rows["level"]), rows.iloc[0]
+        if "fitted" in rows:
+            (line,) = ax.plot(period, rows["fitted"], color=pen.color, linewidth=2, zorder=4)
+            band = rows["lower"], rows["upper"]
+            ax.fill_between(period, *band, color=pen.color, alpha=0.18, linewidth=0, zorder=2)
+            pen.sign(line, self._details["model"][0])
+            pen.observations(period, rows["chi"], "Observed", s=30, zorder=5)
+        else:
+            pen.sign(ax.plot(period, rows["chi"], "o-", color=pen.color, zorder=4)[0], "Observed")
+        ax.plot(period, 1 / period, ":", color=GUIDE, label=once(ax, "Unrelated places"))
+        ends = (f"{float(f'{first[end]:.3g}'):g}" for end in ("min_distance", "max_distance"))
+        ax.set_title(f"{' to '.join(ends)}{self._details['unit']} apart")
+        ax.set(xscale="log", ylim=(0, 1))
+        tick_decades(ax.xaxis)
 
 
 class RankScatterDisplay(Display):
@@ -189,7 +325,7 @@ class RankScatterDisplay(Display):
             The display, already drawn.
         """
         residuals, names = quantile_residuals(model, X, y), unwrap_fit(model)[0].characteristics
-        table = pd.DataFrame(np.clip(residuals, -_BEYOND_ALL, _BEYOND_ALL), columns=names)
+        table = pd.DataFrame(np.clip(residuals, -BEYOND_ALL, BEYOND_ALL), columns=names)
         return cls.from_data(table.dropna(), ax=ax)
 
     def _panels(self) -> int:
