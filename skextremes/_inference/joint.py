@@ -19,9 +19,9 @@ from .reach import unwrap
 _DEFAULT_VALUES, _DEFAULT_BLOCKS = 1_000_000, (5_000, 100_000)
 #: With fewer blocks in a part of the simulation, its bias would not be small beside its error.
 _FEWEST_BLOCKS = 100 * PARTS
-#: A warning is given if the simulation's error passes this share of a chance, or of the standard
-#: error of a level.
-_ROUGH = 0.25
+#: A warning is given if the simulation's error passes the first share of a chance, or the second of
+#: a level's standard error, to which it then adds an eighth.
+_ROUGH_CHANCE, _ROUGH_LEVEL = 0.2, 0.5
 
 
 def joint_exceedance(
@@ -101,7 +101,7 @@ def joint_exceedance(
     levels = np.full(n_places, levels) if np.ndim(levels) == 0 else levels
     event = ManyExceed(_by_place(levels, "levels", n_places), read_counts(at_least, n_places))
     table = question.answer(event, "at_least", event.at_least)
-    _warn_if_rough(table["monte_carlo_se"] > _ROUGH * table["estimate"], "estimate")
+    _warn_if_rough(table["monte_carlo_se"] > _ROUGH_CHANCE * table["estimate"], "estimate")
     return table
 
 
@@ -184,7 +184,7 @@ def areal_level(
         )
     event = HighMean(shares / shares.sum(), 1 / check_periods("periods", periods))
     table = question.answer(event, "period", np.atleast_1d(periods))
-    is_rough = (table["monte_carlo_se"] > _ROUGH * table["se"]) & (table["se"] > 0)
+    is_rough = (table["monte_carlo_se"] > _ROUGH_LEVEL * table["se"]) & (table["se"] > 0)
     _warn_if_rough(is_rough, "standard error")
     return table
 
@@ -231,6 +231,6 @@ def _by_place(values: VectorLike, name: str, n_places: int) -> Array:
 def _warn_if_rough(is_rough: pd.Series, measure: str) -> None:
     if is_rough.any():
         warn(
-            f"In {is_rough.sum()} row(s) monte_carlo_se is over {_ROUGH:.0%} of the {measure}, so "
+            f"In {is_rough.sum()} row(s) monte_carlo_se is large beside the {measure}, so "
             "the simulation is rough, and its error may be larger still. Raise n_samples."
         )

@@ -16,12 +16,15 @@ from scipy import special
 from .._families.elementary import log_normal_pdf
 from .._parallel import slices
 from .._typing import Array
+from .._warnings import warn
 from .normal import NormalVectors, krige
 from .simulate import CHUNK_VALUES
 from .storms import LogGaussianStorms
 
-#: The number of sweeps over the known places in each chain.
-_SWEEPS = 100
+#: The sweeps over the known places in each chain: the first number, plus the chain's `slowness`. In
+#: trials with 4 to 50 places and smoothnesses from 1 to 1.95, the number of storms had settled by
+#: then. Beyond the second number the chain is cut short, with a warning.
+_LEAST_SWEEPS, _MOST_SWEEPS = 30, 1000
 
 
 def extremal_storms(variogram: Array, known: Array, count: int, rng: np.random.Generator) -> Array:
@@ -37,7 +40,13 @@ def extremal_storms(variogram: Array, known: Array, count: int, rng: np.random.G
     fields[:, :n_known] = known
     for part in slices(count, CHUNK_VALUES // len(variogram)):
         chains = _Chains(variogram[:n_known, :n_known], known, part.stop - part.start)
-        for _ in range(_SWEEPS if n_known > 1 else 0):
+        if (sweeps := _LEAST_SWEEPS + round(chains.slowness)) > _MOST_SWEEPS and not part.start:
+            warn(
+                f"The field is so smooth that draws given {n_known} places would take {sweeps:,} "
+                f"sweeps to settle. They stop at {_MOST_SWEEPS:,}, and may vary too little. Give "
+                "only the places nearest to X."
+            )
+        for _ in range(min(sweeps, _MOST_SWEEPS) if n_known > 1 else 0):
             for place in range(n_known):
                 chains.update(place, rng)
         later = fields[part, n_known:]
@@ -58,6 +67,9 @@ class _Chains:
 
     The intensity of a storm's logs l is proportional to exp(b'l - l'Q l / 2), for the `precision` Q
     and the `linear` term b. That is exp(-l_0) times the normal density of l - l_0.
+
+    A chain moves one place at a time, which is slow where the others nearly fix its value. So
+    `slowness` sums, over the places, the variance given the nearest divided by that given all.
     """
 
     def __init__(self, variogram: Array, known: Array, count: int) -> None:
@@ -68,6 +80,8 @@ class _Chains:
         weighted = np.linalg.solve(covariance[1:, 1:], differences).T
         self.precision = weighted @ differences
         self.linear = weighted @ self.drift[0, 1:] - np.eye(n_known)[0]
+        nearest = np.sort(variogram, axis=1)[:, min(1, n_known - 1)]
+        self.slowness = float(nearest @ np.diag(self.precision))
         # At the start a single storm hits every place.
         self.storms = np.tile(known, (count, 1, 1))
         self.owner, self.hits = np.zeros((count, n_known), np.intp), np.full((count, 1), n_known)

@@ -26,6 +26,8 @@ PARTS = 10
 _SHARE_IN_DIFFERENCES, _LEAST_IN_DIFFERENCES = 1 / 5, 1000
 #: The number of patterns in the errors of the places' levels that are followed, beside their mean.
 _PATTERNS = 4
+#: The number of random moves, each taken both ways, from which a median is found.
+_RANDOM_MOVES = 8
 #: A direction that adds less than this share to the earlier ones is left out.
 _NEW_DIRECTION = 1e-6
 #: The errors of a level are taken at a chance within these limits, where the level is finite.
@@ -67,6 +69,9 @@ class Event(ABC):
         """Return the targets on a scale on which their errors are nearly linear."""
         return values
 
+    def from_psi(self, psi: Array) -> Array:
+        return psi
+
     def slope(self, values: Array) -> Array:
         """Return the derivative of each target in its psi."""
         return np.ones(len(values))
@@ -97,6 +102,9 @@ class ManyExceed(Event):
         """Return minus the Gumbel value that is passed with each chance."""
         with np.errstate(divide="ignore"):
             return np.log(-np.log1p(-values))
+
+    def from_psi(self, psi: Array) -> Array:
+        return -np.expm1(-np.exp(psi))
 
     def slope(self, values: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -161,10 +169,10 @@ class Simulation:
     def monte_carlo_se(self) -> Array:
         return self._parts.std(axis=0, ddof=1) / np.sqrt(PARTS)
 
-    def _psi(self, move: Array) -> Array:
-        """Return a rough psi of every target. The same seed makes differences less noisy."""
+    def _psi(self, move: Array, targets: Array) -> Array:
+        """Return a rough psi of the targets. The same seed makes differences less noisy."""
         size = max(int(self.count * _SHARE_IN_DIFFERENCES), _LEAST_IN_DIFFERENCES)
-        targets, rng = np.arange(self.event.n_targets), np.random.default_rng(self.seed)
+        rng = np.random.default_rng(self.seed)
         return self.event.to_psi(self.event.simulate(self.scenes.at(move), targets, size, rng))
 
     def _level_errors(self) -> Array:
@@ -189,27 +197,72 @@ class Simulation:
         is_real = sizes > _NEW_DIRECTION * np.linalg.norm(level_errors)
         return np.vstack([known, patterns[is_real][:_PATTERNS]])
 
+    def _bend(self, move: Array, target: Array) -> float:
+        """Return how far psi shifts, at the median, when all the errors act at once after a move.
+
+        Where each place has errors of its own, they do not cancel: the chance that all places flood
+        follows the least likely one. If the truth were at this move, an estimate would be off by
+        about this much.
+        """
+        errors = np.random.default_rng(self.seed).standard_normal((_RANDOM_MOVES, len(move)))
+        moved = np.array([self._psi(move + error, target) for error in (*errors, *-errors)])
+        center, is_finite = self._psi(move, target).item(), np.isfinite(moved)
+        if not (np.isfinite(center) and is_finite.any()):
+            return 0.0
+        return abs(np.median(moved.clip(moved[is_finite].min(), moved[is_finite].max())) - center)
+
+    def _gradients(self, directions: Array) -> Array:
+        """Return the gradient of each target's psi in the moves, (targets, moves)."""
+        targets, psi = np.arange(self.event.n_targets), self.event.to_psi(self.estimate)
+        up, down = (
+            np.array([self._psi(s * move, targets) for move in directions]) for s in (1, -1)
+        )
+        with np.errstate(invalid="ignore"):
+            sides = np.array([up - psi, psi - down])
+        # A chance can be exactly 0 or 1 on one side, which then counts as the steepest slope seen.
+        steepest = np.where(np.isfinite(sides), np.abs(sides), 0.0).max(axis=(0, 1))
+        return np.nan_to_num(sides.clip(-steepest, steepest)).mean(axis=0).T @ directions
+
+    def _limits(self, guesses: Array, quantile: float, target: Array, is_bent: bool) -> Array:
+        """Return one target's limits, at the best of some guesses at the direction of its error.
+
+        They are widened if the target `is_bent`; see `_bend`.
+        """
+        moves = quantile * _unit(np.vstack([guesses, _unit(guesses).sum(axis=0)]))
+        moves = np.vstack([moves, -moves])
+        rough = np.array([self._psi(move, target).item() for move in moves])
+        lowest, highest = moves[rough.argmin()], moves[rough.argmax()]
+        ends = [self._in_parts(move, target).mean() for move in (lowest, highest)]
+        limits = np.array(
+            [min(ends[0], *self.estimate[target]), max(ends[1], *self.estimate[target])]
+        )
+        if not is_bent:
+            return limits
+        bend = self._bend(highest, target)
+        return self.event.from_psi(self.event.to_psi(limits) + np.array([-bend, bend]))
+
     def columns(self, quantile: float) -> IntervalColumns:
         """Return the estimates, with limits at `quantile` standard errors of the coefficients."""
-        event, estimate = self.event, self.estimate
+        estimate = self.estimate
         if not self.scenes.dependence_moves.size:
             return IntervalColumns(estimate, 0 * estimate, estimate, estimate, "delta")
-        level_errors, psi = self._level_errors(), event.to_psi(estimate)
+        level_errors = self._level_errors()
         directions = self._directions(level_errors)
-        up, down = (np.array([self._psi(sign * move) for move in directions]) for sign in (1, -1))
-        # A chance can be exactly 0 or 1 on one side, and the other side then gives the difference.
-        with np.errstate(invalid="ignore"):
-            sides = np.ma.masked_invalid([up - psi, psi - down])
-        gradients = sides.mean(axis=0).filled(0.0).T @ directions
-        limits = np.empty((2, event.n_targets))
-        for target, gradient in enumerate(gradients):
-            if not gradient.any():
-                gradient = level_errors.sum(axis=0)
-            move = quantile * gradient / (np.linalg.norm(gradient) or 1.0)
-            ends = [self._in_parts(sign * move, np.array([target])).mean() for sign in (-1, 1)]
-            limits[:, target] = min(*ends, estimate[target]), max(*ends, estimate[target])
-        se = np.linalg.norm(gradients, axis=1) * event.slope(estimate)
-        return IntervalColumns(estimate, se, limits[0], limits[1], "delta")
+        gradients, is_bent = self._gradients(directions), len(directions) < directions.shape[1]
+        # Near the end of a bounded tail the gradient misleads, and raising all levels does better.
+        of_levels = [level_errors.sum(axis=0), _unit(level_errors).sum(axis=0)]
+        lower, upper = np.transpose([
+            self._limits(np.array([gradient, *of_levels]), quantile, np.array([target]), is_bent)
+            for target, gradient in enumerate(gradients)
+        ])  # fmt: skip
+        se = np.linalg.norm(gradients, axis=1) * self.event.slope(estimate)
+        return IntervalColumns(estimate, se, lower, upper, "delta")
+
+
+def _unit(rows: Array) -> Array:
+    """Scale each row to the length 1, unless it is zero."""
+    lengths = np.linalg.norm(rows, axis=1, keepdims=True)
+    return rows / np.where(lengths > 0, lengths, 1.0)
 
 
 def _orthonormal(rows: Array) -> Array:

@@ -31,6 +31,7 @@ from .._uncertainty.intervals import Intervals, Request
 from .._uncertainty.skewed import RandomIntervals, SkewedIntervals
 from .fields import Field
 from .models import ESTIMATOR_NAMES
+from .normal import matrix_power
 from .objective import PairwiseObjective, block_weights
 from .pairs import Pairs, find_pairs, pairwise_scores
 from .process import Process, between_all, is_directional, make_dependence, model_points
@@ -244,7 +245,13 @@ class ProcessFit(ModelFit):
         unit = np.tile(np.eye(coef.shape[1]), (len(coef), 1, 1))
         covariance = self.objective().sandwich(coef).full_sandwich(unit, index, self.data.block)
         size = self.model.n_extra + n_own * len(sites)
-        return index[rows.site], covariance[:size, :size]
+        # One record's sandwich is too small, so each site keeps the correlations of the sandwich
+        # but takes its naive covariance, as its return levels do.
+        covariance, rescale = covariance[:size, :size], np.eye(size)
+        for site, own in zip(sites, index[sites, :n_own], strict=True):
+            naive, robust = self.estimate.naive[site, :n_own, :n_own], covariance[np.ix_(own, own)]
+            rescale[np.ix_(own, own)] = matrix_power(naive, 0.5) @ matrix_power(robust, -0.5)
+        return index[rows.site], rescale @ covariance @ rescale.T
 
     def row_scores(self, X: TableLike, y: VectorLike, weight: Array | None) -> Array:
         """Return the `pairwise_scores`, over all pairs of the rows whose weight is not zero."""

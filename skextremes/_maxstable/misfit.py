@@ -78,7 +78,9 @@ class Misfit(NamedTuple):
 def review_dependence(objective: PairwiseObjective, coef: Array) -> list[Doubt]:
     """Return a doubt if the ranks of the record refute the dependence at these coefficients."""
     madograms = _Madograms(objective, coef)
-    by_level, by_distance = madograms.by_level(), madograms.by_distance()
+    by_level = madograms.by_level()
+    # Where the model is wrong by level, only the high values say which way its risk is wrong.
+    by_distance = madograms.by_distance(_ALL if by_level is None else _HIGH)
     clauses = [] if by_distance is None else [_word_distance(by_distance, objective.process.metric)]
     is_max_stable = objective.dependence.bivariate.is_max_stable
     if by_level is not None:
@@ -161,8 +163,8 @@ class _Madograms:
             np.array([np.concatenate([part[k] for part in parts]) for parts in found])
             for k in (0, 1)
         )
-        self.count = np.concatenate([batch.count for batch in batches])
-        self.stands_for *= self.count >= _FEWEST_BLOCKS
+        self.n_common = np.concatenate([batch.n_common for batch in batches])
+        self.stands_for *= self.n_common >= _FEWEST_BLOCKS
 
         dependence, q = objective.dependence, (1 + _NODES) / 2
         t = dependence.values(pairs.lags(), coef[0, objective.extra])
@@ -175,7 +177,7 @@ class _Madograms:
         """Test whether a contrast of the emphases, averaged over the pairs, is as fitted."""
         difference = contrast @ (self.observed - self.fitted) @ weights
         error = np.sqrt((contrast @ (weights @ self.influence)) ** 2 @ self.weight)
-        freedom = cautious_freedom(self.count @ weights, _FREEDOM_SHARE)
+        freedom = cautious_freedom(self.n_common @ weights, _FREEDOM_SHARE)
         # A madogram grows as dependence weakens.
         size = _SIZES[0 if difference > 0 else 1] / n_tests
         return bool(abs(difference) > -special.stdtrit(freedom, size) * error)
@@ -204,8 +206,8 @@ class _Madograms:
         is_large = np.sign(high - low) * (misfit.fitted - misfit.observed) > _LEAST_BY_LEVEL
         return misfit if is_large else None
 
-    def by_distance(self) -> Misfit | None:
-        """Return the largest misfit of the F-madogram among the classes of distance, if any."""
+    def by_distance(self, emphasis: int) -> Misfit | None:
+        """Return the largest misfit of one madogram among the classes of distance, if any."""
         if not self.stands_for.any():
             return None
         before = (np.cumsum(self.stands_for) - self.stands_for) / self.stands_for.sum()
@@ -215,8 +217,8 @@ class _Madograms:
         for each in np.unique(number[self.stands_for > 0]):
             weights = self.stands_for * (number == each)
             weights /= weights.sum()
-            if self._is_refuted(np.array([1, 0, 0]), weights, len(_CLASS_ENDS)):
-                misfits.append(self._misfit(_ALL, weights, self.distance[weights > 0]))
+            if self._is_refuted(np.eye(len(_EMPHASES))[emphasis], weights, len(_CLASS_ENDS)):
+                misfits.append(self._misfit(emphasis, weights, self.distance[weights > 0]))
         large = [m for m in misfits if abs(m.observed - m.fitted) > _LEAST_BY_DISTANCE]
         return max(large, key=lambda m: abs(m.observed - m.fitted), default=None)
 

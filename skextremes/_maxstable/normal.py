@@ -19,6 +19,13 @@ def eigen_factor(covariance: Array) -> Array:
     return (vectors[:, kept] * np.sqrt(values[kept])).T
 
 
+def matrix_power(covariance: Array, power: float) -> Array:
+    """Return the symmetric power of a covariance, within the directions in which it is not zero."""
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > NEGLIGIBLE_EIGENVALUE * values.max()
+    return (vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T
+
+
 class NormalVectors:
     """Draws by Cholesky's factor with pivots, in the precision `real`.
 

@@ -56,7 +56,7 @@ def nearest_first(lags: Array) -> Array:
 
 
 def near_and_spread(lags: Array, budget: int) -> tuple[Array, Array]:
-    """Choose up to `budget` pairs, nearest first. Return their numbers, and how many each stands for.
+    """Return the numbers of up to `budget` pairs, nearest first, and how many each stands for.
 
     Weak dependence shows in the nearest pairs alone, so half the budget goes to those. The other
     half is spread evenly over the rest, each pair standing for its neighbours in distance.

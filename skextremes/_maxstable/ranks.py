@@ -15,6 +15,8 @@ from .pairs import Pairs
 
 #: Maps uniform values u to H(u) and its slope, for an increasing function H.
 Emphasis = Callable[[Array], tuple[Array, Array]]
+#: Ranks are compared with levels to this many decimals, so that 9 / 10 does not pass 0.9.
+_DECIMALS = 12
 
 
 def as_extremal_coefficient(madogram: Array, power: int = 1) -> Array:
@@ -40,12 +42,12 @@ def _total_below(cell: Array, mass: Array) -> Array:
 class RankedPairs(NamedTuple):
     """The ranks of a batch of pairs.
 
-    `count`, (pairs,), is the weighted number of blocks that both places have. `present` is 1 in
-    those blocks, and `share` is each one's part of `count`; both are (pairs, blocks). `uniform`,
-    (2, pairs, blocks), holds (rank - 1/2) / count, and `cells` is as in `_total_below`.
+    `n_common`, (pairs,), is the weighted number of blocks that both places have. `present` is 1 in
+    those blocks, and `share` is each one's part of `n_common`; both are (pairs, blocks). `uniform`,
+    (2, pairs, blocks), holds (rank - 1/2) / n_common, and `cells` is as in `_total_below`.
     """
 
-    count: Array
+    n_common: Array
     present: Array
     share: Array
     uniform: Array
@@ -58,7 +60,7 @@ class RankedPairs(NamedTuple):
         out.
         """
         plain = (np.abs(self.uniform[0] - self.uniform[1]) * self.share).sum(axis=1) / 2
-        return plain / (1 - 1 / np.maximum(self.count, 2) ** 2)
+        return plain / (1 - 1 / np.maximum(self.n_common, 2) ** 2)
 
     def emphasised(self, emphasis: Emphasis) -> tuple[Array, Array]:
         """Return each pair's mean of |H(u1) - H(u2)| / 2, and each block's influence on it.
@@ -74,23 +76,24 @@ class RankedPairs(NamedTuple):
             self.uniform, self.cells, slopes * [half_sign, -half_sign], strict=True
         ):
             influence += (pull * (1 - u)).sum(axis=1, keepdims=True) - _total_below(cell, pull)
-        return mean, influence * self.present / np.maximum(self.count, 1)[:, None]
+        return mean, influence * self.present / np.maximum(self.n_common, 1)[:, None]
 
-    def exceedances(self, level: float) -> tuple[Array, Array]:
-        """Count the blocks in which both places pass the quantile at `level`, and in which one does.
+    def exceedances(self, levels: Array) -> Array:
+        """Count the exceedances of each level, at both places and at one, (2, levels, pairs).
 
         The second count is the mean over the two places. A rank r of n passes if r / (n + 1) does.
         """
-        count = self.count[:, None]
-        above, weight = (
-            self.uniform * count + 0.5 > level * (count + 1) * (1 + 1e-12),
-            self.share * count,
-        )
-        return (above.all(axis=0) * weight).sum(axis=1), (above.mean(axis=0) * weight).sum(axis=1)
+        n = self.n_common[:, None]
+        position = ((self.uniform * n + 0.5) / (n + 1)).round(_DECIMALS) * self.present
+        both, counts = position.min(axis=0), np.empty((2, len(levels), len(n)))
+        for k, level in enumerate(levels):
+            counts[0, k] = np.count_nonzero(both > level, axis=1)
+            counts[1, k] = np.count_nonzero(position > level, axis=2).mean(axis=0)
+        return counts
 
 
 def rank_pairs(pairs: Pairs, values: Array, weight: Array | None = None) -> Iterator[RankedPairs]:
-    """Rank each row's value, for each batch of the pairs in turn. `weight` is that of each block."""
+    """Rank the rows' values, for each batch of pairs in turn. `weight` is each block's."""
     dense = pd.Series(values).groupby(pairs.place).rank(method="dense").to_numpy()
     order = pairs.to_grid(dense - 1).astype(np.intp)
     for batch in pairs.batches:

@@ -92,7 +92,7 @@ def f_madogram(
     2      66.7                   1.8
     """
     pairs, values = read_network(X, y, block, coords, site, metric, "The madogram")
-    parts = [[batch.madogram(), batch.count] for batch in rank_pairs(pairs, values)]
+    parts = [[batch.madogram(), batch.n_common] for batch in rank_pairs(pairs, values)]
     madogram, counts = np.hstack([np.empty((2, 0)), *parts])
     columns = {"distance": from_chord(np.linalg.norm(pairs.lags(), axis=1), metric)}
     if (points := pairs.points).shape[1] == 2 or metric == "haversine":

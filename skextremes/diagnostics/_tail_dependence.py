@@ -23,7 +23,7 @@ _LEVELS = np.array([0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99])
 #: A default level must leave this many blocks above it at a typical place.
 _FEWEST_ABOVE = 2
 #: The envelope takes up to this many pairs of a class. More hardly narrow it, as they share blocks.
-_MOST_PAIRS = 1000
+_MOST_PAIRS = 500
 #: The number of values that are simulated at once, which take 80 MB.
 _CHUNK_VALUES = 10_000_000
 
@@ -215,8 +215,8 @@ def _read_distances(distances: VectorLike, of_pairs: Array) -> Array:
 
 def _count(pairs: Pairs, values: Array, levels: Array) -> Array:
     """Return the joint and the single exceedances, (2, levels, pairs)."""
-    parts = [[batch.exceedances(q) for q in levels] for batch in rank_pairs(pairs, values)]
-    return np.concatenate([np.empty((len(levels), 2, 0)), *parts], axis=2).swapaxes(0, 1)
+    parts = [batch.exceedances(levels) for batch in rank_pairs(pairs, values)]
+    return np.concatenate([np.empty((2, len(levels), 0)), *parts], axis=2)
 
 
 @np.errstate(invalid="ignore")
@@ -229,7 +229,7 @@ def _chi(counts: Array, stands_for: Array) -> Array:
 def _fitted_chi(
     fit: ProcessFit, places: Array, pairs: Pairs, levels: Array, classes: list[Array], common: Array
 ) -> Array:
-    """Return the model's chi for each class and level, with pairs weighted by their `common` blocks."""
+    """Return the model's chi by class and level, weighting pairs by their `common` blocks."""
     dependence, points, means = make_dependence(fit.process), model_points(fit.process, places), []
     for own in classes:
         first, second = pairs.ends[:, own]
@@ -248,7 +248,7 @@ def _simulated_chi(
     count: int,
     rng: np.random.Generator,
 ) -> Array:
-    """Return the estimates from `count` of the model's own records, (count, classes times levels)."""
+    """Return the estimates from `count` simulated records, (count, classes times levels)."""
     lags, field, samples, estimates = pairs.lags(), fit.field(places), [], []
     for own in classes:
         chosen, stands_for = near_and_spread(lags[own], _MOST_PAIRS)

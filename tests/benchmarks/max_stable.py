@@ -1,6 +1,12 @@
 """Max-stable fits."""
 
-from skextremes import BrownResnick, GeometricGaussian, MaxStableSmith
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from skextremes import BrownResnick, ExtremalT, GeometricGaussian, MaxStableSmith
+from skextremes.datasets import make_max_stable
 
 from ..helpers import read
 from .contenders import InPython, InR
@@ -31,6 +37,38 @@ def swiss():
         )
 
 
+def extremal_t():
+    data = read("swiss_rainfall")
+    data["rain_mm"] = -1 / np.log(data.groupby("station")["rain_mm"].rank() / 48)
+    model = ExtremalT(coords=XY, block="year", margins="frechet")
+    call = 'fitmaxstab(maxima, places, "tpowexp", nugget = 0)'
+    report(
+        "`ExtremalT`, ranks of Swiss rainfall",
+        InPython("skextremes", fitter(model, data, "rain_mm")),
+        InR("SpatialExtremes", data, call, "fit$logLik", SETUP),
+    )
+
+
+def simulation():
+    """The time of one field, when we draw 500 in a call and SpatialExtremes 20."""
+    grid = pd.DataFrame(np.indices((30, 30)).reshape(2, -1).T * 100 / 29, columns=XY)
+    for dependence in ({"range": 25}, {"range": 25, "smoothness": 0.5}, {"range": 3}):
+        X, y = make_max_stable(30, 300, dependence=dependence, random_state=0)
+        model = BrownResnick(XY, coords=XY, block="year").fit(X, y)
+        range_, smoothness = model.params_[-2:]
+        call = f'rmaxstab(20, as.matrix(d), "brown", range = {range_}, smooth = {smoothness})'
+        report(
+            f"A field of 900 places in 100 km; range {range_:.0f} km, smoothness {smoothness:.1f}",
+            InPython("skextremes", partial(_draw, model, grid, 500), per=500),
+            InR("SpatialExtremes", grid, call, "NaN", per=20),
+        )
+
+
+def _draw(model, places, count):
+    model.sample(places, count)
+    return np.nan
+
+
 def united_states():
     data, place, contenders = read("us_summer_tmax"), ["lon", "lat"], []
     options = {"coords": place, "block": "year", "metric": "haversine"}
@@ -40,4 +78,4 @@ def united_states():
     report("`BrownResnick`, US temperature, 1.0 and 8.9 million pair terms", *contenders)
 
 
-BENCHMARKS = [swiss, united_states]
+BENCHMARKS = [swiss, extremal_t, simulation, united_states]

@@ -34,6 +34,8 @@ ESTIMATORS = {
     sx.BrownResnick: (0.5, {"location": None, **PLACES}),
     sx.GeometricGaussian: (0.3, {"location": None, **PLACES}),
     sx.Schlather: (0.3, {"location": None, **PLACES}),
+    sx.ExtremalT: (0.3, {"location": None, **PLACES}),
+    sx.SpatialGaussianCopula: (0.5, {"location": None, **PLACES}),
     sx.KernelWeightedCopula: (0.7, PLACES),
     sx.BoostedDistributionRegressor: (1.5, {"scale": None}),
     sx.TailRegressor: (1.5, {}),
@@ -155,6 +157,8 @@ QUESTIONS = [
     "shortfall",
     "backtest",
 ]
+#: A model of the dependence between places is asked one of these as well.
+SPATIAL_QUESTIONS = ["joint chance", "areal level", "given", "tail dependence"]
 
 #: The share of cases that keep arguments which do not go together.
 _SHARE_LEFT_WRONG = 0.1
@@ -256,6 +260,8 @@ def draw(seed):
     n_stations = max(n_stations, 6) if estimator in BOOSTED else n_stations
     n_years = _pick(rng, [8, 15, 30, 60] if n_stations < 12 else [4, 8, 20, 30], [1, 2, 4, 3])
     questions = list(map(str, rng.choice(QUESTIONS, 2, replace=False)))
+    if hasattr(estimator, "extremal_coefficient"):
+        questions.append(_pick(rng, SPATIAL_QUESTIONS))
     case = Case(seed, estimator, {**arguments, "random_state": 0}, n_stations, n_years, questions)
     if estimator in (sx.DistributionRegressor, sx.BoostedDistributionRegressor):
         case.arguments["family"] = _pick(rng, ARGUMENTS["family"])

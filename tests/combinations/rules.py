@@ -23,11 +23,11 @@ from skextremes._families import gamma
 from skextremes._inference.reach import unwrap
 from skextremes._loss import censored
 from skextremes._model import likelihood, objective
-from skextremes.diagnostics import backtest
+from skextremes.diagnostics import backtest, tail_dependence
 
 from ..following import follow, has_remedy
 from ..helpers import heard
-from .features import BOOSTED
+from .features import BOOSTED, SPATIAL_QUESTIONS
 from .records import SCALE, simulate
 
 PERIODS = np.array([5.0, 20.0, 100.0])
@@ -276,8 +276,39 @@ def check_backtest(case, model, X, y):
         np.testing.assert_array_equal(tests["observed"], counts, err_msg="a wrong count")
 
 
+def ask_of_places(question, case, model, X, y):
+    """Hold an answer about three places in one year to what their own margins allow."""
+    core, year = unwrap(model)[0], X[X["year"] == X["year"].min()]
+    three, levels = year[:3], sx.return_level(model, year[:3], 20, method="delta")["estimate"]
+    if not core.converged_ or not np.isfinite(levels).all() or len(three) < 3:
+        return None
+    if question == "joint chance":
+        table = sx.joint_exceedance(model, three, levels, [1, 3], n_samples=2000)
+        some, every = table["estimate"]
+        assert 0.04 < some < 0.17 and 0 <= every < 0.06, f"impossible chances\n{table}"
+        return table
+    if question == "areal level":
+        table = sx.areal_level(model, three, [2, 20], n_samples=2000)
+        rise = np.diff(table["estimate"]).item() * (-1 if case.arguments.get("minima") else 1)
+        assert rise > 0, f"areal levels that do not rise\n{table}"
+        return table
+    if question == "given":
+        values = core.predict(three[:2], 5)
+        draws = core.sample(three, 5, given=(three[:2], values))
+        assert np.isfinite(draws).all(), "a conditional sample that is not finite"
+        np.testing.assert_allclose(draws[:2, 0], values, 1e-6, err_msg="given values are not kept")
+    if question == "tail dependence":
+        chi = tail_dependence(X, y, model=model, n_simulations=19)[
+            ["chi", "fitted", "lower", "upper"]
+        ]
+        assert not ((chi < 0) | (chi > 1 + 1e-9)).any(axis=None), f"no probability\n{chi}"
+    return None
+
+
 def ask(question, case, model, table, X, y, asked):
     """The table of intervals that answers a question, if it has one."""
+    if question in SPATIAL_QUESTIONS:
+        return ask_of_places(question, case, model, X, y)
     core, row = unwrap(model)[0], asked[:1]
     options = {"method": case.interval, "n_resamples": 40, "random_state": 0}
     level = table["estimate"].iloc[1]

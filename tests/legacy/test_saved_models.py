@@ -57,6 +57,8 @@ MODELS = {
     "geometric_gaussian": sx.GeometricGaussian(XY, sigma2=4, correlation="matern", **ROLES),
     "brown_resnick": sx.BrownResnick(None, margins="sitewise", **ROLES),
     "schlather": sx.Schlather(XY, smoothness=1, **ROLES),
+    "extremal_t": sx.ExtremalT(XY, smoothness=1, **ROLES),
+    "spatial_gaussian": sx.SpatialGaussianCopula(None, margins="sitewise", nugget=0.1, **ROLES),
     "copula": sx.KernelWeightedCopula(
         margins=["gev", "gamma", "weibull"], copula="student", df=5, **ROLES
     ),

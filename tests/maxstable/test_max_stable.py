@@ -297,11 +297,11 @@ def test_samples_follow_the_fit_and_the_madogram_sees_it():
 
 
 def test_the_madogram_of_opposite_ranks():
-    """Ten opposite ranks differ by 5 on average, so the madogram is 5 / 11 / 2."""
+    """Ten opposite ranks differ by 5 on average, so the madogram is 5 / (10 - 1 / 10) / 2."""
     year = np.arange(10)
     table = pd.DataFrame({"x_km": np.repeat([0.0, 3.0], 10), "year": np.tile(year, 2)})
     pair = f_madogram(table, np.r_[year, 100 - 5 * year], "year").iloc[0]
-    assert (pair["madogram"], pair["extremal_coefficient"]) == approx((5 / 22, 8 / 3))
+    assert (pair["madogram"], pair["extremal_coefficient"]) == approx((25 / 99, 149 / 49))
 
 
 def test_adjusted_tests():

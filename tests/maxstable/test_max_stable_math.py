@@ -1,4 +1,4 @@
-"""Max-stable formulas against mpmath, and the simulator against known laws."""
+"""The pair laws and the correlation functions, against mpmath and SciPy."""
 
 import mpmath as mp
 import numpy as np
@@ -6,10 +6,13 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from skextremes._maxstable.bivariate import ExtremalGaussian, HuslerReiss
+from skextremes._maxstable.bivariate import (
+    ExtremalGaussian,
+    ExtremalStudent,
+    GaussianPair,
+    HuslerReiss,
+)
 from skextremes._maxstable.models import MODELS
-from skextremes._maxstable.process import between_all
-from skextremes._maxstable.simulate import count_probability, simulate
 
 from ..helpers import jacobian
 
@@ -70,32 +73,54 @@ def test_correlation_models_and_their_derivatives(name, kind):
     )
 
 
-POINTS = np.array([[0, 0], [0.3, 0.1], [0.1, 1.0], [2.5, 2.0]])
-LAGS = (POINTS[:, None] - POINTS)[np.triu_indices(4, 1)]
-H = np.hypot(*LAGS.T)
-SIGMA = np.array([[1.0, 0.4], [0.4, 0.5]])
-VALUES = {"cov11": 1, "cov12": 0.4, "cov22": 0.5, "sigma2": 2, "range": 1, "smoothness": 1.5}
-LAWS = {
-    "smith": ((False,), np.sum(LAGS @ np.linalg.inv(SIGMA) * LAGS, axis=1)),
-    "brown-resnick": ((), 2 * H**1.5),
-    "geometric-gaussian": (("powered-exponential",), 4 * (1 - 0.8 * np.exp(-(H**1.5)))),
-    "schlather": (("cauchy",), 1 - 0.8 * (1 + H**2) ** -1.5),
-}
+def exact_extremal_t(x1, x2, t, log_nu):
+    """The density of Opitz (2013), with Student's function from the incomplete beta."""
+    nu, rho, z1, z2 = mp.exp(log_nu), 1 - t, mp.exp(x1), mp.exp(x2)
+
+    def cdf(w):
+        tail = mp.betainc((nu + 1) / 2, 0.5, 0, (nu + 1) / (nu + 1 + w * w), regularized=True) / 2
+        return tail if w < 0 else 1 - tail
+
+    b, q = mp.sqrt((nu + 1) / (1 - rho**2)), (z2 / z1) ** (1 / nu)
+    w1, w2 = b * (q - rho), b * (1 / q - rho)
+    g1 = (1 + w1**2 / (nu + 1)) ** (-(nu + 2) / 2) / mp.sqrt(nu + 1) / mp.beta((nu + 1) / 2, 0.5)
+    V = cdf(w1) / z1 + cdf(w2) / z2
+    return 1 / z1 + 1 / z2 - V + mp.log(cdf(w1) * cdf(w2) + z2 * b * q * g1 / nu)
 
 
-@pytest.mark.parametrize("name", LAWS)
-def test_simulation_has_the_margins_and_extremal_coefficients(name):
-    options, known = LAWS[name]
-    theta = 1 + np.sqrt(known / 2) if name == "schlather" else 2 * special.ndtr(np.sqrt(known) / 2)
-    model, rng = MODELS[name](*options), np.random.default_rng(0)
-    t = between_all(model, model.coefficients(VALUES | {"nugget": 0.2}), POINTS)
-    spectral = model.bivariate.spectral(t)
-    z = simulate(spectral, 4, 40_000, rng)
-    assert min(stats.kstest(1 / column, "expon").pvalue for column in z.T) > 0.002
-    i, j = np.triu_indices(4, 1)
-    assert_allclose(1 / np.mean(1 / np.maximum(z[:, i], z[:, j]), axis=0), theta, rtol=0.02)
-    counts = (z > -1 / np.log(0.8)).sum(axis=1)
-    direct = [np.mean(counts >= k) for k in (1, 2, 3, 4)]
-    assert_allclose(count_probability(spectral, 4, 0.2, 40_000, rng), direct, atol=0.01)
-    rare = count_probability(model.bivariate.spectral(t[:, :2, :2]), 2, 1e-4, 40_000, rng)
-    assert_allclose(rare, [theta[0] * 1e-4, (2 - theta[0]) * 1e-4], rtol=0.03)
+@pytest.mark.parametrize(("x1", "x2"), [(0.3, 0.4), (7.0, -1.0)])
+@pytest.mark.parametrize(("t", "nu"), [(0.3, 0.3), (0.01, 4.4), (1.2, 1.0), (1e-4, 100.0)])
+def test_extremal_t_derivatives_match_mpmath(t, nu, x1, x2):
+    point = x1, x2, t, np.log(nu)
+    found = ExtremalStudent().log_copula(*np.array(point)[:2, None], np.array(point)[2:, None])
+    for name, derivative in found._asdict().items():
+        parts = name.split("_")
+        for index in np.ndindex(derivative.shape[:-1]):
+            orders = parts.count("x1"), parts.count("x2"), index.count(0), index.count(1)
+            with mp.workdps(20):
+                expected = float(mp.diff(exact_extremal_t, point, orders))
+            assert_allclose(derivative[index], expected, rtol=1e-6, atol=1e-7, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("law", "further"),
+    [(ExtremalStudent(), [np.log([nu])]) for nu in (0.1, 4.0, 100.0)] + [(GaussianPair(), [])],
+)
+def test_the_values_at_the_knots_are_those_of_the_full_density(law, further):
+    x1, x2 = np.random.default_rng(0).gumbel(size=(2, 1, 50))
+    for knot, values in zip(law.knots, law.at_knots(x1, x2, *further), strict=True):
+        exact = law.log_copula(x1, x2, [np.exp([[knot]]), *further]).value
+        assert_allclose(values, exact, rtol=1e-4, atol=1e-3)
+
+
+def test_the_gaussian_pair_has_the_chi_and_the_madogram_of_a_normal_law():
+    law, t, normal = (
+        GaussianPair(),
+        [np.array(0.4)],
+        stats.multivariate_normal(cov=[[1, 0.6], [0.6, 1]]),
+    )
+    for level in (0.2, 0.9, 0.999):
+        both = normal.cdf([-stats.norm.ppf(level)] * 2)
+        assert_allclose(law.chi(level, t), both / (1 - level), rtol=1e-4)
+    larger = special.ndtr(normal.rvs(200_000, random_state=0)).max(axis=1).mean()
+    assert_allclose(law.extremal_coefficient(t), larger / (1 - larger), atol=0.01)

@@ -74,6 +74,8 @@ NETWORKS = {
     "`BrownResnick`": (sx.BrownResnick(**ROLES), field("brown-resnick")),
     "`GeometricGaussian`": (sx.GeometricGaussian(**ROLES), field("geometric-gaussian")),
     "`Schlather`": (sx.Schlather(**ROLES), field("schlather")),
+    "`ExtremalT`": (sx.ExtremalT(**ROLES), field("extremal-t")),
+    "`SpatialGaussianCopula`": (sx.SpatialGaussianCopula(**ROLES), field("gaussian-copula")),
     "`KernelWeightedCopula`": (sx.KernelWeightedCopula(margins=MARGINS, **ROLES), storms),
 }
 
@@ -90,7 +92,7 @@ REVIEWS = {
     "_grid.fit": ("chunk",),
     "_gpd.regressor": ("peaks",),
     "_copula.estimator": ("margins",),
-    "_maxstable.fitting": ("process", "drag", "network"),
+    "_maxstable.fitting": ("process", "drag", "network", "dependence"),
 }
 
 

@@ -5,9 +5,11 @@ import pandas as pd
 
 from skextremes import (
     BrownResnick,
+    ExtremalT,
     GeometricGaussian,
     MaxStableSmith,
     Schlather,
+    SpatialGaussianCopula,
     likelihood_ratio_test,
 )
 from skextremes.datasets import make_max_stable
@@ -21,6 +23,8 @@ MODELS = {
     "brown-resnick": (BrownResnick, {"range": 25, "smoothness": 1}),
     "geometric-gaussian": (GeometricGaussian, {"sigma2": 2, "range": 40, "smoothness": 1}),
     "schlather": (Schlather, {"range": 30, "smoothness": 1}),
+    "extremal-t": (ExtremalT, {"df": 4, "range": 100, "smoothness": 1}),
+    "gaussian-copula": (SpatialGaussianCopula, {"range": 40, "smoothness": 1}),
 }
 CENTRE = pd.DataFrame({"x_km": [50], "y_km": [50]})
 
