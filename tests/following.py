@@ -31,6 +31,13 @@ def follow(model, doubt, X, y, weight=None):
                 doubt
             )
             model.set_params(**arguments)
+        elif found := re.fullmatch(r"fit (\w+) instead", step):
+            other, of_dependence = (
+                names[found[1]](),
+                {"correlation", "smoothness", "nugget", "isotropic"},
+            )
+            common = model.get_params().keys() & other.get_params().keys() - of_dependence
+            model = other.set_params(**{name: getattr(model, name) for name in common})
         elif found := re.fullmatch(r"fit with (.*) in place of X", step):
             X = eval(found[1], names)
         elif found := re.fullmatch(r"fit (.*) in place of y", step):

@@ -158,20 +158,22 @@ for doubt in model.doubts_:
     print(textwrap.fill(doubt, 90))
 
 # %%
-# No plane passes through 28 real stations. Each has local quirks, which the intervals above leave
-# out, and so those intervals miss the true level too often. We follow the advice, and add a
-# `~skextremes.Random` effect for each station to the location. This goes beyond the paper.
+# The first doubt is that no plane passes through 28 real stations. Each has local quirks, which the
+# intervals above leave out, and so those intervals miss the true level too often. We follow the
+# advice, and add a `~skextremes.Random` effect for each station to the location. This goes beyond
+# the paper.
 
 effects = fit(model, location=[*model.location, Random("station")])
-print("Doubts:", effects.doubts_)
+print("Doubts:", len(effects.doubts_))
 rows = {"gauged": shown, "as if ungauged": shown.assign(station="new")}
 ten_year = {name: effects.return_level(at, 10)[levels.columns[1:]] for name, at in rows.items()}
 print(pd.concat(ten_year, axis=1).round().astype(int).to_string())
 
 # %%
-# The doubt is gone. These 10-year levels now include each station's own effect, which moves them by
-# a few millimetres. A label that the fit has not seen stands for a place without a gauge. Its
-# effect is unknown, so its interval is wider.
+# That doubt is gone. The one that is left concerns joint chances, and not each place's level: see
+# :doc:`/max-stable` for the model that it names. These 10-year levels now include each station's
+# own effect, which moves them by a few millimetres. A label that the fit has not seen stands for a
+# place without a gauge. Its effect is unknown, so its interval is wider.
 #
 # A check on the test years
 # -------------------------

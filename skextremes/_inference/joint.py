@@ -95,6 +95,8 @@ def joint_exceedance(
     >>> table = joint_exceedance(model, towns, [70, 75, 80], at_least=[1, 3])
     >>> table[["at_least", "estimate", "lower", "upper"]].round(3)
        at_least  estimate  lower  upper
+    0         1     0.024  0.002  0.068
+    1         3     0.003  0.000  0.015
     """
     question = _Question(model, X, confidence, n_samples, random_state)
     n_places = question.n_places
@@ -173,6 +175,8 @@ def areal_level(
     >>> table = areal_level(model, catchment, [10, 100], weights=[2, 1, 1])
     >>> table[["period", "estimate", "lower", "upper"]].round()
        period  estimate  lower  upper
+    0      10      49.0   43.0   57.0
+    1     100      73.0   56.0  100.0
     """
     question = _Question(model, X, confidence, n_samples, random_state)
     n_places = question.n_places

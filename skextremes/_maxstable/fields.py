@@ -20,7 +20,7 @@ from .storms import LogGaussianStorms, Storms
 _ALWAYS_PASSED = -3.6
 
 
-class Field(ABC):
+class JointLaw(ABC):
     """The joint law of the Gumbel values of some places in one block."""
 
     @abstractmethod
@@ -61,7 +61,7 @@ class Field(ABC):
         return np.minimum(chances, 1.0)
 
 
-class StormField(Field):
+class StormField(JointLaw):
     """A max-stable field."""
 
     def __init__(self, storms: Storms) -> None:
@@ -92,7 +92,7 @@ class StormField(Field):
         return rare.storm_by_storm(self.storms, np.exp(-x), at_least, count, rng)
 
 
-class GaussianField(Field):
+class GaussianField(JointLaw):
     """A field whose normal scores have a joint normal law, with this correlation matrix."""
 
     def __init__(self, correlation: Array) -> None:
@@ -119,5 +119,5 @@ class GaussianField(Field):
 
     def _chances(self, x: Array, at_least: Array, count: int, rng: np.random.Generator) -> Array:
         with np.errstate(invalid="ignore"):
-            lines = rare.Lines(self.scores, self.correlation, normal_score(x))
+            lines = rare.LineSampler(self.scores, self.correlation, normal_score(x))
         return np.array([lines.chance(k, count, rng) for k in at_least])

@@ -20,7 +20,7 @@ from .._data.geometry import from_chord
 from .._review.doubt import Change, Doubt, DoubtKind
 from .._typing import Array
 from .._uncertainty.dependence import cautious_freedom
-from .models import ESTIMATOR_NAMES, GaussianCopula, PowerVariogram, Student
+from .models import ESTIMATOR_NAMES, Correlated, GaussianCopula, PowerVariogram, Smith, Student
 from .objective import PairwiseObjective
 from .pairs import Pairs, find_pairs, near_and_spread
 from .ranks import as_extremal_coefficient, rank_pairs
@@ -75,8 +75,11 @@ class Misfit(NamedTuple):
         return f"{self.observed:.0%} of their events, where the model says {self.fitted:.0%}"
 
 
-def review_dependence(objective: PairwiseObjective, coef: Array) -> list[Doubt]:
-    """Return a doubt if the ranks of the record refute the dependence at these coefficients."""
+def review_dependence(objective: PairwiseObjective, coef: Array, has_trend: bool) -> list[Doubt]:
+    """Return a doubt if the ranks of the record refute the dependence at these coefficients.
+
+    `has_trend` says that the margins are known to leave out a trend.
+    """
     madograms = _Madograms(objective, coef)
     by_level = madograms.by_level()
     # Where the model is wrong by level, only the high values say which way its risk is wrong.
@@ -87,11 +90,11 @@ def review_dependence(objective: PairwiseObjective, coef: Array) -> list[Doubt]:
         clauses.append(_word_level(by_level, is_max_stable))
     if not clauses:
         return []
-    advice = (
-        "Do not rely on its joint chances or its samples. TailDependenceDisplay shows the misfit, "
-        "and tic_ ranks the other spatial models."
-    )
     cause = "the fitted dependence does not match the record. " + ". ".join(clauses)
+    if has_trend:
+        remedy = "A trend that the places share can cause this, so mend that first."
+        return [Doubt(DoubtKind.DEPENDENCE, cause, remedy)]
+    advice = "Do not rely on its joint chances or its samples."
     changes = _other_models(objective, by_level)
     return [Doubt(DoubtKind.DEPENDENCE, cause, changes=changes, last_advice=advice)]
 
@@ -138,11 +141,11 @@ def _other_models(objective: PairwiseObjective, by_level: Misfit | None) -> list
     own += [Change({"max_distance": None})] if process.max_distance is not None else []
     own += [Change({"margins": "sitewise"})] if process.margins == "joint" else []
     if by_level is None:
-        return own + models
+        # Smith's and Schlather's models have the wrong form for most data, whatever their settings.
+        return models + own if process.name in (Smith.name, Correlated.name) else own + models
     if process.margins != "joint":
         return models + own
-    both = [replace(change, arguments={"margins": "sitewise"}) for change in models]
-    return [models[0], both[0], *models[1:], *own]
+    return [models[0], replace(models[0], arguments={"margins": "sitewise"}), *models[1:], *own]
 
 
 class _Madograms:

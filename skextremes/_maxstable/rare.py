@@ -27,7 +27,7 @@ _SHIFTS = np.linspace(0, 1, 5)
 _TO_ONE_PLACE = 1 / 4
 #: Each stage of tempering keeps this share of the effective sample, as is usual, and is followed by
 #: this many moves, whose length is tuned toward this share of acceptances.
-_KEPT, _MOVES, _ACCEPTED = 0.5, 4, 0.35
+_KEPT, _MOVES, _ACCEPTED = 0.5, 8, 0.35
 #: Tempering gives up after this many stages, by when the chance is below about 1e-100.
 _MOST_STAGES = 200
 #: The deviation of a common factor that is too small to change any chance.
@@ -145,7 +145,7 @@ def shifted(
     return scores, 1 / ((1 - _TO_ONE_PLACE) * by_mean + _TO_ONE_PLACE * by_one)
 
 
-class Lines:
+class LineSampler:
     """The chance that so many places of a Gaussian field pass the normal scores `levels`.
 
     The field is R + t v, where t is the standardised sum of its scores and R is independent of t.

@@ -14,7 +14,7 @@ from .._data.table import Table
 from .._families.distribution import Distribution, has_fit
 from .._model.quantities import predictor_jacobian
 from .._typing import Array
-from .fields import Field
+from .fields import JointLaw
 from .fit import ProcessFit
 from .flatness import dependence_penalty
 from .normal import eigen_factor
@@ -28,7 +28,7 @@ class Scene(NamedTuple):
     """The margins of some places, and their joint law."""
 
     margins: Distribution
-    field: Field
+    field: JointLaw
 
 
 class Scenes:

@@ -220,7 +220,8 @@ class Doubt:
     assured : Change or None
         A change that removes the cause directly, and so can be advised without a trial.
     last_advice : str or None
-        What to advise if no change works, in place of the estimator's usual advice.
+        What to advise if no change works, in place of the estimator's usual advice. It is followed
+        by the first of `changes` that could not be tried, if there is one.
     """
 
     kind: DoubtKind

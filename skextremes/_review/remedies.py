@@ -128,11 +128,17 @@ def find_remedies(
         _advise_by_its_own(doubt, trier, _SEPARATE | kinds)
     for doubt in lacking:
         if doubt.remedy is None:
-            doubt.remedy = (
-                _NO_NEGATIVES
-                if doubt.kind is DoubtKind.NEGATIVE
-                else trier.last_resort(doubt.last_advice)
-            )
+            doubt.remedy = _last_resort(doubt, trier)
+
+
+def _last_resort(doubt: Doubt, trier: Trier) -> str:
+    """Return the advice for a doubt that no trial has mended."""
+    if doubt.kind is DoubtKind.NEGATIVE:
+        return _NO_NEGATIVES
+    untried = [change for change in doubt.changes if trier.was_skipped(change, doubt.sites)]
+    if doubt.last_advice is None or not untried:
+        return trier.last_resort(doubt.last_advice)
+    return f"{doubt.last_advice} The likeliest remedy is to {untried[0]}.{_UNTRIED}"
 
 
 def advise_censoring(doubts: Sequence[Doubt]) -> None:

@@ -131,6 +131,9 @@ def tail_dependence(
     >>> table = tail_dependence(X, y, "year", levels=[0.5, 0.9, 0.99], distances=30)
     >>> table[["level", "chi"]].round(2)
        level   chi
+    0   0.50  0.72
+    1   0.90  0.41
+    2   0.99  0.26
     """
     check_flag("minima", minima)
     check_number("confidence", confidence, 0, 1)

@@ -21,7 +21,6 @@ from ._display import Axes, Canvas, Display, pyplot
 from ._labels import set_labels
 from ._marks import GUIDE, draw_points, once
 from ._sharing import Pen, SharingDisplay, describe_model
-from ._ticks import tick_decades
 
 #: Classes of distance average at least `_PAIRS_IN_CLASS` pairs, and number at most `_MOST_CLASSES`.
 _PAIRS_IN_CLASS, _MOST_CLASSES = 12, 20
@@ -246,6 +245,8 @@ class TailDependenceDisplay(SharingDisplay):
 
     def _draw_with(self, pen: Pen, panel: int) -> None:
         """Draw one class of distance: the estimates, independence, and any model."""
+        from ._ticks import tick_decades
+
         ax, rows = pen.ax, list(self.data.groupby("max_distance"))[panel][1].sort_values("level")
         period, first = 1 / (1 - rows["level"]), rows.iloc[0]
         if "fitted" in rows:

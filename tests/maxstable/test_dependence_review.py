@@ -74,8 +74,14 @@ def test_where_no_model_fits_the_doubt_says_what_not_to_rely_on():
     """The low values of this field move together, and the high ones do not."""
     X, y = STORMS
     y = stats.gumbel_r.isf(y.groupby(X["station"]).rank() / 151)
-    assert "No setting" in (doubt := of_dependence(sx.SpatialGaussianCopula(None, **ROLES), X, y))
+    doubt = of_dependence(sx.SpatialGaussianCopula(None, **ROLES), X, y)
     assert "faster than the model's" in doubt and "Do not rely on its joint chances" in doubt
+
+
+def test_a_fit_too_large_for_trials_still_names_the_likeliest_model():
+    X, y = make_max_stable(10, 2100, model="gaussian-copula", random_state=0)
+    doubt = of_dependence(sx.BrownResnick(**ROLES), X, y)
+    assert "likeliest remedy is to fit SpatialGaussianCopula instead. That was not tried" in doubt
 
 
 def test_weights_count_as_copies_of_blocks():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
-from scipy import integrate, special, stats
+from scipy import integrate, linalg, special, stats
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
@@ -135,6 +135,14 @@ def test_the_error_of_a_joint_chance_is_that_of_the_delta_method(margins):
         return np.log(both_under_husler_reiss(e1, e2, np.sqrt(2 * (distance / p[-2]) ** p[-1])))
 
     covariance = model.sandwich_cov_
+    if margins == "sitewise":
+        # Each site takes its naive covariance, and keeps the sandwich's correlations with the rest.
+        own = [slice(k, k + 3) for k in range(0, 24, 3)]
+        roots = [
+            linalg.sqrtm(model.naive_cov_[k, k]) @ linalg.inv(linalg.sqrtm(covariance[k, k]))
+            for k in own
+        ]
+        covariance = (rescale := linalg.block_diag(*roots, np.eye(2))) @ covariance @ rescale.T
     gradient = jacobian(log_chance, model.params_, 0.01 * np.sqrt(np.diag(covariance)))
     row = sx.joint_exceedance(model, sites, levels, 2).iloc[0]
     assert row["estimate"] == approx(np.exp(log_chance(model.params_)), rel=0.02)

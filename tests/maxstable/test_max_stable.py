@@ -304,6 +304,7 @@ def test_the_madogram_of_opposite_ranks():
     assert (pair["madogram"], pair["extremal_coefficient"]) == approx((25 / 99, 149 / 49))
 
 
+@misfit
 def test_adjusted_tests():
     table, values = make_max_stable(
         12, 80, model="smith", dependence={"cov12": 250}, random_state=0

@@ -123,7 +123,7 @@ def shrunken(location, monkeypatch):
     with quiet():
         fit = fit_of(MaxStableSmith(location, **ROLES).fit(X.assign(t=YEAR), y, WEIGHT))
     assert fit.converged
-    return fit, *seen
+    return fit, *seen[:2]
 
 
 @pytest.mark.parametrize("random", [False, True])
