@@ -152,7 +152,7 @@ display.ax_.set_ylabel("Latitude")
 #
 # What the fit doubts
 # -------------------
-# Every fit is checked against its data, and this one has a doubt.
+# Every fit is checked against its data, and this one has two doubts.
 
 for doubt in model.doubts_:
     print(textwrap.fill(doubt, 90))

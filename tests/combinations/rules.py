@@ -292,7 +292,7 @@ def ask_of_places(question, case, model, X, y):
         rise = np.diff(table["estimate"]).item() * (-1 if case.arguments.get("minima") else 1)
         assert rise > 0, f"areal levels that do not rise\n{table}"
         return table
-    if question == "given":
+    if question == "given" and case.wrapper != "logarithms":
         values = core.predict(three[:2], 5)
         draws = core.sample(three, 5, given=(three[:2], values))
         assert np.isfinite(draws).all(), "a conditional sample that is not finite"

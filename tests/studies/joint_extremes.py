@@ -6,6 +6,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
 import skextremes as sx
+from skextremes._review.doubt import DoubtKind
 from skextremes.datasets import make_max_stable
 from skextremes.model_selection import BlockKFold
 
@@ -26,8 +27,10 @@ def is_doubted(seed, truth, dependence, fitted, n_sites, n_blocks, margins="join
     seed += FIRST_SEED
     X, y = make_max_stable(n_sites, n_blocks, model=truth, dependence=dependence, random_state=seed)
     kept = np.random.default_rng(seed).random(len(y)) >= missing
-    model = KINDS[fitted](XY, margins=margins, **ROLES).fit(X[kept], y[kept])
-    return any("fitted dependence does not match" in doubt for doubt in model.doubts_)
+    model = KINDS[fitted](XY, margins=margins, **ROLES)
+    # This way of fitting tries no remedies, which would take most of the time.
+    found = model.__skextremes_fit_as_part__(X[kept], y[kept], None)
+    return any(doubt.kind is DoubtKind.DEPENDENCE for doubt in found)
 
 
 def review(fraction):
