@@ -8,7 +8,7 @@ import pandas as pd
 from narwhals.stable.v2.typing import IntoDataFrame
 from sklearn.exceptions import DataConversionWarning
 
-from .._checks import show
+from .._checks import listing, show
 from .._typing import Array, Column, TableLike, VectorLike
 from .._warnings import warn
 from .calendars import DAYS_PER_YEAR, calendar_of, first_model_date
@@ -201,6 +201,24 @@ def check_length(values: Array, name: str, n_rows: int) -> None:
             f"{name} must have one value per row of X; got inconsistent numbers of samples: "
             f"{len(values)} values and {n_rows} rows."
         )
+
+
+def check_order(values: VectorLike, name: str, X: TableLike) -> None:
+    """Raise an error if a Series has the labels of the rows of X, but in another order.
+
+    Those labels are the index of X, or the values of one of its columns, such as the stations.
+    """
+    if not (isinstance(values, pd.Series) and isinstance(X, pd.DataFrame)):
+        return
+    own, columns = values.index, (pd.Index(X.iloc[:, j]) for j in range(X.shape[1]))
+    if own.equals(X.index) or len(own) != len(X):
+        return
+    for labels in (X.index, *columns):
+        if labels.is_unique and set(labels) == set(own) and not labels.equals(own):
+            raise ValueError(
+                f"{name} is read in the order of the rows of its table, but has their labels in "
+                f"another order: {listing(own, 3)} against {listing(labels, 3)}. Reorder it."
+            )
 
 
 def read_weights(sample_weight: VectorLike, n_rows: int) -> Array | None:

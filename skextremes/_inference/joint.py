@@ -4,9 +4,18 @@ import numpy as np
 import pandas as pd
 
 from .._base.estimator import fit_of
-from .._checks import as_generator, check_count, check_periods
-from .._data.vectors import as_numbers, check_length, read_vector
-from .._maxstable.events import PARTS, Event, HighMean, ManyExceed, Simulation, read_counts
+from .._checks import as_generator, check_count, check_periods, listing
+from .._data.vectors import as_numbers, check_length, check_order, read_vector
+from .._families.distribution import rarity
+from .._maxstable.events import (
+    FEWEST_IN_PART,
+    PARTS,
+    Event,
+    HighMean,
+    ManyExceed,
+    Simulation,
+    read_counts,
+)
 from .._maxstable.fit import with_dependence
 from .._maxstable.scenes import Scenes
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
@@ -17,8 +26,6 @@ from .reach import unwrap
 
 #: By default about this many values are simulated, in a number of blocks within these limits.
 _DEFAULT_VALUES, _DEFAULT_BLOCKS = 1_000_000, (5_000, 100_000)
-#: With fewer blocks in a part of the simulation, its bias would not be small beside its error.
-_FEWEST_BLOCKS = 100 * PARTS
 #: A warning is given if the simulation's error passes the first share of a chance, or the second of
 #: a level's standard error, to which it then adds an eighth.
 _ROUGH_CHANCE, _ROUGH_LEVEL = 0.2, 0.5
@@ -100,11 +107,25 @@ def joint_exceedance(
     """
     question = _Question(model, X, confidence, n_samples, random_state)
     n_places = question.n_places
+    check_order(levels, "levels", X)
     levels = np.full(n_places, levels) if np.ndim(levels) == 0 else levels
     event = ManyExceed(_by_place(levels, "levels", n_places), read_counts(at_least, n_places))
     table = question.answer(event, "at_least", event.at_least)
     _warn_if_rough(table["monte_carlo_se"] > _ROUGH_CHANCE * table["estimate"], "estimate")
-    return table
+    if (is_beyond := rarity(question.scenes.margins_at(None), event.levels) == 0).any():
+        warn(
+            f"The levels of row(s) {listing(np.flatnonzero(is_beyond))} lie beyond the end of "
+            "their fitted distributions, so the estimate takes them never to be passed. That end "
+            "is uncertain: design to the upper limit."
+        )
+    return _falling(table)
+
+
+def _falling(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the limits of more places from passing those of fewer, whose chance cannot be less."""
+    rows = table.sort_values("at_least")
+    upper = np.maximum(rows["upper"].cummin(), rows["estimate"])
+    return table.assign(lower=table["lower"].clip(lower=0), upper=upper.clip(upper=1))
 
 
 def areal_level(
@@ -180,6 +201,7 @@ def areal_level(
     """
     question = _Question(model, X, confidence, n_samples, random_state)
     n_places = question.n_places
+    check_order(weights, "weights", X)
     shares = np.ones(n_places) if weights is None else _by_place(weights, "weights", n_places)
     if shares.min() < 0 or not shares.any():
         raise ValueError(
@@ -206,7 +228,7 @@ class _Question:
         self.tail = Request(confidence, "delta").upper_tail
         if n_samples is None:
             n_samples = int(np.clip(_DEFAULT_VALUES // self.n_places, *_DEFAULT_BLOCKS))
-        self.count = check_count("n_samples", n_samples, _FEWEST_BLOCKS)
+        self.count = check_count("n_samples", n_samples, FEWEST_IN_PART * PARTS)
         # None is a seed too, so that a design value repeats.
         seed = next(each for each in (seed, estimator.random_state, 0) if each is not None)
         self.seed = int(as_generator(seed).integers(2**63))

@@ -22,6 +22,8 @@ from .simulate import CHUNK_VALUES
 
 #: The simulation is done in this many independent parts, whose spread gives its error.
 PARTS = 10
+#: With fewer blocks in a part, its bias would not be small beside its error.
+FEWEST_IN_PART = 100
 #: A difference takes this share of the simulated blocks, or the least number if that is more.
 _SHARE_IN_DIFFERENCES, _LEAST_IN_DIFFERENCES = 1 / 5, 1000
 #: The number of patterns in the errors of the places' levels that are followed, beside their mean.
@@ -32,6 +34,11 @@ _RANDOM_MOVES = 8
 _NEW_DIRECTION = 1e-6
 #: The errors of a level are taken at a chance within these limits, where the level is finite.
 _CHANCES = 1e-9, 0.9
+#: A level with a smaller chance than this takes weighted draws. A commoner one takes plain draws,
+#: which cost more, and so are this share as many.
+_RARE, _SHARE_OF_PLAIN = 0.15, 0.4
+#: Each part averages over this many draws of any unseen random effects, each taken both ways.
+_EFFECT_DRAWS = 2
 #: The step, in standard errors, of the differences that give the errors of the places' levels.
 _SMALL_MOVE = 1e-4
 
@@ -122,11 +129,24 @@ class HighMean(Event):
         self.n_targets = len(self.chances)
 
     def simulate(self, scene: Scene, targets: Array, count: int, rng: np.random.Generator) -> Array:
-        chances, sign = self.chances[targets], -1 if scene.margins.minima else 1
-        parts = []
+        chances, levels = self.chances[targets], np.empty(len(targets))
+        for is_rare in np.unique(chances < _RARE):
+            own = (chances < _RARE) == is_rare
+            size = count if is_rare else int(count * _SHARE_OF_PLAIN)
+            levels[own] = self._quantiles(scene, chances[own], size, rng)
+        return levels
+
+    def _quantiles(
+        self, scene: Scene, chances: Array, count: int, rng: np.random.Generator
+    ) -> Array:
+        """Return the levels of chances that are all rare, or all common."""
+        sign, parts = -1 if scene.margins.minima else 1, []
         for part in slices(count, CHUNK_VALUES // len(self.shares)):
             size = part.stop - part.start
-            x, weights = scene.field.weighted_draws(self.shares, chances.min(), size, rng)
+            if chances.min() < _RARE:
+                x, weights = scene.field.weighted_draws(self.shares, chances.min(), size, rng)
+            else:
+                x, weights = scene.field.draw(size, rng), np.ones(size)
             values = rare_quantile(scene.margins, -np.expm1(-np.exp(-x)))
             parts.append([sign * values @ self.shares, weights])
         means, weights = np.hstack(parts)
@@ -159,7 +179,20 @@ class Simulation:
 
     @cached_property
     def _parts(self) -> Array:
-        return self._in_parts(None, np.arange(self.event.n_targets))
+        """The estimate from each part. Several ungauged places get effects drawn at random.
+
+        The average effect would make them all alike, when some lie higher and flood first.
+        """
+        targets, effects = np.arange(self.event.n_targets), self.scenes.unseen_effects
+        if np.count_nonzero(effects.any(axis=(0, 1))) < 2:
+            return self._in_parts(None, targets)
+        field, rng = self.scenes.at(None).field, np.random.default_rng(self.seed)
+        size, estimates = max(self.count // (2 * _EFFECT_DRAWS * PARTS), FEWEST_IN_PART), []
+        for draw in rng.standard_normal((PARTS * _EFFECT_DRAWS, len(effects))):
+            for change in (np.tensordot(sign * draw, effects, 1) for sign in (1, -1)):
+                scene = Scene(self.scenes.changed_margins(change), field)
+                estimates.append(self.event.simulate(scene, targets, size, rng))
+        return np.reshape(estimates, (PARTS, 2 * _EFFECT_DRAWS, -1)).mean(axis=1)
 
     @property
     def estimate(self) -> Array:
@@ -177,7 +210,7 @@ class Simulation:
 
     def _level_errors(self) -> Array:
         """Return how each move changes the places' levels, times their importance."""
-        margins, size = self.scenes.at(None).margins, self.scenes.dependence_moves.shape[1]
+        margins, size = self.scenes.margins_at(None), self.scenes.dependence_moves.shape[1]
         chances = self.event.place_chances(margins)
         moved = [
             rare_quantile(self.scenes.margins_at(m), chances) for m in _SMALL_MOVE * np.eye(size)
@@ -232,10 +265,11 @@ class Simulation:
         moves = np.vstack([moves, -moves])
         rough = np.array([self._psi(move, target).item() for move in moves])
         lowest, highest = moves[rough.argmin()], moves[rough.argmax()]
-        ends = [self._in_parts(move, target).mean() for move in (lowest, highest)]
-        limits = np.array(
-            [min(ends[0], *self.estimate[target]), max(ends[1], *self.estimate[target])]
-        )
+        ends = [
+            *(self._in_parts(move, target).mean() for move in (lowest, highest)),
+            *self.estimate[target],
+        ]
+        limits = np.array([min(ends), max(ends)])
         if not is_bent:
             return limits
         bend = self._bend(highest, target)
@@ -255,6 +289,9 @@ class Simulation:
             self._limits(np.array([gradient, *of_levels]), quantile, np.array([target]), is_bent)
             for target, gradient in enumerate(gradients)
         ])  # fmt: skip
+        # Where the parameters hardly matter, the simulation's own error must not be left out.
+        noise = quantile * self.monte_carlo_se
+        lower, upper = np.minimum(lower, estimate - noise), np.maximum(upper, estimate + noise)
         se = np.linalg.norm(gradients, axis=1) * self.event.slope(estimate)
         return IntervalColumns(estimate, se, lower, upper, "delta")
 

@@ -195,8 +195,7 @@ def review_with_places(
     if settings.margins == "frechet" and not is_contradicted:
         doubts += review_frechet_scale(data.y)
     if fit.converged:
-        has_trend = any(doubt.kind is DoubtKind.TREND for doubt in doubts)
-        doubts += review_dependence(objective, fit.estimate.coef, has_trend)
+        doubts += review_dependence(objective, fit.estimate.coef, earlier + doubts)
     return doubts
 
 

@@ -41,8 +41,11 @@ _FEWEST_BLOCKS = 15
 _SIZES = 0.0025, 0.01
 #: The share of the blocks that count as degrees of freedom, since the influences are skewed.
 _FREEDOM_SHARE = 1 / 2
-#: The least error in the share of events that two places have in common that raises a doubt.
+#: The least error in an extremal coefficient that raises a doubt.
 _LEAST_BY_LEVEL, _LEAST_BY_DISTANCE = 0.02, 0.05
+
+#: The faults that can make a true model of dependence seem wrong.
+_CAUSES = {DoubtKind.TREND: "A trend that the places share", DoubtKind.ROUNDING: "Coarse rounding"}
 
 #: H for all values, for the high ones and for the low ones.
 _EMPHASES = (
@@ -50,7 +53,7 @@ _EMPHASES = (
     lambda u: ((lower := u ** (_POWER - 1)) * u, _POWER * lower),
     lambda u: (-(lower := (1 - u) ** (_POWER - 1)) * (1 - u), _POWER * lower),
 )
-_ALL, _HIGH, _LOW = range(3)
+_ALL, _HIGH = 0, 1
 #: Gauss-Legendre nodes on (-1, 1), which give (1) to five digits.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
 
@@ -58,8 +61,8 @@ _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(16)
 class Misfit(NamedTuple):
     """A way in which the record refutes the dependence.
 
-    `observed` and `fitted` are the shares of their events that two places have in common, as 2 less
-    an extremal coefficient. `distances` is the range over which they are taken, in the user's
+    `observed` and `fitted` are extremal coefficients, which are lower the more dependent the
+    places are. `distances` is the range over which they are taken, in the user's
     units.
     """
 
@@ -69,41 +72,45 @@ class Misfit(NamedTuple):
 
     @property
     def is_overstated(self) -> bool:
-        return self.fitted > self.observed
+        return self.fitted < self.observed
 
-    def shares(self) -> str:
-        return f"{self.observed:.0%} of their events, where the model says {self.fitted:.0%}"
+    def coefficients(self) -> str:
+        return f"an extremal coefficient of {self.observed:.2f}, and the model {self.fitted:.2f}"
 
 
-def review_dependence(objective: PairwiseObjective, coef: Array, has_trend: bool) -> list[Doubt]:
+def review_dependence(
+    objective: PairwiseObjective, coef: Array, others: list[Doubt]
+) -> list[Doubt]:
     """Return a doubt if the ranks of the record refute the dependence at these coefficients.
 
-    `has_trend` says that the margins are known to leave out a trend.
+    `others` are the fit's other doubts, some of which may be the cause.
     """
     madograms = _Madograms(objective, coef)
     by_level = madograms.by_level()
     # Where the model is wrong by level, only the high values say which way its risk is wrong.
     by_distance = madograms.by_distance(_ALL if by_level is None else _HIGH)
-    clauses = [] if by_distance is None else [_word_distance(by_distance, objective.process.metric)]
+    clauses = []
+    if by_distance is not None:
+        clauses.append(_word_distance(by_distance, objective.process.metric, by_level is not None))
     is_max_stable = objective.dependence.bivariate.is_max_stable
     if by_level is not None:
         clauses.append(_word_level(by_level, is_max_stable))
     if not clauses:
         return []
     cause = "the fitted dependence does not match the record. " + ". ".join(clauses)
-    if has_trend:
-        remedy = "A trend that the places share can cause this, so mend that first."
-        return [Doubt(DoubtKind.DEPENDENCE, cause, remedy)]
+    if first := next((_CAUSES[doubt.kind] for doubt in others if doubt.kind in _CAUSES), None):
+        return [Doubt(DoubtKind.DEPENDENCE, cause, f"{first} can cause this, so mend that first.")]
     advice = "Do not rely on its joint chances or its samples."
     changes = _other_models(objective, by_level)
     return [Doubt(DoubtKind.DEPENDENCE, cause, changes=changes, last_advice=advice)]
 
 
-def _word_distance(misfit: Misfit, metric: str) -> str:
+def _word_distance(misfit: Misfit, metric: str, is_high: bool) -> str:
     ends = dict.fromkeys(f"{float(f'{end:.3g}'):g}" for end in misfit.distances)
     apart = " to ".join(ends) + (" km" if metric == "haversine" else "")
     return (
-        f"Places {apart} apart share {misfit.shares()}, so it "
+        f"{'The high values of places' if is_high else 'Places'} {apart} apart have "
+        f"{misfit.coefficients()} (2 is independence), so it "
         f"{'overstates' if misfit.is_overstated else 'understates'} their joint risk"
     )
 
@@ -123,8 +130,8 @@ def _word_level(misfit: Misfit, is_max_stable: bool) -> str:
             how = "persists as the level rises, as that of BrownResnick or ExtremalT does"
         risk = "understates the chance of a widespread rare event"
     return (
-        f"The record's dependence {how}: at high levels near places share {misfit.shares()}. So "
-        f"the model {risk}, and more so the rarer the event"
+        f"The record's dependence {how}: the high values of near places have "
+        f"{misfit.coefficients()}. So the model {risk}, and more so the rarer the event"
     )
 
 
@@ -176,19 +183,22 @@ class _Madograms:
         length = np.linalg.norm(pairs.lags(), axis=1) * objective.process.unit
         self.distance = from_chord(length, objective.process.metric)
 
-    def _is_refuted(self, contrast: Array, weights: Array, n_tests: int) -> bool:
-        """Test whether a contrast of the emphases, averaged over the pairs, is as fitted."""
+    def _test(self, contrast: Array, weights: Array, sizes: Array) -> int:
+        """Test a contrast of the emphases, averaged over the pairs, at the one-sided `sizes`.
+
+        Returns 1 if the record's is significantly higher than the model's, -1 if lower, and else 0.
+        A madogram grows as dependence weakens.
+        """
         difference = contrast @ (self.observed - self.fitted) @ weights
         error = np.sqrt((contrast @ (weights @ self.influence)) ** 2 @ self.weight)
         freedom = cautious_freedom(self.n_common @ weights, _FREEDOM_SHARE)
-        # A madogram grows as dependence weakens.
-        size = _SIZES[0 if difference > 0 else 1] / n_tests
-        return bool(abs(difference) > -special.stdtrit(freedom, size) * error)
+        above, below = special.stdtr(freedom, np.array([-1, 1]) * difference / (error or np.inf))
+        return int(above < sizes[0]) - int(below < sizes[1])
 
     def _misfit(self, emphasis: int, weights: Array, distances: Array) -> Misfit:
         means = np.array([self.observed[emphasis], self.fitted[emphasis]]) @ weights
-        shares = 2 - as_extremal_coefficient(means, _POWER if emphasis == _HIGH else 1)
-        observed, fitted = np.clip(shares, 0, 1).tolist()
+        theta = as_extremal_coefficient(means, _POWER if emphasis == _HIGH else 1)
+        observed, fitted = np.clip(theta, 1, 2).tolist()
         return Misfit(observed, fitted, (float(distances.min()), float(distances.max())))
 
     def by_level(self) -> Misfit | None:
@@ -202,12 +212,9 @@ class _Madograms:
         if not (weights := self.stands_for * shared**2).sum() > 0:
             return None
         weights /= weights.sum()
-        if not self._is_refuted(np.array([0, 1, -1]), weights, 1):
-            return None
         misfit = self._misfit(_HIGH, weights, self.distance[weights > 0])
-        high, low = (self.observed - self.fitted)[[_HIGH, _LOW]] @ weights
-        is_large = np.sign(high - low) * (misfit.fitted - misfit.observed) > _LEAST_BY_LEVEL
-        return misfit if is_large else None
+        side = self._test(np.array([0, 1, -1]), weights, np.array(_SIZES))
+        return misfit if side * (misfit.observed - misfit.fitted) > _LEAST_BY_LEVEL else None
 
     def by_distance(self, emphasis: int) -> Misfit | None:
         """Return the largest misfit of one madogram among the classes of distance, if any."""
@@ -220,7 +227,7 @@ class _Madograms:
         for each in np.unique(number[self.stands_for > 0]):
             weights = self.stands_for * (number == each)
             weights /= weights.sum()
-            if self._is_refuted(np.eye(len(_EMPHASES))[emphasis], weights, len(_CLASS_ENDS)):
+            if self._test(np.eye(3)[emphasis], weights, np.divide(_SIZES, len(_CLASS_ENDS))):
                 misfits.append(self._misfit(emphasis, weights, self.distance[weights > 0]))
         large = [m for m in misfits if abs(m.observed - m.fitted) > _LEAST_BY_DISTANCE]
         return max(large, key=lambda m: abs(m.observed - m.fitted), default=None)

@@ -6,13 +6,18 @@ from .._checks import show
 from .._data.geometry import distinct_places
 from .._data.limits import exact_values
 from .._data.table import Table
+from .._data.vectors import check_order
 from .._typing import Array, TableLike, VectorLike
+from .._warnings import warn
 from .fit import ProcessFit
 from .models import Correlated, Smith, Student
 
 #: Up to this many places the plain method takes a few milliseconds a field, and is kept, so that a
 #: seed gives the draws that it gave in earlier releases.
 _MOST_PLAINLY = 200
+#: A draw is wild if its Gumbel value lies so far below or above all the given ones, and 0. Without
+#: any dependence, one draw in half a billion would be as low, and one in 160,000 as high.
+_WILD = np.array([-3.0, 12.0])
 
 _ZERO_IN_PLACES = (
     "its storms are exactly zero over part of the region, and the sampler needs storms whose "
@@ -75,13 +80,27 @@ def draw_given(
     if len(later):
         field = fit.field(coordinates[np.r_[of_known, later]])
         fields[later] = field.draw_given(known, count, rng).T
+        _warn_if_wild(fields[later], known)
     return fit.from_gumbel(fit.margin(table), fields[of_rows])
+
+
+def _warn_if_wild(draws: Array, known: Array) -> None:
+    """Warn if the draws at some place, (places, draws), are mostly too extreme to believe."""
+    lowest, highest = _WILD + np.array([known.min(initial=0.0), known.max(initial=0.0)])
+    middle = np.median(draws, axis=1)
+    if n_wild := np.count_nonzero((middle < lowest) | (middle > highest)):
+        warn(
+            f"At {n_wild} place(s) the draws are far more extreme than any given value. The model "
+            "is too smooth to pass through those values: fit it with a nugget, or a lower "
+            "smoothness."
+        )
 
 
 def _read_given(fit: ProcessFit, given: tuple[TableLike, VectorLike]) -> tuple[Table, Array]:
     """Return the table of the given rows, and their Gumbel values."""
     if not isinstance(given, tuple | list) or len(given) != 2:
         raise TypeError(f"given must be a pair (X, y); got a {type(given).__name__}.")
+    check_order(given[1], "The y of given", given[0])
     table, (values, _) = fit.read_scored(given[0], exact_values(given[1], "given"))
     with np.errstate(all="ignore"):
         known = fit.to_gumbel(fit.margin(table), values)

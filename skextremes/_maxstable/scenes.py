@@ -14,6 +14,7 @@ from .._data.table import Table
 from .._families.distribution import Distribution, has_fit
 from .._model.quantities import predictor_jacobian
 from .._typing import Array
+from .._warnings import warn
 from .fields import JointLaw
 from .fit import ProcessFit
 from .flatness import dependence_penalty
@@ -42,6 +43,12 @@ class Scenes:
                 f"X must list each place once, for one block; rows {first} and {second} are both "
                 f"at {tuple(coordinates[place[first]].tolist())}."
             )
+        if (block := fit.schema.block) in fit.covariates and len(table.factorize(block)[1]) > 1:
+            warn(
+                f"The places in X differ in {fit.schema.name(block)!r}, on which their margins "
+                "depend, but are taken to be in one block. Give them all the one that you ask "
+                "about."
+            )
         self.fit, self.rows = fit, fit.read_rows(table)
         self.predictors = np.array(fit.predictors(self.rows))
         if not (is_fitted := has_fit(fit.distribution(self.rows))).all():
@@ -53,8 +60,8 @@ class Scenes:
         self.points = model_points(fit.process, coordinates[place])
 
     @cached_property
-    def _moves(self) -> Array:
-        """How each move changes the predictors and then the dependence, (3 places + d, moves)."""
+    def _errors(self) -> tuple[sparse.csr_array, Array, Array]:
+        """The predictors' slopes, the dependence's positions and the coefficients' covariance."""
         fit, n_places = self.fit, len(self.points)
         local, rows = fit.at_levels(self.rows)
         layout, each = local.layout, np.arange(n_places)
@@ -67,19 +74,40 @@ class Scenes:
         targets, sources = np.broadcast_arrays(targets, index[:, None])
         entries = jacobian.ravel(), (targets.ravel(), sources.ravel())
         of_margins = sparse.csr_array(entries, shape=(self.predictors.size, size))
+        return of_margins, index[0, layout.n_linear :], covariance
+
+    @property
+    def unseen_effects(self) -> Array:
+        """How a deviation of each unseen effect changes the predictors, (effects, 3, places)."""
+        if self.fit.effects is None:
+            return np.empty((0, *self.predictors.shape))
+        (of_margins, _, covariance), first = self._errors, self.fit.effects.places.size
+        changes = of_margins[:, first:].toarray() * np.sqrt(np.diag(covariance)[first:])
+        return changes.T.reshape(-1, *self.predictors.shape)
+
+    @cached_property
+    def _moves(self) -> Array:
+        """How each move changes the predictors and then the dependence, (3 places + d, moves)."""
+        of_margins, of_dependence, covariance = self._errors
         errors = np.sqrt(np.diag(covariance))
         unit = np.where(errors > 0, errors, 1.0)
         root = errors[:, None] * eigen_factor(covariance / unit / unit[:, None]).T
-        return np.vstack([of_margins @ root, root[index[0, layout.n_linear :]]])
+        return np.vstack([of_margins @ root, root[of_dependence]])
 
     @property
     def dependence_moves(self) -> Array:
         """How each move changes the dependence coefficients, (coefficients, moves)."""
         return self._moves[self.predictors.size :]
 
-    def margins_at(self, move: Array) -> Distribution:
-        """Return the margins after a move."""
-        change = (self._moves[: self.predictors.size] @ move).reshape(self.predictors.shape)
+    def margins_at(self, move: Array | None) -> Distribution:
+        """Return the margins after a move, or for None at the estimate."""
+        if move is None:
+            return self.fit.distribution_at(list(self.predictors))
+        change = self._moves[: self.predictors.size] @ move
+        return self.changed_margins(change.reshape(self.predictors.shape))
+
+    def changed_margins(self, change: Array) -> Distribution:
+        """Return the margins after a change of their predictors, (3, places)."""
         while not (self.fit.layout.family.natural(list(self.predictors + change))[1] > 0).all():
             change *= _SHORTER
         return self.fit.distribution_at(list(self.predictors + change))
@@ -87,17 +115,14 @@ class Scenes:
     def at(self, move: Array | None) -> Scene:
         """Return the scene after a move, or for None at the estimate."""
         coef, dependence = self.fit.dependence_coef, self.dependence
-        if move is None:
-            margins = self.fit.distribution_at(list(self.predictors))
-        else:
+        if move is not None:
             bounds, change = dependence_penalty(dependence), self.dependence_moves @ move
-            margins, lag = self.margins_at(move), np.ones((1, self.points.shape[1]))
+            lag = np.ones((1, self.points.shape[1]))
             while True:
                 moved = np.clip(coef + change, bounds.lower, bounds.upper)
                 if not np.isnan(dependence.values(lag, moved)[0]).any():
                     break
                 change *= _SHORTER
             coef = moved
-        return Scene(
-            margins, dependence.bivariate.field(between_all(dependence, coef, self.points))
-        )
+        field = dependence.bivariate.field(between_all(dependence, coef, self.points))
+        return Scene(self.margins_at(move), field)

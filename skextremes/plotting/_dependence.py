@@ -147,6 +147,8 @@ class TailDependenceDisplay(SharingDisplay):
         The figure that holds ``ax_``.
     """
 
+    _legend_place, _has_one_legend = "upper right", True
+
     @classmethod
     def from_data(
         cls,

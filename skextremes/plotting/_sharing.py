@@ -159,6 +159,8 @@ class SharingDisplay(Display):
     """
 
     _legend_place = "best"
+    #: Whether the panels have the same entries, so that only the last needs a legend.
+    _has_one_legend = False
 
     def _draw_with(self, pen: Pen, panel: int) -> None:
         raise NotImplementedError
@@ -188,7 +190,8 @@ class SharingDisplay(Display):
         identity = Identity(name, model, self._labels["title"], color)
         for panel, each in enumerate(self._prepare(ax)):
             self._draw_with(Pen(each, identity), panel)
-            _draw_legend(each, self._legend_place)
+            if not self._has_one_legend or panel == self._panels() - 1:
+                _draw_legend(each, self._legend_place)
         return self
 
 

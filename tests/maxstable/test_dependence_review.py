@@ -49,17 +49,15 @@ def test_persisting_dependence_is_doubted_as_the_unsafe_side():
 def test_a_model_that_cannot_make_places_unrelated_is_doubted_by_distance():
     X, y = GAUSSIAN[0], np.random.default_rng(0).gumbel(size=3000)
     doubt = of_dependence(sx.Schlather(None, margins="sitewise", **ROLES), X, y)
-    observed, fitted = re.search(
-        r"apart share (\d+)% .*? says (\d+)%, so it overstates", doubt
-    ).groups()
-    assert int(observed) < 4 and int(fitted) == round(100 * (1 - 0.5**0.5))
+    found = re.search(r"apart have .*? of ([\d.]+), and the model ([\d.]+) .*? overstates", doubt)
+    assert float(found[1]) > 1.96 and float(found[2]) == round(1 + 0.5**0.5, 2)
 
 
 def test_far_pairs_are_checked_though_max_distance_left_them_out():
     X, y = make_max_stable(25, 150, model="schlather", dependence={"range": 10}, random_state=0)
     model = sx.BrownResnick(smoothness=1, max_distance=25, **ROLES)
     doubt = of_dependence(model, X, y)
-    assert float(re.search(r"Places ([\d.]+) to .*understates their joint risk", doubt)[1]) > 25
+    assert float(re.search(r"laces ([\d.]+) to .*understates their joint risk", doubt)[1]) > 25
 
 
 def test_a_missing_nugget_is_named():
@@ -177,7 +175,7 @@ def test_the_displays_draw_both_kinds():
     models = [kind(**ROLES).fit(X, y) for kind in (sx.BrownResnick, sx.SpatialGaussianCopula)]
     first = TailDependenceDisplay.from_estimator(models[0], X, y, n_simulations=19)
     second = TailDependenceDisplay.from_estimator(models[1], X, y, ax=first.ax_, n_simulations=19)
-    labels = [text.get_text() for text in second.ax_[0].get_legend().get_texts()]
+    labels = [text.get_text() for text in second.ax_[-1].get_legend().get_texts()]
     assert labels == ["BrownResnick", "SpatialGaussianCopula", "Observed", "Unrelated places"]
     plain = TailDependenceDisplay.from_data(X, y, "year", distances=30)
     assert_allclose(

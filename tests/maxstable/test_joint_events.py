@@ -11,6 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
 import skextremes as sx
+from skextremes._base.estimator import fit_of
 from skextremes._maxstable.fields import GaussianField
 from skextremes.datasets import make_max_stable
 
@@ -162,6 +163,44 @@ def test_ungauged_places_have_effects_of_their_own():
     towns = places(np.random.default_rng(0).uniform(0, 100, (16, 2))).assign(station="new")
     one, many = (sx.areal_level(model, towns[:n], 2, **QUICK)["se"].item() for n in (1, 16))
     assert one > 4 and many < 0.6 * one
+    # Far apart, each place passes its level on its own, with the chance averaged over its effect.
+    far, deviation = (
+        towns.assign(x_km=1e5 * np.arange(16)),
+        np.sqrt(fit_of(model).effects.unseen[0]),
+    )
+    effects = stats.norm.ppf(
+        (np.arange(200) + 0.5) / 200, scale=deviation * fit_of(model).model.unit[0]
+    )
+    each = model.predict_distribution(far[:1]).sf(75 - effects[:, None]).mean()
+    row = sx.joint_exceedance(model, far, 75).iloc[0]
+    assert row["estimate"] == approx(1 - (1 - each) ** 16, abs=4 * row["monte_carlo_se"])
+
+
+@misfit
+def test_limits_keep_their_width_among_other_periods_and_without_errors_in_the_margins():
+    model = sx.BrownResnick(**ROLES).fit(X, y)
+    alone, among = (sx.areal_level(model, TOWNS, T).iloc[0] for T in (1.01, [1.01, 1000]))
+    assert among["upper"] - among["lower"] == approx(alone["upper"] - alone["lower"], rel=0.25)
+    frechet = -1 / np.log(model.predict_distribution(X).cdf(y))
+    with quiet():
+        row = sx.areal_level(model.set_params(margins="frechet").fit(X, frechet), TOWNS, 100).iloc[
+            0
+        ]
+    assert row["upper"] - row["lower"] > 4 * row["monte_carlo_se"]
+
+
+def test_values_in_another_order_and_places_in_other_years_are_noticed():
+    model, sites = sx.BrownResnick([*XY, "year"], **ROLES).fit(X, y), X.drop_duplicates("station")
+    by_station = y.groupby(X["station"]).max()
+    for call in (
+        lambda: sx.joint_exceedance(model, sites[::-1], by_station),
+        lambda: sx.areal_level(model, sites, 10, y[sites.index][::-1]),
+        lambda: model.sample(sites, given=(sites, y[sites.index][::-1])),
+    ):
+        with pytest.raises(ValueError, match="labels in another order"):
+            call()
+    with pytest.warns(UserWarning, match=r"differ in 'year'.*one block"):
+        sx.joint_exceedance(model, sites.assign(year=1980 + np.arange(8)), by_station, **QUICK)
 
 
 @misfit
@@ -193,7 +232,8 @@ def test_levels_that_are_always_or_never_passed(kind):
     model = kind(None, **ROLES).fit(*make_max_stable(8, 40, shape=-0.3, random_state=0))
     location, scale, shape = params(model)[:3]
     beyond, middle = location - 1.02 * scale / shape, model.predict(TOWNS[:1], 10)[0]
-    table = sx.joint_exceedance(model, TOWNS, [-1e3, middle, beyond], [1, 2, 3], **QUICK)
+    with pytest.warns(UserWarning, match=r"row\(s\) 2 lie beyond the end"):
+        table = sx.joint_exceedance(model, TOWNS, [-1e3, middle, beyond], [1, 2, 3], **QUICK)
     assert_allclose(table["estimate"], [1, 0.1, 0], rtol=0.01)
     # The fitted bound is itself uncertain, so a level just beyond it is not called impossible.
     assert table["lower"][2] == 0 and table["upper"][2] > 0

@@ -200,3 +200,13 @@ def test_what_cannot_be_conditioned_on_says_why():
     ]:
         with pytest.raises(error, match=words):
             model.sample(there, given=bad)
+
+
+def test_draws_that_a_smooth_field_throws_far_out_are_announced():
+    with quiet():
+        table, values = make_max_stable(
+            8, 60, model="gaussian-copula", dependence={"smoothness": 2}, random_state=0
+        )
+        model = sx.SpatialGaussianCopula(None, smoothness=2, **ROLES).fit(table, values)
+    with pytest.warns(UserWarning, match=r"At 1 place.s. the draws are far more extreme"):
+        model.sample(places([[10.0, 0]]), 20, 0, given=(places([[0.0, 0], [1, 0]]), [25, 45]))

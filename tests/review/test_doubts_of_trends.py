@@ -106,7 +106,7 @@ def test_in_a_network_and_at_one_of_its_sites():
     X, y = make_max_stable(8, 60, random_state=0)
     rising = y + 0.4 * (X["year"] - X["year"].min())
     said = doubts(process := sx.BrownResnick(site="station", block="year"), X, rising)
-    assert TREND in said and doubts(*follow(process, process.doubts_[0], X, rising)) == ""
+    assert TREND in said and doubts(*follow(process, process.doubts_[1], X, rising)) == ""
     assert said.endswith("A trend that the places share can cause this, so mend that first.")
     X, y = make_storms(4, 40, random_state=0)
     y["peak"] *= np.exp(0.04 * (X["year"] - X["year"].min()))
