@@ -7,15 +7,8 @@ from .._base.estimator import fit_of
 from .._checks import as_generator, check_count, check_periods, listing
 from .._data.vectors import as_numbers, check_length, check_order, read_vector
 from .._families.distribution import rarity
-from .._maxstable.events import (
-    FEWEST_IN_PART,
-    PARTS,
-    Event,
-    HighMean,
-    ManyExceed,
-    Simulation,
-    read_counts,
-)
+from .._maxstable.event_limits import FEWEST_IN_PART, PARTS, Simulation
+from .._maxstable.events import Event, HighMean, ManyExceed, read_counts
 from .._maxstable.fit import with_dependence
 from .._maxstable.scenes import Scenes
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
