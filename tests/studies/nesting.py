@@ -87,6 +87,12 @@ def max_stable_chains(rng):
             sx.Schlather(**shape),
             sx.Schlather(nugget=None, **shape),
         ],
+        [sx.Schlather(**shape), sx.ExtremalT(**shape), sx.ExtremalT(nugget=None, **shape)],
+        [
+            sx.SpatialGaussianCopula(smoothness=smoothness, **shape),
+            sx.SpatialGaussianCopula(**shape),
+            sx.SpatialGaussianCopula(nugget=None, **shape),
+        ],
     ]
 
 
@@ -188,7 +194,7 @@ def examine(seed, source):
     regional, single = regional_chains(), site_chains(site["y"].quantile(0.2))
     on_network, on_site = Heights(data), Heights(site)
     nested = [*shortfalls(spatial + regional, on_network), *shortfalls(single, on_site)]
-    moved = [(chain[-1], on_network) for chain in (*spatial[:2], *spatial[-2:], *regional[:3])]
+    moved = [(chain[-1], on_network) for chain in (*spatial[:2], *spatial[-4:], *regional[:3])]
     moved += [
         (regional[3][1], on_network),
         (regional[0][1], on_network),
