@@ -27,6 +27,8 @@ _SHARE_IN_DIFFERENCES, _LEAST_IN_DIFFERENCES = 1 / 5, 1000
 _PATTERNS = 4
 #: The number of random moves, each taken both ways, from which a median is found.
 _RANDOM_MOVES = 8
+#: The turns that are tried from a first guess at the upper limit, as shares of its length.
+_TURNS = np.array([0.0, 0.3, 0.6, 1.2])
 #: A direction that adds less than this share to the earlier ones is left out.
 _NEW_DIRECTION = 1e-6
 #: Each part averages over this many draws of any unseen random effects, each taken both ways.
@@ -129,15 +131,35 @@ class Simulation:
         steepest = np.where(np.isfinite(sides), np.abs(sides), 0.0).max(axis=(0, 1))
         return np.nan_to_num(sides.clip(-steepest, steepest)).mean(axis=0).T @ directions
 
-    def _limits(self, guesses: Array, quantile: float, target: Array, is_bent: bool) -> Array:
+    def _turn(self, move: Array, directions: Array, target: Array) -> Array:
+        """Return a move of the same length that gives a higher psi, if one is found nearby.
+
+        The chance that all places flood follows the least likely one, so its gradient raises that
+        place alone. Others then hold the chance down, and the gradient at the move says which.
+        A chance that is exactly 0 or 1 on one side of a difference counts as a slope of 1.
+        """
+        up, down = (
+            np.array([self._psi(move + s * step, target).item() for step in directions])
+            for s in (0.5, -0.5)
+        )
+        with np.errstate(invalid="ignore"):
+            slopes = np.nan_to_num(up - down, posinf=1.0, neginf=-1.0)
+        length = np.linalg.norm(move)
+        moves = length * _unit(move + length * _TURNS[:, None] * _unit(slopes[None] @ directions))
+        return max(moves, key=lambda each: self._psi(each, target).item())
+
+    def _limits(self, guesses: Array, quantile: float, target: Array, directions: Array) -> Array:
         """Return one target's limits, at the best of some guesses at the direction of its error.
 
-        They are widened if the target `is_bent`; see `_bend`.
+        If the places have more errors than the `directions` hold, the target is far from linear in
+        them. The limits then get the corrections of `_turn` and `_bend`.
         """
         moves = quantile * _unit(np.vstack([guesses, _unit(guesses).sum(axis=0)]))
         moves = np.vstack([moves, -moves])
         rough = np.array([self._psi(move, target).item() for move in moves])
         lowest, highest = moves[rough.argmin()], moves[rough.argmax()]
+        if is_bent := len(directions) < directions.shape[1]:
+            highest = self._turn(highest, directions, target)
         ends = [
             *(self._in_parts(move, target).mean() for move in (lowest, highest)),
             *self.estimate[target],
@@ -155,11 +177,11 @@ class Simulation:
             return IntervalColumns(estimate, 0 * estimate, estimate, estimate, "delta")
         level_errors = self._level_errors()
         directions = self._directions(level_errors)
-        gradients, is_bent = self._gradients(directions), len(directions) < directions.shape[1]
+        gradients = self._gradients(directions)
         # Near the end of a bounded tail the gradient misleads, and raising all levels does better.
         of_levels = [level_errors.sum(axis=0), _unit(level_errors).sum(axis=0)]
         lower, upper = np.transpose([
-            self._limits(np.array([gradient, *of_levels]), quantile, np.array([target]), is_bent)
+            self._limits(np.array([gradient, *of_levels]), quantile, np.array([target]), directions)
             for target, gradient in enumerate(gradients)
         ])  # fmt: skip
         # Where the parameters hardly matter, the simulation's own error must not be left out.

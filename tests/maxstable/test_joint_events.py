@@ -15,7 +15,7 @@ from skextremes._base.estimator import fit_of
 from skextremes._maxstable.fields import GaussianField
 from skextremes.datasets import make_max_stable
 
-from ..fields import ESTIMATORS, ROLES, XY, field, places
+from ..fields import ESTIMATORS, ROLES, XY, field, in_units, places
 from ..helpers import jacobian, misfit, params, quiet
 
 X, y = make_max_stable(8, 60, random_state=1)
@@ -154,6 +154,17 @@ def test_the_error_of_a_joint_chance_is_that_of_the_delta_method(margins):
         row["lower"] < row["estimate"] - row["se"]
         and row["upper"] > row["estimate"] + 2 * row["se"]
     )
+
+
+def test_the_upper_limit_raises_all_the_places_that_hold_a_joint_chance_down():
+    """Several of these sites have levels that are fitted too low, each by an ordinary error."""
+    X, y = make_max_stable(15, 50, model="extremal-t", random_state=100)
+    sites, x = X.drop_duplicates("station")[:6], gumbel(1 / np.geomspace(20, 200, 6))
+    points, rng = sites[XY].to_numpy(), np.random.default_rng(0)
+    truth = field("extremal-t", points, 100).chances(x, np.array([6]), 50_000, rng).item()
+    model = sx.ExtremalT(None, margins="sitewise", **ROLES).fit(X, y)
+    row = sx.joint_exceedance(model, sites, in_units(points, x), 6, **QUICK).iloc[0]
+    assert 5 * row["estimate"] < truth < row["upper"] / 1.2
 
 
 @misfit

@@ -1,6 +1,7 @@
 """The review of spatial dependence, the search among the six models, and joint events."""
 
 import numpy as np
+import pandas as pd
 from scipy import stats
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
@@ -19,7 +20,7 @@ KINDS = {
     "schlather": sx.Schlather,
     **ESTIMATORS,
 }
-#: The seeds below this served to choose the review's constants.
+#: The seeds below this served to choose the constants of the review and of the limits.
 FIRST_SEED = 1000
 
 
@@ -82,7 +83,11 @@ AT_LEAST, PERIODS = np.array([1, 3, 6]), np.array([10, 100])
 
 
 def event_is_covered(seed, kind, margins):
-    """Six of the sites have levels of 20 to 200 years. The truth is from plain simulation."""
+    """For each answer, whether its interval holds the truth, and then whether it lies below it.
+
+    Six of the sites have levels of 20 to 200 years. The truth is simulated from the true law.
+    """
+    seed += FIRST_SEED
     X, y = make_max_stable(15, 50, model=kind, random_state=seed)
     sites, rng = X.drop_duplicates("station")[:6], np.random.default_rng(seed)
     points = sites[XY].to_numpy()
@@ -93,7 +98,8 @@ def event_is_covered(seed, kind, margins):
     joint = sx.joint_exceedance(model, sites, in_units(points, x), AT_LEAST, **options)
     areal = sx.areal_level(model, sites, PERIODS, **options)
     chances, levels = law.chances(x, AT_LEAST, 50_000, rng), np.quantile(means, 1 - 1 / PERIODS)
-    return [*covers(joint, chances), *covers(areal, levels)]
+    table, truth = pd.concat([joint, areal]), np.r_[chances, levels]
+    return [covers(table, truth), table["upper"] < truth]
 
 
 def coverage(fraction):
@@ -105,8 +111,9 @@ def coverage(fraction):
     )
     for kind in ESTIMATORS:
         for margins in ("joint", "sitewise"):
-            hits = repeat(event_is_covered, 300 * fraction, kind, margins)
-            row(f"`{KINDS[kind].__name__}`", margins, *map(rate, hits.T))
+            results = repeat(event_is_covered, 300 * fraction, kind, margins)
+            cells = (f"{rate(hits)} ({100 * low.mean():.1f})" for hits, low in results.T)
+            row(f"`{KINDS[kind].__name__}`", margins, *cells)
 
 
 def conditional_ranks(seed, kind, n_given, smoothness):
