@@ -186,11 +186,11 @@ def areal_level(
     >>> from skextremes.datasets import make_max_stable
     >>> model = BrownResnick(site="station", block="year").fit(*make_max_stable(random_state=0))
     >>> catchment = {"x_km": [40, 50, 70], "y_km": [50, 50, 20]}
-    >>> table = areal_level(model, catchment, [10, 100], weights=[2, 1, 1])
+    >>> table = areal_level(model, catchment, [20, 100], weights=[2, 1, 1])
     >>> table[["period", "estimate", "lower", "upper"]].round()
        period  estimate  lower  upper
-    0      10      49.0   43.0   57.0
-    1     100      73.0   56.0  100.0
+    0      20      56.0   47.0   67.0
+    1     100      73.0   56.0  101.0
     """
     question = _Question(model, X, confidence, n_samples, random_state)
     n_places = question.n_places

@@ -26,6 +26,19 @@ def matrix_power(covariance: Array, power: float) -> Array:
     return (vectors[:, kept] * values[kept] ** power) @ vectors[:, kept].T
 
 
+def single_normals(shape: tuple[int, int], rng: np.random.Generator) -> Array:
+    """Draw standard normal values in single precision, three times as fast as NumPy does.
+
+    By Box and Muller's method, a point with a Rayleigh radius and a uniform angle has independent
+    normal coordinates. The radius starts from a uniform value in double precision, since one in
+    single precision would end the tail at 5.8 deviations.
+    """
+    size = shape[0] * shape[1]
+    uniform = (1 - rng.random((size + 1) // 2)).astype(np.float32)
+    radius, angle = np.sqrt(-2 * np.log(uniform)), 2 * np.pi * rng.random(len(uniform), np.float32)
+    return np.concatenate([radius * np.cos(angle), radius * np.sin(angle)])[:size].reshape(shape)
+
+
 class NormalVectors:
     """Draws by Cholesky's factor with pivots, in the precision `real`.
 
@@ -42,7 +55,9 @@ class NormalVectors:
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
         """Return (count, size)."""
-        white = rng.standard_normal((count, len(self.lower)), self.lower.dtype)
+        shape = count, len(self.lower)
+        is_single = self.lower.dtype == np.float32
+        white = single_normals(shape, rng) if is_single else rng.standard_normal(shape)
         pivoted = self.multiply(1.0, self.lower, white.T, lower=1, overwrite_b=1).T
         return pivoted.take(self.position, axis=1)
 

@@ -70,6 +70,10 @@ class Layers:
         count = min(_NEIGHBOURS, storms.n_places)
         self.neighbours = np.argpartition(order, count - 1, axis=1)[:, :count]
 
+        self.near_separation = storms.separation[own, self.neighbours]
+        # Where each neighbour's limit lies in a row of ceilings followed by floors.
+        self.near_limit = self.neighbours + len(own) * self.is_earlier[own, self.neighbours]
+
         # The residuals at k's neighbours are loadings[k] @ e, for standard normal e. `whitening[k]`
         # takes them back to e.
         near, C = self.neighbours, storms.covariance
@@ -113,18 +117,17 @@ class Layers:
     ) -> None:
         """Raise `field` by the storms that pass `floor` somewhere, and `upper` nowhere."""
         storms, open_ = self.storms, np.flatnonzero(floor < upper)
-        begin = 1 / upper.take(open_)
+        begin, limits = 1 / upper.take(open_), np.hstack([upper, floor])
         span = 1 / floor.take(open_) - begin
         cell = np.repeat(np.arange(len(open_)), rng.poisson(span))
         arrival = begin[cell] + span[cell] * rng.random(len(cell))
         for part in slices(len(cell), CHUNK_VALUES // _NEIGHBOURS**2):
             row, k = np.divmod(open_[cell[part]], storms.n_places)
-            near, time = self.neighbours[k], arrival[part, None]
-            e, radii = rng.standard_normal(near.shape), storms.radii(len(k), rng)
+            separation, time = self.near_separation[k], arrival[part, None]
+            e, radii = rng.standard_normal(separation.shape), storms.radii(len(k), rng)
             residuals = np.einsum("sij,sj->si", self.loadings[k], e)
-            local = storms.profiles(residuals, radii, storms.separation[k[:, None], near])
-            index = row[:, None], near
-            limit = np.where(self.is_earlier[k[:, None], near], floor[index], upper[index])
+            local = storms.profiles(residuals, radii, separation)
+            limit = limits.take(self.near_limit[k] + limits.shape[1] * row[:, None])
             survivors = np.flatnonzero((local <= limit * time).all(axis=1))
             for some in slices(len(survivors), CHUNK_VALUES // (8 * storms.n_places)):
                 s = survivors[some]

@@ -8,6 +8,7 @@ from scipy import spatial, special, stats
 
 import skextremes as sx
 from skextremes._maxstable.models import MODELS
+from skextremes._maxstable.normal import single_normals
 from skextremes._maxstable.process import between_all
 from skextremes.datasets import make_max_stable
 
@@ -73,6 +74,16 @@ def test_a_grid_that_is_screened_at_neighbours_is_still_exact(kind, range_, smoo
     assert_allclose(
         coefficient(x), np.mean(64 * storms.max(axis=1) / storms.sum(axis=1)), rtol=0.03
     )
+
+
+def test_normal_values_in_single_precision_are_independent_and_keep_their_tail():
+    z = single_normals((2001, 999), np.random.default_rng(0))
+    assert z.dtype == np.float32 and stats.kstest(z.ravel(), "norm").pvalue > 0.01
+    assert stats.binomtest(np.sum(np.abs(z) > 4), z.size, 2 * stats.norm.sf(4)).pvalue > 0.01
+    # The two coordinates of each point lie half the array apart.
+    first, second = z.ravel()[: z.size // 2], z.ravel()[z.size // 2 + 1 :]
+    for power in (1, 2):
+        assert abs(np.corrcoef(first**power, second**power)[0, 1]) < 4 / np.sqrt(len(first))
 
 
 X, y = make_max_stable(8, 60, random_state=1)
