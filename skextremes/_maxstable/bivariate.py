@@ -19,7 +19,7 @@ from .._families.derivatives import Jet
 from .._families.log_copula import LogCopula
 from .._typing import Array
 from . import extremal_gaussian, extremal_t, gaussian_pair
-from .fields import GaussianField, JointLaw, StormField
+from .fields import GaussianField, RandomField, StormField
 from .storms import LogGaussianStorms, PowerStorms
 
 Variables = Sequence[Array]
@@ -82,7 +82,7 @@ class Bivariate(ABC):
         return 2 + np.expm1(self.extremal_coefficient(t) * np.log(level)) / (1 - level)
 
     @abstractmethod
-    def field(self, t: Array) -> JointLaw:
+    def field(self, t: Array) -> RandomField:
         """Return the joint law of some places.
 
         `t` holds each variable between every two of the places, (variables, places, places). Its
@@ -119,7 +119,7 @@ class HuslerReiss(Bivariate):
         """Return 2 Phi(a / 2)."""
         return 2 * special.ndtr(np.exp(t[0]) / 2)
 
-    def field(self, t: Array) -> JointLaw:
+    def field(self, t: Array) -> RandomField:
         return StormField(LogGaussianStorms(_off_diagonal(np.exp(2 * t[0]))))
 
 
@@ -146,7 +146,7 @@ class ExtremalGaussian(_OfCorrelation):
         """Return 1 + sqrt((1 - rho) / 2). At rho = 0 that is 1.71, so no pair is independent."""
         return 1 + np.sqrt(t[0] / 2)
 
-    def field(self, t: Array) -> JointLaw:
+    def field(self, t: Array) -> RandomField:
         return StormField(PowerStorms(_off_diagonal(t[0]), nu=1.0))
 
 
@@ -164,7 +164,7 @@ class ExtremalStudent(_OfCorrelation):
         freedom = np.exp(t[1]) + 1
         return 2 * special.stdtr(freedom, np.sqrt(freedom * t[0] / (2 - t[0])))
 
-    def field(self, t: Array) -> JointLaw:
+    def field(self, t: Array) -> RandomField:
         return StormField(PowerStorms(_off_diagonal(t[0]), nu=np.exp(t[1, 0, 0])))
 
 
@@ -195,5 +195,5 @@ class GaussianPair(_OfCorrelation):
         owen = special.owens_t(special.ndtri(level), np.sqrt(t[0] / (2 - t[0])))
         return 1 - 2 * owen / (1 - level)
 
-    def field(self, t: Array) -> JointLaw:
+    def field(self, t: Array) -> RandomField:
         return GaussianField(1 - _off_diagonal(t[0]))

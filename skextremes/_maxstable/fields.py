@@ -20,7 +20,7 @@ from .storms import LogGaussianStorms, Storms
 _ALWAYS_PASSED = -3.6
 
 
-class JointLaw(ABC):
+class RandomField(ABC):
     """The joint law of the Gumbel values of some places in one block."""
 
     @abstractmethod
@@ -61,7 +61,7 @@ class JointLaw(ABC):
         return np.minimum(chances, 1.0)
 
 
-class StormField(JointLaw):
+class StormField(RandomField):
     """A max-stable field."""
 
     def __init__(self, storms: Storms) -> None:
@@ -92,7 +92,7 @@ class StormField(JointLaw):
         return rare.storm_by_storm(self.storms, np.exp(-x), at_least, count, rng)
 
 
-class GaussianField(JointLaw):
+class GaussianField(RandomField):
     """A field whose normal scores have a joint normal law, with this correlation matrix."""
 
     def __init__(self, correlation: Array) -> None:

@@ -29,7 +29,7 @@ from .._typing import Array, TableLike, VectorLike
 from .._uncertainty.dependence import PAIRWISE_SHARE
 from .._uncertainty.intervals import Intervals, Request
 from .._uncertainty.skewed import RandomIntervals, SkewedIntervals
-from .fields import JointLaw
+from .fields import RandomField
 from .models import ESTIMATOR_NAMES
 from .normal import matrix_power
 from .objective import PairwiseObjective, block_weights
@@ -209,7 +209,7 @@ class ProcessFit(ModelFit):
         dependence = make_dependence(process)
         return dependence.extremal_coefficient(lags / process.unit, self.dependence_coef)
 
-    def field(self, coordinates: Array) -> JointLaw:
+    def field(self, coordinates: Array) -> RandomField:
         """Return the fitted joint law of these distinct places."""
         dependence, points = make_dependence(self.process), model_points(self.process, coordinates)
         return dependence.bivariate.field(between_all(dependence, self.dependence_coef, points))

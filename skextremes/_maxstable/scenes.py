@@ -15,7 +15,7 @@ from .._families.distribution import Distribution, has_fit
 from .._model.quantities import predictor_jacobian
 from .._typing import Array
 from .._warnings import warn
-from .fields import JointLaw
+from .fields import RandomField
 from .fit import ProcessFit
 from .flatness import dependence_penalty
 from .normal import eigen_factor
@@ -29,7 +29,7 @@ class Scene(NamedTuple):
     """The margins of some places, and their joint law."""
 
     margins: Distribution
-    field: JointLaw
+    field: RandomField
 
 
 class Scenes:
