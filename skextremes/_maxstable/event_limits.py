@@ -27,8 +27,12 @@ _SHARE_IN_DIFFERENCES, _LEAST_IN_DIFFERENCES = 1 / 5, 1000
 _PATTERNS = 4
 #: The number of random moves, each taken both ways, from which a median is found.
 _RANDOM_MOVES = 8
-#: The turns that are tried from a first guess at the upper limit, as shares of its length.
+#: The steps along the gradient that are tried from a first guess at the upper limit, as shares of
+#: its length. The first keeps the guess, and the others double, as the best step is not known.
+#: In trials a second turn added far less than the first, so there is only one.
 _TURNS = np.array([0.0, 0.3, 0.6, 1.2])
+#: That gradient takes differences this far to either side, so that they span one standard error.
+_HALF_STEP = 0.5
 #: A direction that adds less than this share to the earlier ones is left out.
 _NEW_DIRECTION = 1e-6
 #: Each part averages over this many draws of any unseen random effects, each taken both ways.
@@ -140,7 +144,7 @@ class Simulation:
         """
         up, down = (
             np.array([self._psi(move + s * step, target).item() for step in directions])
-            for s in (0.5, -0.5)
+            for s in (_HALF_STEP, -_HALF_STEP)
         )
         with np.errstate(invalid="ignore"):
             slopes = np.nan_to_num(up - down, posinf=1.0, neginf=-1.0)

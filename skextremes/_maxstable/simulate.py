@@ -71,7 +71,8 @@ class Layers:
         self.neighbours = np.argpartition(order, count - 1, axis=1)[:, :count]
 
         self.near_separation = storms.separation[own, self.neighbours]
-        # Where each neighbour's limit lies in a row of ceilings followed by floors.
+        # A storm must stay under the floor of an earlier neighbour, and the ceiling of a later one.
+        # This is the position of that limit in a row of all the ceilings and then all the floors.
         self.near_limit = self.neighbours + len(own) * self.is_earlier[own, self.neighbours]
 
         # The residuals at k's neighbours are loadings[k] @ e, for standard normal e. `whitening[k]`
