@@ -201,7 +201,8 @@ def areal_level(
             f"weights must not be negative, nor all zero; got {shares.min():g} in row "
             f"{shares.argmin()}."
         )
-    event = HighMean(shares / shares.sum(), 1 / check_periods("periods", periods))
+    chances = 1 / check_periods("periods", periods)
+    event = HighMean(shares / shares.sum(), chances, question.scenes.margins_at(None).minima)
     table = question.answer(event, "period", np.atleast_1d(periods))
     is_rough = (table["monte_carlo_se"] > _ROUGH_LEVEL * table["se"]) & (table["se"] > 0)
     _warn_if_rough(is_rough, "standard error")

@@ -27,7 +27,7 @@ _SHARE_IN_DIFFERENCES, _LEAST_IN_DIFFERENCES = 1 / 5, 1000
 _PATTERNS = 4
 #: The number of random moves, each taken both ways, from which a median is found.
 _RANDOM_MOVES = 8
-#: The steps along the gradient that are tried from a first guess at the upper limit, as shares of
+#: The steps along the gradient that are tried from a first guess at psi's upper limit, as shares of
 #: its length. The first keeps the guess, and the others double, as the best step is not known.
 #: In trials a second turn added far less than the first, so there is only one.
 _TURNS = np.array([0.0, 0.3, 0.6, 1.2])
@@ -171,8 +171,8 @@ class Simulation:
         limits = np.array([min(ends), max(ends)])
         if not is_bent:
             return limits
-        bend = self._bend(highest, target)
-        return self.event.from_psi(self.event.to_psi(limits) + np.array([-bend, bend]))
+        bend, psi = self._bend(highest, target), np.sort(self.event.to_psi(limits))
+        return np.sort(self.event.from_psi(psi + np.array([-bend, bend])))
 
     def columns(self, quantile: float) -> IntervalColumns:
         """Return the estimates, with limits at `quantile` standard errors of the coefficients."""

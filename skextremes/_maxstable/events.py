@@ -48,15 +48,16 @@ class Event(ABC):
     def importance(self, margins: Distribution, chances: Array) -> Array:
         """Return a guess at how much a unit of each of those levels matters."""
 
+    @abstractmethod
     def to_psi(self, values: Array) -> Array:
-        """Return the targets on a scale on which their errors are nearly linear."""
-        return values
+        """Return the targets on a scale that rises with the risk, and has nearly linear errors."""
 
+    @abstractmethod
     def from_psi(self, psi: Array) -> Array:
-        return psi
+        """Undo `to_psi`."""
 
     def slope(self, values: Array) -> Array:
-        """Return the derivative of each target in its psi."""
+        """Return the size of each target's derivative in its psi."""
         return np.ones(len(values))
 
 
@@ -100,9 +101,16 @@ class HighMean(Event):
 
     shares: Array
     chances: Array
+    minima: bool
 
     def __post_init__(self) -> None:
-        self.n_targets = len(self.chances)
+        self.n_targets, self.sign = len(self.chances), -1 if self.minima else 1
+
+    def to_psi(self, values: Array) -> Array:
+        return self.sign * values
+
+    def from_psi(self, psi: Array) -> Array:
+        return self.sign * psi
 
     def simulate(self, scene: Scene, targets: Array, count: int, rng: np.random.Generator) -> Array:
         chances, levels = self.chances[targets], np.empty(len(targets))
@@ -116,7 +124,7 @@ class HighMean(Event):
         self, scene: Scene, chances: Array, count: int, rng: np.random.Generator
     ) -> Array:
         """Return the levels of chances that are all rare, or all common."""
-        sign, parts = -1 if scene.margins.minima else 1, []
+        sign, parts = self.sign, []
         for part in slices(count, CHUNK_VALUES // len(self.shares)):
             size = part.stop - part.start
             if chances.min() < _RARE:

@@ -167,6 +167,16 @@ def test_the_upper_limit_raises_all_the_places_that_hold_a_joint_chance_down():
     assert 5 * row["estimate"] < truth < row["upper"] / 1.2
 
 
+def test_the_areal_limits_of_minima_mirror_those_of_maxima_with_sitewise_margins():
+    X, y = make_max_stable(15, 50, model="extremal-t", random_state=3)
+    sites, tables = X.drop_duplicates("station")[:6], []
+    for sign in (1, -1):
+        model = sx.ExtremalT(None, margins="sitewise", minima=sign < 0, **ROLES).fit(X, sign * y)
+        tables.append(sx.areal_level(model, sites, 100, **QUICK).iloc[0])
+    high, low = tables
+    assert_allclose([-low["upper"], -low["lower"]], [high["lower"], high["upper"]], rtol=0.02)
+
+
 @misfit
 def test_ungauged_places_have_effects_of_their_own():
     values = y + 8 * np.sin(7 * pd.factorize(X["station"])[0])
