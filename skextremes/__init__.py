@@ -28,6 +28,7 @@ from ._inference.periods import return_period
 from ._inference.ratio_test import likelihood_ratio_test
 from ._inference.reach import predict_distribution, return_level
 from ._inference.shortfall import expected_shortfall
+from ._joint_tail.estimator import JointTail
 from ._largest.estimator import RLargestGEV
 from ._linear.regressor import DistributionRegressor
 from ._maxstable.estimators import (
@@ -53,6 +54,7 @@ __all__ = [
     "GEVRegressor",
     "GPDRegressor",
     "GeometricGaussian",
+    "JointTail",
     "KernelWeightedCopula",
     "Linear",
     "MaxStableSmith",

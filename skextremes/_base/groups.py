@@ -46,7 +46,7 @@ def doubt_of_groups(
         return doubt
     if fit.data.site is not None:
         return replace(doubt, assured=_sharing_less(fit, training))
-    years = years_of(fit, training)
+    years = years_of(fit.schema, training)
     is_of_years = years is not None and years.position == label
     # Groups that are years stop being checked once they are the blocks, since a covariate that is
     # constant within blocks counts as time. But the labels of a random term are always checked.

@@ -111,7 +111,7 @@ def _review_lone_blocks(fit: ModelFit, training: Training) -> list[Doubt]:
         "other, so its intervals may be far too narrow"
     )
     changes = []
-    years = years_of(fit, training)
+    years = years_of(fit.schema, training)
     if years is not None and years.position not in (None, fit.schema.block):
         changes.append(Change({"block": fit.schema.label(years.position or 0)}))
     positions = [placed.term.columns[0] for placed in involved]

@@ -488,7 +488,7 @@ class ModelFit(MarginalFit):
         if self.scheme.rates is None:
             return self.level_intervals(quantities, request)
         self._warn_of_resampling(request)
-        fitted = self.interval_kind, self.model, self.data, self.interval_estimate()
+        fitted = self.interval_kind, self.data, self.interval_estimate(), self.objective
         return intervals_with_rates(*fitted, quantities, request, n_rates)
 
     def interval_columns(self, intervals: Intervals) -> IntervalColumns:

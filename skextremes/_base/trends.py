@@ -9,14 +9,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._data.observations import Observations
-from .._data.table import Table
+from .._data.table import Schema, Table
 from .._data.years import RowYears, find_years
 from .._review.doubt import Change, Doubt, DoubtKind
 from .._review.margin import Margin
 from .._review.trend import LEAST_DRIFT_OF_A_VALUE, TrendScores, find_trends, first_and_last
 from .._typing import Array
 from .advice import adding, unused_name, with_column
-from .fit import Fit
 from .model_fit import ModelFit
 from .trials import Training
 
@@ -27,14 +26,14 @@ _SHORTEST_SPAN = 2
 Describer = Callable[[Array, Array], str]
 
 
-def years_of(fit: Fit, training: Training) -> RowYears | None:
+def years_of(schema: Schema, training: Training) -> RowYears | None:
     """Return the year of every row that the user gave, or None if X and y do not show it.
 
     The years come from the first column or index that spans at least `_SHORTEST_SPAN` years.
     """
     if training.X is None and not hasattr(training.y, "index"):
         return None
-    found = find_years(Table(training.X), training.y, fit.schema.block)
+    found = find_years(Table(training.X), training.y, schema.block)
     return next((years for years in found if years.span >= _SHORTEST_SPAN), None)
 
 
@@ -44,7 +43,7 @@ def unfollowed_years(fit: ModelFit, training: Training) -> RowYears | None:
     It is not checked if it did not converge, or if the year is already a covariate of the first
     parameter or of the scaling.
     """
-    if not fit.converged or (years := years_of(fit, training)) is None:
+    if not fit.converged or (years := years_of(fit.schema, training)) is None:
         return None
     terms = fit.model.terms[0] + (fit.model.terms[-1] if fit.model.scaled else [])
     return None if any(years.position in term.unbounded_columns for term in terms) else years

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._families.orthant import both_above
 from .._parallel import slices
 from .._saving import saved_as
 from .._typing import Array
@@ -131,8 +132,12 @@ def sample_orthant(
 def all_below(upper: Array, correlation: Array, df: Array, count: int = _POINTS) -> Array:
     """Return P(s < upper in every variable).
 
-    The tightest limit goes first, since the first mass is exact and only the others vary.
+    For two variables it is exact, unless a lower `count` asks for haste. Otherwise the tightest
+    limit goes first, since the first mass is exact and only the others vary.
     """
+    if upper.shape[1] == 2 and count == _POINTS:
+        first, second = -upper.T
+        return both_above(first, second, correlation[:, 0, 1], None if is_gaussian(df) else df)
     order = np.argsort(upper.round(_TIED_DECIMALS), axis=1, kind="stable")
     rows = np.arange(len(upper))[:, None]
     upper = upper[rows, order]
@@ -187,6 +192,9 @@ class EllipticalCopula(NamedTuple):
 
     def take(self, rows: Array) -> "EllipticalCopula":
         return EllipticalCopula(self.correlation[rows], self.df[rows])
+
+    def of_pair(self, first: int, second: int) -> "EllipticalCopula":
+        return EllipticalCopula(self.correlation[:, [first, second]][..., [first, second]], self.df)
 
     def log_density(self, scores: Array) -> Array:
         """Return the joint log density of the latent values, less those of their margins."""

@@ -1,15 +1,16 @@
 """A copula model of storm characteristics that borrows from nearby gauges."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
-from .._base.estimator import ExtremeEstimator, Solved, fit_of, make_request
+from .._base.estimator import Solved, fit_of, make_request
+from .._base.trends import years_of
 from .._base.trials import Training
-from .._checks import check_choice, check_count, check_number
+from .._checks import check_choice, check_number
 from .._data.geometry import (
     coordinate_positions,
     label_stations,
@@ -17,14 +18,14 @@ from .._data.geometry import (
     station_places,
     with_longitudes,
 )
-from .._data.roles import by_name, name_of, read_characteristics, read_given, read_training
-from .._data.vectors import check_length
-from .._families.distribution import Distribution
+from .._data.roles import name_of, read_characteristics, read_training
 from .._families.own import Family
 from .._families.registry import needs_positive
 from .._review.doubt import Change, Doubt
 from .._typing import Array, Covariates, Seed, TableLike, VectorLike
-from .._uncertainty.intervals import by_characteristic, row_table, summary_table
+from .._uncertainty.intervals import summary_table
+from .base import JointEstimator
+from .events import review_years
 from .fit import CopulaFit
 from .fitting import (
     MarginChoice,
@@ -32,14 +33,15 @@ from .fitting import (
     copula_changes,
     fit_stations,
     margin_models,
+    review_dependence,
     review_margins,
+    years_by_station,
 )
-from .joint import JointDistribution
 from .kernels import KERNELS, median_distance
 from .structure import COPULAS, Network
 
 
-class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
+class KernelWeightedCopula(JointEstimator[CopulaFit]):
     r"""The joint distribution of storm characteristics, fitted locally with kernel weights.
 
     Use it for design storms, whose characteristics (such as volume, duration and peak intensity)
@@ -91,6 +93,12 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
     df : float, default=None
         A positive value at which to hold the degrees of freedom of Student's copula. None estimates
         them, between 2 and 200. The other copulas do not use it.
+    n_years : float, dict or Series, default=None
+        The length of each site's record in years: one number, or one for each label of ``site``.
+        With it, return periods count years, and their intervals include the error of the number of
+        storms a year. That rate is averaged by the kernel, and an ungauged place takes that of its
+        nearest site. **With None, periods count storms**, which are years only if ``y`` holds one a
+        year. They come with a warning if the record shows more.
     return_period : float, default=2
         The return period of the level that `predict` gives, unless the call names another. It does
         not change the fit. Set it so that tools which call ``predict(X)``, such as
@@ -158,6 +166,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
 
     See Also
     --------
+    JointTail : A model of the joint tail of two variables alone, for a record of many rows.
     skextremes.preprocessing.annual_extreme_events : Extract each year's extreme storm from
         rainfall.
     skextremes.diagnostics.independence_test : Test whether a copula is needed at all.
@@ -215,6 +224,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         margins: MarginChoice = "lognormal",
         copula: str = "gaussian",
         df: float | None = None,
+        n_years: float | Mapping[Any, float] | None = None,
         return_period: float = 2,
         max_iter: int = 100,
         tol: float = 1e-8,
@@ -230,6 +240,7 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         self.margins = margins
         self.copula = copula
         self.df = df
+        self.n_years = n_years
         self.return_period = return_period
         self.max_iter = max_iter
         self.tol = tol
@@ -238,13 +249,12 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = True
         is_one_family = isinstance(self.margins, str | Family)
         tags.target_tags.positive_only = not is_one_family or needs_positive(self.margins)
         return tags
 
     def fit(self, X: TableLike, y: TableLike, sample_weight: VectorLike = None) -> Self:
-        """Fit the model at every site, and check the margins against their data.
+        """Fit the model at every site, and check its margins and joint tails against their data.
 
         Parameters
         ----------
@@ -293,13 +303,17 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
         network = Network(
             margins, names, self.copula, df, self.kernel, bandwidth, coords, self.metric, places
         )
-        return StormProblem(training, schema, network, replace(data, site=site, sites=sites))
+        data = replace(data, site=site, sites=sites)
+        return StormProblem(training, schema, network, data, years_by_station(self.n_years, sites))
 
     def _maximize(self, problem: StormProblem) -> Solved[CopulaFit]:
         return fit_stations(problem, self.n_jobs)
 
     def _review(self, problem: StormProblem, solved: Solved[CopulaFit]) -> list[Doubt]:
-        return review_margins(solved.fit, problem.training)
+        fit = solved.fit
+        years = years_of(fit.schema, problem.training)
+        doubts = review_margins(fit, years) + review_years(fit, years, problem.n_years)
+        return doubts + review_dependence(fit, doubts)
 
     def _keep(self, fit: CopulaFit) -> None:
         super()._keep(fit)
@@ -337,229 +351,6 @@ class KernelWeightedCopula(ExtremeEstimator[CopulaFit]):
             The weighted mean of the storms' log-likelihoods.
         """
         return super().score(X, y, sample_weight)
-
-    def log_density(self, X: TableLike, y: TableLike) -> Array:
-        """Compute the joint log density of each storm under the fit at its place.
-
-        Unlike `score`, it has no floor, so it is minus infinity outside the support.
-
-        Parameters
-        ----------
-        X : dataframe, array-like or dict of columns
-            The places, gauged or not. Only their coordinates are needed.
-        y : dataframe or array-like of shape (n_rows, n_characteristics)
-            The characteristics of the storm in each row. Columns are matched to those of `fit` by
-            name if they have names, and otherwise by position.
-
-        Returns
-        -------
-        log_density : ndarray of shape (n_rows,)
-            The log density of each storm, or NaN at a place without a fit.
-        """
-        law, values = fit_of(self).read_scored(X, y)
-        return law.logpdf(values)
-
-    def predict_distribution(self, X: TableLike) -> Distribution | JointDistribution:
-        """Return the joint distribution of the characteristics at each place.
-
-        Parameters
-        ----------
-        X : dataframe, array-like or dict of columns
-            The places, gauged or not. Only their coordinates are needed.
-
-        Returns
-        -------
-        distribution : `~skextremes.results.JointDistribution`
-            One object that holds the distributions of all the rows. If the ``y`` of `fit` had one
-            dimension, it is a `~skextremes.results.Distribution`.
-        """
-        fit = fit_of(self)
-        joint = fit.distribution(X)
-        return joint.margins["y"] if fit.characteristics is None else joint
-
-    def predict(self, X: TableLike, return_period: float | None = None) -> Array:
-        """Predict the return level of each characteristic at each place.
-
-        Each level comes from that characteristic's own margin, so together they are not a storm
-        with this return period. A period of 2 gives the medians.
-
-        Parameters
-        ----------
-        X : dataframe, array-like or dict of columns
-            The places, gauged or not. Only their coordinates are needed.
-        return_period : float, default=None
-            The return period T, counted in storms, which are years if ``y`` holds one storm a year.
-            A storm exceeds the level with probability 1 / T. None takes the estimator's own
-            ``return_period``.
-
-        Returns
-        -------
-        levels : ndarray of shape (n_rows, n_characteristics)
-            The return levels, or NaN at a place without a fit. If the ``y`` of `fit` had one
-            dimension, the shape is (n_rows,).
-        """
-        fit = fit_of(self)
-        joint = fit.distribution(X)
-        period = self.return_period if return_period is None else return_period
-        return fit.shaped(joint.isf(1 / check_number("return_period", period, 1)))
-
-    def sample(self, X: TableLike, n_samples: int = 1, random_state: Seed = None) -> Array:
-        """Draw random storms at each place.
-
-        The characteristics of one storm depend on each other through the copula. Different places
-        and samples are independent.
-
-        Parameters
-        ----------
-        X : dataframe, array-like or dict of columns
-            The places, gauged or not. Only their coordinates are needed.
-        n_samples : int, default=1
-            The number of storms for each row.
-        random_state : int, Generator or RandomState, default=None
-            The seed for the draws. None uses the estimator's own ``random_state``.
-
-        Returns
-        -------
-        samples : ndarray of shape (n_rows, n_characteristics, n_samples)
-            The storms, in the units of ``y``. If the ``y`` of `fit` had one dimension, there is no
-            axis of characteristics.
-        """
-        fit = fit_of(self)
-        joint = fit.distribution(X)
-        size = check_count("n_samples", n_samples), len(joint)
-        return np.moveaxis(fit.shaped(joint.rvs(size, self._seed(random_state))), 0, -1)
-
-    def joint_return_period(self, X: TableLike, y: TableLike, kind: str = "all") -> Array:
-        """Compute the return period of a storm from all its characteristics together.
-
-        Parameters
-        ----------
-        X : dataframe, array-like or dict of columns
-            The places, gauged or not. Only their coordinates are needed.
-        y : dataframe or array-like of shape (n_rows, n_characteristics)
-            The characteristics of a storm for each row of ``X``. A single storm is judged at every
-            place, and at a single place any number of storms may be given. Columns are matched to
-            those of `fit` by name if they have names, and otherwise by position.
-        kind : {"all", "any", "kendall"}, default="all"
-            Which other storms count as at least as severe.
-
-            - ``"all"``: those in which every characteristic is greater.
-            - ``"any"``: those in which at least one characteristic is greater.
-            - ``"kendall"``: those at which the joint distribution function is higher.
-
-            The first two are accurate to about 0.1%, and the last to about 2%.
-
-        Returns
-        -------
-        periods : ndarray of shape (n_rows,)
-            The mean number of storms from one that is as severe to the next. It is in years if the
-            model was fitted to one storm a year.
-        """
-        check_choice("kind", kind, ("all", "any", "kendall"))
-        fit = fit_of(self)
-        names = fit.characteristics or []
-        values = fit.read_storms(np.atleast_2d(by_name(y, names)) if len(names) > 1 else y)
-        coef = fit.row_coefficients(X)
-        if 1 not in (len(values), len(coef)):
-            check_length(values, "y", len(coef))
-        with np.errstate(divide="ignore"):
-            return 1 / fit.law(coef).probability(kind, values)
-
-    def conditional_quantile(
-        self, X: TableLike, target: str | int, given: TableLike, q: VectorLike = 0.5
-    ) -> Array:
-        """Compute quantiles of one characteristic, given the values of others.
-
-        It answers questions such as how long a storm of a given volume lasts.
-
-        Parameters
-        ----------
-        X : dataframe, array-like or dict of columns
-            The places, gauged or not. Only their coordinates are needed.
-        target : str or int
-            The characteristic whose quantiles are wanted, by its name or its position in ``y``.
-        given : dict or dataframe
-            The values of some or all of the other characteristics, keyed by name or position. Each
-            is one number, or one for each row of ``X``. If ``X`` has one row, any number of values
-            may be given.
-        q : float or array-like of float, default=0.5
-            The probabilities of the quantiles, between 0 and 1. The default gives the median.
-
-        Returns
-        -------
-        quantiles : ndarray of shape (n_rows,) or (n_rows, len(q))
-            The quantiles, in the units of the target. There is a second axis if ``q`` is a
-            sequence.
-        """
-        fit = fit_of(self)
-        law = fit.law(fit.row_coefficients(X))
-        levels = np.array([check_number("q", p, 0, 1) for p in np.ravel(q)])
-        wanted, known = read_given(target, given, list(law.margins), law.n_rows)
-        return law.conditional(wanted, known, levels).reshape(-1, *np.shape(q))
-
-    def return_level(
-        self,
-        X: TableLike,
-        periods: VectorLike,
-        confidence: float = 0.95,
-        method: str = "auto",
-        *,
-        n_resamples: int = 999,
-        random_state: Seed = None,
-        progress: bool = False,
-    ) -> pd.DataFrame:
-        """Estimate the return levels of each characteristic, with confidence intervals.
-
-        Each level comes from that characteristic's own margin. The intervals do not allow for the
-        bias of borrowing from sites that differ.
-
-        Parameters
-        ----------
-        X : dataframe, array-like or dict of columns
-            The places, gauged or not. Only their coordinates are needed.
-        periods : float or array-like of float
-            The return periods, such as ``[10, 100]``. They are counted in storms, which are years
-            if ``y`` holds one storm a year.
-        confidence : float, default=0.95
-            The confidence level of the intervals, between 0 and 1.
-        method : {"auto", "profile", "delta", "jackknife", "bootstrap"}, default="auto"
-            How the intervals are computed. See :doc:`/intervals`.
-
-            - ``"auto"`` is ``"delta"`` for this estimator.
-            - ``"profile"`` gives profile-likelihood intervals, which are slower.
-            - ``"delta"`` takes the values of the level at the delta-method limits of the
-              coefficients. The intervals keep its skew, and are wider where blocks are few.
-            - ``"jackknife"`` fits the model again without each block in turn, and uses Student's t.
-            - ``"bootstrap"`` takes percentiles over fits to resamples of whole blocks.
-        n_resamples : int, default=999
-            The number of bootstrap resamples, at least 20. Other methods do not use it.
-        random_state : int, Generator or RandomState, default=None
-            The seed for the bootstrap. None uses the estimator's own ``random_state``.
-        progress : bool, default=False
-            Whether to show a progress bar of the profiles or refits, in the terminal or the
-            notebook.
-
-        Returns
-        -------
-        levels : DataFrame
-            A row for each row of ``X``, each characteristic and each period, under the index of
-            ``X``, with the columns
-
-            - ``characteristic``: its name, unless the ``y`` of `fit` had one dimension;
-            - ``period``: the return period;
-            - ``estimate``, ``se``: the return level and its standard error;
-            - ``lower``, ``upper``: the confidence limits;
-            - ``method``: the method that gave them.
-        """
-        fit = fit_of(self)
-        table, checked = fit.table(X), fit.scheme.check_periods("periods", periods)
-        request = make_request(self, confidence, method, n_resamples, random_state, progress)
-        tables = []
-        for margin in fit.margin_fits(table):
-            rows, group, source = margin.distinct_rows(table)
-            columns = margin.level_columns(rows, group, checked, request)
-            tables.append(row_table(table, "period", periods, columns, source))
-        return by_characteristic(fit.characteristics, tables, table.n_rows)
 
     def summary(
         self,

@@ -1,82 +1,44 @@
 """A fitted kernel-weighted copula, which finds its coefficients at any place."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
-from typing import NamedTuple
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from .._base.fit import Cauchy, CovarianceKind, Criterion, Fit, MarginRule, Space
-from .._base.model_fit import ModelFit, Rows
+from .._base.fit import CovarianceKind, Criterion, Space
 from .._checks import listing
-from .._data.geometry import distinct_places, place_labels, read_coordinates
+from .._data.geometry import distinct_places, embed, place_labels, read_coordinates
 from .._data.observations import Observations
-from .._data.roles import by_name, read_characteristics
 from .._data.table import Table
-from .._data.vectors import as_numbers, check_length
-from .._families.distribution import Distribution
-from .._model.model import Estimate
-from .._model.quantities import Quantities
+from .._model.model import Estimate, Model
+from .._model.scheme import Scheme
 from .._saving import saved_as
-from .._typing import Array, TableLike
-from .._uncertainty.intervals import Intervals, Request
-from .._uncertainty.skewed import SkewedIntervals
+from .._typing import Array
 from .._warnings import warn
-from .joint import JointDistribution, JointLaw
+from .events import Events, plain_rates
+from .interface import Copula
+from .joint import JointLaw
+from .joint_fit import Fitted, JointFit, Located
+from .kernels import Neighbours
 from .local_fit import LocalObjective
 from .structure import Network, Structure
 
 NO_FIT = "too little weight within reach of the kernel, or no maximum of the likelihood"
 
 
-class Located(NamedTuple):
-    """The distinct places of a table, with the coefficients at each.
-
-    `coef` is NaN where a place has no fit. `place` is the number of each row's place.
-    """
-
-    coordinates: Array
-    coef: Array
-    place: Array
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _MarginAtPlaces(ModelFit):
-    """A view of one margin at the places of one table, with each place as a site.
-
-    It serves only to give intervals for that table. Its `estimate` holds the margin's coefficients,
-    which lie at `span` among those that `of_all` gives intervals for. `source` holds each row's
-    site, or -1 if it has no fit.
-    """
-
-    of_all: Callable[[Quantities, Request], Intervals]
-    span: slice
-    source: Array
-
-    def distinct_rows(self, table: Table) -> tuple[Rows, Array, Array]:
-        sites = np.arange(len(self.estimate.coef))
-        return Rows(sites, {}), np.zeros_like(sites), self.source
-
-    def intervals(self, quantities: Quantities, request: Request) -> Intervals:
-        return self.of_all(quantities.within(self.span), request)
-
-
 @saved_as("copula fit")
 @dataclass(frozen=True, eq=False, kw_only=True)
-class CopulaFit(Fit):
+class CopulaFit(JointFit):
     """A copula model fitted at each station of a network.
 
     `data` holds the rows of every station. `fitted` marks the stations that have a fit, and
-    `estimate` has a row for each of those. `cauchys` holds the density that sets the floor of the
-    score, for each column of y.
+    `estimate` has a row for each of those.
     """
 
-    estimate: Estimate
     network: Network
     fitted: Array
-    cauchys: list[Cauchy]
 
     @cached_property
     def structure(self) -> Structure:
@@ -97,17 +59,26 @@ class CopulaFit(Fit):
         coords, metric = self.network.coords, self.network.metric
         return Space(coords, metric, dict(zip(coords, self.network.places.T, strict=False)))
 
+    @property
+    def scheme(self) -> Events:
+        return Events(rates=self.rates, caveat=self.caveat, nearest=self._nearest_station)
+
+    def _nearest_station(self, table: Table) -> Array:
+        """Return the station nearest to each row, whose rate of storms the row takes."""
+        coords, metric = self.network.coords, self.network.metric
+        points = embed(read_coordinates(table, coords, metric), metric)
+        return Neighbours(self.network).tree.query(points)[1]
+
     def objective(self, coordinates: Array) -> LocalObjective:
-        """Return the weighted likelihoods at these places."""
         return LocalObjective(self.network, self.data, coordinates, self.n_jobs)
+
+    def estimate_at(self, coordinates: Array, coef: Array) -> Estimate:
+        return self.objective(coordinates).estimate(coef)
 
     def attributes(self) -> dict[str, object]:
         names, structure = np.array(self.structure.names(), dtype=object), self.structure
         own = {"log_likelihood_": self.estimate.log_likelihood, "param_names_": names}
         return super().attributes() | own | {"params_": structure.parameters(self.estimate.coef)[0]}
-
-    def criteria(self) -> dict[str, float]:
-        return self.estimate.criteria(self.data.total_weight)
 
     def without_error(self) -> Array:
         """Return which parameters are on a bound, (fitted stations, parameters)."""
@@ -129,10 +100,7 @@ class CopulaFit(Fit):
         return self.data.select(self.fitted[self.data.site])
 
     def locate(self, table: Table) -> Located:
-        """Find the coefficients at the table's places, and warn of any place that has no fit.
-
-        A station's place takes its saved estimate, and any other place is fitted by this call.
-        """
+        """A station's place takes its saved estimate, and any other is fitted by this call."""
         network = self.network
         by_row = read_coordinates(table, network.coords, network.metric)
         coordinates, place = distinct_places(by_row)
@@ -154,92 +122,33 @@ class CopulaFit(Fit):
             )
         return Located(coordinates, coef, place)
 
-    def row_coefficients(self, X: TableLike, n_rows: int = 1) -> Array:
-        """Return the coefficients at the place of each row of X."""
-        located = self.locate(self.table(X, n_rows))
-        return located.coef[located.place]
-
     def law(self, coef: Array) -> JointLaw:
-        """Return the margins and the copula for each row of `coef`, which is NaN without a fit."""
         structure, harmless = self.structure, np.nan_to_num(coef)
-        margins = dict(zip(self.network.names or ["y"], structure.margins(coef), strict=True))
+        margins = dict(zip(self.names, structure.margins(coef), strict=True))
         return JointLaw(margins, structure.copula.at(harmless[:, structure.extra]))
 
-    def distribution(self, X: TableLike) -> JointDistribution:
-        """Return the joint distribution at the place of each row of X."""
-        coef, structure = self.row_coefficients(X), self.structure
-        values, _ = structure.parameters(coef)
-        params = dict(zip(structure.names(), values.T, strict=True))
-        return JointDistribution(self.law(coef), params)
+    def parameters(self, coef: Array) -> dict[str, Array]:
+        values, _ = self.structure.parameters(coef)
+        return dict(zip(self.structure.names(), values.T, strict=True))
 
-    def margin(self, table: Table, column: int = 0, strict: bool = True) -> Distribution:
-        located = self.locate(table)
-        return self.structure.margins(located.coef[located.place])[column]
+    def margin_models(self, places: Fitted) -> list[tuple[slice, Model]]:
+        has_rates = self.rates is not None and len(places.rate)
+        scheme = Scheme(rates=plain_rates(places.rate, places.variance) if has_rates else None)
+        models = (replace(model, scheme=scheme) for model in self.network.margins)
+        return list(zip(self.structure.spans, models, strict=True))
 
-    def shaped(self, values: Array) -> Array:
-        """Drop the last axis, that of the characteristics, if y had one dimension in `fit`."""
-        return values[..., 0] if self.network.names is None else values
+    def dependence(self) -> tuple[Observations, Copula]:
+        """Return the normal scores of the rows, under the fit at their own stations."""
+        rows, coef = self.data if self.fitted.all() else self.counted_rows(), self.estimate.coef
+        return replace(rows, y=self.law(coef[rows.site]).scores(rows.y)), self.law(coef).copula
 
-    def read_storms(self, y: TableLike) -> Array:
-        """Return y with the columns of `fit`: by name if it has them all, and else by position."""
-        names = self.network.names
-        values, _ = read_characteristics(y if names is None else by_name(y, names))
-        if values.shape[1] != len(self.cauchys):
-            raise ValueError(
-                f"y must have the columns {listing(names or ['y'])}; got {values.shape[1]}."
-            )
-        return as_numbers(values, "y")
-
-    def read_scored(self, X: TableLike, y: TableLike) -> tuple[JointLaw, Array]:
-        """Return the joint law of each row of X, and y as (rows, columns)."""
-        values = self.read_storms(y)
-        coef = self.row_coefficients(X, len(values))
-        check_length(values, "y", len(coef))
-        return self.law(coef), values
-
-    def by_margin(self, X: TableLike, y: TableLike, rule: MarginRule) -> Array:
-        law, values = self.read_scored(X, y)
-        columns = zip(law.margins.values(), values.T, self.cauchys, strict=True)
-        results = [rule(margin, np.array([own, own]), cauchy) for margin, own, cauchy in columns]
-        return self.shaped(np.stack(results, axis=-1))
-
-    def row_scores(self, X: TableLike, y: TableLike, weight: Array | None) -> Array:
-        """Return each row's joint log density, raised to a floor that has independent columns."""
-        law, values = self.read_scored(X, y)
-        columns = zip(self.cauchys, values.T, strict=True)
-        log_cauchy = np.sum([cauchy.logpdf(column) for cauchy, column in columns], axis=0)
-        return self.floored(law.logpdf(values), log_cauchy)
-
-    def intervals(
-        self, coordinates: Array, estimate: Estimate, quantities: Quantities, request: Request
-    ) -> Intervals:
-        """Return intervals for functions of the coefficients at places with this `estimate`."""
-        objective = partial(self.objective, coordinates)
-        return SkewedIntervals(self.data, estimate, objective, quantities, request)
-
-    def margin_fits(self, table: Table) -> list[ModelFit]:
-        located = self.locate(table)
-        fits: list[ModelFit] = []
-        known = ~np.isnan(located.coef[:, 0])
-        coordinates, source = located.coordinates[known], np.where(known, np.cumsum(known) - 1, -1)
-        estimate = self.objective(coordinates).estimate(located.coef[known])
-        columns = self.data.y.reshape(len(self.data.y), -1).T
-        for span, model, y, cauchy in zip(
-            self.structure.spans, self.network.margins, columns, self.cauchys, strict=True
-        ):
-            center, unit = (np.repeat(each, len(known)) for each in (model.center, model.unit))
-            fits.append(
-                _MarginAtPlaces(
-                    schema=self.schema,
-                    data=Observations(y),
-                    converged=True,  # as a place without a maximum has no fit
-                    n_iter=self.n_iter,
-                    cauchy=cauchy,
-                    model=replace(model, center=center, unit=unit),
-                    estimate=replace(estimate, coef=estimate.coef[:, span]),
-                    of_all=partial(self.intervals, coordinates, estimate),
-                    span=span,
-                    source=source[located.place],
-                )
-            )
-        return fits
+    def refitted(self, y: Array) -> Self | None:
+        values = self.data.y.copy()
+        values[self.fitted[self.data.site]] = y
+        other, places = replace(self, data=replace(self.data, y=values)), self.network.places
+        places = places[self.fitted][: 1 if np.isinf(self.network.bandwidth) else None]
+        coef = other.objective(places).solve(start=self.estimate.coef).coef
+        if np.isnan(coef).any():
+            return None
+        coef = np.broadcast_to(coef, self.estimate.coef.shape)
+        return replace(other, estimate=replace(self.estimate, coef=coef))

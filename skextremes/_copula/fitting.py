@@ -14,15 +14,20 @@ from .._checks import listing, show
 from .._data.observations import Observations
 from .._data.roles import check_enough
 from .._data.table import Schema
+from .._data.years import RowYears, check_n_years
 from .._families.own import Family
 from .._families.registry import choose_family
 from .._model.model import Model, one_site_model
+from .._model.rates import Rates
 from .._review.doubt import Change, Doubt, DoubtKind
 from .._review.margin import Margin, review_margin
 from .._terms.term import Term
+from .._typing import Array
 from .._warnings import warn
+from .counts import SHARES, find_miscounts, word_miscounts
+from .events import plain_rates, why_not_years
 from .fit import NO_FIT, CopulaFit
-from .kernels import median_distance
+from .kernels import Neighbours, median_distance
 from .local_fit import LocalObjective
 from .structure import Network
 
@@ -32,12 +37,40 @@ _NO_TRENDS = "This estimator takes no covariates, so its answers are for the mid
 
 
 class StormProblem(NamedTuple):
-    """A copula model and the storms to fit it to, as the estimator has read them."""
+    """A copula model and the storms to fit it to, as the estimator has read them.
+
+    `n_years` holds the length of each station's record, if that was given.
+    """
 
     training: Training
     schema: Schema
     network: Network
     data: Observations
+    n_years: Array | None
+
+
+def years_by_station(n_years: float | Mapping[Any, float] | None, sites: Array) -> Array | None:
+    """Check the argument `n_years`, and return it with an entry for each of the labels `sites`."""
+    checked = check_n_years(n_years)
+    if not isinstance(checked, dict):
+        return None if checked is None else np.full(len(sites), checked)
+    if lacking := [label for label in sites if label not in checked]:
+        raise ValueError(f"n_years must have a key for every site; it lacks {listing(lacking)}.")
+    return np.array([checked[label] for label in sites])
+
+
+def _storm_rates(network: Network, data: Observations, n_years: Array) -> Rates:
+    """Return each station's storms a year, sum K count / sum K years, for the kernel's weights K.
+
+    Stations may share all their storms, so the variance of the log rate is Poisson's for a single
+    record. It is zero if every station has exactly one storm for each of its years.
+    """
+    counts = np.bincount(data.site_codes(), data.weights())
+    place, station, kernel = Neighbours(network).weights(network.places)
+    storms, years, total = (
+        np.bincount(place, kernel * each) for each in (counts[station], n_years[station], 1.0)
+    )
+    return plain_rates(storms / years, total / storms * (counts != n_years).any())
 
 
 def margin_models(
@@ -72,7 +105,7 @@ def _families(choice: MarginChoice, columns: list[str]) -> list[str | Family]:
 
 def fit_stations(problem: StormProblem, n_jobs: int | None) -> Solved[CopulaFit]:
     """Fit the model at every station that can have a fit, with a doubt that lists any others."""
-    _, schema, network, data = problem
+    training, schema, network, data, n_years = problem
     n_stations = len(network.places)
     # Under an infinite bandwidth all stations share one fit, which is computed at the first.
     source = np.zeros(n_stations, int) if np.isinf(network.bandwidth) else np.arange(n_stations)
@@ -93,6 +126,10 @@ def fit_stations(problem: StormProblem, n_jobs: int | None) -> Solved[CopulaFit]
         fitted=fitted,
         cauchys=[Cauchy.of(column, data.weight) for column in data.y.T],
     )
+    if n_years is None:
+        fit = replace(fit, caveat=why_not_years(data, years_of(fit.schema, training)))
+    else:
+        fit = replace(fit, rates=_storm_rates(network, data, n_years))
     structure = objective.structure
     counts = fit.without_error()[:, structure.extra].sum(axis=0)
     for coefficient, count in zip(structure.copula.coefficients, counts, strict=True):
@@ -117,10 +154,10 @@ def _unfitted_doubt(fit: CopulaFit, exhausted: bool | np.bool_) -> Doubt:
     return Doubt(kind, cause, None, unfitted, names_sites=True)
 
 
-def review_margins(fit: CopulaFit, training: Training) -> list[Doubt]:
+def review_margins(fit: CopulaFit, years: RowYears | None) -> list[Doubt]:
     """Return the doubts about each margin. At unfitted stations only the values are checked."""
     network, data, fitted, coef = fit.network, fit.data, fit.fitted, fit.estimate.coef
-    structure, years, doubts = fit.structure, years_of(fit, training), []
+    structure, doubts = fit.structure, []
     groups = [(which, own) for which, own in ((fitted, coef), (~fitted, None)) if which.any()]
     for which, own in groups:
         rows = data if which.all() else data.select(which[data.site])
@@ -133,6 +170,23 @@ def review_margins(fit: CopulaFit, training: Training) -> list[Doubt]:
                 found.append(replace(trend, remedy=_NO_TRENDS))
             doubts += [replace(doubt, column=column) for doubt in found]
     return doubts
+
+
+def review_dependence(fit: CopulaFit, others: list[Doubt]) -> list[Doubt]:
+    """Return a doubt if the copula expects far more or fewer joint extremes than the record has.
+
+    `others` are the fit's other doubts, some of which may be the cause.
+    """
+    if not fit.converged or not (miscounts := find_miscounts(*fit.dependence(), SHARES, (1, -1))):
+        return []
+    sign = "" if miscounts[0].side > 0 else "minus "
+    aside = f". JointTail, fitted to {sign}those two columns, follows that tail alone"
+    doubt, network = word_miscounts(miscounts, fit.names, others, aside), fit.network
+    kinds = ("gaussian", "student") if network.copula != "student" else ("gaussian",)
+    doubt.changes = [Change({"copula": kind}) for kind in kinds if kind != network.copula]
+    if network.copula == "student" and network.df is not None:
+        doubt.changes.insert(0, Change({"df": None}))
+    return [doubt]
 
 
 def copula_changes(network: Network, doubts: list[Doubt]) -> list[Change]:

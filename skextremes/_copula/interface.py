@@ -26,6 +26,9 @@ class Copula(Protocol):
     def take(self, rows: Array) -> "Copula":
         """Return the copulas of the rows with these numbers, which may repeat."""
 
+    def of_pair(self, first: int, second: int) -> "Copula":
+        """Return the copula of the two columns with these numbers, which are in rising order."""
+
     def log_density(self, scores: Array) -> Array:
         """Return log c at normal scores (..., rows, columns), as (..., rows)."""
 
@@ -47,7 +50,7 @@ class Copula(Protocol):
         """Return the quantiles of the column `target` at the probabilities q, (rows, len(q)).
 
         They are conditional on the columns numbered `given`, whose normal scores are `scores`,
-        (rows, len(given)).
+        (rows, len(given)). A q of the shape (rows, 1) gives each row its own probability.
         """
 
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import as_generator
-from .._data.roles import by_name
+from .._checks import as_generator, check_choice
+from .._data.roles import by_name, column_number
 from .._families.distribution import Distribution, draw_shape, normal_scores
 from .._saving import Versioned
 from .._typing import Array, Frozen, Seed, VectorLike
@@ -15,6 +15,32 @@ from .interface import Copula
 
 #: Beyond this normal score the tail probability underflows.
 _LARGEST_SCORE = 37.0
+#: A smaller chance comes from a score that was clipped, and stands for none at all.
+_NO_CHANCE = 1e-290
+
+
+class JointEvent(NamedTuple):
+    """Which storms count as worse than some values.
+
+    `kind` is an event of `Copula.probability`. If `given` holds the number of a column, the chance
+    is that among the storms in which this column passes its value.
+    """
+
+    kind: str
+    given: int | None
+
+    @classmethod
+    def read(cls, kind: str, given: str | int | None, names: list[str]) -> "JointEvent":
+        """Check the user's two arguments."""
+        check_choice("kind", kind, ("all", "any", "kendall"))
+        if given is None:
+            return cls(kind, None)
+        if kind != "all" or len(names) < 2:
+            raise ValueError(
+                f"given needs kind='all' and a y of several columns; got kind={kind!r} and "
+                f"{len(names)} column(s)."
+            )
+        return cls(kind, column_number(given, names, "given"))
 
 
 class JointLaw(NamedTuple):
@@ -55,6 +81,16 @@ class JointLaw(NamedTuple):
             result[known] = self.copula.take(rows[known]).probability(event, scores[known])
         return result
 
+    def chance(self, event: JointEvent, y: Array) -> Array:
+        """Return the chance of a storm that counts as worse than y, or 0 if there can be none."""
+        chance = self.probability(event.kind, y)
+        chance[chance < _NO_CHANCE] = 0.0
+        if event.given is None:
+            return chance
+        margin = list(self.margins.values())[event.given]
+        with np.errstate(invalid="ignore"):
+            return np.minimum(chance / margin.sf(y[..., event.given]), 1.0)
+
     def from_tails(self, column: int, tail: Array, is_lower: Array) -> Array:
         """Turn `Tails` (..., rows) into values of one column, in the user's units."""
         margin = list(self.margins.values())[column]
@@ -63,7 +99,7 @@ class JointLaw(NamedTuple):
     def logpdf(self, y: VectorLike) -> Array:
         with np.errstate(all="ignore"):
             copula = self.copula.log_density(np.nan_to_num(self.scores(y)))
-        return self.each(Distribution.logpdf, y).sum(axis=-1) + copula
+        return self.each(lambda margin, own: margin.logpdf(own), y).sum(axis=-1) + copula
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         """Draw storms in the user's units, (*shape, columns)."""
@@ -84,10 +120,11 @@ class JointLaw(NamedTuple):
 class JointDistribution(Versioned):
     """The joint distribution of several characteristics in each row.
 
-    `skextremes.KernelWeightedCopula.predict_distribution` returns it, and ``len`` gives the number
-    of rows. `logpdf`, `cdf`, `sf` and `rvs` describe the characteristics together, while `ppf`,
-    `isf` and `mean` describe each margin alone. In an array, the characteristics lie along the last
-    axis, in the order of ``margins``.
+    The ``predict_distribution`` of a `~skextremes.KernelWeightedCopula` or a
+    `~skextremes.JointTail` returns it, and ``len`` gives the number of rows. `logpdf`, `cdf`, `sf`
+    and `rvs` describe the characteristics together, while `ppf`, `isf` and `mean` describe each
+    margin alone. In an array, the characteristics lie along the last axis, in the order of
+    ``margins``.
 
     Read more in the :doc:`user guide </storms>`.
 

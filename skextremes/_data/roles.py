@@ -276,14 +276,14 @@ def check_not_numbers(table: Table, position: int) -> None:
         raise ValueError(reason)
 
 
-def read_characteristics(y: TableLike) -> tuple[Array, list[str] | None]:
+def read_characteristics(y: TableLike, reader: str = "A copula") -> tuple[Array, list[str] | None]:
     """Return a copula's y as an array (rows, columns), and the names of its columns.
 
     The values are not yet converted to floats. A y of one dimension is one column, and its names
-    are None.
+    are None. `reader` names the model in messages.
     """
     y = in_pandas(y, "y")
-    y = exact_values(y, "A copula", "DistributionRegressor can fit one characteristic.")
+    y = exact_values(y, reader, "DistributionRegressor can fit one characteristic.")
     values = None if y is None else np.asanyarray(y)
     if values is None or values.ndim != 2:
         return read_vector(y, "y")[:, None], None
@@ -293,19 +293,28 @@ def read_characteristics(y: TableLike) -> tuple[Array, list[str] | None]:
     return values, names
 
 
-def by_name(y: TableLike, names: list[str]) -> TableLike:
+def by_name(y: TableLike, names: list[str], argument: str = "y") -> TableLike:
     """Return a frame, Series or dict as an array whose last axis is in the order of `names`.
 
     A y that has none of the names is returned without reordering.
     """
-    y = in_pandas(y, "y")
+    y = in_pandas(y, argument)
     keys = y.keys() if hasattr(y, "keys") else ()
     labels = {str(key): key for key in keys}
     if not set(labels) & set(names):
         return y
     if not set(names) <= set(labels):
-        raise ValueError(f"y must hold {listing(names)}; got {listing(labels)}.")
+        raise ValueError(f"{argument} must hold {listing(names)}; got {listing(labels)}.")
     return np.stack(np.broadcast_arrays(*(np.asarray(y[labels[name]]) for name in names)), axis=-1)
+
+
+def column_number(key: object, names: list[str], argument: str) -> int:
+    """Return the position among `names` of a column of y, given by its name or its position."""
+    if str(key) in names:
+        return names.index(str(key))
+    if isinstance(key, int | np.integer) and 0 <= key < len(names):
+        return int(key)
+    raise ValueError(f"{argument} must be among {listing(names)}; got {show(key)}.")
 
 
 def read_given(
@@ -317,16 +326,12 @@ def read_given(
     characteristic to its values, which are broadcast to one length.
     """
 
-    def number(key: object, argument: str) -> int:
-        if str(key) in names:
-            return names.index(str(key))
-        if isinstance(key, int | np.integer) and 0 <= key < len(names):
-            return int(key)
-        raise ValueError(f"{argument} must be among {listing(names)}; got {show(key)}.")
-
     given = in_pandas(given, "given")
-    keys, wanted = given.keys(), number(target, "target")
-    known = {number(k, "given"): as_numbers(np.atleast_1d(given[k]), f"given[{k!r}]") for k in keys}
+    keys, wanted = given.keys(), column_number(target, names, "target")
+    known = {
+        column_number(k, names, "given"): as_numbers(np.atleast_1d(given[k]), f"given[{k!r}]")
+        for k in keys
+    }
     if not known or wanted in known:
         raise ValueError(
             f"given must hold characteristics other than the target; got {list(keys)}."

@@ -1,16 +1,19 @@
-"""Finding the year of each row, where the user's tables show it."""
+"""Finding the year of each row, where the user's tables show it, and reading `n_years`."""
 
 import re
-from collections.abc import Hashable, Iterator
-from typing import NamedTuple
+from collections.abc import Hashable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._checks import check_number, show
 from .._typing import Array, Column, VectorLike
 from .table import Table
 from .vectors import as_years
 
+#: The length of the record in years, or a dict of the length of each site's record.
+Years = float | dict[Hashable, float]
 #: A block column whose numbers all lie in this range holds years, whatever its name.
 _CALENDAR = (1500, 2300)
 _YEAR_IN_A_NAME = re.compile(r"(?<!n_)(year|\byr\b|_yr\b)(?!s|ly)", re.IGNORECASE)
@@ -36,6 +39,13 @@ class RowYears(NamedTuple):
     def of_rows(self, origin: Array | None) -> Array:
         """Return the years of the rows numbered `origin`, or of all rows if that is None."""
         return self.values if origin is None else self.values[origin]
+
+
+def check_n_years(n_years: float | Mapping[Any, float] | None) -> Years | None:
+    """Check the argument `n_years`, and return it as a positive number, a dict of them, or None."""
+    if isinstance(n_years, Mapping | pd.Series):
+        return {k: check_number(f"n_years[{show(k)}]", v, 0) for k, v in n_years.items()}
+    return None if n_years is None else check_number("n_years", n_years, 0)
 
 
 def find_years(table: Table, y: VectorLike, block: int | None) -> Iterator[RowYears]:

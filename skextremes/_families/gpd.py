@@ -50,7 +50,7 @@ class GPD(FullFamily):
     of_excesses = True
     shapes = EXTREME_VALUE_SHAPES
 
-    def _reduced(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
+    def reduced(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """Return the reduced value x of y, with its derivatives in the predictors."""
         log_scale, shape = predictors
         x, x_z, zx_z, x_s, x_ss = remove_shape_derivatives(y * np.exp(-log_scale), shape)
@@ -67,10 +67,10 @@ class GPD(FullFamily):
         )
 
     def derivatives(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
-        return log_intensity(self._reduced(y, predictors), *predictors)
+        return log_intensity(self.reduced(y, predictors), *predictors)
 
     def sums(self, y: Array, weight: Array | None, predictors: list[float]) -> Sums:
-        """Apply the product rule of `log_intensity` to the sums of the terms of `_reduced`.
+        """Apply the product rule of `log_intensity` to the sums of the terms of `reduced`.
 
         That is valid because the log density, -log(scale) - k x with k = 1 + shape, is linear in x.
         Below, b is the sum of z x_z, and s the sum of x_s. `FullFamily.sums` says why the formulas
@@ -105,14 +105,14 @@ class GPD(FullFamily):
 
         Its derivatives in x are q' = exp(-x) / phi(q) and q'' = q' (q q' - 1).
         """
-        x = self._reduced(y, predictors)
+        x = self.reduced(y, predictors)
         score = -special.ndtri_exp(-x.value)
         slope = np.exp(score * score / 2 + LOG_ROOT_2PI - x.value)
         return x.compose(score, slope, slope * (score * slope - 1))
 
     def probability(self, y: Array, predictors: Sequence[Array]) -> Derivatives:
         """Apply the chain rule through x to F = 1 - exp(-x)."""
-        x = self._reduced(y, predictors)
+        x = self.reduced(y, predictors)
         above = np.exp(-x.value)
         return x.compose(-np.expm1(-x.value), above, -above)
 

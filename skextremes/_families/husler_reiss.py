@@ -71,18 +71,45 @@ class _LogTerm(NamedTuple):
 def log_copula(x1: Numbers, x2: Numbers, per_z1: Numbers, per_z2: Numbers, t: Numbers) -> LogCopula:
     """Return log c = U + log(A + B) with its derivatives, at t = log a.
 
-    `per_z1` and `per_z2` are exp(-x1) and exp(-x2). With k = phi(w) exp(-x1), and u1 and u2 the two
-    terms of U,
-
-        U_x1 = -u1            U_x2 = -u2            U_t = -k a
-        U_x1,x1 = u1 - k/a    U_x2,x2 = u2 - k/a    U_x1,x2 = k/a
-        U_x1,t = k v          U_x2,t = k w          U_t,t = -k a (1 - w v).
+    `per_z1` and `per_z2` are exp(-x1) and exp(-x2).
     """
     a = exp(t)
     d_over_a = (x2 - x1) * (1 / a)
     w, v = _normal_at(a / 2 + d_over_a), _normal_at(a / 2 - d_over_a)
     log_sum = _log_sum(_separate_storms(w, v, a), _same_storm(w, v, a, d_over_a, x2 - t))
+    return _plus_u(log_sum, w, v, a, per_z1, per_z2)
 
+
+def censored_log_copula(x1: Array, x2: Array, t: Array, passes: Array) -> LogCopula:
+    """Return the log of the copula, differentiated in each value that `passes` its threshold.
+
+    The two entries of `passes` are 1 or 0. A value that does not pass takes its own factor out of
+    A, makes B zero, and takes its exp(-x) from U. The derivatives in such a value are not needed,
+    and are not correct.
+    """
+    (first, second), a, per_z1, per_z2 = passes, np.exp(t), np.exp(-x1), np.exp(-x2)
+    d_over_a = (x2 - x1) * (1 / a)
+    w, v = _normal_at(a / 2 + d_over_a), _normal_at(a / 2 - d_over_a)
+    of_w, of_v = (
+        at._replace(log_cdf=d * at.log_cdf, slope=d * at.slope, curvature=d * at.curvature)
+        for at, d in ((w, first), (v, second))
+    )
+    same_storm = _same_storm(w, v, a, d_over_a, np.where(first * second, x2 - t, -np.inf))
+    c = _plus_u(_log_sum(_separate_storms(of_w, of_v, a), same_storm), w, v, a, per_z1, per_z2)
+    return c._replace(value=c.value - (1 - first) * per_z1 - (1 - second) * per_z2)
+
+
+def _plus_u(
+    log_sum: LogCopula, w: _NormalAt, v: _NormalAt, a: Numbers, per_z1: Numbers, per_z2: Numbers
+) -> LogCopula:
+    """Add U and its derivatives to those of log(A + B).
+
+    With k = phi(w) exp(-x1), and u1 and u2 the two terms of U,
+
+        U_x1 = -u1            U_x2 = -u2            U_t = -k a
+        U_x1,x1 = u1 - k/a    U_x2,x2 = u2 - k/a    U_x1,x2 = k/a
+        U_x1,t = k v          U_x2,t = k w          U_t,t = -k a (1 - w v).
+    """
     u1, u2 = w.above * per_z1, v.above * per_z2
     k = w.pdf * per_z1
     k_times_a, k_over_a = k * a, k * (1 / a)
@@ -220,6 +247,7 @@ def log_copula_value(
 FORMULAS = (
     log_copula,
     log_copula_value,
+    _plus_u,
     _normal_at,
     _separate_storms,
     _same_storm,

@@ -5,17 +5,18 @@ rate is its number of peaks divided by the years for which it was observed. That
 record, unless `n_years` is given for each label or the labels are *eras*, which divide time.
 """
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._checks import check_number, listing, show
+from .._checks import listing, show
 from .._data.observations import Observations
 from .._data.table import Schema, Table
 from .._data.vectors import as_years
+from .._data.years import Years
 from .._model.rates import Rates, combine_codes, key_of_others, split_codes
 from .._review.doubt import Doubt, DoubtKind
 from .._terms.term import Term
@@ -23,8 +24,6 @@ from .._typing import Array
 
 #: For each factor's position in X: the code of each row, and the labels that the codes stand for.
 Factors = dict[int, tuple[Array, Array]]
-#: The length of the record in years, or a dict of the length of each site's record.
-Years = float | dict[Hashable, float]
 #: Labels are eras if they share a year at most this fraction as often as chance would have it. The
 #: fraction is not zero, because an era may begin in mid-year.
 _MIXED_SHARE = 0.2
@@ -37,13 +36,6 @@ _FEWEST_BLOCKS = 0.8
 #: A record with gaps touches more calendar years than `n_years`. Beyond this multiple, `n_years`
 #: must be the length of each era and not of the whole record, since two equal eras would give 2.
 _MOST_YEARS = 1.5
-
-
-def check_n_years(n_years: float | Mapping[Any, float] | None) -> Years | None:
-    """Check the argument `n_years`, and return it as a positive number, a dict of them, or None."""
-    if isinstance(n_years, Mapping | pd.Series):
-        return {k: check_number(f"n_years[{show(k)}]", v, 0) for k, v in n_years.items()}
-    return None if n_years is None else check_number("n_years", n_years, 0)
 
 
 def categorical_factors(terms: list[list[Term]], data: Observations) -> Factors:

@@ -16,6 +16,7 @@ from .._base.trials import Training
 from .._checks import check_flag, check_number
 from .._data.limits import has_limits
 from .._data.roles import check_enough, read_single_target
+from .._data.years import check_n_years
 from .._families.gpd import GPD
 from .._model.model import Model
 from .._model.ridge import with_ridge
@@ -28,7 +29,6 @@ from .rates import (
     Grouping,
     boolean_factors,
     categorical_factors,
-    check_n_years,
     count_peaks,
     with_unseen_levels,
 )

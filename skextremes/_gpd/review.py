@@ -5,7 +5,7 @@ rate. `find_peakless` runs earlier, while the table is read, and finds the value
 which no row passes the threshold.
 """
 
-from collections.abc import Container
+from collections.abc import Callable, Container
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -173,10 +173,16 @@ def find_late_starts(threshold: Threshold, records: Records, ties: Ties | None) 
     return found(DoubtKind.THRESHOLD, mask, cause)
 
 
-def review_threshold(threshold: Threshold, records: Records, ties: Ties | None) -> list[Doubt]:
+def review_threshold(
+    threshold: Threshold,
+    records: Records,
+    ties: Ties | None,
+    argument: Callable[[str], str] = "threshold={}".format,
+) -> list[Doubt]:
     """Return a doubt if a lone record's peaks do not begin at the threshold, as a GPD's must.
 
     Either the least extreme peak is far beyond it, or rounding has shifted where the peaks begin.
+    `argument` words the argument that would set a threshold.
     """
     step = 0.0 if ties is None else float(ties.step)
     least, n = float(records.bounds()[0].least), float(records.total)
@@ -197,7 +203,7 @@ def review_threshold(threshold: Threshold, records: Records, ties: Ties | None) 
         f"really begin at {records.text(start)}. Every excess is off by the difference, which "
         "biases the shape and the levels"
     )
-    remedy = f"Pass threshold={records.text(start)}, midway between two recorded values."
+    remedy = f"Pass {argument(records.text(start))}, midway between two recorded values."
     return [Doubt(DoubtKind.THRESHOLD, cause, remedy, by_censoring=allow_for_rounding(step))]
 
 
@@ -265,7 +271,7 @@ def review_trend_in_rate(fit: ModelFit, training: Training) -> list[Doubt]:
     """
     rates = fit.scheme.rates
     assert rates is not None
-    data, years = fit.data, years_of(fit, training)
+    data, years = fit.data, years_of(fit.schema, training)
     # Groups whose rates add up to that of the record were all observed throughout.
     is_one_record = np.isclose(rates.per_year[: len(rates.keys)].sum(), rates.typical)
     if years is None or rates.by_site is not None or not is_one_record:

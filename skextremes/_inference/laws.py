@@ -122,8 +122,8 @@ class RowLaws:
                 jet = central_differences(psi, linear, self._steps(linear, len(own)), order)
                 return through_predictors(jet, jacobian, order)
 
-        units = (np.full(rows.shape[1], value) for value in (shift, factor, logged))
-        return Quantities(self.rows.site[rows[0]], expand, *units)
+        shifts, factors, are_logged = (np.full(rows.shape[1], v) for v in (shift, factor, logged))
+        return Quantities(self.rows.site[rows[0]], expand, shifts, factors, are_logged)
 
     def intervals(self, quantities: Quantities) -> Intervals:
         return self.fit.rate_intervals(quantities, self.request, _N_RATES)

@@ -7,12 +7,15 @@ from .._base.estimator import fit_of, make_request
 from .._base.fit import MarginalFit
 from .._base.model_fit import ModelFit
 from .._checks import listing, show
+from .._copula.joint import JointEvent
+from .._copula.joint_fit import JointFit
 from .._data.vectors import as_floats
 from .._model.quantities import Quantities
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
 from .._uncertainty.intervals import IntervalColumns, Request, row_table
 from .._uncertainty.inversion import Inverted
 from .._warnings import warn
+from .joint_periods import joint_period_table
 from .laws import RowLaw, RowLaws
 from .reach import unwrap, with_index_of
 
@@ -27,6 +30,8 @@ def return_period(
     confidence: float = 0.95,
     method: str = "auto",
     *,
+    kind: str = "all",
+    given: str | int | None = None,
     n_resamples: int = 999,
     random_state: Seed = None,
     progress: bool = False,
@@ -37,23 +42,27 @@ def return_period(
     period whose return level has the value within its own interval. The estimate is the period at
     the fitted parameters, even for an estimator with ``predictive="integrated"``.
 
-    Read more in the :doc:`user guide </attribution>`.
+    For a `JointTail` or a `KernelWeightedCopula` it gives the joint period of several values that
+    come together, or with ``given`` a conditional one.
+
+    Read more in the user guides to :doc:`attribution </attribution>` and :doc:`compound events
+    </compound-events>`.
 
     Parameters
     ----------
     model : fitted estimator, pipeline or search
         A fitted skextremes estimator, alone or within a ``Pipeline``, a search such as
         ``GridSearchCV``, a ``FrozenEstimator`` or a ``TransformedTargetRegressor`` with a monotone
-        transform. It must describe one variable, and so cannot be a
-        `~skextremes.KernelWeightedCopula`.
+        transform.
     X : dataframe, array-like or dict of columns, or None
         The rows in which the values are judged. Give them in the form that ``model.fit`` took: they
         are passed through any steps of a pipeline. If the model uses no column, None stands for a
         single row.
-    values : float or array-like of float
+    values : float or array-like of float, or a table of events
         The values whose rarity is wanted, in the units of ``y``. Each is judged in every row of
         ``X``. For a model of minima the period is that of a lower value. For a model with a
-        threshold, the values must pass it.
+        threshold, the values must pass it. A model of several characteristics takes one event, as
+        a list or a dict, or a table with a row for each event.
     confidence : float, default=0.95
         The confidence level of the intervals, between 0 and 1.
     method : {"auto", "profile", "delta", "jackknife", "bootstrap"}, default="auto"
@@ -74,7 +83,15 @@ def return_period(
 
         A model with `~skextremes.Random` terms takes only ``"auto"`` and ``"delta"``. A
         `BoostedDistributionRegressor` or a `TailRegressor` takes only ``"auto"`` and
-        ``"bootstrap"``, which for them needs no refits; see :doc:`/boosting`.
+        ``"bootstrap"``, which for them needs no refits; see :doc:`/boosting`. The copula's default
+        is ``"delta"``, as is that of any Kendall period.
+    kind : {"all", "any", "kendall"}, default="all"
+        For several characteristics, which other events count as at least as severe: those in which
+        every one is greater, or at least one, or at which the joint distribution function is
+        higher.
+    given : str or int, default=None
+        One of several characteristics, by its name or its position in ``y``. The period then counts
+        the events in which that one is greater, from one in which all the others are to the next.
     n_resamples : int, default=999
         The number of bootstrap resamples, at least 20. Other methods do not use it.
     random_state : int, Generator or RandomState, default=None
@@ -87,7 +104,7 @@ def return_period(
     periods : DataFrame
         A row for each row of ``X`` and each value, under the index of ``X``, with the columns
 
-        - ``value``: the value;
+        - ``value``: the value, or in its place a column for each characteristic;
         - ``estimate``: its return period in years, or in blocks if ``y`` holds the maxima of other
           blocks, or in peaks for a `GPDRegressor` without ``n_years``;
         - ``lower``, ``upper``: the confidence limits;
@@ -112,11 +129,19 @@ def return_period(
     """
     estimator, inner = unwrap(model, X)
     request = make_request(estimator, confidence, method, n_resamples, random_state, progress)
-    if (resampled := fit_of(estimator).resampled()) is not None:
+    if isinstance(fit := fit_of(estimator), JointFit):
+        event = JointEvent.read(kind, given, fit.names)
+        periods = joint_period_table(fit, inner, values, event, request, period_columns)
+    elif kind != "all" or given is not None:
+        raise ValueError(
+            f"kind and given must be left out for a model of one variable; got kind={kind!r} and "
+            f"given={given!r} for a {fit.owner}."
+        )
+    elif (resampled := fit.resampled()) is not None:
         checked = _read_values(resampled, "values", values)
         periods = resampled.periods(resampled.table(inner), checked, request)
     else:
-        periods = _of_coefficients(fit_of(estimator).with_coefficients(), inner, values, request)
+        periods = _of_coefficients(fit.with_coefficients(), inner, values, request)
     return with_index_of(X, periods.drop(columns="se"))
 
 

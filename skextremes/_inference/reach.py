@@ -13,7 +13,7 @@ from .._base.estimator import fit_of
 from .._base.fit import Fit
 from .._base.marginal import MarginalEstimator
 from .._base.model_fit import ModelFit
-from .._copula.estimator import KernelWeightedCopula
+from .._copula.base import JointEstimator
 from .._copula.joint import JointDistribution
 from .._data.table import frame_of
 from .._families.distribution import Distribution
@@ -21,7 +21,7 @@ from .._families.transformed import Transform
 from .._typing import ModelLike, TableLike, VectorLike
 
 #: Every estimator is one of these, and both can predict distributions and return levels.
-Estimator: TypeAlias = MarginalEstimator[Any] | KernelWeightedCopula
+Estimator: TypeAlias = MarginalEstimator[Any] | JointEstimator[Any]
 
 
 def unwrap(model: ModelLike, X: TableLike = None) -> tuple[Estimator, TableLike]:
@@ -132,7 +132,7 @@ def predict_distribution(model: ModelLike, X: TableLike) -> Distribution | Joint
     -------
     distribution : `~skextremes.results.Distribution` or `~skextremes.results.JointDistribution`
         One object that holds the distributions of all the rows, with methods like those of a frozen
-        SciPy distribution. It is joint for a `KernelWeightedCopula` whose ``y`` has columns.
+        SciPy distribution. It is joint for a model whose ``y`` has columns.
 
     See Also
     --------
@@ -230,7 +230,7 @@ def return_level(
         - ``method``: the method that gave them.
 
         A limit is infinite if the record is too short to bound it, and NaN if it could not be
-        found. A `KernelWeightedCopula` has rows for each characteristic, which a leading column
+        found. A model of several characteristics has rows for each, which a leading column
         ``characteristic`` names.
 
     See Also

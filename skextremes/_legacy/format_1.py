@@ -49,7 +49,7 @@ def complete(fit: Fit, state: State) -> tuple[Fit, tuple[str, ...]]:
 def _review(fit: Fit) -> list[Doubt]:
     """Return the doubts of a fit, from the review that suits its kind of model."""
     if isinstance(fit, CopulaFit):
-        return review_margins(fit, Training())
+        return review_margins(fit, None)
     if (process := as_process(fit)) is not None:
         return review_process(process, process.objective(), Training())
     fit = fit.with_coefficients()

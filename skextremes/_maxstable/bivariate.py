@@ -14,11 +14,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy import special
 
-from .._families import husler_reiss
+from .._families import gaussian_pair, husler_reiss
 from .._families.derivatives import Jet
 from .._families.log_copula import LogCopula
 from .._typing import Array
-from . import extremal_gaussian, extremal_t, gaussian_pair
+from . import extremal_gaussian, extremal_t
 from .fields import GaussianField, RandomField, StormField
 from .storms import LogGaussianStorms, PowerStorms
 

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
+from .._families.gaussian_pair import gumbel_value, normal_score
 from .._typing import Array
 from . import conditional, rare
-from .gaussian_pair import gumbel_value, normal_score
 from .normal import NormalVectors, krige
 from .simulate import Layers, place_by_place
 from .storms import LogGaussianStorms, Storms

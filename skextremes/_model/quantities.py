@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._families.derivatives import Derivatives, Jet
+from .._families.derivatives import Derivatives, Jet, central_differences
 from .._optimize.linalg import quadratic_form
 from .._parallel import slices
 from .._typing import Array
@@ -40,7 +40,8 @@ class Quantities:
     """Some *targets*, such as return levels, each a function psi of the coefficients of one site.
 
     In the user's units a target is shift + factor * psi, or shift + factor * exp(psi) where
-    `logged`. Those three and `sites`, which holds each target's site code, are (targets,).
+    `logged`. Those three and `sites`, which holds each target's site code, are (targets,). A psi
+    beyond `ceiling` is as good as infinite, and a profile does not follow it further.
     """
 
     sites: Array
@@ -48,6 +49,7 @@ class Quantities:
     shift: Array
     factor: Array
     logged: Array
+    ceiling: float = np.inf
 
     def __len__(self) -> int:
         return len(self.sites)
@@ -59,18 +61,18 @@ class Quantities:
             return self.function(coef, chosen[targets], order)
 
         units = self.shift[chosen], self.factor[chosen], self.logged[chosen]
-        return Quantities(self.sites[chosen], function, *units)
+        return Quantities(self.sites[chosen], function, *units, self.ceiling)
 
-    def within(self, span: slice) -> "Quantities":
-        """Return these targets as functions of a longer vector, in which theirs lie at `span`."""
+    def within(self, places: Array) -> "Quantities":
+        """Return these targets as functions of a longer vector, in which theirs lie at `places`."""
 
         def function(coef: Array, targets: Array, order: int) -> Expansion:
-            value, gradient, hessian = self.function(coef[:, span], targets, order)
-            others = span.start, coef.shape[1] - span.stop
+            value, gradient, hessian = self.function(coef[:, places], targets, order)
+            chosen = np.eye(coef.shape[1])[places]
             return Expansion(
                 value,
-                np.pad(gradient, [(0, 0), others]) if order else _NOT_ASKED,
-                np.pad(hessian, [(0, 0), others, others]) if order == 2 else _NOT_ASKED,
+                gradient @ chosen if order else _NOT_ASKED,
+                chosen.T @ hessian @ chosen if order == 2 else _NOT_ASKED,
             )
 
         return replace(self, function=function)
@@ -127,6 +129,26 @@ def linear_quantities(sites: Array, shift: Array, rows: Array, logged: Array) ->
 
     factor = np.where(logged, np.exp(shift * logged), norm)
     return Quantities(sites, function, np.where(logged, 0.0, shift), factor, logged)
+
+
+def by_differences(psi: Callable[[Array, Array], Array], step: float) -> TargetFunction:
+    """Return a function's expansion by central differences with this `step` in every coefficient.
+
+    `psi` takes a row of coefficients for each target and the targets' numbers, which may repeat.
+    """
+
+    def function(coef: Array, targets: Array, order: int) -> Expansion:
+        def at_moves(points: Array) -> Array:
+            values = psi(points.reshape(len(points), -1).T, np.tile(targets, points.shape[1]))
+            return values.reshape(points.shape[1:])
+
+        with np.errstate(all="ignore"):
+            if order == 0:
+                return Expansion(psi(coef, targets))
+            jet = central_differences(at_moves, coef.T, np.full((coef.shape[1], 1), step), order)
+        return Expansion(jet.value, jet.gradient.T, jet.hessian.transpose(2, 0, 1))
+
+    return function
 
 
 def predictor_jacobian(

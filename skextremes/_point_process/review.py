@@ -19,6 +19,7 @@ from .._checks import show
 from .._data.observations import Observations
 from .._data.table import Table
 from .._data.vectors import as_years
+from .._data.years import RowYears
 from .._families.gpd import GPD
 from .._gpd.review import review_threshold
 from .._model.layout import Layout
@@ -154,46 +155,60 @@ def _times(table: Table, y: VectorLike) -> Iterator[Array]:
             yield as_years(pd.DatetimeIndex(values).dropna())
 
 
-def review_clusters(fit: ModelFit, expected: Array, training: Training) -> list[Doubt]:
-    """Return a doubt if peaks follow one another more often than the fit expects.
+def describe_clusters(data: Observations, is_peak: Array, expected: Array) -> str | None:
+    """Return the cause of a doubt if peaks follow one another more often than they should.
 
-    `expected` is the expected number of peaks in each row. A fit with blocks or weights is exempt.
+    `expected` is the expected number of peaks in each row. Rows with blocks or weights are exempt.
     """
-    data, is_peak = fit.data, fit.data.is_known
-    observed, by_chance = np.sum(is_peak[1:] & is_peak[:-1]), expected[1:] @ is_peak[:-1]
-    least = max(_CLUSTERED * is_peak.sum(), _BEYOND_CHANCE * np.sqrt(by_chance + 1))
-    if data.block is not None or data.weight is not None or observed - by_chance < least:
-        return []
-    cause = (
-        f"{observed / is_peak.sum():.0%} of the peaks are in the row after another, where "
-        f"{by_chance / is_peak.sum():.0%} should be. Taken as independent, they make the intervals "
+    if data.block is not None or data.weight is not None:
+        return None
+    n_peaks, by_chance = np.count_nonzero(is_peak), expected[1:][is_peak[:-1]].sum()
+    observed = np.count_nonzero(is_peak[1:] & is_peak[:-1])
+    if observed - by_chance < max(_CLUSTERED * n_peaks, _BEYOND_CHANCE * np.sqrt(by_chance + 1)):
+        return None
+    return (
+        f"{observed / n_peaks:.0%} of the peaks are in the row after another, where "
+        f"{by_chance / n_peaks:.0%} should be. Taken as independent, they make the intervals "
         "too narrow and short periods too short"
     )
+
+
+def review_clusters(fit: ModelFit, expected: Array, training: Training) -> list[Doubt]:
+    """Return a doubt if the peaks come in clusters, given the number `expected` in each row."""
+    if (cause := describe_clusters(fit.data, fit.data.is_known, expected)) is None:
+        return []
     if fit.scheme.period_unit != "years":
         return [Doubt(DoubtKind.CLUSTERS, cause, f"{_FOLLOW_ROWS} {_DECLUSTER}")]
-    block, years = "a column of years", years_of(fit, training)
+    block, years = "a column of years", years_of(fit.schema, training)
     if years and years.position is not None and Table(training.X).kind(years.position) == "number":
         block = f"the year, as in block={show(fit.schema.label(years.position))}"
     remedy = f"Set block to {block}, and intervals allow for it. {_DECLUSTER}"
     return [Doubt(DoubtKind.CLUSTERS, cause, remedy)]
 
 
-def review_trend_in_peaks(fit: ModelFit, expected: Array, training: Training) -> list[Doubt]:
+def trend_in_peaks(
+    data: Observations, is_peak: Array, expected: Array, years: RowYears
+) -> Doubt | None:
     """Return a doubt if the number of peaks drifts over the years from that `expected` per row."""
-    data, weight = fit.data, fit.data.weights()
-    if (years := unfollowed_years(fit, training)) is None:
-        return []
+    weight = data.weights()
 
     def describe(year: Array, rows: Array) -> str:
         early, late = (
-            f"{weight[rows[own]] @ data.is_known[rows[own]]:g} {words}, where the fit expects "
+            f"{weight[rows[own]] @ is_peak[rows[own]]:g} {words}, where the fit expects "
             f"{weight[rows[own]] @ expected[rows[own]]:.0f}"
             for words, own in first_and_last(year)
         )
         return f"the peaks have a trend that the model leaves out: there are {late}; and {early}"
 
-    surplus = (data.is_known - expected) / np.average(expected, weights=weight)
-    doubt = trend_in(data, years, surplus, LEAST_DRIFT_OF_A_RATE, describe)
+    surplus = (is_peak - expected) / np.average(expected, weights=weight)
+    return trend_in(data, years, surplus, LEAST_DRIFT_OF_A_RATE, describe)
+
+
+def review_trend_in_peaks(fit: ModelFit, expected: Array, training: Training) -> list[Doubt]:
+    """Return any doubt of `trend_in_peaks`, with the changes that make the year a covariate."""
+    if (years := unfollowed_years(fit, training)) is None:
+        return []
+    doubt = trend_in_peaks(fit.data, fit.data.is_known, expected, years)
     return [] if doubt is None else [with_trend_remedy(doubt, fit, training, years)]
 
 

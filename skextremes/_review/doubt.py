@@ -143,7 +143,8 @@ class DoubtKind(Enum):
     RATE = "a rate of peaks that is held constant"
     INTEGRATION = "an integrated prediction that cannot be relied on"
     OVERFITTING = "too many covariates"
-    DEPENDENCE = "a dependence between places that the record refutes"
+    DEPENDENCE = "a dependence that the record refutes"
+    RIVALS = "other laws of dependence that fit alike, and differ far out"
 
 
 #: The kinds that say that no maximum was reached.

@@ -23,6 +23,7 @@ _SEPARATE = {
     DoubtKind.CLUSTERS,
     DoubtKind.OVERFITTING,
     DoubtKind.DEPENDENCE,
+    DoubtKind.RIVALS,
 }
 #: Faults that distort all else. If one is present, its sentence is the remedy of the other doubts.
 _FIRST = {

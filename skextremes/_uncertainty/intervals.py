@@ -69,13 +69,16 @@ class ConfidenceLimits(NamedTuple):
 
 
 class IntervalColumns(NamedTuple):
-    """Estimates, standard errors and limits in the user's units, as the columns of a table."""
+    """Estimates, standard errors and limits in the user's units, as the columns of a table.
+
+    `method` is one name for all, or an array with a name for each.
+    """
 
     estimate: Array
     se: Array
     lower: Array
     upper: Array
-    method: str
+    method: Any
 
     def at(self, index: Array) -> "IntervalColumns":
         """Return the entries at these positions, with NaN where a position is -1."""
@@ -83,7 +86,8 @@ class IntervalColumns(NamedTuple):
             np.append(column, np.nan)[index]
             for column in (self.estimate, self.se, self.lower, self.upper)
         )
-        return IntervalColumns(estimate, se, lower, upper, self.method)
+        method = self.method if isinstance(self.method, str) else self.method[index]
+        return IntervalColumns(estimate, se, lower, upper, method)
 
 
 @dataclass

@@ -28,7 +28,7 @@ from .._warnings import warn
 from .intervals import IntervalColumns, Intervals
 
 #: u is a logarithm. A limit beyond this, which is about log(1e15), counts as infinite.
-_REACH = 34.5
+REACH = 34.5
 #: A search starts within this distance of u = 0, since rarer levels are harder to profile.
 _FARTHEST_START = 12.0
 #: The tolerance in u, and so a relative one in a period or ratio. The final error is far smaller.
@@ -80,11 +80,11 @@ def inverted_columns(
     start = np.clip(np.nan_to_num(limits[sought]), -_FARTHEST_START, _FARTHEST_START)
     if targets.lower_start is not None:
         start[side[sought] < 0] = targets.lower_start
-    found = find_crossings(limit_of_pivot, start, 1.0, _REACH, _TOLERANCE)
+    found = find_crossings(limit_of_pivot, start, 1.0, REACH, _TOLERANCE)
     bar.advance(unfinished)
-    # If a finite estimate has its whole interval beyond `_REACH`, the nearer limit is put there.
+    # If a finite estimate has its whole interval beyond `REACH`, the nearer limit is put there.
     cut = (found == -side[sought] * np.inf) & np.isfinite(limits[sought])
-    limits[sought] = np.where(cut, -side[sought] * _REACH, found)
+    limits[sought] = np.where(cut, -side[sought] * REACH, found)
     # The search's tolerance must not leave the estimate outside a very narrow interval.
     limits = np.where(side * limits < side * direct.psi[target], direct.psi[target], limits)
     if (lacking := np.isnan(limits)).any():

@@ -167,8 +167,8 @@ class ProfileSearch:
     def limits(self, coef: Array, bar: Progress | None = None) -> Array:
         """Return each problem's limit, searching from its maximum, a row of `coef`.
 
-        A limit is infinite if a coefficient in `penalty.open_above` reaches its upper bound before
-        the deviance reaches the cutoff. It is NaN if it cannot be found.
+        A limit is infinite if a coefficient in `penalty.open_above` reaches its upper bound, or psi
+        its ceiling, before the deviance reaches the cutoff. It is NaN if it cannot be found.
         """
         with np.errstate(all="ignore"):
             everything = np.arange(len(coef))
@@ -255,7 +255,8 @@ class ProfileSearch:
 
         # A search can finish in these four ways. The first that holds decides the limit.
         at_upper = fit.coef >= self.penalty.upper
-        unbounded = within & at_upper[:, self.penalty.open_above].any(axis=1)
+        is_vast = psi > self.targets.quantities.ceiling
+        unbounded = within & (at_upper[:, self.penalty.open_above].any(axis=1) | is_vast)
         found = falling & (np.abs(root - cutoff) < _TOLERANCE * cutoff)
         blocked = within & (np.abs(psi - before.psi) < _BLOCKED * stride)
         pinched = outside - inside < _PINCHED * stride

@@ -11,6 +11,7 @@ Then u is one more coefficient, whose estimate is 0 and whose log-likelihood is 
 for every group of rows that has a rate of its own.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -22,8 +23,8 @@ from .._data.observations import Observations
 from .._families.derivatives import Derivatives, Jet
 from .._families.shape_transform import apply_shape_derivatives
 from .._model.layout import Layout
-from .._model.model import Estimate, Model
-from .._model.objective import Objective, RowObjective
+from .._model.model import Estimate
+from .._model.objective import Objective
 from .._model.quantities import Expansion, Quantities, predictor_jacobian, through_predictors
 from .._model.rates import rate_root
 from .._optimize.maximand import Evaluation, Maximand, Penalty
@@ -87,7 +88,7 @@ def level_quantities_with_rate(
 class _ObjectiveWithRates(Objective):
     """The log-likelihood of the excesses, plus -u^2 / 2 for each of `n_rates` appended u."""
 
-    def __init__(self, objective: RowObjective, n_rates: int) -> None:
+    def __init__(self, objective: Objective, n_rates: int) -> None:
         self.objective, self.n_rates, own = objective, n_rates, objective.penalty
         free = np.full(n_rates, np.inf)
         self.penalty = Penalty(
@@ -143,8 +144,9 @@ class _IntervalsWithRates(Intervals):
 
     def jackknife(self) -> ConfidenceLimits:
         """Return the jackknife limits, with the delta-method variance due to the rates added."""
-        n_own = self.estimate.coef.shape[1] - self.n_rates
-        of_rates = _with_identity(np.zeros((1, n_own, n_own)), self.n_rates)
+        n_sites, size = self.estimate.coef.shape
+        own = np.zeros((n_sites, size - self.n_rates, size - self.n_rates))
+        of_rates = _with_identity(own, self.n_rates)
         se = np.sqrt(super().jackknife().se ** 2 + self.variance(of_rates))
         freedom = count_blocks(self.data) - 1
         return self.around(se, special.stdtrit(freedom, self.request.upper_tail))
@@ -157,7 +159,7 @@ class _IntervalsWithRates(Intervals):
         draws = bootstrap(
             self.data, refit, request.n_resamples, rng, request.n_jobs, request.progress
         )
-        draws[:, 0, -self.n_rates :] = rng.normal(size=(len(draws), self.n_rates))
+        draws[..., -self.n_rates :] = rng.normal(size=(len(draws), 1, self.n_rates))
         return percentiles(self.quantities.values(draws), self.request)
 
 
@@ -168,16 +170,17 @@ class _SkewedWithRates(SkewedIntervals, _IntervalsWithRates):
 
 def intervals_with_rates(
     kind: type[Intervals],
-    model: Model,
     data: Observations,
     estimate: Estimate,
+    objective: Callable[[], Objective],
     quantities: Quantities,
     request: Request,
     n_rates: int,
 ) -> Intervals:
     """Return intervals for functions of the coefficients followed by `n_rates` values of u.
 
-    `kind` is the class of intervals that the fit would use without rates.
+    `kind` is the class of intervals that the fit would use without rates, and the next five
+    arguments are those that it would take.
     """
     extended = replace(
         estimate,
@@ -188,7 +191,7 @@ def intervals_with_rates(
     )
 
     def joined() -> Objective:
-        return _ObjectiveWithRates(RowObjective(model, data), n_rates)
+        return _ObjectiveWithRates(objective(), n_rates)
 
     arguments = data, extended, joined, quantities, request
     if kind is RandomIntervals:

@@ -36,6 +36,9 @@ class Clayton(NamedTuple):
     def take(self, rows):
         return Clayton(self.theta[rows])
 
+    def of_pair(self, first, second):
+        return self
+
     def log_density(self, scores):
         arguments = np.broadcast_arrays(*np.moveaxis(special.log_ndtr(scores), -1, 0), self.theta)
         return log_density(*map(Jet.constant, arguments)).value

@@ -11,12 +11,14 @@ The second form keeps its digits as rho nears 1.
 import numpy as np
 from scipy import special
 
-from .._families.elementary import log_normal_pdf
-from .._families.log_copula import LogCopula
 from .._typing import Array
+from .elementary import log_normal_pdf
+from .log_copula import LogCopula
 
 #: Beyond this Gumbel value exp(-x) nears underflow, and 1 - F equals exp(-x) to the last digit.
 _FAR_UPPER_TAIL = 700.0
+#: Stands for a score of 0, by which Owen's formula would divide.
+_OFF_ZERO = 1e-30
 
 
 def normal_score(x: Array) -> Array:
@@ -67,3 +69,50 @@ def log_copula(a: Array, b: Array, t: Array) -> LogCopula:
         x2_t=(together_t - apart_t)[None],
         t_t=twice_in_t[None, None],
     )
+
+
+def censored_log_copula(a: Array, b: Array, t: Array, passes: Array) -> LogCopula:
+    """Return the log of the copula, differentiated in each value that `passes` its threshold.
+
+    The rows lie along the last axis, and the last of them must be the only one in which neither
+    passes. Where both do, this is `log_copula`. Where only the score g does, it is the log of the
+    chance that the other stays below its score h, which is log Phi(z) at
+
+        z = (h - rho g) / sqrt(1 - rho^2).
+
+    The derivatives in a value that does not pass are not needed, and are not correct.
+    """
+    (first, second), rho, variance = passes, 1 - t, t * (2 - t)
+    per_root, given = variance**-0.5, np.where(first, a, b)
+    z = (a + b - (1 + rho) * given) * per_root
+    z_g, z_t = -rho * per_root, given * per_root - z * (rho / variance)
+    log_cdf = special.log_ndtr(z)
+    slope = np.exp(log_normal_pdf(z) - log_cdf)
+    curvature = -slope * (z + slope)
+    by_g, by_g_twice = slope * z_g, curvature * z_g**2
+    mixed = curvature * z_g * z_t + slope * per_root**3
+    twice_in_t = curvature * z_t**2 + slope * (z / variance - 2 * rho * z_t) / variance
+    c = LogCopula(
+        log_cdf, by_g, by_g, slope * z_t, by_g_twice, 0 * z, mixed, by_g_twice, mixed, twice_in_t
+    )
+    both = (first * second).astype(bool)
+    of_both = log_copula(a, b, t)
+    c = LogCopula(*(np.where(both, x.reshape(z.shape), y) for x, y in zip(of_both, c, strict=True)))
+    last = ..., slice(-1, None)
+    c.value[last], c.t[last], c.t_t[last] = _log_both_below(a[last], b[last], t)
+    return c
+
+
+def _log_both_below(a: Array, b: Array, t: Array) -> tuple[Array, Array, Array]:
+    """Return the log of the copula itself, with its two derivatives in t.
+
+    The copula comes from Owen's T function. Its derivative in rho is the joint normal density,
+    c phi(a) phi(b).
+    """
+    a, b = (np.where(score == 0, _OFF_ZERO, score) for score in (a, b))
+    rho, root = 1 - t, np.sqrt(t * (2 - t))
+    owen = special.owens_t(a, (b / a - rho) / root) + special.owens_t(b, (a / b - rho) / root)
+    chance = (special.ndtr(a) + special.ndtr(b) - (a * b < 0)) / 2 - owen
+    slope = -np.exp(log_copula_value(a, b, t) + log_normal_pdf(a) + log_normal_pdf(b)) / chance
+    log_c_t = ((a - b) ** 2 / t**2 - (a + b) ** 2 / (2 - t) ** 2) / 4 - rho / root**2
+    return np.log(chance), slope, slope * (log_c_t - slope)

@@ -1,0 +1,1 @@
+"""The joint tail of two variables, by censored likelihood over two thresholds."""
