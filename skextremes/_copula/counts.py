@@ -20,9 +20,12 @@ from .._data.observations import Observations, weighted_quantiles
 from .._review.doubt import Doubt, DoubtKind
 from .._typing import Array
 from .interface import Copula
+from .joint_fit import JointFit
 
 #: The shares of the rows that count as extreme in turn.
-SHARES = np.array([0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
+_SHARES = np.array([0.2, 0.1, 0.05, 0.02, 0.01, 0.005, 0.002, 0.001])
+#: A share counts as within a fitted tail up to this multiple of the share beyond the threshold.
+_NEAR_THRESHOLD = 1.1
 #: A share is used only if it holds at least this many rows.
 _FEWEST = 5
 #: The nominal chance of a false alarm, which all pairs, tails, shares and both signs divide. The
@@ -65,6 +68,11 @@ class JointCount(NamedTuple):
         beyond = np.where(is_more, [hits, misses + 1, chi], [misses, hits + 1, 1 - chi])
         return np.where(beyond[0] > 0, special.betainc(*beyond), 1.0)
 
+    def describe(self, names: list[str]) -> str:
+        """Name the tail and the pair, given the names of all the columns."""
+        first, second = (names[k] for k in self.pair)
+        return f"{'upper' if self.side > 0 else 'lower'} tail of {first!r} and {second!r}"
+
     def at(self, k: int) -> "JointCount":
         """Return the counts at the one share in position k."""
         return JointCount(self.pair, self.side, *(column[k] for column in self[2:]))
@@ -101,15 +109,16 @@ def expected_chance(data: Observations, copula: Copula, side: int, shares: Array
     return mass @ chance.reshape(len(sites), -1) / mass.sum()
 
 
-def joint_counts(
-    data: Observations, copula: Copula, shares: Array, sides: tuple[int, ...]
-) -> list[JointCount]:
-    """Count the joint extremes of each pair of columns, on each of the `sides`.
+def is_modelled(fit: JointFit, shares: Array) -> Array:
+    """Mark the shares of the most extreme rows that lie within the tail that was fitted."""
+    return shares <= _NEAR_THRESHOLD * fit.shares.min()
 
-    The first two arguments are those that `JointFit.dependence` returns.
-    """
+
+def joint_counts(fit: JointFit) -> list[JointCount]:
+    """Count the joint extremes of each pair of columns, in each tail that the model describes."""
+    (data, copula), sides = fit.dependence(), (1, -1) if fit.shares.min() == 1 else (1,)
     weight, total, counts = data.weights(), data.total_weight, []
-    shares = shares[shares * total >= _FEWEST]
+    shares = _SHARES[(_SHARES * total >= _FEWEST) & is_modelled(fit, _SHARES)]
     for side in sides if len(shares) else ():
         marked = [
             column > weighted_quantiles(column, data.weight, 1 - shares)[:, None]
@@ -133,14 +142,12 @@ def joint_counts(
     return counts
 
 
-def find_miscounts(
-    data: Observations, copula: Copula, shares: Array, sides: tuple[int, ...]
-) -> list[JointCount]:
+def find_miscounts(fit: JointFit) -> list[JointCount]:
     """Return the count that is furthest off, for each pair and tail that refute the copula.
 
     The upper tails come first, and within each side the worst pair does.
     """
-    counts, found = joint_counts(data, copula, shares, sides), []
+    counts, found = joint_counts(fit), []
     n_tests = 2 * sum(len(count.share) for count in counts)
     for count in counts:
         # Half a row keeps the ratio finite where none was observed.
@@ -158,20 +165,16 @@ def word_miscounts(
 
     `others` are the doubts that may be its cause, and `aside` is said after the worst count.
     """
-
-    def tail(count: JointCount) -> str:
-        first, second = (names[k] for k in count.pair)
-        return f"{'upper' if count.side > 0 else 'lower'} tail of {first!r} and {second!r}"
-
     worst, *rest = miscounts
+    end = f"{'highest' if worst.side > 0 else 'lowest'} {100 * worst.share:g}%"
     cause = (
-        f"the joint {tail(worst)} does not match the record. In {worst.observed:g} rows both are "
-        f"among their {'highest' if worst.side > 0 else 'lowest'} {100 * worst.share:g}%, where "
-        f"the fitted dependence expects {float(f'{worst.expected:.2g}'):g}. So the model "
+        f"the joint {worst.describe(names)} does not match the record. In {worst.observed:g} rows "
+        f"both are among their {end}, where the fitted dependence "
+        f"expects {float(f'{worst.expected:.2g}'):g}. So the model "
         f"{'understates' if worst.observed > worst.expected else 'overstates'} that joint risk"
     ) + aside
     if rest:
-        cause += f". The record also refutes the {', the '.join(map(tail, rest))}"
+        cause += f". The record also refutes the {', the '.join(c.describe(names) for c in rest)}"
     first = next((_CAUSES[doubt.kind] for doubt in others if doubt.kind in _CAUSES), None)
     remedy = None if first is None else f"{first} can cause this, so mend that first."
     advice = "Do not rely on its joint periods or its samples."

@@ -97,7 +97,7 @@ class CopulaFit(JointFit):
         return self.scheme.describe_likelihood() if single else "a likelihood of several columns"
 
     def counted_rows(self) -> Observations:
-        return self.data.select(self.fitted[self.data.site])
+        return self.data if self.fitted.all() else self.data.select(self.fitted[self.data.site])
 
     def locate(self, table: Table) -> Located:
         """A station's place takes its saved estimate, and any other is fitted by this call."""
@@ -139,7 +139,7 @@ class CopulaFit(JointFit):
 
     def dependence(self) -> tuple[Observations, Copula]:
         """Return the normal scores of the rows, under the fit at their own stations."""
-        rows, coef = self.data if self.fitted.all() else self.counted_rows(), self.estimate.coef
+        rows, coef = self.counted_rows(), self.estimate.coef
         return replace(rows, y=self.law(coef[rows.site]).scores(rows.y)), self.law(coef).copula
 
     def refitted(self, y: Array) -> Self | None:

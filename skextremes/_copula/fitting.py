@@ -24,7 +24,7 @@ from .._review.margin import Margin, review_margin
 from .._terms.term import Term
 from .._typing import Array
 from .._warnings import warn
-from .counts import SHARES, find_miscounts, word_miscounts
+from .counts import find_miscounts, word_miscounts
 from .events import plain_rates, why_not_years
 from .fit import NO_FIT, CopulaFit
 from .kernels import Neighbours, median_distance
@@ -177,7 +177,7 @@ def review_dependence(fit: CopulaFit, others: list[Doubt]) -> list[Doubt]:
 
     `others` are the fit's other doubts, some of which may be the cause.
     """
-    if not fit.converged or not (miscounts := find_miscounts(*fit.dependence(), SHARES, (1, -1))):
+    if not fit.converged or not (miscounts := find_miscounts(fit)):
         return []
     sign = "" if miscounts[0].side > 0 else "minus "
     aside = f". JointTail, fitted to {sign}those two columns, follows that tail alone"

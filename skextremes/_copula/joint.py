@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from .._checks import as_generator, check_choice
 from .._data.roles import by_name, column_number
@@ -95,6 +96,11 @@ class JointLaw(NamedTuple):
         """Turn `Tails` (..., rows) into values of one column, in the user's units."""
         margin = list(self.margins.values())[column]
         return np.where(is_lower, margin.ppf(tail), margin.isf(tail))
+
+    def from_scores(self, scores: Array) -> Array:
+        """Turn normal scores (..., rows, columns) into values in the user's units."""
+        tail, columns = special.ndtr(-np.abs(scores)), range(len(self.margins))
+        return np.stack([self.from_tails(k, tail[..., k], scores[..., k] < 0) for k in columns], -1)
 
     def logpdf(self, y: VectorLike) -> Array:
         with np.errstate(all="ignore"):

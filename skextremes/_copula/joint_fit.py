@@ -162,9 +162,10 @@ class JointFit(Fit):
     def refitted(self, y: Array) -> Self | None:
         """Return the fit to other values of the training rows, or None if there is no maximum."""
 
-    def is_fitted_at(self, column: int, values: Array) -> Array:
-        """Mark the values of one column at which the margin and the copula were fitted."""
-        return np.ones(np.shape(values), dtype=bool)
+    @property
+    def shares(self) -> Array:
+        """The share of the rows, from the top, to which each column's model was fitted."""
+        return np.ones(len(self.names))
 
     def warn_of_values(self, values: dict[int, Array]) -> None:
         """Warn of values, by the number of their column, at which the copula was not fitted."""

@@ -49,8 +49,7 @@ def event_attribution(
     model : fitted estimator, pipeline or search
         A fitted skextremes estimator, alone or within a ``Pipeline``, a search such as
         ``GridSearchCV``, a ``FrozenEstimator`` or a ``TransformedTargetRegressor`` with a monotone
-        transform. It must describe one variable, and so cannot be a
-        `~skextremes.KernelWeightedCopula`.
+        transform. It must describe one variable, and not several columns.
     value : float
         The size of the event, in the units of ``y``. For a model of minima the event is a value
         this low or lower.

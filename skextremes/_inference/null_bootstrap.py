@@ -82,7 +82,7 @@ def bootstrap_pvalue(
     small, large = (one_row_per_observation(s.objective.independent()) for s in (reduced, full))
     weight = large.data.weights()
     n_sites, null = large.data.n_sites, nesting.embed(reduced.estimate.coef)
-    copula, site = BlockDependence(large, full.estimate.coef), large.data.site_codes()
+    copula, site = BlockDependence.of(large, full.estimate.coef), large.data.site_codes()
 
     def inflation(coef: Array, y: Array, information: Array) -> float:
         """Estimate the factor by which dependence inflates the ratio of one fitted record y."""

@@ -126,7 +126,7 @@ def expected_shortfall(
         - ``lower``, ``upper``: the confidence limits;
         - ``method``: the method that gave them.
 
-        A `KernelWeightedCopula` has rows for each characteristic, which a leading column
+        A model of several characteristics has rows for each, which a leading column
         ``characteristic`` names. Rows without a fit are NaN.
 
     Warns

@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse, special
 
+from .._copula.interface import Copula
+from .._data.observations import Observations
 from .._model.objective import RowObjective
 from .._typing import Array
 from .._warnings import warn
@@ -13,6 +16,8 @@ from .._warnings import warn
 FEWEST_SIMULATIONS = 19
 #: Probabilities are kept this far from 0 and 1, so that no normal score is beyond 5.6.
 _LEAST_TAIL = 1e-8
+#: A simulated probability keeps to this range, just inside 0 and 1.
+_DRAWN = 1e-300, 1 - 1e-16
 #: The share of simulated data sets that may have no maximum, without a warning.
 _TOLERATED = 0.05
 
@@ -31,21 +36,27 @@ class BlockDependence:
     cell's number of rows. `own` is the share of each site's variance that lies within its cells.
     """
 
-    def __init__(self, objective: RowObjective, coef: Array) -> None:
-        self.data = data = objective.data
+    @classmethod
+    def of(cls, objective: RowObjective, coef: Array) -> "BlockDependence":
+        """Return the dependence of the rows of a model of one variable, at these coefficients."""
+        # A censored value stands at the middle of its range of probability.
+        uniform = np.atleast_2d(objective.probabilities(coef, objective.y)).mean(axis=0)
+        return cls(objective.data, uniform, objective.has_related_rows())
+
+    def __init__(self, data: Observations, uniform: Array, is_related: bool = True) -> None:
+        """`uniform` holds each row's fitted probability."""
+        self.data = data
         self.loadings, self.correlation = None, 0.0
         if data.block is None:
             return
         block, site = data.block, data.site_codes()
-        # A censored value stands at the middle of its range of probability.
-        uniform = np.atleast_2d(objective.probabilities(coef, objective.y)).mean(axis=0)
         residuals = special.ndtri(np.clip(uniform, _LEAST_TAIL, 1 - _LEAST_TAIL))
         residuals = residuals - (np.bincount(site, residuals) / np.bincount(site))[site]
         if data.site is None:
             sizes = np.bincount(block)
             products = np.sum(np.bincount(block, residuals) ** 2) - residuals @ residuals
             mean = products / max(sizes @ (sizes - 1), 1) / np.mean(residuals**2)
-            self.correlation = float(np.clip(mean, 0, 1)) * objective.has_related_rows()
+            self.correlation = float(np.clip(mean, 0, 1)) * is_related
             return
         cells, self.cell = np.unique(block * data.n_sites + site, return_inverse=True)
         blocks, sites = np.divmod(cells, data.n_sites)
@@ -83,18 +94,44 @@ class BlockDependence:
         return cell_mean + np.sqrt(own) * scatter
 
 
-def one_row_per_observation(objective: RowObjective) -> RowObjective:
-    """Return the objective with each row repeated as often as its weight, if there are no blocks.
+class JointRecords:
+    """Simulated records of several columns, with the dependence within blocks that `data` show.
+
+    Each column is drawn from the `copula` of its row, given the columns before it. The chance that
+    decides it has the `BlockDependence` of that column's own ranks.
+    """
+
+    def __init__(self, data: Observations, copula: Copula) -> None:
+        positions = pd.DataFrame(data.y).rank().to_numpy() / (len(data.y) + 1)
+        self.copula, self.columns = copula, [BlockDependence(data, u) for u in positions.T]
+
+    def draw(self, rng: np.random.Generator) -> Array:
+        """Return the normal scores of one record, (rows, columns)."""
+        first, *others = (np.clip(c.uniforms(1, rng).T, *_DRAWN) for c in self.columns)
+        scores = special.ndtri(first)
+        for k, q in enumerate(others, 1):
+            tail, is_lower = self.copula.conditional_quantiles(k, list(range(k)), scores, q)
+            scores = np.hstack([scores, np.where(is_lower, 1, -1) * special.ndtri(tail)])
+        return scores
+
+
+def repeated_rows(data: Observations) -> Observations:
+    """Return the rows, each repeated as often as its weight if there are no blocks.
 
     Without blocks, a row of weight 2 is two independent observations, and each must be simulated.
     """
-    data = objective.data
     if data.weight is None or data.block is not None:
-        return objective
+        return data
     if (data.weight % 1).any():
         raise ValueError("A test by simulation needs whole numbers in sample_weight, or block set.")
     rows = np.repeat(np.arange(len(data.y)), data.weight.astype(int))
-    return type(objective)(objective.model, replace(data.select(rows), weight=None))
+    return replace(data.select(rows), weight=None)
+
+
+def one_row_per_observation(objective: RowObjective) -> RowObjective:
+    """Return the objective of the `repeated_rows`."""
+    data = repeated_rows(objective.data)
+    return objective if data is objective.data else type(objective)(objective.model, data)
 
 
 def warn_of_losses(usable: int, n_resamples: int) -> None:

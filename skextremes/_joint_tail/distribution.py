@@ -14,7 +14,7 @@ from .laws import LAWS
 #: The density below a threshold is that of a histogram with this many bins, of equal mass. It is
 #: the same under every law, so it need only be good enough for thresholds to compare.
 _BINS = 10
-#: A normal score within this of its threshold's is that of the threshold itself, but for rounding.
+#: Two probabilities or normal scores within this of each other are equal but for rounding.
 _ROUNDING = 1e-10
 
 
@@ -42,7 +42,7 @@ class Recorded(NamedTuple):
         return self.below[np.searchsorted(self.values, y, side="right")]
 
     def ppf(self, p: Array) -> Array:
-        return self.values.take(np.searchsorted(self.below, p) - 1, mode="clip")
+        return self.values.take(np.searchsorted(self.below, p - _ROUNDING) - 1, mode="clip")
 
     def logpdf(self, y: Array, threshold: float) -> Array:
         """Return the log density of the histogram; or the log chance, if it has no width at all."""

@@ -132,15 +132,16 @@ class JointTailFit(JointFit):
             )
         return JointLaw(margins, self.copula(coef))
 
-    def is_fitted_at(self, column: int, values: Array) -> Array:
-        return values >= self.thresholds[column]
+    @property
+    def shares(self) -> Array:
+        return self.rows.share
 
     def warn_of_values(self, values: dict[int, Array]) -> None:
         """A value below all the record is passed by every row, and so needs no dependence."""
         short = [
             f"{self.columns[k]} = {own[is_short].min():.4g}"
             for k, own in values.items()
-            if (is_short := ~self.is_fitted_at(k, own) & (own >= self.data.y[:, k].min())).any()
+            if (is_short := (own < self.thresholds[k]) & (own >= self.data.y[:, k].min())).any()
         ]
         if short:
             warn(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._copula.counts import SHARES, find_miscounts, word_miscounts
+from .._copula.counts import find_miscounts, word_miscounts
 from .._data.observations import Observations, weighted_quantiles
 from .._data.years import RowYears
 from .._gpd.review import review_threshold
@@ -32,8 +32,6 @@ _ENOUGH = 40
 #: A coefficient within this of a bound is on it. The likelihood is too flat there for the search
 #: to be sure of arriving.
 _NEAR_BOUND = 0.1
-#: Joint counts are checked at shares of up to this multiple of those that pass the thresholds.
-_NEAR_THRESHOLD = 1.1
 #: A law fits alike if its log-likelihood is within this of another's. The true law falls further
 #: behind a false one in about one record in a hundred.
 _ALIKE = 3.0
@@ -154,8 +152,7 @@ def review_order(fit: JointTailFit) -> list[Doubt]:
 
 def review_counts(fit: JointTailFit, others: list[Doubt]) -> list[Doubt]:
     """Return a doubt if the law expects far more or fewer joint extremes than the record has."""
-    shares = SHARES[_NEAR_THRESHOLD * fit.rows.share.min() >= SHARES]
-    if not (miscounts := find_miscounts(*fit.dependence(), shares, (1,))):
+    if not (miscounts := find_miscounts(fit)):
         return []
     doubt = word_miscounts(miscounts, fit.columns, others)
     doubt.changes = [Change({"dependence": name}) for name in LAWS if name != fit.law_name]

@@ -83,7 +83,7 @@ def backtest(
         - ``shortfall_pvalue``: against values that pass the level by more than was predicted;
         - ``note``: why any p-value is NaN, and otherwise empty.
 
-        A `~skextremes.KernelWeightedCopula` has rows for each characteristic, which a leading
+        A model of several characteristics has rows for each, which a leading
         column ``characteristic`` names.
 
     Warns

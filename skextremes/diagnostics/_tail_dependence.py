@@ -1,4 +1,4 @@
-"""Tail dependence: how often places pass a high level together, by level and by distance."""
+"""Tail dependence: how often places, or the columns of y, pass a high level together."""
 
 from collections.abc import Hashable
 
@@ -7,6 +7,7 @@ import pandas as pd
 
 from .._checks import as_generator, check_flag, check_number, check_resamples, show
 from .._data.geometry import distinct_places, from_chord
+from .._data.limits import has_limits
 from .._data.vectors import as_numbers
 from .._maxstable.fit import ProcessFit
 from .._maxstable.pairs import Pairs, near_and_spread
@@ -15,13 +16,16 @@ from .._maxstable.ranks import rank_pairs
 from .._parallel import slices
 from .._typing import Array, Covariates, ModelLike, Seed, TableLike, VectorLike
 from .._warnings import warn
+from ._column_dependence import ModelRows, chi_table, read_columns
 from ._network import read_network, residual_network
 
 #: By default the classes of distance end at these shares of the pairs: near, middling and far.
 _CLASS_ENDS = (0.1, 0.4, 1.0)
 _LEVELS = np.array([0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99])
-#: A default level must leave this many blocks above it at a typical place.
-_FEWEST_ABOVE = 2
+_OF_COLUMNS = np.r_[_LEVELS, 0.995, 0.998, 0.999]
+#: A default level must leave this many blocks above it at a typical place. A pair of columns has no
+#: other pairs to be pooled with, and needs more.
+_FEWEST_ABOVE, _FEWEST_ROWS_ABOVE = 2, 5
 #: The envelope takes up to this many pairs of a class. More hardly narrow it, as they share blocks.
 _MOST_PAIRS = 500
 #: The number of values that are simulated at once, which take 80 MB.
@@ -44,33 +48,39 @@ def tail_dependence(
     n_simulations: int = 199,
     random_state: Seed = None,
 ) -> pd.DataFrame:
-    r"""Estimate how often places pass a high level together, by level and by distance.
+    r"""Estimate how often places, or variables, pass a high level together as that level rises.
 
     :math:`\chi(q)` is the chance that a place passes its own quantile at the level :math:`q`, given
     that another does in the same block. It is :math:`1 - q` for unrelated places. As the level
     rises it settles above 0 under a max-stable model, and falls to 0 under a Gaussian copula.
 
-    Read more in the :doc:`user guide </max-stable>`.
+    If ``y`` has several columns, it is the dependence between each pair of those in the same row.
+
+    Read more in the user guides to :doc:`places </max-stable>` and to :doc:`compound events
+    </compound-events>`.
 
     Parameters
     ----------
-    X : dataframe, array-like or dict of columns
-        A table with a row for each site and block, which holds the coordinates and the block.
-    y : array-like of shape (n_rows,)
-        The block maxima. Missing and censored values are not allowed.
+    X : dataframe, array-like or dict of columns, or None
+        A table with a row for each site and block, which holds the coordinates and the block. For a
+        ``y`` of several columns it is needed only for a ``site``, or a ``model`` that has places.
+    y : array-like of shape (n_rows,), or a table of several columns
+        The block maxima, or the variables. Missing and censored values are not allowed.
     block : label or int, default=None
         The column of ``X``, by label or position, that identifies independent replicates, usually
-        the year. It is needed unless there is a ``model``.
+        the year. It is needed for places, unless there is a ``model``.
     coords : list of labels or int, default=None
         The columns of ``X``, by label or position, that hold the coordinates of each row's site.
         None takes the first two columns other than ``site`` and ``block``.
     model : fitted estimator, pipeline or search, default=None
-        A max-stable estimator or a `~skextremes.SpatialGaussianCopula` to compare with. It supplies
+        A max-stable estimator or a `~skextremes.SpatialGaussianCopula` to compare with; or for
+        columns, a `~skextremes.JointTail` or a `~skextremes.KernelWeightedCopula`. It supplies
         ``block``, ``coords``, ``site``, ``metric`` and ``minima``, which must then be left out. Its
         residuals are ranked in place of ``y``, so that a trend in its margins is not dependence.
     levels : float or array-like of float, default=None
         The levels q, between 0 and 1, where 0.9 stands for the 10-year level. None takes those of
         0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98 and 0.99 that a typical site passes twice or more.
+        For columns it takes 0.995, 0.998 and 0.999 too, and five values must pass.
     distances : float or array-like of float, default=None
         The greatest distance of each class of pairs, in rising order and the units of ``metric``.
         The first class starts at 0. None makes three: the nearest tenth of the pairs, the next
@@ -78,7 +88,7 @@ def tail_dependence(
     site : label or int, default=None
         The column of ``X``, by label or position, that identifies the sites. It names them in
         messages, and is not taken for a coordinate. With None, sites are known by their
-        coordinates.
+        coordinates. Columns of ``y`` are ranked within each site.
     metric : {"euclidean", "haversine"}, default="euclidean"
         How distances are measured. ``"euclidean"`` gives them in the units of the coordinates.
         ``"haversine"`` takes longitude and latitude in degrees, in that order unless their names
@@ -107,6 +117,10 @@ def tail_dependence(
         - ``fitted``: the model's exact value, averaged over the same pairs;
         - ``lower``, ``upper``: the envelope, within which ``chi`` should lie. It comes from records
           with the same places and gaps, and takes the fitted parameters as known.
+
+        For the columns of ``y`` there is a row for each pair and level, and ``first`` and
+        ``second`` name the pair in place of the distances. A `~skextremes.JointTail` has no fitted
+        value below its thresholds.
 
     See Also
     --------
@@ -138,23 +152,36 @@ def tail_dependence(
     check_flag("minima", minima)
     check_number("confidence", confidence, 0, 1)
     check_resamples("n_simulations", n_simulations, 19)
+    is_given = any(role is not None for role in (block, coords, site)) or metric != "euclidean"
+    if model is not None and (is_given or minima):
+        raise ValueError(
+            "block, coords, site, metric and minima must be left out with a model, which supplies "
+            "them."
+        )
+    rng = as_generator(0 if random_state is None else random_state)
+    if np.ndim(y) == 2 and np.shape(y)[1] > 1 and not has_limits(y):
+        if coords is not None or distances is not None:
+            raise ValueError(
+                "coords and distances must be left out if y has several columns, whose dependence "
+                "is that within each row. For the dependence between places, give one column."
+            )
+        of_model = None if model is None else ModelRows(model, X, y)
+        data, names = read_columns(X, y, site, minima) if of_model is None else of_model.columns
+        levels = _read_levels(levels, _OF_COLUMNS, len(data.y), _FEWEST_ROWS_ABOVE)
+        table = _noting_gaps(chi_table(data, names, levels))
+        if of_model is None:
+            return table
+        table["fitted"], simulated = of_model.curves(levels, n_simulations, rng)
+        return _with_envelope(table, simulated, confidence)
+
     if model is None:
         pairs, values = read_network(X, y, block, coords, site, metric, "Tail dependence")
         values = -values if minima else values
     else:
-        if (
-            any(role is not None for role in (block, coords, site))
-            or metric != "euclidean"
-            or minima
-        ):
-            raise ValueError(
-                "block, coords, site, metric and minima must be left out with a model, which "
-                "supplies them."
-            )
         fit, rows, residuals = residual_network(model, X, y)
         metric, coords = fit.process.metric, list(range(rows.shape[1] - 1))
         pairs, values = read_network(rows, residuals, -1, coords, None, metric, "Tail dependence")
-    levels = _read_levels(levels, pairs)
+    levels = _read_levels(levels, _LEVELS, np.median(pairs.present.sum(axis=1)), _FEWEST_ABOVE)
     distance = from_chord(np.linalg.norm(pairs.lags(), axis=1), metric)
     counts = _count(pairs, values, levels)
     common = (pairs.present @ pairs.present.T)[tuple(pairs.ends)]
@@ -169,27 +196,36 @@ def tail_dependence(
                 pd.DataFrame({**limits, "n_pairs": len(own), "level": levels, "chi": chi})
             )
             classes.append(own)
-    table = pd.concat(tables, ignore_index=True)
+    table = _noting_gaps(pd.concat(tables, ignore_index=True))
+    if model is None:
+        return table
+    places = distinct_places(rows[:, :-1])[0]
+    table["fitted"] = _fitted_chi(fit, places, pairs, levels, classes, common)
+    simulated = _simulated_chi(fit, places, pairs, levels, classes, n_simulations, rng)
+    return _with_envelope(table, simulated, confidence)
+
+
+def _noting_gaps(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table, with a warning if some level has no estimate."""
     if table["chi"].isna().any():
         warn(
             f"No value passes the level {table.loc[table['chi'].isna(), 'level'].min():g} in so "
             "few blocks, so chi is NaN there."
         )
-    if model is None:
-        return table
-    seed = 0 if random_state is None else random_state
-    places, rng = distinct_places(rows[:, :-1])[0], as_generator(seed)
-    table["fitted"] = _fitted_chi(fit, places, pairs, levels, classes, common)
-    simulated = _simulated_chi(fit, places, pairs, levels, classes, n_simulations, rng)
-    tails = (1 - confidence) / 2, (1 + confidence) / 2
-    table["lower"], table["upper"] = np.quantile(simulated, tails, axis=0, method="weibull")
     return table
 
 
-def _read_levels(levels: VectorLike, pairs: Pairs) -> Array:
+def _with_envelope(table: pd.DataFrame, simulated: Array, confidence: float) -> pd.DataFrame:
+    """Add the central range of the `simulated` estimates, (records, rows of the table)."""
+    tails = (1 - confidence) / 2, (1 + confidence) / 2
+    lower, upper = np.quantile(simulated, tails, axis=0, method="weibull")
+    return table.assign(lower=lower, upper=upper)
+
+
+def _read_levels(levels: VectorLike, usual: Array, n_values: float, fewest: int) -> Array:
+    """Check the levels. The default is those `usual` ones that leave over `fewest` values above."""
     if levels is None:
-        n_blocks = np.median(pairs.present.sum(axis=1))
-        return _LEVELS[: max(np.count_nonzero((1 - _LEVELS) * (n_blocks + 1) > _FEWEST_ABOVE), 1)]
+        return usual[: max(np.count_nonzero((1 - usual) * (n_values + 1) > fewest), 1)]
     checked = as_numbers(np.atleast_1d(levels), "levels")
     if checked.ndim > 1 or not checked.size or checked.min() <= 0 or checked.max() >= 1:
         raise ValueError(

@@ -4,6 +4,7 @@ from ._calibration import TailCalibrationDisplay
 from ._density import DensityDisplay
 from ._dependence import ExtremalCoefficientDisplay, RankScatterDisplay, TailDependenceDisplay
 from ._effects import TermEffectDisplay
+from ._joint import JointReturnDisplay
 from ._levels import ReturnLevelDisplay
 from ._lmoments import LMomentRatioDisplay
 from ._map import ReturnLevelMapDisplay
@@ -17,6 +18,7 @@ __all__ = [
     "BandwidthDisplay",
     "DensityDisplay",
     "ExtremalCoefficientDisplay",
+    "JointReturnDisplay",
     "LMomentRatioDisplay",
     "MeanResidualLifeDisplay",
     "PPDisplay",

@@ -11,7 +11,7 @@ from .._base.estimator import fit_of
 from .._data.roles import read_characteristics
 from .._data.vectors import as_numbers
 from .._inference.reach import unwrap, unwrap_fit
-from .._maxstable.fit import ProcessFit, as_process, with_dependence
+from .._maxstable.fit import ProcessFit, as_process
 from .._maxstable.process import is_directional
 from .._maxstable.ranks import as_extremal_coefficient
 from .._typing import Covariates, ModelLike, TableLike, VectorLike
@@ -26,13 +26,18 @@ from ._sharing import Pen, SharingDisplay, describe_model
 _PAIRS_IN_CLASS, _MOST_CLASSES = 12, 20
 #: The highest top of the y axis. The coefficient is at most 2, but an estimate may be far higher.
 _HIGHEST = 2.6
-_CHI_LABELS = "Return period of the level (blocks)", "Share of exceedances in common, χ"
 
 
 def _unit(fit: ProcessFit) -> str:
     """Return the unit of the model's distances, or else the names of its coordinates."""
     is_km = fit.process.metric == "haversine"
     return "km" if is_km else ", ".join(map(fit.schema.name, fit.process.coords))
+
+
+def _chi_labels(table: pd.DataFrame) -> tuple[str, str]:
+    """Return the labels of the axes for a table of `tail_dependence`."""
+    unit = "rows" if "first" in table else "blocks"
+    return f"Return period of the level ({unit})", "Share of exceedances in common, χ"
 
 
 class ExtremalCoefficientDisplay(SharingDisplay):
@@ -132,15 +137,15 @@ class ExtremalCoefficientDisplay(SharingDisplay):
 class TailDependenceDisplay(SharingDisplay):
     """How often places pass a level together, as the level rises, in a panel for each distance.
 
-    Under a max-stable model the curve levels off, and under a Gaussian copula it keeps falling. The
-    points of a good model lie within its envelope. Make one with `from_data` or `from_estimator`.
-    Read more in the :doc:`user guide </max-stable>`.
+    For a y of several columns it has a panel for each pair of those. Under a max-stable model the
+    curve levels off, and under a Gaussian copula it keeps falling. The points of a good model lie
+    within its envelope. Make one with `from_data` or `from_estimator`. Read more in the
+    :doc:`user guide </max-stable>`.
 
     Attributes
     ----------
     data : DataFrame
-        A row for each class of distance and level, as `~skextremes.diagnostics.tail_dependence`
-        gives it.
+        A row for each panel and level, as `~skextremes.diagnostics.tail_dependence` gives it.
     ax_ : Axes or array of Axes
         Where it was last drawn: an array, if there are several panels.
     figure_ : Figure
@@ -154,7 +159,7 @@ class TailDependenceDisplay(SharingDisplay):
         cls,
         X: TableLike,
         y: VectorLike,
-        block: Hashable,
+        block: Hashable | None = None,
         coords: Covariates = None,
         *,
         ax: Canvas = None,
@@ -166,11 +171,12 @@ class TailDependenceDisplay(SharingDisplay):
 
         Parameters
         ----------
-        X : table
-            A row for each site and block, with the coordinates and the block.
-        y : array-like
-            The value of each row.
-        block : label or int
+        X : table or None
+            A row for each site and block, with the coordinates and the block. None will do if y has
+            several columns.
+        y : array-like or table
+            The value of each row, or a column for each variable.
+        block : label or int, default=None
             The column of ``X`` that identifies independent replicates, usually the year.
         coords : list of labels or int, default=None
             The columns of ``X`` that hold the coordinates; by default the first two others.
@@ -194,7 +200,7 @@ class TailDependenceDisplay(SharingDisplay):
         pyplot()
         table = tail_dependence(X, y, block, coords, **options)
         unit = " km" if options.get("metric") == "haversine" else ""
-        return cls(table, *_CHI_LABELS, unit=unit).plot(ax, name=name, color=color)
+        return cls(table, *_chi_labels(table), unit=unit).plot(ax, name=name, color=color)
 
     @classmethod
     def from_estimator(
@@ -213,12 +219,13 @@ class TailDependenceDisplay(SharingDisplay):
         Parameters
         ----------
         model : estimator
-            A fitted max-stable estimator or `~skextremes.SpatialGaussianCopula`, or a pipeline or
-            search that ends in one.
+            A fitted max-stable estimator or `~skextremes.SpatialGaussianCopula`, a
+            `~skextremes.JointTail` or a `~skextremes.KernelWeightedCopula`; or a pipeline or search
+            that ends in one.
         X : table
-            The rows to draw, in any form that ``fit`` takes, with their coordinates and block.
-        y : array-like
-            The value of each row.
+            The rows to draw, in any form that ``fit`` takes, with any coordinates and block.
+        y : array-like or table
+            The value of each row, or a column for each variable.
         ax : Axes or array of Axes, default=None
             One Axes for each class of distance, or one to divide among them; by default a new
             figure.
@@ -238,18 +245,24 @@ class TailDependenceDisplay(SharingDisplay):
         """
         pyplot()
         table, (estimator, _) = tail_dependence(X, y, model=model, **options), unwrap(model)
-        unit = " km" if with_dependence(fit_of(estimator)).process.metric == "haversine" else ""
-        display = cls(table, *_CHI_LABELS, unit=unit, model=describe_model(estimator))
+        space = fit_of(estimator).space
+        unit = " km" if space is not None and space.metric == "haversine" else ""
+        display = cls(table, *_chi_labels(table), unit=unit, model=describe_model(estimator))
         return display.plot(ax, name=name, color=color)
 
     def _panels(self) -> int:
-        return int(self.data["max_distance"].nunique())
+        return len(self._groups())
+
+    def _groups(self) -> list[pd.DataFrame]:
+        """Return the rows of each panel: a class of distance, or a pair of columns."""
+        keys = ["first", "second"] if "first" in self.data else ["max_distance"]
+        return [rows.sort_values("level") for _, rows in self.data.groupby(keys, sort=False)]
 
     def _draw_with(self, pen: Pen, panel: int) -> None:
-        """Draw one class of distance: the estimates, independence, and any model."""
+        """Draw one panel: the estimates, independence, and any model."""
         from ._ticks import tick_decades
 
-        ax, rows = pen.ax, list(self.data.groupby("max_distance"))[panel][1].sort_values("level")
+        ax, rows = pen.ax, self._groups()[panel]
         period, first = 1 / (1 - rows["level"]), rows.iloc[0]
         if "fitted" in rows:
             (line,) = ax.plot(period, rows["fitted"], color=pen.color, linewidth=2, zorder=4)
@@ -259,9 +272,14 @@ class TailDependenceDisplay(SharingDisplay):
             pen.observations(period, rows["chi"], "Observed", s=30, zorder=5)
         else:
             pen.sign(ax.plot(period, rows["chi"], "o-", color=pen.color, zorder=4)[0], "Observed")
-        ax.plot(period, 1 / period, ":", color=GUIDE, label=once(ax, "Unrelated places"))
-        ends = (f"{float(f'{first[end]:.3g}'):g}" for end in ("min_distance", "max_distance"))
-        ax.set_title(f"{' to '.join(ends)}{self._details['unit']} apart")
+        if "first" in rows:
+            unrelated = "Independence"
+            set_labels(ax, title=f"{first['first']} and {first['second']}")
+        else:
+            unrelated = "Unrelated places"
+            ends = (f"{float(f'{first[end]:.3g}'):g}" for end in ("min_distance", "max_distance"))
+            ax.set_title(f"{' to '.join(ends)}{self._details['unit']} apart")
+        ax.plot(period, 1 / period, ":", color=GUIDE, label=once(ax, unrelated))
         ax.set(xscale="log", ylim=(0, 1))
         tick_decades(ax.xaxis)
 

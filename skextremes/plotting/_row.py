@@ -92,7 +92,7 @@ class PlottedRow(NamedTuple):
         agree = [table.codes(j, self.table.factorize(j, True)[1], True) == 0 for j in columns]
         return np.all([np.ones(table.n_rows, dtype=bool), *agree], axis=0)
 
-    def _own_rows(self, table: Table) -> Array:
+    def own_rows(self, table: Table) -> Array:
         """Mark the rows of `table` that belong to the plotted row's site.
 
         A network may be fitted without `site` or coordinates. Unless the model has a threshold, its
@@ -128,7 +128,7 @@ class PlottedRow(NamedTuple):
         """
         fit, record = self.subject.fit, self.subject.record(X, y, sample_weight)
         table, distribution = fit.table(X, len(record.weight)), self.distribution
-        here = (record.weight > 0) & self._own_rows(table)
+        here = (record.weight > 0) & self.own_rows(table)
         shown = fit.scheme.shows_levels(table, record.values(record.limits), distribution.minima)
         record = record.take(here if shown is None else here & shown)
         if not record.sides.known.any():

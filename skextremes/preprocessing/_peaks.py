@@ -1,16 +1,18 @@
 """Declustered peaks over a threshold."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from .._checks import check_flag
-from .._typing import Array, Duration, TableLike
+from .._typing import Duration, TableLike
 from ._clusters import ThresholdLike, cluster_peaks, find_exceedances, with_thresholds
 from ._completeness import advice_on_nans
+from ._compound import SiteEvents, find_events, split_variables
 from ._oddities import days_off, season_of, step_between_nans
-from ._series import Notes, join_sites, read_gauges
+from ._series import Gauges, Notes, join_sites, read_gauges
 from ._source import Source
 from ._timeline import Timeline
 
@@ -27,6 +29,7 @@ def peaks_over_threshold(
     value: Hashable | None = None,
     site: Hashable | None = None,
     min_gap: Duration = 1,
+    window: Duration | None = None,
     minima: bool = False,
     step: Duration | None = None,
     stamp: str = "start",
@@ -38,6 +41,9 @@ def peaks_over_threshold(
 
     One event often passes the threshold for several steps. Keeping only its peak gives the nearly
     independent values that `~skextremes.GPDRegressor` is fitted to.
+
+    With a ``window``, the columns of ``data`` are several variables, and each event carries the
+    largest value of each. That is the table that `~skextremes.JointTail` is fitted to.
 
     Read more in the :doc:`user guide </thresholds>`. How a series is read is described under
     :doc:`/series`.
@@ -72,8 +78,22 @@ def peaks_over_threshold(
         exceedance. ``"auto"`` takes the gap that leaves as many clusters as
         `~skextremes.diagnostics.extremal_index` implies. If the step changes within the record, a
         number counts the commonest step.
+    window : int, str or timedelta, default=None
+        How far before and after a peak to look for the largest value of each other variable: a
+        number of steps, or a duration. 0 takes the values at the peak itself. Every column of
+        ``data`` but ``time`` and ``site`` is then a variable, and events are found in either of two
+        ways:
+
+        - with ``value``, they are the peaks of that column, as without a window;
+        - with a dict of thresholds by column, they are the clusters of steps at which any of those
+          columns passes. These are at least a window apart, and each holds every variable's largest
+          value from a window before its first step to a window after its last.
+
+        Only the second way holds the extremes of every variable. An event is left out, with a
+        warning, if some variable is missing at its peak. See :doc:`/compound-events`.
     minima : bool, default=False
-        Whether to find low peaks: the smallest value of each cluster below the threshold.
+        Whether to find low peaks: the smallest value of each cluster below the threshold. A
+        ``window`` then carries the smallest values.
     step : str or timedelta, default=None
         The length of one step of the series, such as ``"15min"`` or ``"1D"``. None finds it from
         the time stamps, which may be a little early or late, and lets it change within the record.
@@ -98,10 +118,12 @@ def peaks_over_threshold(
         - the site, if there are several, in a column named ``site`` or as in a long table;
         - ``year``, ``time``: when the step of the peak began;
         - the peak, named as the values are in ``data``, or else ``value``;
-        - ``threshold``: the threshold at the peak, if it varies in time.
+        - ``threshold``: the threshold at the peak, if it varies in time and there is no window;
+        - with a ``window``, the other variables.
 
         ``peaks.attrs["n_years"]`` is the time observed in years, without the gaps, to pass as the
-        ``n_years`` of `~skextremes.GPDRegressor`. For several sites it is a dict by site.
+        ``n_years`` of `~skextremes.GPDRegressor`. For several sites it is a dict by site. With a
+        ``window`` it is the time for which every variable was observed.
 
     See Also
     --------
@@ -117,6 +139,11 @@ def peaks_over_threshold(
        year       time  flow
     0  2020 2020-01-03   8.0
     1  2020 2020-01-05   7.0
+    >>> table = flow.to_frame().assign(sea=[0.1, 0.9, 0.4, 0.2, 0.3, 0.5])
+    >>> peaks_over_threshold(table, 5, value="flow", window="1D")
+       year       time  flow  sea
+    0  2020 2020-01-03   8.0  0.9
+    1  2020 2020-01-05   7.0  0.5
     """
     check_flag("minima", minima)
     source = Source(step, stamp, dry_omitted, missing_values, missing_spans)
@@ -125,14 +152,28 @@ def peaks_over_threshold(
             "With minima=True, dry_omitted must be False: the low peaks would be the omitted steps."
         )
     column = threshold if isinstance(threshold, str) else None
-    gauges, tables, n_years = read_gauges(data, time, value, site, column), {}, {}
-    for timeline in source.timelines(gauges, with_thresholds(gauges, threshold)):
-        if timeline.beside is not None and timeline.beside.ndim:
-            gauges.check_value_name(["threshold"])
-        beyond = find_exceedances(timeline, minima, source.notes)
-        peaks = cluster_peaks(timeline, beyond, min_gap, minima, source.notes)
-        tables[timeline.site] = _table_of(timeline, peaks, gauges.value_name)
-        n_years[timeline.site] = timeline.time_observed() / timeline.clock.year
+    if window is None:
+        gauges = read_gauges(data, time, value, site, column)
+        found = _peaks_of(source, gauges, threshold, min_gap, minima)
+    elif dry_omitted:
+        raise ValueError(
+            "With window, dry_omitted must be False: the other variables need a value at every step."
+        )
+    else:
+        by_column = value is None and isinstance(threshold, Mapping | pd.Series)
+        first = next(iter(threshold.keys()), None) if by_column and site is not None else value
+        gauges = read_gauges(data, time, first, site, column)
+        if site is None:
+            gauges = replace(gauges, site_name=None)
+        roles = [each for each in (time, site, column) if each is not None]
+        variables, thresholds = split_variables(gauges, roles, threshold, value)
+        found = find_events(source, variables, thresholds, (min_gap, window), minima)
+    tables, n_years = {}, {}
+    for timeline, peaks, values in found:
+        starts, clock = timeline.starts[peaks], timeline.clock
+        dates = {"year": clock.months(starts) // 12, "time": clock.times(starts)}
+        tables[timeline.site] = pd.DataFrame({**dates, **values})
+        n_years[timeline.site] = timeline.time_observed() / clock.year
         _note_short_cover(timeline, source.notes)
     source.notes.give()
     table = join_sites(tables, gauges.site_name)
@@ -140,17 +181,18 @@ def peaks_over_threshold(
     return table
 
 
-def _table_of(timeline: Timeline, peaks: Array, value_name: Hashable) -> pd.DataFrame:
-    """Return one station's part of the result, from the rows `peaks` of its timeline."""
-    starts, clock = timeline.starts[peaks], timeline.clock
-    columns = {
-        "year": clock.months(starts) // 12,
-        "time": clock.times(starts),
-        value_name: timeline.values[peaks],
-    }
-    if timeline.beside is not None and timeline.beside.ndim:
-        columns["threshold"] = timeline.beside[peaks]
-    return pd.DataFrame(columns)
+def _peaks_of(
+    source: Source, gauges: Gauges, threshold: ThresholdLike, min_gap: Duration, minima: bool
+) -> Iterator[SiteEvents]:
+    """Yield each site's peaks of one variable, with their thresholds if those vary in time."""
+    for timeline in source.timelines(gauges, with_thresholds(gauges, threshold)):
+        beyond = find_exceedances(timeline, minima, source.notes)
+        peaks = cluster_peaks(timeline, beyond, min_gap, minima, source.notes)
+        values = {gauges.value_name: timeline.values[peaks]}
+        if timeline.beside is not None and timeline.beside.ndim:
+            gauges.check_value_name(["threshold"])
+            values["threshold"] = timeline.beside[peaks]
+        yield SiteEvents(timeline, peaks, values)
 
 
 def _note_short_cover(timeline: Timeline, notes: Notes) -> None:

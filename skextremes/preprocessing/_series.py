@@ -20,7 +20,7 @@ from ._clocks import Clock, RowClock, clock_for
 from ._times import holds_times, read_times
 
 #: Names that a result may give to its other columns, and that the values therefore may not have.
-_RESERVED = ("year", "month", "season", "time", "completeness")
+RESERVED = ("year", "month", "season", "time", "completeness")
 
 
 class Notes:
@@ -176,7 +176,7 @@ def read_gauges(
     if len(columns) > 1:
         return Gauges(table, clock, stamps, columns, "value", "site")
     gauges = Gauges(table, clock, stamps, columns, data.columns[columns[0]])
-    gauges.check_value_name(_RESERVED)
+    gauges.check_value_name(RESERVED)
     if "site" not in at:
         return gauges
     codes, sites = table.factorize(at["site"])

@@ -11,8 +11,8 @@ from skextremes import plotting
 from skextremes._base.estimator import fit_of
 from skextremes._loss.censoring_mechanism import CensoringMechanism
 from skextremes.diagnostics import goodness_of_fit, quantile_residuals, regional_heterogeneity
+from skextremes.diagnostics._anderson_darling import statistic_of_limits, statistic_of_values
 from skextremes.diagnostics._candidates import l_kurtosis
-from skextremes.diagnostics._goodness import statistic_of_limits, statistic_of_values
 from skextremes.preprocessing import censor
 
 from ..helpers import expected, gev_quantile, misfit, read, region, trend_record

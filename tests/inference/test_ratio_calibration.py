@@ -71,7 +71,7 @@ def test_the_simulated_rows_of_a_block_have_the_true_correlation_and_uniform_mar
     year, first = np.repeat(np.arange(3000), sizes), np.cumsum(sizes) - sizes
     y = np.sqrt(0.6) * rng.normal(size=3000)[year] + np.sqrt(0.4) * rng.normal(size=len(year))
     fit = fit_of(DistributionRegressor(None, family="normal", block="year").fit({"year": year}, y))
-    z = stats.norm.ppf(BlockDependence(fit.objective(), fit.estimate.coef).uniforms(20, rng))
+    z = stats.norm.ppf(BlockDependence.of(fit.objective(), fit.estimate.coef).uniforms(20, rng))
     rows = [z[:, first[1:] + k].ravel() for k in (-1, 0, 1)]
     # The estimate of the correlation has an error of about 0.012.
     assert np.cov(rows) == approx(np.array([[1, 0, 0], [0, 1, 0.6], [0, 0.6, 1]]), abs=0.04)
@@ -85,7 +85,7 @@ def test_simulated_sites_with_many_rows_a_year_have_the_true_correlations():
     X = pd.DataFrame({"site": site.ravel(), "year": year.ravel()})
     y = stats.gumbel_r.ppf(stats.norm.cdf(normal.ravel()))
     fit = fit_of(PenalizedGEV(None, site="site", block="year", penalty=None).fit(X, y))
-    z = stats.norm.ppf(BlockDependence(fit.objective(), fit.estimate.coef).uniforms(20, rng))
+    z = stats.norm.ppf(BlockDependence.of(fit.objective(), fit.estimate.coef).uniforms(20, rng))
     first, second = z.reshape(20, 2, 300, 20).transpose(1, 3, 0, 2).reshape(2, 20, -1)
     expected = np.array([[1, 0.7, 0.4], [0.7, 1, 0.4], [0.4, 0.4, 1]])
     assert np.cov([first[0], first[1], second[0]]) == approx(expected, abs=0.08)
@@ -112,7 +112,7 @@ def test_simulated_sites_with_several_rows_a_year_have_the_true_correlations(of_
     y += np.sqrt(1 - of_year - of_cell) * rng.normal(size=len(year))
     model = PenalizedGEV(None, site="site", block="year", penalty=None)
     fit = fit_of(model.fit({"year": year, "site": site}, stats.gumbel_r.ppf(stats.norm.cdf(y))))
-    z = stats.norm.ppf(BlockDependence(fit.objective(), fit.estimate.coef).uniforms(10, rng))
+    z = stats.norm.ppf(BlockDependence.of(fit.objective(), fit.estimate.coef).uniforms(10, rng))
     expected = of_year + of_cell * np.kron(np.eye(2), np.ones((3, 3)))
     np.fill_diagonal(expected, 1)
     assert np.cov(z.reshape(-1, 6).T) == approx(expected, abs=0.05)
