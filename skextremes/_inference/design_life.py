@@ -43,8 +43,8 @@ def design_life_level(
     model : fitted estimator, pipeline or search
         A fitted skextremes estimator, alone or within a ``Pipeline``, a search such as
         ``GridSearchCV``, a ``FrozenEstimator`` or a ``TransformedTargetRegressor`` with a monotone
-        transform. It must describe one variable, and not several columns. A
-        `GPDRegressor` needs ``n_years``.
+        transform. It must describe one variable, and not several columns. A `GPDRegressor` needs
+        ``n_years``.
     X : dataframe, array-like or dict of columns
         The covariates of the design life, all at one place, with a row for each year. Without
         covariates, pass ``numpy.empty((n_years, 0))``. For a `PointProcessRegressor` give a row for

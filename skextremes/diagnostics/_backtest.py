@@ -49,9 +49,8 @@ def backtest(
         Blocks are taken in the order of their labels if those are numbers or times. If the model
         uses no column, None stands for as many rows as ``y`` has.
     y : array-like or dataframe
-        The observed value of each row, with a column for each characteristic if the model is a
-        `~skextremes.KernelWeightedCopula`. A table with the columns ``lower`` and ``upper`` gives
-        censored values.
+        The observed value of each row, with a column for each characteristic if the model has
+        several. A table with the columns ``lower`` and ``upper`` gives censored values.
     periods : float or array-like of float
         The return periods of the levels to test, in the units that ``predict`` takes. Where they
         count rows, 100 is the 99% value at risk.

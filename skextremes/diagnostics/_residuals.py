@@ -30,9 +30,8 @@ def quantile_residuals(model: ModelLike, X: TableLike, y: VectorLike) -> Array:
         they are passed through any steps of a pipeline. If the model uses no column, None stands
         for as many rows as ``y`` has.
     y : array-like or dataframe
-        The observed value of each row, with a column for each characteristic if the model is a
-        `~skextremes.KernelWeightedCopula`. A table with the columns ``lower`` and ``upper`` gives
-        censored values.
+        The observed value of each row, with a column for each characteristic if the model has
+        several. A table with the columns ``lower`` and ``upper`` gives censored values.
 
     Returns
     -------

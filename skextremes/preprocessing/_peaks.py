@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_flag
-from .._typing import Duration, TableLike
+from .._typing import Array, Duration, TableLike
 from ._clusters import ThresholdLike, cluster_peaks, find_exceedances, with_thresholds
 from ._completeness import advice_on_nans
 from ._compound import SiteEvents, find_events, split_variables
@@ -157,7 +157,7 @@ def peaks_over_threshold(
         found = _peaks_of(source, gauges, threshold, min_gap, minima)
     elif dry_omitted:
         raise ValueError(
-            "With window, dry_omitted must be False: the other variables need a value at every step."
+            "With window, dry_omitted must be False: the other variables need every step."
         )
     else:
         by_column = value is None and isinstance(threshold, Mapping | pd.Series)
@@ -171,7 +171,10 @@ def peaks_over_threshold(
     tables, n_years = {}, {}
     for timeline, peaks, values in found:
         starts, clock = timeline.starts[peaks], timeline.clock
-        dates = {"year": clock.months(starts) // 12, "time": clock.times(starts)}
+        dates: dict[Hashable, Array] = {
+            "year": clock.months(starts) // 12,
+            "time": clock.times(starts),
+        }
         tables[timeline.site] = pd.DataFrame({**dates, **values})
         n_years[timeline.site] = timeline.time_observed() / clock.year
         _note_short_cover(timeline, source.notes)
