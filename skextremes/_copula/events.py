@@ -118,7 +118,7 @@ def review_years(fit: Fit, years: RowYears | None, n_years: Array | None) -> lis
         return []
     k = wrong[0]
     cause = (
-        f"n_years is {n_years[k]:g}, but the rows fall in {distinct[k]:g} different years. If it "
+        f"the rows fall in {distinct[k]:g} different years, but n_years is {n_years[k]:g}. If that "
         f"is wrong, every period is too {'short' if is_short[k] else 'long'}"
     )
     remedy = "Pass the number of years, or of seasons, for which the events were recorded."

@@ -167,6 +167,11 @@ class JointFit(Fit):
         """The share of the rows, from the top, to which each column's model was fitted."""
         return np.ones(len(self.names))
 
+    @property
+    def lean(self) -> float:
+        """The standard errors by which its estimate of a rare joint period tends to be too long."""
+        return 0.0
+
     def warn_of_values(self, values: dict[int, Array]) -> None:
         """Warn of values, by the number of their column, at which the copula was not fitted."""
 

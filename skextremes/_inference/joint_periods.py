@@ -3,6 +3,9 @@
 The target is the logarithm of the period. It is infinite where the values lie beyond the fitted
 support, and has no gradient there. The lower limit then comes from the periods of the single
 characteristics, which bound the joint one.
+
+A fit may lean toward too long a period for all of them at once, which is the unsafe side. The
+lower limit is then moved out by so many standard errors.
 """
 
 from collections.abc import Callable
@@ -10,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from .._base.model_fit import ModelFit, Rows
 from .._copula.joint import JointEvent
@@ -24,6 +28,8 @@ from .laws import RowLaws
 
 #: The step of the differences of a chance that comes from quasi-random points, and so is rough.
 _LONG_STEP = 0.02
+#: The methods whose lower limit allows for `JointFit.lean`, at a confidence of at most this.
+_LEANING, _MOST_SURE = ("auto", "profile", "delta"), 1 - 1e-12
 
 #: Returns the periods of single values, each in the row of the `RowLaws` with its number.
 MarginalPeriods = Callable[[RowLaws, Array, Array], IntervalColumns]
@@ -68,12 +74,16 @@ def joint_period_table(
             f"is given; got {storms[storm[np.isnan(psi)][0]].tolist()}."
         )
     fit.warn_if_unconverged()
-    columns = _limits(places, periods, psi, request, fit.converged)
+    of_lower = request
+    if event.kind != "any" and event.given is None and request.method in _LEANING and fit.lean:
+        reach = special.ndtri(request.upper_tail) + fit.lean
+        of_lower = replace(request, confidence=min(2 * special.ndtr(reach) - 1, _MOST_SURE))
+    columns = _limits(places, periods, psi, (of_lower, request), fit.converged)
     if fit.converged and (lacking := np.flatnonzero(np.isnan(columns.lower))).size:
         least = np.ones(len(lacking))
         if event.given is None:
             of_margins = fit.margins_at(places), site[lacking], storms[storm[lacking]]
-            least = _least_period(*of_margins, event.kind, request, of_margin)
+            least = _least_period(*of_margins, event.kind, of_lower, of_margin)
         columns.lower[lacking] = np.minimum(least, columns.estimate[lacking])
         if n_beyond := np.count_nonzero(psi > REACH):
             warn(
@@ -89,28 +99,29 @@ def joint_period_table(
 
 
 def _limits(
-    places: Fitted, periods: Quantities, psi: Array, request: Request, converged: bool
+    places: Fitted,
+    periods: Quantities,
+    psi: Array,
+    requests: tuple[Request, Request],
+    converged: bool,
 ) -> IntervalColumns:
-    """Return the periods with their limits. A lower limit that could not be found is NaN.
+    """Return the periods, with lower and upper limits as the two `requests` ask.
 
-    An upper limit is not found only where its search meets the end of the support, and is then
-    infinite.
+    A lower limit that could not be found is NaN. An upper one is not found only where its search
+    meets the end of the support, and is then infinite.
     """
-    is_sought = (psi <= REACH) | (request.method == "bootstrap")
-    intervals = places.intervals(periods.take(np.flatnonzero(is_sought)), request, 1)
-    if not converged:
-        found = intervals.columns(with_limits=False)
-    elif intervals.method == "profile":
-        with muted():
-            found = intervals.columns()
-    else:
-        with np.errstate(invalid="ignore", over="ignore"):
-            found = intervals.columns()
-    columns = found.at(np.where(is_sought, np.cumsum(is_sought) - 1, -1))
-    if converged:
-        columns.upper[~(columns.upper < np.exp(REACH))] = np.inf
-        columns.lower[columns.lower == 0] = np.nan
-    return columns._replace(estimate=np.exp(psi))
+    sought = np.flatnonzero((psi <= REACH) | (requests[1].method == "bootstrap"))
+    of_lower, of_upper = (places.intervals(periods.take(sought), each, 1) for each in requests)
+    limits, ones = np.full((2, len(psi)), np.nan), np.ones(len(sought))
+    with np.errstate(invalid="ignore", over="ignore"):
+        if converged and len(sought) and of_upper.method in _LEANING:
+            limits[:, sought] = of_lower.one_sided(-ones), of_upper.one_sided(ones)
+        elif converged and len(sought):
+            limits[:, sought] = of_upper.limits()[1:]
+        if converged:
+            limits[0, limits[0] == -np.inf], limits[1, ~(limits[1] < REACH)] = np.nan, np.inf
+        estimate, lower, upper = np.exp([psi, *limits])
+    return IntervalColumns(estimate, np.full(len(psi), np.nan), lower, upper, of_upper.method)
 
 
 def _least_period(

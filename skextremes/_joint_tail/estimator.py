@@ -377,7 +377,7 @@ def _read_thresholds(given: object, data: Observations, columns: list[str]) -> A
     if given is None:
         return np.array([weighted_quantiles(y, data.weight, _USUAL_QUANTILE) for y in data.y.T])
     ordered = by_name(given, columns, "thresholds")
-    is_labelled = isinstance(ordered, Mapping)
+    is_labelled = hasattr(ordered, "keys") and list(ordered.keys()) != [0, 1]
     levels = np.empty(0) if is_labelled else as_floats(np.atleast_1d(ordered), "thresholds")
     if levels.shape != (2,) or not np.isfinite(levels).all():
         raise ValueError(

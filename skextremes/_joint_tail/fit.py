@@ -30,6 +30,11 @@ from .likelihood import DEPENDENCE, SPANS, CensoredLikelihood, TailRows
 
 #: The coordinates of the one place that a model without coordinates has.
 ANYWHERE = np.empty((1, 0))
+#: From k exceedances a rare joint period is too long by about this many standard errors, over the
+#: root of k. The bias of a GPD's shape, about -3 / k beside an error of 1 / sqrt(k), makes three of
+#: them. The rest arises because a joint event is as rare as the rarer of two noisy margins. The
+#: calibration checks the constant on other records than it was set on.
+_LEAN = 4.0
 
 
 @saved_as("joint tail fit")
@@ -199,6 +204,10 @@ class JointTailFit(JointFit):
     def fitted_places(self, table: Table) -> Fitted:
         """The chance of a joint event grows with both shares, and takes the error of the worse."""
         return super().fitted_places(table)._replace(variance=self._variances.max(keepdims=True))
+
+    @property
+    def lean(self) -> float:
+        return _LEAN * float(np.sqrt(self._variances.max()))
 
     def tail_model(self, column: int) -> Model:
         """Return the GPD of one column's exceedances, whose periods count those."""

@@ -47,7 +47,10 @@ _ONE_ROW_EACH = (
     "window=...). Or set block to a column that numbers long stretches of rows, and intervals "
     "allow for it."
 )
-_NEVER_TOGETHER = "Independence is the cautious answer for both at once. Or lower the thresholds."
+_NEVER_TOGETHER = (
+    "Lower the thresholds until more rows pass both. Or fit each column alone with GPDRegressor, "
+    "and take them as independent."
+)
 
 
 def quantile_change(data: Observations, share: float) -> Change:
@@ -75,11 +78,15 @@ def explain_tail_failure(
     if coef[DEPENDENCE] < law.bounds[0] + _NEAR_BOUND:
         cause = "the two columns are as good as equal in their tails, but for their units"
         return no_maximum(cause, "Fit one of them alone, with GPDRegressor.")
-    if coef[DEPENDENCE] > law.bounds[1] - _NEAR_BOUND:
-        both, by_chance = rows.passes.prod(axis=0) @ rows.weight, rows.n_passing[0] * rows.share[1]
+    both, by_chance = (
+        rows.passes[0] * rows.passes[1] @ rows.weight,
+        rows.n_passing[0] * rows.share[1],
+    )
+    if not both or coef[DEPENDENCE] > law.bounds[1] - _NEAR_BOUND:
         counts = f"{both:g} rows pass both thresholds, where independence gives {by_chance:.1f}"
         if law is LAWS["gaussian"]:
-            return no_maximum(f"the dependence is negative without limit. {counts}")
+            doubt = no_maximum(f"the dependence may be negative without limit. {counts}")
+            return replace(doubt, remedy=_NEVER_TOGETHER)
         doubt = no_maximum(
             f"the tails are independent or have a negative dependence, and the {law.title} law "
             f"allows only a positive one. {counts}. Its answers are those of independence"
@@ -143,9 +150,11 @@ def _expected(fit: JointTailFit, k: int) -> Array:
 
 def review_order(fit: JointTailFit) -> list[Doubt]:
     """Return a doubt if a column's exceedances follow one another, as in a raw series."""
-    for k, is_peak in enumerate((fit.data.y > fit.thresholds).T):
-        is_sorted = np.count_nonzero(is_peak[1:] != is_peak[:-1]) < 2
-        if not is_sorted and (cause := describe_clusters(fit.data, is_peak, _expected(fit, k))):
+    passes = (fit.data.y > fit.thresholds).T
+    if any(np.count_nonzero(own[1:] != own[:-1]) < 2 for own in passes):
+        return []  # The rows are sorted by their size, and not by time.
+    for k, is_peak in enumerate(passes):
+        if cause := describe_clusters(fit.data, is_peak, _expected(fit, k)):
             return [Doubt(DoubtKind.CLUSTERS, cause, _ONE_ROW_EACH, column=fit.columns[k])]
     return []
 

@@ -30,7 +30,30 @@ from skextremes.model_selection import BlockKFold
 from ..helpers import quiet, trend_record
 
 PUBLIC = [getattr(skextremes, name) for name in skextremes.__all__]
-ESTIMATORS = [kind() for kind in PUBLIC if hasattr(kind, "fit") and issubclass(kind, BaseEstimator)]
+
+
+class TailOfAnyTarget(skextremes.JointTail):
+    """The checks give a y of one column, or of five. This makes two columns of its first."""
+
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, self._paired(y), sample_weight)
+
+    def score(self, X, y, sample_weight=None):
+        return super().score(X, self._paired(y), sample_weight)
+
+    def predict(self, X, return_period=None):
+        return super().predict(X, return_period)[:, 0]
+
+    def _paired(self, y):
+        if y is None or (y := np.asarray(y)).dtype.kind not in "biufO" or not len(y):
+            return y
+        first = y.reshape(len(y), -1)[:, 0].astype(float)
+        with np.errstate(invalid="ignore"):
+            return np.column_stack([first, first + np.cos(7 * first)])
+
+
+KINDS = [kind for kind in PUBLIC if hasattr(kind, "fit") and issubclass(kind, BaseEstimator)]
+ESTIMATORS = [kind() for kind in KINDS if kind is not skextremes.JointTail]
 VARIANTS = [
     # By default the DistributionRegressor is the GEVRegressor, whose variants stand for its own.
     *(
@@ -42,6 +65,7 @@ VARIANTS = [
     DistributionRegressor(family="log-pearson3"),
     skextremes.BoostedDistributionRegressor(family="gpd"),
     skextremes.TailRegressor(tail=skextremes.GPDRegressor("threshold")),
+    TailOfAnyTarget(thresholds=[-1000, -1000]),
     GEVRegressor(scaling=[0]),
     GEVRegressor(scaling=[0], predictive="integrated"),
 ]

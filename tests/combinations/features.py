@@ -37,6 +37,7 @@ ESTIMATORS = {
     sx.ExtremalT: (0.3, {"location": None, **PLACES}),
     sx.SpatialGaussianCopula: (0.5, {"location": None, **PLACES}),
     sx.KernelWeightedCopula: (0.7, PLACES),
+    sx.JointTail: (1.2, {"thresholds": [records.LOCATION + records.SCALE] * 2}),
     sx.BoostedDistributionRegressor: (1.5, {"scale": None}),
     sx.TailRegressor: (1.5, {}),
 }
@@ -75,6 +76,8 @@ ARGUMENTS = {
     "kernel": ["epanechnikov"],
     "copula": ["student", "independence"],
     "df": [5],
+    "dependence": ["husler-reiss", "gaussian", "gaussian"],
+    "thresholds": [None, [records.LOCATION, records.LOCATION + 2 * records.SCALE]],
     "estimator": [LinearRegression(), DecisionTreeRegressor(max_depth=2, min_samples_leaf=10)],
     "cv": [2, KFold(3), GroupKFold(3)],
     "tail": [
@@ -159,6 +162,8 @@ QUESTIONS = [
 ]
 #: A model of the dependence between places is asked one of these as well.
 SPATIAL_QUESTIONS = ["joint chance", "areal level", "given", "tail dependence"]
+#: And a model of several columns one of these.
+JOINT_QUESTIONS = ["all", "any", "kendall", "conditional", "test of fit"]
 
 #: The share of cases that keep arguments which do not go together.
 _SHARE_LEFT_WRONG = 0.1
@@ -262,6 +267,8 @@ def draw(seed):
     questions = list(map(str, rng.choice(QUESTIONS, 2, replace=False)))
     if hasattr(estimator, "extremal_coefficient"):
         questions.append(_pick(rng, SPATIAL_QUESTIONS))
+    if hasattr(estimator, "joint_return_period"):
+        questions.append(_pick(rng, JOINT_QUESTIONS))
     case = Case(seed, estimator, {**arguments, "random_state": 0}, n_stations, n_years, questions)
     if estimator in (sx.DistributionRegressor, sx.BoostedDistributionRegressor):
         case.arguments["family"] = _pick(rng, ARGUMENTS["family"])

@@ -10,7 +10,7 @@ from ..helpers import dependent_uniforms, gev_quantile
 
 #: The location and the scale of the annual maximum. Every value is positive.
 LOCATION, SCALE = 300.0, 12.0
-#: Those of a point process.
+#: Those of a point process, and of a joint tail.
 ROWS_PER_YEAR = 12
 #: The number of largest values that each block has, where an estimator takes several.
 N_LARGEST = 3
@@ -18,7 +18,8 @@ N_LARGEST = 3
 
 def table(case, rng):
     """Many of its columns repeat others, in whole or in part."""
-    n_years = case.n_years * (ROWS_PER_YEAR if case.estimator is sx.PointProcessRegressor else 1)
+    is_series = case.estimator in (sx.PointProcessRegressor, sx.JointTail)
+    n_years = case.n_years * (ROWS_PER_YEAR if is_series else 1)
     station, step = np.divmod(np.arange(case.n_stations * n_years), n_years)
     lon, lat, height = rng.uniform(size=(3, case.n_stations))[:, station]
     X = pd.DataFrame(
@@ -59,7 +60,7 @@ def values(case, X, rng):
     standard = np.where(X["kind"] == "a", standard * case.mildness, standard)
     is_minima = case.arguments.get("minima", False)
     y = LOCATION + SCALE * (-np.minimum(standard, 24) if is_minima else standard)
-    if case.estimator is sx.KernelWeightedCopula:
+    if case.estimator in (sx.KernelWeightedCopula, sx.JointTail):
         return pd.DataFrame({"volume": y, "peak": y * rng.lognormal(0, 0.05, len(y))})
     return pd.Series(y.ravel(), name="flow")
 

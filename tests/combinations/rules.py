@@ -23,16 +23,19 @@ from skextremes._families import gamma
 from skextremes._inference.reach import unwrap
 from skextremes._loss import censored
 from skextremes._model import likelihood, objective
-from skextremes.diagnostics import backtest, tail_dependence
+from skextremes.diagnostics import backtest, goodness_of_fit, tail_dependence
 
 from ..following import follow, has_remedy
 from ..helpers import heard
-from .features import BOOSTED, SPATIAL_QUESTIONS
+from .features import BOOSTED, JOINT_QUESTIONS, SPATIAL_QUESTIONS
 from .records import SCALE, simulate
 
 PERIODS = np.array([5.0, 20.0, 100.0])
 #: These warnings say what was done to a model, and do not excuse a bad answer from it.
-NO_EXCUSE = re.compile("Dropped |is fitted as linear|are left out of|cross-validation fold")
+NO_EXCUSE = re.compile(
+    "Dropped |is fitted as linear|are left out of|cross-validation fold|count rows of y|"
+    "^The record cannot choose"
+)
 #: A level is absurd beyond the first number of ranges of the record, and a limit beyond the second.
 FAR_LEVEL, FAR_LIMIT = 20, 200
 #: An interval from n values has collapsed if it is narrower than this many scales over sqrt(n).
@@ -200,6 +203,8 @@ def check_invariance(case, table, X, y, weight, asked):
     arguments = dict(case.arguments)
     if isinstance(arguments.get("threshold"), float):
         arguments["threshold"] *= factor
+    if arguments.get("thresholds"):
+        arguments["thresholds"] = [factor * each for each in arguments["thresholds"]]
     wrapper = case.wrapper if case.wrapper == "logarithms" else None
     other = type(case)(**vars(case) | {"arguments": arguments, "wrapper": wrapper})
     with other_paths(case), listening() as excuses:
@@ -245,6 +250,7 @@ def check_shortfalls(case, model, shortfalls, levels, asked):
     """They lie beyond their levels, and are those of the predicted distributions."""
     sign = -1 if case.arguments.get("minima") else 1
     estimate, level = (sign * each["estimate"].to_numpy() for each in (shortfalls, levels))
+    level = np.where(levels["method"] == "empirical", np.nan, level)  # which is short of a tail
     assert (np.isnan(estimate) == np.isnan(level)).all(), f"shortfalls of NaN\n{shortfalls}"
     slack = 1e-9 * np.abs(np.where(np.isfinite(level), level, 0))
     assert not (estimate < level - slack).any(), f"short of the level\n{shortfalls}\n{levels}"
@@ -305,11 +311,34 @@ def ask_of_places(question, case, model, X, y):
     return None
 
 
+def ask_of_columns(question, case, model, table, row):
+    """Hold the period of the two levels of the longest period to what their margins allow."""
+    core, period = unwrap(model)[0], PERIODS[-1]
+    values = table.query("period == @period")["estimate"].to_numpy()[:2]
+    if not core.converged_ or np.isnan(values).any():
+        return None
+    if question == "test of fit":
+        assert 0 < goodness_of_fit(model, 19, 0).pvalue <= 1, "no probability"
+        return None
+    options = {"given": 0} if question == "conditional" else {"kind": question}
+    answer = sx.return_period(
+        model, row, values, method=case.interval, n_resamples=40, random_state=0, **options
+    )
+    estimate = answer["estimate"].item()
+    np.testing.assert_allclose(estimate, core.joint_return_period(row, values, **options), 1e-6)
+    least = {"all": period, "conditional": 1}.get(question, period / 2)
+    most = period if question == "any" else np.inf
+    assert 0.97 * least <= estimate <= 1.03 * most, f"an impossible period\n{answer}"
+    return answer
+
+
 def ask(question, case, model, table, X, y, asked):
     """The table of intervals that answers a question, if it has one."""
     if question in SPATIAL_QUESTIONS:
         return ask_of_places(question, case, model, X, y)
     core, row = unwrap(model)[0], asked[:1]
+    if question in JOINT_QUESTIONS:
+        return ask_of_columns(question, case, model, table, row)
     options = {"method": case.interval, "n_resamples": 40, "random_state": 0}
     level = table["estimate"].iloc[1]
     # Inverting a profile takes many seconds where sites are pooled or a limit is far out.
@@ -370,7 +399,7 @@ def check(case):
             check_levels_rise(case, model, table, asked)
     except Refused:
         return "refused"
-    is_excused = bool(core.doubts_ or of_fit or of_levels)
+    is_excused = bool([d for d in core.doubts_ if not NO_EXCUSE.match(d)] or of_fit or of_levels)
     check_limits(table, is_excused, "levels")
     n_values = len(X) if weight is None else weight.sum()
     if core.converged_:

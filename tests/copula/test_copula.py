@@ -180,7 +180,8 @@ def test_weights_units_and_column_order():
     assert_allclose(weighted.sandwich_cov_, repeated.sandwich_cov_, atol=1e-7)
     assert_allclose(clone(model).fit(X, y * 1e6, weight).predict(X), 1e6 * weighted.predict(X))
     assert weighted.score(X, y[["peak", "volume", "duration"]]) == weighted.score(X, y.to_numpy())
-    independent = KernelWeightedCopula(copula="independence").fit(X, y)
+    with pytest.warns(UserWarning, match=r"does not match the record.*pass copula='gaussian'"):
+        independent = KernelWeightedCopula(copula="independence").fit(X, y)
     assert log_likelihood_scorer(independent, X, y) == approx(independent.score(X, y))
     assert compare_models({"no": independent, "yes": clone(model).fit(X, y)}).index[0] == "yes"
     assert quantile_residuals(weighted, X, y).shape == y.shape

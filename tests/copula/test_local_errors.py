@@ -69,7 +69,8 @@ def test_the_median_at_an_ungauged_place_has_the_limits_of_a_weighted_mean():
         "profile": sd * np.sqrt(np.expm1(cutoff / weight.sum())),
     }
     for method, reach in reaches.items():
-        limits = model.return_level(row, 2, 0.9, method)[["lower", "upper"]]
+        with pytest.warns(UserWarning, match="count rows of y and not years"):
+            limits = model.return_level(row, 2, 0.9, method)[["lower", "upper"]]
         assert_allclose(limits - mean, [[-reach, reach]], rtol=1e-5)
 
 

@@ -62,6 +62,8 @@ MODELS = {
     "copula": sx.KernelWeightedCopula(
         margins=["gev", "gamma", "weibull"], copula="student", df=5, **ROLES
     ),
+    "copula_years": sx.KernelWeightedCopula(n_years=20, **ROLES),
+    "joint_tail": sx.JointTail("gaussian", thresholds=[70, 12], n_years=180, block="year"),
     "boosted": sx.BoostedDistributionRegressor(["x_km", "era", "gauge"], None, cv=2),
     "tail": sx.TailRegressor(cv=2, block="year"),
     "tail_gpd": sx.TailRegressor(1.5, sx.GPDRegressor("x_km"), block="year"),
@@ -180,7 +182,9 @@ def save_missing():
     folder.mkdir(parents=True, exist_ok=True)
     for name, model in MODELS.items():
         if not (folder / f"{name}.pickle").exists():
-            X, y = (make_storms if name == "copula" else make_max_stable)(6, 30, random_state=3)
+            is_joint = hasattr(model, "joint_return_period")
+            X, y = (make_storms if is_joint else make_max_stable)(6, 30, random_state=3)
+            y = y[["volume", "duration"]] if isinstance(model, sx.JointTail) else y
             X["era"] = np.where(X["year"] % 2, "odd", "even")
             if isinstance(model, BOOSTED):
                 X["gauge"] = pd.Categorical(X.index % 15)

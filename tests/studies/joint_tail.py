@@ -14,6 +14,8 @@ from .runner import covers, rate, repeat, row
 
 LAWS, ROWS = list(pairs.MODERATE), 3000
 SETTINGS = [(law, each[law]) for each in (pairs.MODERATE, pairs.STRONG, pairs.WEAK) for law in LAWS]
+#: No constant was tuned on the records from this seed on.
+FIRST = 20_000
 STORMS = {"site": "station", "block": "year", "margins": ["lognormal", "gamma", "lognormal"]}
 
 
@@ -24,7 +26,7 @@ def says(model, words):
 def far_period(seed, law, parameter):
     """For the true law, for the law that a search chooses, and for the three laws together."""
     y, (values, _) = (
-        pairs.simulate(law, parameter, ROWS, seed),
+        pairs.simulate(law, parameter, ROWS, FIRST + seed),
         pairs.corner(law, parameter, 10 * ROWS),
     )
     models = {name: JointTail(name).fit(None, y) for name in LAWS}
@@ -42,7 +44,7 @@ def far_period(seed, law, parameter):
 
 def other_questions(seed, law, parameter):
     y, (far, p) = (
-        pairs.simulate(law, parameter, ROWS, seed),
+        pairs.simulate(law, parameter, ROWS, FIRST + seed),
         pairs.corner(law, parameter, 10 * ROWS),
     )
     model, near = JointTail(law).fit(None, y), pairs.corner(law, parameter, ROWS / 30)[0]
@@ -120,7 +122,7 @@ def is_rejected(seed, is_network):
             *make_storms(6, 30, variation=0, random_state=seed)
         )
     else:
-        model = JointTail().fit(None, pairs.simulate("logistic", 0.75, ROWS, seed))
+        model = JointTail().fit(None, pairs.simulate("logistic", 0.75, ROWS, FIRST + seed))
     return goodness_of_fit(model, 59, seed).pvalue <= 0.05
 
 
