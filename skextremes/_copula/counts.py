@@ -4,10 +4,14 @@ A fit to all the values follows their bulk, and may be many times off in its cor
 pair of columns we count the rows in which both are among the most extreme of their own, at several
 shares of the rows. Ranks do not depend on the margins, so this judges the copula alone.
 
-Of the k rows in which the first column is extreme, the copula expects a share chi to have the
-second extreme too, and the count is held against the binomial law of k and chi. Fixed margins and a
-fitted copula make the true spread smaller, so this test is a cautious one. With dependent rows, all
-counts are first divided by the design effect. The method is our own.
+Of the k rows in which the first column is extreme, the copula expects m to have the second extreme
+too. The count is held against the binomial law of k and m / k, with all counts divided by a factor
+that corrects its variance. Ranks fix both margins of the table of n rows, which lowers it to about
+
+    1 / (1 / m + 2 / (k - m) + 1 / (n - 2 k + m)),                                          (1)
+
+and dependent rows multiply that by their design effect. A fitted copula is nearer to the record
+than the true one, so the test is a cautious one. The method is our own.
 """
 
 from itertools import combinations
@@ -48,7 +52,7 @@ class JointCount(NamedTuple):
 
     `side` is 1 for the upper tail and -1 for the lower. `single` is the number of rows in which one
     column is extreme, `observed` and `expected` count those in which both are, and `effect` is the
-    design effect.
+    variance of `observed` over that of a binomial count.
     """
 
     pair: tuple[int, int]
@@ -89,6 +93,11 @@ def _design_effect(data: Observations, marked: Array) -> Array:
     surplus = marked - (marked @ weight / data.total_weight)[:, None]
     between = [np.sum(np.bincount(data.block, weight * row) ** 2) for row in surplus]
     return np.maximum(between / np.maximum(surplus**2 @ weight, np.finfo(float).tiny), 1.0)
+
+
+def _of_fixed_margins(n: float, k: Array, m: Array) -> Array:
+    """Return the variance (1) over the binomial one, m (k - m) / k."""
+    return k / (k + m + m * (k - m) / (n - 2 * k + m))
 
 
 def expected_chance(data: Observations, copula: Copula, side: int, shares: Array) -> Array:
@@ -138,7 +147,8 @@ def joint_counts(fit: JointFit) -> list[JointCount]:
             )
             effect = np.maximum((effects[a] + effects[b]) / 2, _design_effect(data, both))
             own = shares[used], singles.min(axis=0)[used], (both @ weight)[used]
-            counts.append(JointCount((a, b), side, *own, expected, effect[used]))
+            effect = effect[used] * _of_fixed_margins(total, own[1], expected)
+            counts.append(JointCount((a, b), side, *own, expected, effect))
     return counts
 
 

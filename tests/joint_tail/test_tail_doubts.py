@@ -80,8 +80,8 @@ def test_values_that_never_pass_together_or_are_equal_have_no_maximum(law):
 
 
 def test_few_exceedances_are_doubted_with_thresholds_that_leave_enough():
-    model, y = JointTail(), CLEAN[:200]
-    assert "only 10 values exceed the threshold" in doubts(model, None, y)
+    model, y = JointTail(), CLEAN[200:500]
+    assert "only 15 values exceed the threshold" in doubts(model, None, y)
     other, said = after_its_remedy(model, y, "'wave'")
     assert said == "" and (y > other.thresholds_).sum().tolist() == [40, 40]
 
