@@ -1,14 +1,16 @@
-"""The bandwidth search, and large networks."""
+"""The bandwidth search, large networks, and the joint tail of two variables."""
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, stats
 from sklearn.model_selection import GridSearchCV, PredefinedSplit
 
-from skextremes import KernelWeightedCopula
+from skextremes import JointTail, KernelWeightedCopula
+from skextremes._base.trials import Training
 from skextremes.datasets import make_storms
 
 from ..helpers import read
-from .contenders import InPython
+from .contenders import InPython, InR
 from .tools import report
 
 MARGINS = ["lognormal", "gamma", "lognormal"]
@@ -74,4 +76,22 @@ def networks():
     report("`KernelWeightedCopula`, compact kernel, 10 neighbours", *results)
 
 
-BENCHMARKS = [bandwidth_search, networks]
+def joint_tails():
+    short, thresholds = read("wave_surge"), [6.08, 0.322]
+    for law, name in (("logistic", "log"), ("husler-reiss", "hr")):
+        for y in (short, pd.concat([short] * 10, ignore_index=True)):
+            model = JointTail(law, thresholds=thresholds)
+            report(
+                f"`JointTail`, {law}, {len(y):,} rows of wave and surge",
+                InPython("skextremes", lambda m=model, y=y: m.fit(None, y).log_likelihood_),
+                InPython("without its checks", lambda m=model, y=y: unchecked(m, y), memory=False),
+                InR("evd", y, f'fbvpot(d, c(6.08, 0.322), "{name}")', "-fit$deviance / 2"),
+            )
+
+
+def unchecked(model, y):
+    """Reading, the search and the covariances: what `fbvpot` does."""
+    return model._maximize(model._read(Training(None, y))).fit.estimate.log_likelihood
+
+
+BENCHMARKS = [bandwidth_search, networks, joint_tails]

@@ -8,7 +8,7 @@ from ..combinations.features import draw
 from ..combinations.rules import check
 from .runner import row
 
-FIRST_SEED = 19_000_000
+FIRST_SEED = 20_000_000
 
 
 def outcome(seed):
