@@ -35,6 +35,7 @@ from .fitting import (
     margin_models,
     review_dependence,
     review_margins,
+    years_as_places,
     years_by_station,
 )
 from .kernels import KERNELS, median_distance
@@ -312,6 +313,8 @@ class KernelWeightedCopula(JointEstimator[CopulaFit]):
     def _review(self, problem: StormProblem, solved: Solved[CopulaFit]) -> list[Doubt]:
         fit = solved.fit
         years = years_of(fit.schema, problem.training)
+        if self.coords is None and years is not None and years.position in fit.network.coords:
+            return [years_as_places(fit, years), *review_margins(fit, None)]
         doubts = review_margins(fit, years) + review_years(fit, years, problem.n_years)
         return doubts + review_dependence(fit, doubts)
 

@@ -172,6 +172,16 @@ def review_margins(fit: CopulaFit, years: RowYears | None) -> list[Doubt]:
     return doubts
 
 
+def years_as_places(fit: CopulaFit, years: RowYears) -> Doubt:
+    """Return the doubt about a column of years that was taken for a coordinate by default."""
+    assert years.position is not None
+    label = show(fit.schema.label(years.position))
+    cause = f"the column {label} of X is taken as a coordinate, so each year is a site of its own"
+    return Doubt(
+        DoubtKind.STATIONS, cause, f"Pass block={label}, or name the coordinates in coords."
+    )
+
+
 def review_dependence(fit: CopulaFit, others: list[Doubt]) -> list[Doubt]:
     """Return a doubt if the copula expects far more or fewer joint extremes than the record has.
 

@@ -316,3 +316,18 @@ class JointFit(Fit):
         margins = self.margins_at(places)
         levels = [each.level_columns(Rows(sites, {}), sites, periods, request) for each in margins]
         return levels, places.source
+
+
+def as_joint(fit: Fit) -> JointFit | None:
+    """Return the fit if it joins the columns of y by a copula, and otherwise None."""
+    return fit if isinstance(fit, JointFit) else None
+
+
+def with_columns(fit: Fit) -> JointFit:
+    """Return the fit, or raise a TypeError unless it is of several columns."""
+    if (joint := as_joint(fit)) is None or len(joint.names) < 2:
+        raise TypeError(
+            "model must be a JointTail, or a KernelWeightedCopula of several columns; got a "
+            f"{fit.owner} of one."
+        )
+    return joint

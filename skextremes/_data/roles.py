@@ -296,12 +296,18 @@ def read_characteristics(y: TableLike, reader: str = "A copula") -> tuple[Array,
 def by_name(y: TableLike, names: list[str], argument: str = "y") -> TableLike:
     """Return a frame, Series or dict as an array whose last axis is in the order of `names`.
 
-    A y that has none of the names is returned without reordering.
+    A table that has none of the names is returned without reordering, with a warning if both it and
+    the model have names of their own.
     """
     y = in_pandas(y, argument)
     keys = y.keys() if hasattr(y, "keys") else ()
     labels = {str(key): key for key in keys}
-    if not set(labels) & set(names):
+    if not set(labels) & set(names) and not isinstance(y, dict):
+        if names[0] != "y0" and any(isinstance(key, str) for key in keys):
+            warn(
+                f"{argument} is labelled {listing(labels)}, and not {listing(names)} as in fit, so "
+                "it is read by position."
+            )
         return y
     if not set(names) <= set(labels):
         raise ValueError(f"{argument} must hold {listing(names)}; got {listing(labels)}.")

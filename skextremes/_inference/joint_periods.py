@@ -87,9 +87,9 @@ def joint_period_table(
         columns.lower[lacking] = np.minimum(least, columns.estimate[lacking])
         if n_beyond := np.count_nonzero(psi > REACH):
             warn(
-                f"{n_beyond} of {len(psi)} events lie at or beyond the end of the fitted support. "
-                "That end is uncertain, so quote the lower limit of the period, a cautious one "
-                "from the single characteristics."
+                f"{n_beyond} of {len(psi)} events lie beyond the fitted support, or at its very "
+                "end. That end is uncertain, so quote the lower limit of the period, a cautious "
+                "one from the single characteristics."
             )
     result = row_table(table, "storm", np.arange(len(storms)), columns, places.source)
     asked = storms[result.pop("storm")]

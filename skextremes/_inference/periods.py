@@ -8,7 +8,7 @@ from .._base.fit import MarginalFit
 from .._base.model_fit import ModelFit
 from .._checks import listing, show
 from .._copula.joint import JointEvent
-from .._copula.joint_fit import JointFit
+from .._copula.joint_fit import as_joint
 from .._data.vectors import as_floats
 from .._model.quantities import Quantities
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
@@ -129,9 +129,9 @@ def return_period(
     """
     estimator, inner = unwrap(model, X)
     request = make_request(estimator, confidence, method, n_resamples, random_state, progress)
-    if isinstance(fit := fit_of(estimator), JointFit):
-        event = JointEvent.read(kind, given, fit.names)
-        periods = joint_period_table(fit, inner, values, event, request, period_columns)
+    if (joint := as_joint(fit := fit_of(estimator))) is not None:
+        event = JointEvent.read(kind, given, joint.names)
+        periods = joint_period_table(joint, inner, values, event, request, period_columns)
     elif kind != "all" or given is not None:
         raise ValueError(
             f"kind and given must be left out for a model of one variable; got kind={kind!r} and "

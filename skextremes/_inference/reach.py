@@ -15,6 +15,7 @@ from .._base.marginal import MarginalEstimator
 from .._base.model_fit import ModelFit
 from .._copula.base import JointEstimator
 from .._copula.joint import JointDistribution
+from .._copula.joint_fit import as_joint
 from .._data.table import frame_of
 from .._families.distribution import Distribution
 from .._families.transformed import Transform
@@ -45,6 +46,12 @@ def unwrap(model: ModelLike, X: TableLike = None) -> tuple[Estimator, TableLike]
     fit = fit_of(estimator)  # which refuses one that is not fitted
     if not transformers:
         return estimator, X
+    if (joint := as_joint(fit)) is not None and len(joint.names) > 1:
+        raise TypeError(
+            f"A TransformedTargetRegressor must hold a model of one characteristic; got a "
+            f"{fit.owner} of several. Fit it to the transformed columns, and transform the values "
+            "that you ask about."
+        )
     return estimator.__skextremes_with__(fit.through(Transform.of(transformers, fit.data.y))), X
 
 

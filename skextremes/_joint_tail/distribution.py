@@ -99,7 +99,7 @@ class SplicedDistribution(Distribution):
     def isf(self, q: VectorLike) -> Array:
         q = check_probabilities(q)
         beyond = self._tail.isf(np.minimum(q / self._share, 1.0))
-        return np.where(q >= self._share, self._recorded.ppf(1 - q), beyond)
+        return np.where(q >= self._share * (1 - _ROUNDING), self._recorded.ppf(1 - q), beyond)
 
     def mean(self) -> Array:
         return self.expected_shortfall(1.0)

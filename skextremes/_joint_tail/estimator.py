@@ -31,7 +31,7 @@ _USUAL_QUANTILE = np.array(0.95)
 _FEWEST_TO_FIT = 3
 
 
-class _TailProblem(NamedTuple):
+class _PairProblem(NamedTuple):
     """Two columns and their thresholds, as the estimator has read them."""
 
     training: Training
@@ -167,7 +167,7 @@ class JointTail(JointEstimator[JointTailFit]):
     >>> model = JointTail("husler-reiss", n_years=30).fit(None, y)
     >>> return_period(model, None, [8, 8]).round()
         y0   y1  estimate  lower  upper   method
-    0  8.0  8.0      39.0   12.0  346.0  profile
+    0  8.0  8.0      43.0   12.0  187.0  profile
     """
 
     thresholds_: Array
@@ -229,7 +229,7 @@ class JointTail(JointEstimator[JointTailFit]):
         """
         return self._fit_and_warn(X, y, sample_weight)
 
-    def _read(self, training: Training) -> _TailProblem:
+    def _read(self, training: Training) -> _PairProblem:
         check_choice("dependence", self.dependence, LAWS)
         n_years = None if self.n_years is None else check_number("n_years", self.n_years, 0)
         X, y, sample_weight = training.arguments
@@ -253,9 +253,9 @@ class JointTail(JointEstimator[JointTailFit]):
                     f"{len(data.y)} sample{'s' * (len(data.y) > 1)}. Pass lower thresholds, or for "
                     "a short record use KernelWeightedCopula."
                 )
-        return _TailProblem(training, schema, data, columns, thresholds, rows, n_years)
+        return _PairProblem(training, schema, data, columns, thresholds, rows, n_years)
 
-    def _maximize(self, problem: _TailProblem) -> Solved[JointTailFit]:
+    def _maximize(self, problem: _PairProblem) -> Solved[JointTailFit]:
         training, schema, data, columns, thresholds, rows, n_years = problem
         likelihood = CensoredLikelihood(LAWS[self.dependence], rows, (self.max_iter, self.tol))
         solution = likelihood.solve(likelihood.start())
@@ -279,7 +279,7 @@ class JointTail(JointEstimator[JointTailFit]):
         )
         return Solved(fit, likelihood, [] if failure is None else [failure])
 
-    def _review(self, problem: _TailProblem, solved: Solved[JointTailFit]) -> list[Doubt]:
+    def _review(self, problem: _PairProblem, solved: Solved[JointTailFit]) -> list[Doubt]:
         fit, years = solved.fit, years_of(problem.schema, problem.training)
         n_years = None if problem.n_years is None else np.array([problem.n_years])
         return review_years(fit, years, n_years) + review_joint_tail(fit, years)
@@ -376,9 +376,7 @@ def _read_thresholds(given: object, data: Observations, columns: list[str]) -> A
     """Check the argument `thresholds`, and return one for each of the two columns."""
     if given is None:
         return np.array([weighted_quantiles(y, data.weight, _USUAL_QUANTILE) for y in data.y.T])
-    ordered = by_name(given, columns, "thresholds")
-    is_labelled = hasattr(ordered, "keys") and list(ordered.keys()) != [0, 1]
-    levels = np.empty(0) if is_labelled else as_floats(np.atleast_1d(ordered), "thresholds")
+    levels = as_floats(np.atleast_1d(by_name(given, columns, "thresholds")), "thresholds")
     if levels.shape != (2,) or not np.isfinite(levels).all():
         raise ValueError(
             f"thresholds must be two finite numbers in the units of y, for {listing(columns)}; got "

@@ -107,6 +107,9 @@ class JointTailFit(JointFit):
             return None
         return "its blocks hold dependent rows, so the likelihood is not a full one. Use tic_"
 
+    def why_untestable(self) -> str:
+        return "none of its laws is a special case of another. Use compare_models"
+
     def criteria(self) -> dict[str, float]:
         return self.estimate.criteria(float(self.rows.weight[:-1].sum()))
 

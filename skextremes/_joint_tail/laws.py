@@ -24,7 +24,7 @@ Expanded = tuple[Array, Array, Array]
 _STARTING_COEFFICIENTS = 1.05, 1.98
 
 
-class Cells(NamedTuple):
+class PassingShares(NamedTuple):
     """The shares of the rows that pass the first threshold, the second, and both."""
 
     first: float
@@ -65,7 +65,7 @@ class TailLaw(ABC):
         """Return the parameter that users see, with its two derivatives in the coefficient."""
 
     @abstractmethod
-    def start(self, cells: Cells) -> float:
+    def start(self, shares: PassingShares) -> float:
         """Return the coefficient that roughly gives these shares."""
 
     @abstractmethod
@@ -90,8 +90,8 @@ class _MaxStableLaw(TailLaw):
     def from_extremal_coefficient(self, theta: float) -> float:
         """Return the coefficient at which the copula is u^theta along its diagonal."""
 
-    def start(self, cells: Cells) -> float:
-        first, second, both = cells
+    def start(self, shares: PassingShares) -> float:
+        first, second, both = shares
         neither = max(1 - first - second + both, (1 - first) * (1 - second))
         theta = 2 * math.log(neither) / math.log((1 - first) * (1 - second))
         lowest, highest = _STARTING_COEFFICIENTS
@@ -171,13 +171,13 @@ class GaussianLaw(TailLaw):
         slope = rho * rho - 1
         return rho, slope, 2 * rho * slope
 
-    def start(self, cells: Cells) -> float:
+    def start(self, shares: PassingShares) -> float:
         """Take the correlation cos(pi / (1 + R^0.4)), for the odds ratio R of the four cells.
 
         A power of 1/2 is Pearson's rule for a table that is cut at its medians, and 0.4 suits one
         that is cut in its tails. A hundredth of the rarer share is added to every cell.
         """
-        first, second, both = cells
+        first, second, both = shares
         extra = min(first, second) / 100
         odds = (both + extra) * (max(1 - first - second + both, 0) + extra)
         odds /= (first - both + extra) * (second - both + extra)

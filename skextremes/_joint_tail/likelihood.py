@@ -25,7 +25,7 @@ from .._optimize.maximand import Evaluation, Maximand, Penalty
 from .._optimize.newton import Solution, maximize
 from .._typing import Array
 from .._work import TERMS_PER_UNIT, spend
-from .laws import Cells, TailLaw
+from .laws import PassingShares, TailLaw
 
 #: Where each margin's two coefficients lie, and the position of the law's.
 SPANS, DEPENDENCE = (slice(0, 2), slice(2, 4)), 4
@@ -82,9 +82,9 @@ class TailRows(NamedTuple):
         share = count / (data.total_weight + 1)
         return cls(origin, excess / unit[:, None], passes, weight, count, share, unit)
 
-    def cells(self) -> Cells:
+    def passing_shares(self) -> PassingShares:
         (first, second), both = self.share.tolist(), self.passes[0] * self.passes[1] @ self.weight
-        return Cells(first, second, float(both * first / self.n_passing[0]))
+        return PassingShares(first, second, float(both * first / self.n_passing[0]))
 
     def merged(self, weights: Array) -> Array:
         """Return weights for these rows, given those of the training rows, (replicates, n)."""
@@ -155,7 +155,7 @@ class CensoredLikelihood(Objective):
             shape = (1 - 1 / variance) / 2 if variance > 0 else -np.inf
             shape = min(max(shape, _STARTING_SHAPES[0]), _STARTING_SHAPES[1])
             start[0, span] = np.log(max(1 - shape, -shape * largest / _REACH_OF_END)), shape
-        start[0, DEPENDENCE] = self.law.start(rows.cells())
+        start[0, DEPENDENCE] = self.law.start(rows.passing_shares())
         return start
 
     def solve(self, start: Array, weight: Array | None = None) -> Solution:

@@ -32,6 +32,12 @@ _ENOUGH = 40
 #: A coefficient within this of a bound is on it. The likelihood is too flat there for the search
 #: to be sure of arriving.
 _NEAR_BOUND = 0.1
+#: Leaving out the mild events lengthens a joint period by about twice the share of the rows that
+#: pass a threshold. Beyond this share, that is by a quarter or more.
+_LARGE_SHARE = 0.12
+#: The mild events were left out if an empty corner would hold this share of independent rows, and
+#: this many. A correlation of -0.5 leaves about half as much of the corner empty in 1,000 rows.
+_EMPTY_CORNER, _FEWEST_MISSING = 0.04, 12
 #: A law fits alike if its log-likelihood is within this of another's. The true law falls further
 #: behind a false one in about one record in a hundred.
 _ALIKE = 3.0
@@ -42,6 +48,7 @@ _RIVAL_TOLERANCE = 1.0
 #: A longer period is not spelt out.
 _LONGEST_SPELT = 1e12
 _TO_GAUSSIAN = Change({"dependence": "gaussian"})
+_SPREAD_OUT = "If the values were rounded, add uniform noise of half a step either way to each."
 _ONE_ROW_EACH = (
     "If the rows are steps of a series, keep one for each event with peaks_over_threshold(..., "
     "window=...). Or set block to a column that numbers long stretches of rows, and intervals "
@@ -137,6 +144,9 @@ def review_column(fit: JointTailFit, k: int, years: RowYears | None) -> list[Dou
     assert model.scheme.threshold is not None
     of_threshold = partial(review_threshold, model.scheme.threshold, argument=argument)
     doubts = review_margin(margin, own_review=of_threshold)
+    for doubt in doubts:
+        if doubt.kind in (DoubtKind.CROWD, DoubtKind.ROUNDING):
+            doubt.remedy = f"{_SPREAD_OUT} {doubt.remedy or ''}".rstrip()
     if years and (trend := trend_in_peaks(whole, is_peak, _expected(fit, k), years)):
         remedy = "This estimator takes no covariates, so take the trend out of that column first."
         doubts.append(replace(trend, remedy=remedy))
@@ -157,6 +167,33 @@ def review_order(fit: JointTailFit) -> list[Doubt]:
         if cause := describe_clusters(fit.data, is_peak, _expected(fit, k)):
             return [Doubt(DoubtKind.CLUSTERS, cause, _ONE_ROW_EACH, column=fit.columns[k])]
     return []
+
+
+def review_selection(fit: JointTailFit) -> list[Doubt]:
+    """Return a doubt if the rows were chosen for being high in either column, and many pass.
+
+    Such a table lacks the events in which both are low. Beside the few rows that remain, the joint
+    exceedances look like chance, and the dependence comes out too weak.
+    """
+    if fit.shares.max() <= _LARGE_SHARE:
+        return []
+    first, second = fit.data.y[np.argsort(fit.data.y[:, 0], kind="stable")].T
+    # For each value of the first column, the empty corner below it reaches up to this second value.
+    reach = np.minimum.accumulate(second)
+    across = np.searchsorted(first, first, side="left") / len(first)
+    empty = across * np.searchsorted(np.sort(second), reach) / len(first)
+    if empty.max() < max(_EMPTY_CORNER, _FEWEST_MISSING / len(first)):
+        return []
+    cause = (
+        f"no row is low in both columns, as if the rows were chosen for being high in either, and "
+        f"{fit.shares.max():.0%} of them pass a threshold. The dependence then comes out too weak, "
+        "and joint periods too long"
+    )
+    remedy = (
+        "Choose the events with lower thresholds in peaks_over_threshold, or raise those here, "
+        "until about 5% of the rows pass."
+    )
+    return [Doubt(DoubtKind.THRESHOLD, cause, remedy)]
 
 
 def review_counts(fit: JointTailFit, others: list[Doubt]) -> list[Doubt]:
@@ -194,7 +231,7 @@ def review_rivals(fit: JointTailFit) -> list[Doubt]:
         coef, gain = estimate.coef.copy(), 0.0
         if name != fit.law_name:
             likelihood = CensoredLikelihood(law, fit.rows, (fit.limits[0], _RIVAL_TOLERANCE))
-            coef[0, DEPENDENCE] = law.start(fit.rows.cells())
+            coef[0, DEPENDENCE] = law.start(fit.rows.passing_shares())
             solution = likelihood.solve(coef)
             gain = likelihood.in_units(solution.value.item()) - estimate.log_likelihood
             coef = solution.coef
@@ -237,6 +274,8 @@ def review_joint_tail(fit: JointTailFit, years: RowYears | None) -> list[Doubt]:
         for k, name in enumerate(fit.columns)
         for doubt in review_column(fit, k, years)
     ]
+    if of_selection := review_selection(fit):
+        return of_selection + doubts
     if not fit.converged or any(d.kind in (DoubtKind.CODE, DoubtKind.UNFITTED) for d in doubts):
         return doubts
     if all(doubt.kind is not DoubtKind.TREND for doubt in doubts):

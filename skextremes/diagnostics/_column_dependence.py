@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._copula.counts import expected_chance, is_modelled
-from .._copula.joint_fit import JointFit
+from .._copula.joint_fit import with_columns
 from .._data.observations import Observations
 from .._data.roles import read_characteristics, read_training
 from .._inference.reach import unwrap_fit
@@ -39,12 +39,8 @@ class ModelRows:
     """
 
     def __init__(self, model: ModelLike, X: TableLike, y: TableLike) -> None:
-        fit, X = unwrap_fit(model, X)
-        if not isinstance(fit, JointFit):
-            raise TypeError(
-                "model must be a JointTail or a KernelWeightedCopula, since y has several "
-                f"columns; got a {fit.owner}."
-            )
+        whole, X = unwrap_fit(model, X)
+        fit = with_columns(whole)
         with muted():
             law, values = fit.read_scored(X, y)
         table, scores = fit.table(X, len(values)), law.scores(values)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import as_generator, check_resamples
-from .._copula.joint_fit import JointFit
+from .._copula.joint_fit import as_joint
 from .._inference.reach import unwrap_fit
 from .._inference.simulation import (
     FEWEST_SIMULATIONS,
@@ -25,7 +25,6 @@ from ._joint_goodness import joint_goodness
 
 #: Simulated values that are fitted at once.
 _CHUNK_VALUES = 200_000
-_BY_RESIDUALS = "Look at its quantile_residuals."
 
 
 @dataclass(frozen=True)
@@ -113,14 +112,13 @@ def goodness_of_fit(
     """
     check_resamples("n_resamples", n_resamples, FEWEST_SIMULATIONS)
     whole, _ = unwrap_fit(model)
-    fit = whole if isinstance(whole, JointFit) else whole.with_coefficients(_BY_RESIDUALS)
-    if not fit.converged:
+    if not whole.converged:
         raise ValueError("model did not converge, so its fit cannot be tested.")
-    if isinstance(fit, JointFit):
-        statistic, pvalue, parts = joint_goodness(
-            fit, n_resamples, as_generator(random_state), progress
-        )
+    if (joint := as_joint(whole)) is not None:
+        rng = as_generator(random_state)
+        statistic, pvalue, parts = joint_goodness(joint, n_resamples, rng, progress)
         return GoodnessOfFit(statistic, pvalue, by_part=parts)
+    fit = whole.with_coefficients("Look at its quantile_residuals.")
     (objective, coef), is_fixed = fit.rows_to_test(), fit.objective().fixes_margins
     objective, rng = one_row_per_observation(objective), as_generator(random_state)
     copula, draws = BlockDependence.of(objective, coef), []

@@ -7,14 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._checks import check_choice, show
+from .._checks import check_choice, listing, show
 from .._copula.interface import Copula
 from .._copula.joint import JointLaw
-from .._copula.joint_fit import JointFit
+from .._copula.joint_fit import with_columns
 from .._data.roles import column_number
 from .._inference.reach import unwrap
 from .._optimize.roots import find_crossings
 from .._typing import Array, ModelLike, TableLike, VectorLike
+from .._warnings import warn
 from ._display import Canvas, pyplot
 from ._marks import once
 from ._row import PlottedRow
@@ -48,7 +49,8 @@ class JointReturnDisplay(SharingDisplay):
     data : DataFrame
         A row for each point of each curve, with its ``period`` and a column for each of the two
         characteristics. ``is_fitted`` marks the points that are not dotted, and ``is_likeliest``
-        the one of those at which the joint density is highest.
+        the one of those at which the joint density is highest. If that is an end of them, no point
+        is marked, and a warning says so.
     ax_ : Axes
         Where it was last drawn.
     figure_ : Figure
@@ -64,7 +66,7 @@ class JointReturnDisplay(SharingDisplay):
     >>> display = JointReturnDisplay.from_estimator(model, X, y, periods=100)
     >>> display.data.query("is_likeliest")[["period", "volume", "duration"]].round()
         period  volume  duration
-    90   100.0   133.0      31.0
+    86   100.0   123.0      35.0
     """
 
     @classmethod
@@ -97,7 +99,8 @@ class JointReturnDisplay(SharingDisplay):
         periods : float or array-like of float, default=(10, 100, 1000)
             The joint return periods, in years, or without ``n_years`` in rows of ``y``.
         kind : {"all", "any", "kendall"}, default="all"
-            Which events count as at least as severe, as in `~skextremes.return_period`.
+            Which events count as at least as severe: those in which both values are greater, or
+            either, or at which the joint distribution function is higher.
         at : int or table of one row, default=-1
             The place to draw: the number of a row of X, by default the last, or a row of your own.
         characteristics : pair of str or int, default=None
@@ -119,12 +122,7 @@ class JointReturnDisplay(SharingDisplay):
         pyplot()
         check_choice("kind", kind, _TITLES)
         plotted = PlottedRow.of(model, X, at, None)
-        fit, table = plotted.subject.fit, plotted.table
-        if not isinstance(fit, JointFit) or len(fit.names) < 2:
-            raise TypeError(
-                "model must be a JointTail, or a KernelWeightedCopula of several columns; got a "
-                f"{fit.owner} of one."
-            )
+        fit, table = with_columns(plotted.subject.fit), plotted.table
         pair = _read_pair(characteristics, fit.names)
         checked, whole = fit.scheme.check_periods("periods", periods), fit.row_coefficients(table)
         if np.isnan(whole).any():
@@ -137,7 +135,15 @@ class JointReturnDisplay(SharingDisplay):
         chances = fit.scheme.exceedance(checked, table)[0]
         curves = [_curve(law, fit.shares[pair], kind, chance) for chance in chances]
         for curve, period in zip(curves, checked, strict=True):
-            curve.insert(0, "period", period, allow_duplicates=True)
+            curve.insert(0, "return_period" if "period" in margins else "period", period)
+        if lacking := [
+            T for T, c in zip(checked, curves, strict=True) if not c["is_likeliest"].any()
+        ]:
+            warn(
+                f"The curves of the period(s) {listing(lacking)} have no likeliest point: the "
+                "density is highest at an end of their fitted part, where only one value is "
+                "extreme. Design to the level of a response instead, from sample."
+            )
         points = None
         if y is not None:
             values = fit.read_storms(y)
@@ -162,9 +168,7 @@ class JointReturnDisplay(SharingDisplay):
             pen.observations(points[:, 0], points[:, 1], "Observed", color="0.6", zorder=2)
         for k, direction in enumerate(get_args(Direction)):
             make_room(ax, direction, shown[:, k])
-            choose_scale(
-                ax, direction, shown[:, k] if points is None else points[:, k], shown[:, k]
-            )
+            choose_scale(ax, direction, shown[:, k])
         if is_of_all:
             scale = ax.yaxis.get_transform()
             low, high = scale.transform([ax.dataLim.ymin, finite(shown[:, 1]).max()])
@@ -249,6 +253,8 @@ def _curve(law: JointLaw, shares: Array, kind: str, chance: float) -> pd.DataFra
     density = np.where(
         is_fitted, np.nan_to_num(law.logpdf(values[:, None])[:, 0], nan=-np.inf), -np.inf
     )
-    is_likeliest = is_fitted & (np.arange(len(values)) == density.argmax())
+    # A maximum at an end of the fitted stretch would only show where that ends.
+    is_inner = is_fitted & np.r_[False, is_fitted[:-2] & is_fitted[2:], False]
+    is_likeliest = is_inner & (np.arange(len(values)) == density.argmax())
     curve = pd.DataFrame(values, columns=list(law.margins))
     return curve.assign(is_fitted=is_fitted, is_likeliest=is_likeliest)

@@ -12,13 +12,20 @@ from .._checks import listing, show
 from .._data.roles import role_position
 from .._typing import Array, Duration
 from ._clusters import ThresholdLike, cluster_peaks, find_exceedances, with_thresholds
+from ._oddities import step_between_nans
 from ._series import RESERVED, Gauges, Notes, at_site
 from ._source import Source
 from ._timeline import Timeline, merge_intervals, within
+from ._times import show_duration
 
 #: A carried variable gets a warning if under this share of its years have their most extreme value
 #: in some event.
 _MOSTLY_CAUGHT = 0.8
+#: A series that was padded to the stamps of another fills at most about half of its rows.
+_MOSTLY_MISSING = 0.6
+#: The pairing of values is checked in this share of the events, where all are largest, but in at
+#: least so many. It gets a warning if the values lie over a window apart in that share of those.
+_CHECKED_SHARE, _FEWEST_CHECKED, _OFTEN_APART = 0.03, 10, 1 / 3
 
 
 class SiteEvents(NamedTuple):
@@ -100,6 +107,7 @@ def _of_site(
     """Return the events of one site, which the variables named in `leading` set off."""
     first, sign = series[leading[0]], -1.0 if minima else 1.0
     reach = first.length_of("window", window, least=0) + first.steps.jitter
+    _check_same_steps(series)
     whole = _union(list(series.values()))
     if len(leading) == 1:
         beyond = find_exceedances(first, minima, notes)
@@ -116,15 +124,31 @@ def _of_site(
             "observed.",
         )
     times, since, until = times[~is_blind], since[~is_blind] - reach, until[~is_blind] + reach
-    values = {}
+    _note_gaps(whole, since, until, notes)
+    values, moments = {}, {}
     for name, own in series.items():
         rows = _most_extreme(own, since, until, sign)
         if [name] == leading:
             rows = np.searchsorted(own.starts, times)
         elif name not in leading and len(rows):
             _note_carried(own, name, rows, sign, notes)
-        values[name] = own.values[rows]
+        values[name], moments[name] = own.values[rows], own.starts[rows]
+    if len(leading) > 1 and len(times):
+        heights = pd.DataFrame({name: sign * values[name] for name in leading})
+        _note_far_pairs(whole, heights, np.array([moments[k] for k in leading]), reach, notes)
     return SiteEvents(whole, np.searchsorted(whole.starts, times), values)
+
+
+def _check_same_steps(series: dict[Hashable, Timeline]) -> None:
+    """Refuse variables that were joined without being brought to the same time stamps."""
+    for name, timeline in series.items():
+        is_sparse = len(timeline.starts) <= _MOSTLY_MISSING * timeline.n_rows
+        if is_sparse and (step := step_between_nans(timeline)) is not None:
+            raise ValueError(
+                f"With window, the variables must share their time stamps; but {name!r} has a "
+                f"value only every {show_duration(step)}{timeline.where()}, with missing ones "
+                "between. Bring all to the longest step first, as with resample(...).max()."
+            )
 
 
 def _union(timelines: list[Timeline]) -> Timeline:
@@ -177,6 +201,37 @@ def _most_extreme(timeline: Timeline, since: Array, until: Array, sign: float) -
     stops, height = np.searchsorted(timeline.starts, until, side="right"), sign * timeline.values
     rows = [first + height[first:stop].argmax() for first, stop in zip(firsts, stops, strict=True)]
     return np.array(rows, dtype=np.intp)
+
+
+def _note_gaps(whole: Timeline, since: Array, until: Array, notes: Notes) -> None:
+    """Add a warning if some variable is missing within the windows of events that are kept."""
+    opened = np.searchsorted(whole.gaps[0], until, side="right")
+    if count := np.count_nonzero(opened > np.searchsorted(whole.gaps[1], since, side="right")):
+        notes.add(
+            "partial",
+            f"{count:,} of {len(since):,} events{whole.where()} have a missing value within their "
+            "window, and hold the most extreme of the rest. If a gauge fails in storms, those "
+            "values are too mild, and so is the joint risk.",
+        )
+
+
+def _note_far_pairs(
+    whole: Timeline, heights: pd.DataFrame, moments: Array, reach: int, notes: Notes
+) -> None:
+    """Add a warning if the largest events often join values that came over a window apart.
+
+    `heights` holds each event's values, larger where more extreme, and `moments` their times.
+    """
+    count = max(int(_CHECKED_SHARE * len(heights)), _FEWEST_CHECKED)
+    largest = heights.rank().min(axis=1).nlargest(count).index
+    if (apart := np.ptp(moments[:, largest], axis=0) > reach).mean() > _OFTEN_APART:
+        notes.add(
+            "far",
+            f"In {apart.sum()} of the {len(apart)} largest events{whole.where()}, the values of "
+            f"{listing(heights.columns)} came more than a window apart, within one long spell over "
+            "the thresholds. So the table overstates how often they meet. Raise the thresholds, or "
+            "name one column as value to pair strictly within the window of its peaks.",
+        )
 
 
 def _note_carried(

@@ -89,8 +89,9 @@ def peaks_over_threshold(
           columns passes. These are at least a window apart, and each holds every variable's largest
           value from a window before its first step to a window after its last.
 
-        Only the second way holds the extremes of every variable. An event is left out, with a
-        warning, if some variable is missing at its peak. See :doc:`/compound-events`.
+        Only the second way holds the extremes of every variable, but a long cluster may join values
+        that came far apart. An event is left out, with a warning, if some variable is missing at
+        its peak. See :doc:`/compound-events`.
     minima : bool, default=False
         Whether to find low peaks: the smallest value of each cluster below the threshold. A
         ``window`` then carries the smallest values.

@@ -42,14 +42,16 @@ class TailOfAnyTarget(skextremes.JointTail):
         return super().score(X, self._paired(y), sample_weight)
 
     def predict(self, X, return_period=None):
-        return super().predict(X, return_period)[:, 0]
+        return super().predict(X, return_period)[:, :1]
 
     def _paired(self, y):
-        if y is None or (y := np.asarray(y)).dtype.kind not in "biufO" or not len(y):
+        if y is None or not len(y := np.asarray(y)):
             return y
-        first = y.reshape(len(y), -1)[:, 0].astype(float)
-        with np.errstate(invalid="ignore"):
-            return np.column_stack([first, first + np.cos(7 * first)])
+        first = y.reshape(len(y), -1)[:, 0]
+        if y.dtype.kind == "c":
+            return np.column_stack([first, first])
+        first = first.astype(float)
+        return np.column_stack([first**2, np.abs(first)]) + 0.1
 
 
 KINDS = [kind for kind in PUBLIC if hasattr(kind, "fit") and issubclass(kind, BaseEstimator)]
@@ -65,7 +67,7 @@ VARIANTS = [
     DistributionRegressor(family="log-pearson3"),
     skextremes.BoostedDistributionRegressor(family="gpd"),
     skextremes.TailRegressor(tail=skextremes.GPDRegressor("threshold")),
-    TailOfAnyTarget(thresholds=[-1000, -1000]),
+    TailOfAnyTarget(thresholds=[0, 0]),
     GEVRegressor(scaling=[0]),
     GEVRegressor(scaling=[0], predictive="integrated"),
 ]

@@ -205,6 +205,11 @@ def test_the_years_of_all_stations_together_are_doubted():
     assert "30 different years, but n_years is 120" in said
 
 
+def test_a_column_of_years_is_not_taken_for_a_place_in_silence():
+    said = doubts(KernelWeightedCopula(n_years=40), YEARS, STORMS)
+    assert "each year is a site of its own. Pass block='year'" in said and "n_years" not in said
+
+
 # The manual's route to storms that can exist
 
 

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from pytest import approx
 from scipy import optimize, stats
+from sklearn.compose import TransformedTargetRegressor
 from sklearn.model_selection import GridSearchCV
 
 from skextremes import GEVRegressor, JointTail, KernelWeightedCopula, return_period
@@ -85,7 +86,7 @@ def test_a_value_beyond_the_support_has_the_lower_limit_of_its_margin():
     y = Y.assign(wave=stats.genpareto(-0.3).ppf(pairs.MARGINS["wave"].cdf(Y["wave"])))
     model = JointTail(thresholds=y.quantile(0.85), n_years=30).fit(None, y)
     end = model.thresholds_[0] - model.params_[0] / model.params_[1]
-    with pytest.warns(UserWarning, match="1 of 2 events lie at or beyond the end"):
+    with pytest.warns(UserWarning, match="1 of 2 events lie beyond the fitted support"):
         near, beyond = return_period(model, None, [[0.98 * end, 0.3], [1.02 * end, 0.3]]).iloc
     assert np.isfinite(near["estimate"]) and near["upper"] == beyond["estimate"] == np.inf
     assert near["lower"] < beyond["lower"] * 2 < np.inf
@@ -155,3 +156,12 @@ def test_bad_questions_are_refused(values, options, message):
 def test_a_model_of_one_variable_takes_no_kind():
     with pytest.raises(ValueError, match="kind and given must be left out"):
         return_period(GEVRegressor().fit(None, Y["wave"]), None, 7, kind="any")
+
+
+def test_other_names_are_read_by_position_with_a_warning_and_a_transform_is_refused():
+    model = JointTail(thresholds=THRESHOLDS).fit(None, Y)
+    with pytest.warns(UserWarning, match="labelled 'Surge', 'Wave', and not 'wave', 'surge'"):
+        return_period(model, None, pd.DataFrame({"Surge": [5.0], "Wave": 0.5}))
+    wrapper = TransformedTargetRegressor(model, func=np.negative, inverse_func=np.negative)
+    with pytest.raises(TypeError, match="Fit it to the transformed columns"):
+        return_period(wrapper.fit(Y, -Y), Y[:1], AT)

@@ -15,7 +15,6 @@ from skextremes import (
     GAMLSSSpline,
     GEVRegressor,
     GPDRegressor,
-    KernelWeightedCopula,
     MaxStableSmith,
     PenalizedGEV,
     PooledShapeGEV,
@@ -163,10 +162,6 @@ def test_bad_input():
     ]:
         with pytest.raises(ValueError, match=message):
             return_period(model, None, values)
-    with quiet():
-        copula = KernelWeightedCopula().fit(None, np.random.default_rng(0).gamma(3, size=(50, 2)))
-    with pytest.raises(TypeError, match="one characteristic"):
-        return_period(copula, None, 3)
 
 
 def test_central_differences_of_a_known_function():

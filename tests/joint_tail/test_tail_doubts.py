@@ -115,3 +115,24 @@ def test_a_trend_and_a_wrong_length_of_record_are_found_from_the_years():
     assert "50 different years, but n_years is 5." in doubts(JointTail(n_years=5), X, CLEAN)
     assert "every period is too long" in doubts(JointTail(n_years=1000), X, CLEAN)
     assert doubts(JointTail(n_years=46), X, CLEAN) == ""
+
+
+def test_a_table_of_only_the_large_events_is_doubted():
+    y = pairs.simulate("logistic", 0.7, 10_000)
+    model = JointTail(thresholds=y.quantile(0.97))
+    few, many = (y[(y > y.quantile(q)).any(axis=1)] for q in (0.96, 0.8))
+    assert "No row is low in both columns" in doubts(model, None, few)
+    assert "low in both" not in doubts(model, None, many)
+    opposed = pairs.simulate("gaussian", -0.6, 1000)
+    assert "low in both" not in doubts(
+        JointTail("gaussian", thresholds=opposed.median()), None, opposed
+    )
+
+
+def test_the_advice_on_coarse_rounding_works():
+    y = pairs.simulate("logistic", 0.3, 2000, 2)
+    y["wave"] = (y["wave"] / 1.5).round() * 1.5
+    model = JointTail(thresholds=[3.75, 0.4])
+    assert "add uniform noise of half a step" in doubts(model, None, y)
+    y["wave"] += np.random.default_rng(0).uniform(-0.75, 0.75, 2000)
+    assert doubts(model, None, y) == ""

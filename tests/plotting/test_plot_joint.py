@@ -80,3 +80,14 @@ def test_laws_share_their_axes_and_a_margin_has_its_return_levels():
     curve = ReturnLevelDisplay.from_estimator(models[0], None, Y, characteristic="surge").data
     assert_allclose(curve["estimate"].iloc[-1], models[0].predict(None, 500)[0, 1])
     assert TailDependenceDisplay.from_data(None, Y).ax_.get_title() == "wave and surge"
+
+
+def test_the_end_of_a_curve_is_never_its_likeliest_point():
+    y = pairs.simulate("gaussian", 0.0, 2000).rename(columns={"wave": "period"}) ** 3
+    model = JointTail("gaussian", n_years=20).fit(None, y)
+    with pytest.warns(UserWarning, match="no likeliest point"):
+        points = JointReturnDisplay.from_estimator(model, periods=100).data
+    assert not points["is_likeliest"].any() and points.columns[:2].tolist() == [
+        "return_period",
+        "period",
+    ]

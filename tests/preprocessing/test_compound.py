@@ -1,5 +1,7 @@
 """Events of several variables, against a plain loop over the series."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from pytest import approx
 
 from skextremes.preprocessing import peaks_over_threshold
 
-from ..helpers import quiet
+from ..helpers import heard, quiet
 
 DAY = pd.Timedelta("1D")
 
@@ -114,3 +116,29 @@ def test_no_exceedance_gives_an_empty_table():
 def test_bad_input_is_refused(data, threshold, options, message):
     with pytest.raises(ValueError, match=message):
         peaks_over_threshold(data, threshold, **{"window": 1} | options)
+
+
+def test_slow_series_over_low_thresholds_get_a_warning_that_their_values_never_met():
+    slow = pd.DataFrame({name: series(k, 20_000)["rain"] for k, name in enumerate("ab")})
+    slow = slow.ewm(alpha=0.1).mean()
+    with pytest.warns(UserWarning, match="largest events, the values of 'a', 'b' came more than"):
+        peaks_over_threshold(slow, slow.quantile(0.7), window=1)
+
+
+def test_a_gauge_that_fails_in_storms_is_reported():
+    failing = TABLE.assign(sea=TABLE["sea"].mask(TABLE["sea"] > 15))
+    lost = failing["sea"].isna().sum()
+    with heard() as caught:
+        peaks_over_threshold(failing, {"rain": 3, "sea": 9}, window=1)
+    said = "".join(str(each.message) for each in caught)
+    assert lost > 5 and re.search(rf"{lost} of \d+ events have a missing value within", said)
+
+
+@pytest.mark.parametrize("stamps", [{"freq": "6h", "periods": 1500}, {"freq": "D", "periods": 375}])
+def test_series_with_other_time_stamps_are_refused(stamps):
+    sea = pd.Series(1.0, pd.date_range("2000-01-01 06:00", **stamps), name="sea")
+    joined = pd.concat([TABLE["rain"][:375], sea], axis=1, sort=True)
+    with pytest.raises(
+        ValueError, match="share their time stamps; but 'rain' has a value only every"
+    ):
+        peaks_over_threshold(joined, {"rain": 3, "sea": 9}, window="1D")
