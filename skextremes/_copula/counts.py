@@ -64,10 +64,14 @@ class JointCount(NamedTuple):
     effect: Array
 
     def pvalues(self) -> Array:
-        """Return the chance of a count at least so far out on its own side of the expected one."""
-        chi = np.minimum(self.expected / self.single, 1.0)
-        hits, misses = self.observed / self.effect, (self.single - self.observed) / self.effect
-        is_more = self.observed > self.expected
+        """Return the chance of a count at least so far out on its own side of the expected one.
+
+        A binomial tail includes its own count, which is worth half a row. Dividing by an `effect`
+        below 1 shrinks that allowance, so the rest of it is taken off the count.
+        """
+        chi, is_more = np.minimum(self.expected / self.single, 1.0), self.observed > self.expected
+        count = self.observed - np.where(is_more, 0.5, -0.5) * np.maximum(1 - self.effect, 0.0)
+        hits, misses = count / self.effect, (self.single - count) / self.effect
         misses = np.maximum(misses, 0.0)
         beyond = np.where(is_more, [hits, misses + 1, chi], [misses, hits + 1, 1 - chi])
         return np.where(beyond[0] > 0, special.betainc(*beyond), 1.0)

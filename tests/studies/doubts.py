@@ -91,7 +91,7 @@ REVIEWS = {
     "_gev.sites": ("sharing",),
     "_grid.fit": ("chunk",),
     "_gpd.regressor": ("peaks",),
-    "_copula.estimator": ("margins",),
+    "_copula.estimator": ("margins", "dependence", "years"),
     "_maxstable.fitting": ("process", "drag", "network", "dependence"),
 }
 

@@ -156,6 +156,7 @@ def run(fraction):
             for n in (50, 300, 3000)
             for w, rho in ((2, 0.3), (3, 0.8))
         ),
+        (30, 3, 0.97, np.inf, "gaussian"),
         (3000, 2, -0.5, np.inf, "gaussian"),
         (3000, 2, 0, np.inf, "independence"),
         (20_000, 2, 0.1, np.inf, "gaussian"),
