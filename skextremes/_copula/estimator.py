@@ -316,7 +316,7 @@ class KernelWeightedCopula(JointEstimator[CopulaFit]):
         if self.coords is None and years is not None and years.position in fit.network.coords:
             return [years_as_places(fit, years), *review_margins(fit, None)]
         doubts = review_margins(fit, years) + review_years(fit, years, problem.n_years)
-        return doubts + review_dependence(fit, doubts)
+        return doubts + review_dependence(fit, years, doubts)
 
     def _keep(self, fit: CopulaFit) -> None:
         super()._keep(fit)

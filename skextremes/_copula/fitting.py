@@ -182,7 +182,7 @@ def years_as_places(fit: CopulaFit, years: RowYears) -> Doubt:
     )
 
 
-def review_dependence(fit: CopulaFit, others: list[Doubt]) -> list[Doubt]:
+def review_dependence(fit: CopulaFit, years: RowYears | None, others: list[Doubt]) -> list[Doubt]:
     """Return a doubt if the copula expects far more or fewer joint extremes than the record has.
 
     `others` are the fit's other doubts, some of which may be the cause.
@@ -196,6 +196,9 @@ def review_dependence(fit: CopulaFit, others: list[Doubt]) -> list[Doubt]:
     doubt.changes = [Change({"copula": kind}) for kind in kinds if kind != network.copula]
     if network.copula == "student" and network.df is not None:
         doubt.changes.insert(0, Change({"df": None}))
+    if fit.data.block is None and fit.data.n_sites > 1 and years and years.position is not None:
+        # Without blocks, one storm at many stations counts as that many pieces of evidence.
+        doubt.changes.insert(0, Change({"block": fit.schema.label(years.position)}))
     return [doubt]
 
 

@@ -68,7 +68,7 @@ def networks():
     for n_sites in (200, 2000):
         X, y = make_storms(n_sites, random_state=0)
         model = KernelWeightedCopula(
-            bandwidth=2.5 / n_sites**0.5, kernel="biweight", margins=MARGINS
+            bandwidth=2.5 / n_sites**0.5, kernel="biweight", margins=MARGINS, block="year"
         )
         results.append(
             InPython(f"{n_sites:,} stations", lambda m=model, X=X, y=y: m.fit(X, y).log_likelihood_)

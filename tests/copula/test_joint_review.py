@@ -62,6 +62,12 @@ def test_stations_that_share_their_storms_are_no_evidence():
     assert ["does not match" in "".join(each.doubts_) for each in fits] == [True, False]
 
 
+def test_a_network_without_blocks_is_advised_to_take_the_year():
+    model = KernelWeightedCopula(site="station", margins=ROLES["margins"], bandwidth=np.inf)
+    said = doubts(model, *make_storms(60, variation=0, sharing=0.8, random_state=0))
+    assert "does not match" in said and "works on this record: pass block='year'" in said
+
+
 @misfit
 def test_the_test_of_fit_finds_the_joint_tail_and_passes_true_models():
     test = goodness_of_fit(KernelWeightedCopula().fit(None, LOGISTIC), 39, 0)
