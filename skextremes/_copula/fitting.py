@@ -198,7 +198,8 @@ def review_dependence(fit: CopulaFit, years: RowYears | None, others: list[Doubt
         doubt.changes.insert(0, Change({"df": None}))
     if fit.data.block is None and fit.data.n_sites > 1 and years and years.position is not None:
         # Without blocks, one storm at many stations counts as that many pieces of evidence.
-        doubt.changes.insert(0, Change({"block": fit.schema.label(years.position)}))
+        by_year = Change({"block": fit.schema.label(years.position)})
+        doubt.changes.insert(1 if network.copula == "independence" else 0, by_year)
     return [doubt]
 
 

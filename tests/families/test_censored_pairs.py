@@ -24,7 +24,7 @@ def of_husler_reiss(u, v, log_a):
 def gaussian(u, v, gap):
     a, b, rho = (mp.sqrt(2) * mp.erfinv(2 * u - 1), mp.sqrt(2) * mp.erfinv(2 * v - 1), 1 - gap)
     root = mp.sqrt(1 - rho**2)
-    return mp.quad(lambda s: mp.npdf(s) * mp.ncdf((b - rho * s) / root), [-mp.inf, 0, a])
+    return mp.quad(lambda s: mp.npdf(s) * mp.ncdf((b - rho * s) / root), [-12, -4, 0, a])
 
 
 def gumbel(u):
