@@ -83,6 +83,13 @@ CovarianceKind = Literal["naive", "sandwich"]
 _NO_INTERVALS = "its estimates are unreliable and have no intervals"
 
 
+def why_only_tic(criterion: Criterion, has_related_rows: bool) -> str | None:
+    """Give the reason, if there is one, why dependent rows rule out this criterion."""
+    if criterion == "tic" or not has_related_rows:
+        return None
+    return "its blocks hold dependent rows, so the likelihood is not a full one. Use tic_"
+
+
 class Space(NamedTuple):
     """The coordinates of a spatial model.
 

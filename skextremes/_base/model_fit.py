@@ -35,7 +35,7 @@ from .._uncertainty.posterior import Draws
 from .._uncertainty.rates import intervals_with_rates, level_quantities_with_rate
 from .._uncertainty.skewed import RandomIntervals, SkewedIntervals
 from .._warnings import warn
-from .fit import CovarianceKind, Criterion, MarginalFit
+from .fit import CovarianceKind, Criterion, MarginalFit, why_only_tic
 
 #: A fit with random terms costs about ten plain fits: one for each variance that is tried.
 _COST_OF_LEVELS = 10.0
@@ -162,9 +162,7 @@ class ModelFit(MarginalFit):
     # Comparing and testing
 
     def why_no(self, criterion: Criterion) -> str | None:
-        if criterion == "tic" or not self.estimate.related:
-            return None
-        return "its blocks hold dependent rows, so the likelihood is not a full one. Use tic_"
+        return why_only_tic(criterion, self.estimate.related)
 
     def criteria(self) -> dict[str, float]:
         totals = np.array([self.data.total_weight, self.data.known_totals().sum()])

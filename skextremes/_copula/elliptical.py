@@ -16,12 +16,10 @@ from .._families.orthant import both_above
 from .._parallel import slices
 from .._saving import saved_as
 from .._typing import Array
-from .interface import Tails
+from .interface import DRAWN, Tails
 
 #: Smaller tail probabilities are raised to this, so that Student's quantile stays finite.
 _LEAST_STUDENT_TAIL = 1e-100
-#: Draws keep to these probabilities, just inside 0 and 1, where a quantile would be infinite.
-_LEAST_DRAWN, _MOST_DRAWN = 1e-300, 1 - 1e-16
 #: The level of a Kendall probability is kept below this, so that its quantile is finite too.
 _MOST_LEVEL = 1 - 1e-15
 #: The number of points in an integral, which trades time for accuracy. Sobol's points are balanced
@@ -124,7 +122,7 @@ def sample_orthant(
         mass = latent_cdf(limit, df + k)
         weight *= mass
         if last or k < size - 1:
-            drawn = np.clip(mass * _sobol_points(count, size)[:, k], _LEAST_DRAWN, _MOST_DRAWN)
+            drawn = np.clip(mass * _sobol_points(count, size)[:, k], *DRAWN)
             x[:, :, k] = stretch * latent_ppf(drawn, df + k)
     return x @ cholesky.transpose(0, 2, 1), weight
 

@@ -305,14 +305,14 @@ class KernelWeightedCopula(JointEstimator[CopulaFit]):
             margins, names, self.copula, df, self.kernel, bandwidth, coords, self.metric, places
         )
         data = replace(data, site=site, sites=sites)
-        return StormProblem(training, schema, network, data, years_by_station(self.n_years, sites))
+        years = years_of(schema, training)
+        return StormProblem(years, schema, network, data, years_by_station(self.n_years, sites))
 
     def _maximize(self, problem: StormProblem) -> Solved[CopulaFit]:
         return fit_stations(problem, self.n_jobs)
 
     def _review(self, problem: StormProblem, solved: Solved[CopulaFit]) -> list[Doubt]:
-        fit = solved.fit
-        years = years_of(fit.schema, problem.training)
+        fit, years = solved.fit, problem.years
         if self.coords is None and years is not None and years.position in fit.network.coords:
             return [years_as_places(fit, years), *review_margins(fit, None)]
         doubts = review_margins(fit, years) + review_years(fit, years, problem.n_years)

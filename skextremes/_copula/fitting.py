@@ -8,8 +8,7 @@ import numpy as np
 
 from .._base.estimator import Solved
 from .._base.fit import Cauchy
-from .._base.trends import trend_in_values, years_of
-from .._base.trials import Training
+from .._base.trends import trend_in_values
 from .._checks import listing, show
 from .._data.observations import Observations
 from .._data.roles import check_enough
@@ -39,10 +38,11 @@ _NO_TRENDS = "This estimator takes no covariates, so its answers are for the mid
 class StormProblem(NamedTuple):
     """A copula model and the storms to fit it to, as the estimator has read them.
 
-    `n_years` holds the length of each station's record, if that was given.
+    `years` holds each row's year, if the table shows it, and `n_years` the length of each station's
+    record, if that was given.
     """
 
-    training: Training
+    years: RowYears | None
     schema: Schema
     network: Network
     data: Observations
@@ -105,7 +105,7 @@ def _families(choice: MarginChoice, columns: list[str]) -> list[str | Family]:
 
 def fit_stations(problem: StormProblem, n_jobs: int | None) -> Solved[CopulaFit]:
     """Fit the model at every station that can have a fit, with a doubt that lists any others."""
-    training, schema, network, data, n_years = problem
+    years, schema, network, data, n_years = problem
     n_stations = len(network.places)
     # Under an infinite bandwidth all stations share one fit, which is computed at the first.
     source = np.zeros(n_stations, int) if np.isinf(network.bandwidth) else np.arange(n_stations)
@@ -127,7 +127,7 @@ def fit_stations(problem: StormProblem, n_jobs: int | None) -> Solved[CopulaFit]
         cauchys=[Cauchy.of(column, data.weight) for column in data.y.T],
     )
     if n_years is None:
-        fit = replace(fit, caveat=why_not_years(data, years_of(fit.schema, training)))
+        fit = replace(fit, caveat=why_not_years(data, years))
     else:
         fit = replace(fit, rates=_storm_rates(network, data, n_years))
     structure = objective.structure

@@ -18,6 +18,8 @@ from .._families.derivatives import Derivatives
 from .._typing import Array
 
 Tails = tuple[Array, Array]
+#: Draws keep to these probabilities, just inside 0 and 1, where a quantile would be infinite.
+DRAWN = 1e-300, 1 - 1e-16
 
 
 class Copula(Protocol):

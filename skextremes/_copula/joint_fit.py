@@ -288,6 +288,7 @@ class JointFit(Fit):
         for (span, model), y, cauchy in zip(
             self.margin_models(places), columns, self.cauchys, strict=True
         ):
+            # One entry is spare, since a model reads its first even if no place has a fit.
             center, unit = (
                 np.resize(each, len(places.rate) + 1) for each in (model.center, model.unit)
             )

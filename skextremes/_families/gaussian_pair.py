@@ -80,6 +80,11 @@ def censored_log_copula(a: Array, b: Array, t: Array, passes: Array) -> LogCopul
 
         z = (h - rho g) / sqrt(1 - rho^2).
 
+    With s^2 = 1 - rho^2, and suffixes for partial derivatives,
+
+        z_g = -rho / s    z_t = g / s - rho z / s^2    z_gt = 1 / s^3
+        z_tt = (z / s^2 - 2 rho z_t) / s^2.
+
     The derivatives in a value that does not pass are not needed, and are not correct.
     """
     (first, second), rho, variance = passes, 1 - t, t * (2 - t)
@@ -106,8 +111,11 @@ def censored_log_copula(a: Array, b: Array, t: Array, passes: Array) -> LogCopul
 def _log_both_below(a: Array, b: Array, t: Array) -> tuple[Array, Array, Array]:
     """Return the log of the copula itself, with its two derivatives in t.
 
-    The copula comes from Owen's T function. Its derivative in rho is the joint normal density,
-    c phi(a) phi(b).
+    With Owen's T function and s^2 = 1 - rho^2, the copula is
+
+        (Phi(a) + Phi(b) - [a b < 0]) / 2 - T(a, (b / a - rho) / s) - T(b, (a / b - rho) / s).
+
+    Its derivative in rho is the joint normal density, c phi(a) phi(b).
     """
     a, b = (np.where(score == 0, _OFF_ZERO, score) for score in (a, b))
     rho, root = 1 - t, np.sqrt(t * (2 - t))

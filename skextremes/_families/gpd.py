@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from .._typing import Array, Frozen
+from .._typing import Array, Frozen, Numbers
 from .base import EXTREME_VALUE_SHAPES, LOG_ROOT_2PI, FullFamily, Information, Sums
 from .derivatives import Derivatives
 from .shape_transform import (
@@ -39,6 +39,14 @@ def log_intensity(x: Derivatives, log_scale: Array, shape: Array) -> Derivatives
         result[name, "shape"] -= x[name]
     result["shape", "shape"] -= x["shape"]
     return result
+
+
+def starting_scale(mean: Numbers, largest: Numbers, shape: float) -> Numbers:
+    """Return the scale that gives excesses this mean, scale / (1 - shape), if it can hold them.
+
+    With a negative shape the support ends at -scale / shape, which must be beyond the `largest`.
+    """
+    return np.maximum((1 - shape) * mean, -shape * largest / _REACH_OF_END)
 
 
 class GPD(FullFamily):
@@ -129,10 +137,9 @@ class GPD(FullFamily):
     def start(
         self, y: Array, weight: Array | None, shape: float | None, heaviest: float
     ) -> list[Array]:
-        """Choose the scale to match the mean, scale / (1 - shape). The default shape is 0."""
-        shape, mean = shape or 0.0, np.average(y, axis=1, weights=weight)
-        # With a negative shape the support ends at -scale / shape, which must be beyond the data.
-        scale = np.maximum((1 - shape) * mean, -shape * y.max(axis=1) / _REACH_OF_END)
+        """Choose the scale to match the mean. The default shape is 0."""
+        shape = shape or 0.0
+        scale = starting_scale(np.average(y, axis=1, weights=weight), y.max(axis=1), shape)
         return [np.log(scale), np.full(len(y), shape)]
 
     def _hazard(self, y: Array, params: Sequence[Array]) -> Array:

@@ -29,7 +29,11 @@ def censored_log_copula(x1: Array, x2: Array, alpha: Array, passes: Array) -> Lo
         L_x1 = -p    L_x2 = -q    L_t = -p log p - q log q,
 
     and whose Hessian is r p q times the outer product of (1, -1, y) with itself. S depends on all
-    three variables through y, which has the derivatives -r (1, -1, y).
+    three variables through y, which has the derivatives -r (1, -1, y). The rest is the chain rule,
+    with
+
+        G_L = -V - d1 d2 (r - 1) / W    G_t = -d1 d2 r^2 / W
+        S_y = d1 q - d2 p               S_yy = -(d1 + d2) p q.
     """
     (d1, d2), r = passes, 1 / alpha
     y = r * (x2 - x1)

@@ -4,8 +4,8 @@ The target is the logarithm of the period. It is infinite where the values lie b
 support, and has no gradient there. The lower limit then comes from the periods of the single
 characteristics, which bound the joint one.
 
-A fit may lean toward too long a period for all of them at once, which is the unsafe side. The
-lower limit is then moved out by so many standard errors.
+The period of all characteristics at once, or Kendall's, may be biased upward, which is the unsafe
+side. Its lower limit is then moved out by `JointFit.lean` standard errors.
 """
 
 from collections.abc import Callable

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from .._copula.interface import Copula
+from .._copula.interface import DRAWN, Copula
 from .._data.observations import Observations
 from .._model.objective import RowObjective
 from .._typing import Array
@@ -16,8 +16,6 @@ from .._warnings import warn
 FEWEST_SIMULATIONS = 19
 #: Probabilities are kept this far from 0 and 1, so that no normal score is beyond 5.6.
 _LEAST_TAIL = 1e-8
-#: A simulated probability keeps to this range, just inside 0 and 1.
-_DRAWN = 1e-300, 1 - 1e-16
 #: The share of simulated data sets that may have no maximum, without a warning.
 _TOLERATED = 0.05
 
@@ -94,6 +92,11 @@ class BlockDependence:
         return cell_mean + np.sqrt(own) * scatter
 
 
+def rank_positions(values: Array) -> Array:
+    """Return each value's rank within its column, over the number of rows plus one."""
+    return pd.DataFrame(values).rank().to_numpy() / (len(values) + 1)
+
+
 class JointRecords:
     """Simulated records of several columns, with the dependence within blocks that `data` show.
 
@@ -102,12 +105,12 @@ class JointRecords:
     """
 
     def __init__(self, data: Observations, copula: Copula) -> None:
-        positions = pd.DataFrame(data.y).rank().to_numpy() / (len(data.y) + 1)
-        self.copula, self.columns = copula, [BlockDependence(data, u) for u in positions.T]
+        self.copula = copula
+        self.columns = [BlockDependence(data, u) for u in rank_positions(data.y).T]
 
     def draw(self, rng: np.random.Generator) -> Array:
         """Return the normal scores of one record, (rows, columns)."""
-        first, *others = (np.clip(c.uniforms(1, rng).T, *_DRAWN) for c in self.columns)
+        first, *others = (np.clip(c.uniforms(1, rng).T, *DRAWN) for c in self.columns)
         scores = special.ndtri(first)
         for k, q in enumerate(others, 1):
             tail, is_lower = self.copula.conditional_quantiles(k, list(range(k)), scores, q)

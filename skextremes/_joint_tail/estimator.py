@@ -17,6 +17,7 @@ from .._data.observations import Observations, weighted_quantiles
 from .._data.roles import by_name, read_characteristics, read_training
 from .._data.table import Schema
 from .._data.vectors import as_floats
+from .._data.years import RowYears
 from .._review.doubt import Change, Doubt
 from .._typing import Array, Seed, TableLike, VectorLike
 from .._uncertainty.intervals import summary_table
@@ -32,9 +33,12 @@ _FEWEST_TO_FIT = 3
 
 
 class _PairProblem(NamedTuple):
-    """Two columns and their thresholds, as the estimator has read them."""
+    """Two columns and their thresholds, as the estimator has read them.
 
-    training: Training
+    `years` holds each row's year, if the table shows it.
+    """
+
+    years: RowYears | None
     schema: Schema
     data: Observations
     columns: list[str]
@@ -253,16 +257,16 @@ class JointTail(JointEstimator[JointTailFit]):
                     f"{len(data.y)} sample{'s' * (len(data.y) > 1)}. Pass lower thresholds, or for "
                     "a short record use KernelWeightedCopula."
                 )
-        return _PairProblem(training, schema, data, columns, thresholds, rows, n_years)
+        years = years_of(schema, training)
+        return _PairProblem(years, schema, data, columns, thresholds, rows, n_years)
 
     def _maximize(self, problem: _PairProblem) -> Solved[JointTailFit]:
-        training, schema, data, columns, thresholds, rows, n_years = problem
+        years, schema, data, columns, thresholds, rows, n_years = problem
         likelihood = CensoredLikelihood(LAWS[self.dependence], rows, (self.max_iter, self.tol))
         solution = likelihood.solve(likelihood.start())
         is_interior = bool(solution.interior(likelihood.penalty)[0])
         failure = explain_tail_failure(likelihood, solution, is_interior, columns)
         rate = None if n_years is None else np.array([data.total_weight / n_years])
-        years = years_of(schema, training)
         fit = JointTailFit(
             schema=schema,
             data=data,
@@ -280,7 +284,7 @@ class JointTail(JointEstimator[JointTailFit]):
         return Solved(fit, likelihood, [] if failure is None else [failure])
 
     def _review(self, problem: _PairProblem, solved: Solved[JointTailFit]) -> list[Doubt]:
-        fit, years = solved.fit, years_of(problem.schema, problem.training)
+        fit, years = solved.fit, problem.years
         n_years = None if problem.n_years is None else np.array([problem.n_years])
         return review_years(fit, years, n_years) + review_joint_tail(fit, years)
 

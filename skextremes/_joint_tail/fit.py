@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import special
 
-from .._base.fit import CovarianceKind, Criterion
+from .._base.fit import CovarianceKind, Criterion, why_only_tic
 from .._checks import listing
 from .._copula.events import plain_rates
 from .._copula.joint import JointLaw
@@ -103,9 +103,7 @@ class JointTailFit(JointFit):
         return getattr(self.estimate, kind)[0] * np.outer(slopes, slopes)
 
     def why_no(self, criterion: Criterion) -> str | None:
-        if criterion == "tic" or not self.estimate.related:
-            return None
-        return "its blocks hold dependent rows, so the likelihood is not a full one. Use tic_"
+        return why_only_tic(criterion, self.estimate.related)
 
     def why_untestable(self) -> str:
         return "none of its laws is a special case of another. Use compare_models"

@@ -22,6 +22,11 @@ from .max_stable_copula import MaxStableCopula
 Expanded = tuple[Array, Array, Array]
 #: A search starts from an extremal coefficient within these, away from the flat ends of its range.
 _STARTING_COEFFICIENTS = 1.05, 1.98
+#: The power of the odds ratio in a starting correlation. 1/2 is exact for a table that is cut at
+#: its medians, and this suits one that is cut in its tails.
+_POWER_OF_ODDS = 0.4
+#: This multiple of the rarer share is added to every cell, so that an empty one gives finite odds.
+_ADDED_TO_CELLS = 0.01
 
 
 class PassingShares(NamedTuple):
@@ -77,7 +82,10 @@ class _MaxStableLaw(TailLaw):
     """A law under which the chance of a joint extreme keeps in step with that of a single one."""
 
     def own_scale(self, chance: Array) -> Expanded:
-        """Return the Gumbel value -log(e), where e = -log(1 - chance)."""
+        """Return the Gumbel value x = -log(e), where e = -log(1 - p) for the chance p.
+
+        Its derivatives are x' = p / ((1 - p) e) and x'' = x' (x' - 1 / (1 - p)).
+        """
         e, per_rest = -np.log1p(-chance), 1 / (1 - chance)
         slope = chance * per_rest / e
         return -np.log(e), slope, slope * (slope - per_rest)
@@ -155,6 +163,7 @@ class GaussianLaw(TailLaw):
     title, bounds = "Gaussian", (-5.0, 5.0)
 
     def own_scale(self, chance: Array) -> Expanded:
+        """Return the normal score q, which has q' = chance / phi(q) and q'' = q' (q q' - 1)."""
         score = -special.ndtri(chance)
         slope = chance * np.exp(-log_normal_pdf(score))
         return score, slope, slope * (score * slope - 1)
@@ -172,16 +181,12 @@ class GaussianLaw(TailLaw):
         return rho, slope, 2 * rho * slope
 
     def start(self, shares: PassingShares) -> float:
-        """Take the correlation cos(pi / (1 + R^0.4)), for the odds ratio R of the four cells.
-
-        A power of 1/2 is Pearson's rule for a table that is cut at its medians, and 0.4 suits one
-        that is cut in its tails. A hundredth of the rarer share is added to every cell.
-        """
+        """Take the correlation cos(pi / (1 + R^power)), for the odds ratio R of the four cells."""
         first, second, both = shares
-        extra = min(first, second) / 100
+        extra = _ADDED_TO_CELLS * min(first, second)
         odds = (both + extra) * (max(1 - first - second + both, 0) + extra)
         odds /= (first - both + extra) * (second - both + extra)
-        return -math.atanh(math.cos(math.pi / (1 + odds**0.4)))
+        return -math.atanh(math.cos(math.pi / (1 + odds**_POWER_OF_ODDS)))
 
     def copula(self, coef: Array) -> EllipticalCopula:
         correlation = np.where(np.eye(2), 1.0, -np.tanh(coef)[:, None, None])

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._data.observations import Observations
-from .._families.gpd import GPD, log_intensity
+from .._families.gpd import GPD, log_intensity, starting_scale
 from .._model.model import Estimate
 from .._model.objective import Objective
 from .._model.sandwich import Sandwich
@@ -37,15 +37,13 @@ _FARTHEST_LOG_SCALE = 30.0
 _LONGEST_STEPS = np.array([1.0, 0.4, 1.0, 0.4, 1.5])
 #: The shape from the moments is kept within these, beyond which it is a poor start.
 _STARTING_SHAPES = -0.3, 0.35
-#: At a start, the largest excess is at most this share of the way to the end of the support.
-_REACH_OF_END = 0.92
 #: A row of this likelihood is about this many times the work of a GEV's.
 _WORK_OF_A_ROW = 6
 _GPD = GPD()
 
 
 class TailRows(NamedTuple):
-    """The rows in which some value passes, and last one that stands for all the others.
+    """The rows in which some value passes, and a last one that stands for all the others.
 
     Attributes
     ----------
@@ -82,9 +80,14 @@ class TailRows(NamedTuple):
         share = count / (data.total_weight + 1)
         return cls(origin, excess / unit[:, None], passes, weight, count, share, unit)
 
+    @property
+    def n_both(self) -> float:
+        """The weighted number of rows that pass both thresholds."""
+        return float(self.passes[0] * self.passes[1] @ self.weight)
+
     def passing_shares(self) -> PassingShares:
-        (first, second), both = self.share.tolist(), self.passes[0] * self.passes[1] @ self.weight
-        return PassingShares(first, second, float(both * first / self.n_passing[0]))
+        first, second = self.share.tolist()
+        return PassingShares(first, second, self.n_both * first / float(self.n_passing[0]))
 
     def merged(self, weights: Array) -> Array:
         """Return weights for these rows, given those of the training rows, (replicates, n)."""
@@ -104,10 +107,13 @@ class CensoredLikelihood(Objective):
     def evaluate(self, coef: Array, weight: Array) -> tuple[Evaluation, Array]:
         """Return the log-likelihood at each row of `coef`, and each row's gradient, (5, ..., rows).
 
-        `weight` is (1 or problems, rows). The law's term c depends on a margin's coefficients
-        through that margin's value x on the law's own scale, so its Hessian is the sum of
-        c_x times the Hessian of x, and of the law's own Hessian between the gradients of its three
-        variables.
+        `weight` is (1 or problems, rows). The law's term c depends on three variables: each value x
+        on the law's own scale, and t. Let the coefficient i act through the variable v, and j
+        through w. With suffixes for partial derivatives, the chain rule gives
+
+            c_i = c_v v_i,    c_ij = c_vw v_i w_j + c_v v_ij,
+
+        where v_ij is zero unless both act through v.
         """
         rows, passes = self.rows, self.rows.passes[:, None]
         spend(len(coef) * len(rows.weight) * _WORK_OF_A_ROW / TERMS_PER_UNIT)
@@ -154,7 +160,7 @@ class CensoredLikelihood(Objective):
         for span, variance, largest in zip(SPANS, variances, rows.excess.max(axis=1), strict=True):
             shape = (1 - 1 / variance) / 2 if variance > 0 else -np.inf
             shape = min(max(shape, _STARTING_SHAPES[0]), _STARTING_SHAPES[1])
-            start[0, span] = np.log(max(1 - shape, -shape * largest / _REACH_OF_END)), shape
+            start[0, span] = np.log(starting_scale(1.0, largest, shape)), shape
         start[0, DEPENDENCE] = self.law.start(rows.passing_shares())
         return start
 

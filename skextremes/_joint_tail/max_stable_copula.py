@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._copula.interface import Tails
+from .._copula.interface import DRAWN, Tails
 from .._families.quadrature import NODES, WEIGHTS
 from .._optimize.roots import find_crossings
 from .._typing import Array
@@ -22,8 +22,6 @@ from .._typing import Array
 #: A conditional quantile is sought among Gumbel values of up to this size, short of underflow, and
 #: is found to this tolerance.
 _REACH, _TOLERANCE = 690.0, 1e-7
-#: Uniform draws keep to this range, just inside 0 and 1.
-_DRAWN = 1e-300, 1 - 1e-16
 
 
 def _tails(e: Array) -> Tails:
@@ -88,7 +86,7 @@ class MaxStableCopula(NamedTuple):
         return np.exp(-find_crossings(surplus, x1, 1.0, _REACH, _TOLERANCE)).reshape(shape)
 
     def draw(self, shape: tuple[int, ...], rng: np.random.Generator) -> Tails:
-        u, q = np.clip(rng.random((2, *shape)), *_DRAWN)
+        u, q = np.clip(rng.random((2, *shape)), *DRAWN)
         return _tails(np.stack([e1 := -np.log(u), self._given(e1, q, self.coef)], axis=-1))
 
     def conditional_quantiles(

@@ -85,10 +85,7 @@ def explain_tail_failure(
     if coef[DEPENDENCE] < law.bounds[0] + _NEAR_BOUND:
         cause = "the two columns are as good as equal in their tails, but for their units"
         return no_maximum(cause, "Fit one of them alone, with GPDRegressor.")
-    both, by_chance = (
-        rows.passes[0] * rows.passes[1] @ rows.weight,
-        rows.n_passing[0] * rows.share[1],
-    )
+    both, by_chance = rows.n_both, rows.n_passing[0] * rows.share[1]
     if not both or coef[DEPENDENCE] > law.bounds[1] - _NEAR_BOUND:
         counts = f"{both:g} rows pass both thresholds, where independence gives {by_chance:.1f}"
         if law is LAWS["gaussian"]:
@@ -130,8 +127,8 @@ def review_column(fit: JointTailFit, k: int, years: RowYears | None) -> list[Dou
         return [Doubt(DoubtKind.UNFITTED, cause, changes=[lower], last_advice=advice)]
 
     model, is_peak = fit.tail_model(k), whole.y > threshold
-    own = (None if each is None else each[is_peak] for each in (data.weight, data.block))
-    peaks = Observations(whole.y[is_peak], next(own), block=next(own))
+    weight, block = (None if each is None else each[is_peak] for each in (data.weight, data.block))
+    peaks = Observations(whole.y[is_peak], weight, block=block)
     coef = fit.estimate.coef[:, SPANS[k]] if fit.converged else None
     margin = Margin(peaks, Layout(model), coef, period_unit="exceedance")
     if fit.rates is not None:

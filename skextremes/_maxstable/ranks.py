@@ -16,7 +16,7 @@ from .pairs import Pairs
 #: Maps uniform values u to H(u) and its slope, for an increasing function H.
 Emphasis = Callable[[Array], tuple[Array, Array]]
 #: Ranks are compared with levels to this many decimals, so that 9 / 10 does not pass 0.9.
-_DECIMALS = 12
+LEVEL_DECIMALS = 12
 
 
 def as_extremal_coefficient(madogram: Array, power: int = 1) -> Array:
@@ -84,7 +84,7 @@ class RankedPairs(NamedTuple):
         The second count is the mean over the two places. A rank r of n passes if r / (n + 1) does.
         """
         n = self.n_common[:, None]
-        position = ((self.uniform * n + 0.5) / (n + 1)).round(_DECIMALS) * self.present
+        position = ((self.uniform * n + 0.5) / (n + 1)).round(LEVEL_DECIMALS) * self.present
         both, counts = position.min(axis=0), np.empty((2, len(levels), len(n)))
         for k, level in enumerate(levels):
             counts[0, k] = np.count_nonzero(both > level, axis=1)

@@ -11,13 +11,11 @@ from .._copula.counts import expected_chance, is_modelled
 from .._copula.joint_fit import with_columns
 from .._data.observations import Observations
 from .._data.roles import read_characteristics, read_training
+from .._data.vectors import check_length
 from .._inference.reach import unwrap_fit
-from .._inference.simulation import JointRecords
+from .._inference.simulation import JointRecords, rank_positions
+from .._maxstable.ranks import LEVEL_DECIMALS
 from .._typing import Array, ModelLike, TableLike
-from .._warnings import muted
-
-#: Ranks are compared with levels to this many decimals, so that 9 / 10 does not pass 0.9.
-_DECIMALS = 12
 
 
 def read_columns(
@@ -41,16 +39,17 @@ class ModelRows:
     def __init__(self, model: ModelLike, X: TableLike, y: TableLike) -> None:
         whole, X = unwrap_fit(model, X)
         fit = with_columns(whole)
-        with muted():
-            law, values = fit.read_scored(X, y)
-        table, scores = fit.table(X, len(values)), law.scores(values)
+        values = fit.read_storms(y)
+        table = fit.table(X, len(values))
+        check_length(values, "y", table.n_rows)
         located, codes, blocks = fit.locate(table), None, None
+        scores = fit.law(located.coef[located.place]).scores(values)
         if fit.schema.block is not None and table.has(fit.schema.block):
             codes, blocks = table.factorize(fit.schema.block)
         places = np.arange(len(located.coef))
         rows = Observations(scores, site=located.place, sites=places, block=codes, blocks=blocks)
         rows = rows.select(np.flatnonzero(~np.isnan(scores.sum(axis=1))))
-        self.fit, self.columns = fit, (replace(rows, y=_positions(rows.y)), fit.names)
+        self.fit, self.columns = fit, (replace(rows, y=rank_positions(rows.y)), fit.names)
         self.copula = fit.law(located.coef[rows.sites]).copula
 
     def curves(self, levels: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -63,18 +62,14 @@ class ModelRows:
         known = np.tile(np.where(is_modelled(self.fit, 1 - levels), 1.0, np.nan), len(pairs))
         joint = [expected_chance(data, self.copula.of_pair(*pair), 1, shares) for pair in pairs]
         records = JointRecords(data, self.copula.take(data.site_codes()))
-        simulated = [_chi(_positions(records.draw(rng)), levels) for _ in range(count)]
+        simulated = [_chi(rank_positions(records.draw(rng)), levels) for _ in range(count)]
         return np.ravel(joint / (1 - levels)) * known, np.array(simulated) * known
-
-
-def _positions(values: Array) -> Array:
-    return pd.DataFrame(values).rank().to_numpy() / (len(values) + 1)
 
 
 @np.errstate(invalid="ignore")
 def _chi(positions: Array, levels: Array) -> Array:
     """Return the estimate at each level, for each pair of columns in turn."""
-    passes = positions.T.round(_DECIMALS)[:, None] > levels[:, None]
+    passes = positions.T.round(LEVEL_DECIMALS)[:, None] > levels[:, None]
     return np.ravel(
         [2 * (a & b).sum(1) / (a.sum(1) + b.sum(1)) for a, b in combinations(passes, 2)]
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from .._base.fit import Fit
 from .._checks import as_generator, check_resamples
 from .._copula.joint_fit import as_joint
 from .._inference.reach import unwrap_fit
@@ -112,13 +113,13 @@ def goodness_of_fit(
     """
     check_resamples("n_resamples", n_resamples, FEWEST_SIMULATIONS)
     whole, _ = unwrap_fit(model)
-    if not whole.converged:
-        raise ValueError("model did not converge, so its fit cannot be tested.")
     if (joint := as_joint(whole)) is not None:
+        _check_converged(joint)
         rng = as_generator(random_state)
         statistic, pvalue, parts = joint_goodness(joint, n_resamples, rng, progress)
         return GoodnessOfFit(statistic, pvalue, by_part=parts)
     fit = whole.with_coefficients("Look at its quantile_residuals.")
+    _check_converged(fit)
     (objective, coef), is_fixed = fit.rows_to_test(), fit.objective().fixes_margins
     objective, rng = one_row_per_observation(objective), as_generator(random_state)
     copula, draws = BlockDependence.of(objective, coef), []
@@ -139,6 +140,11 @@ def goodness_of_fit(
         index = pd.Index(objective.data.sites, name="site", tupleize_cols=False)
         by_site = pd.DataFrame({"statistic": observed[0, 1:], "pvalue": pvalues[1:]}, index)
     return GoodnessOfFit(float(observed[0, 0]), float(pvalues[0]), by_site)
+
+
+def _check_converged(fit: Fit) -> None:
+    if not fit.converged:
+        raise ValueError("model did not converge, so its fit cannot be tested.")
 
 
 def _statistics(objective: RowObjective, coef: Array, y: Array) -> Array:

@@ -21,6 +21,8 @@ from ._anderson_darling import LEAST_TAIL, statistic_of_values
 
 #: Added to a count before its root is taken, which best steadies a Poisson count's variance.
 _OFFSET = 3 / 8
+#: A value at a threshold has a chance within this of 1 among the exceedances, and is not one.
+_ROUNDING = 1e-12
 
 
 def _statistics(fit: JointFit) -> dict[str, float]:
@@ -29,8 +31,7 @@ def _statistics(fit: JointFit) -> dict[str, float]:
     law = fit.law(fit.estimate.coef[rows.site_codes()])
     for (name, margin), y, share in zip(law.margins.items(), rows.y.T, fit.shares, strict=True):
         beyond = margin.sf(y) / share
-        # A value at a threshold has a chance of 1 but for rounding, and is not in the tail.
-        is_modelled = (share == 1) | (beyond < 1 - 1e3 * LEAST_TAIL)
+        is_modelled = (share == 1) | (beyond < 1 - _ROUNDING)
         uniform = np.clip(beyond[is_modelled], LEAST_TAIL, 1 - LEAST_TAIL)
         parts[name] = statistic_of_values(uniform[None], rows.weights()[is_modelled]).item()
     for count in joint_counts(fit):
