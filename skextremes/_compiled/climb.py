@@ -21,8 +21,9 @@ from .rules import (
     penalized,
     shortened,
 )
-from .series import PaddedSeries, Rectangle, load
+from .series import PaddedSeries, Rectangle, load, read_coef
 from .small_matrices import (
+    IN_ORDER,
     UNIT,
     ZERO,
     Matrix,
@@ -32,7 +33,6 @@ from .small_matrices import (
     plus,
     plus_outer,
     product,
-    read,
     read_matrix,
     times,
     write,
@@ -132,11 +132,12 @@ def climb(
     `least`, the search takes a new Newton step from there. If not, it halves `share` and tries
     again.
     """
+    places = panel.form.places
     for k, place in enumerate(problems.place):
         load(rough, panel, place)
         load(precise, panel, place)
         is_long = problems.total_weight[k] >= _LONG * dot(rules.free, rules.free)
-        origin, step, share = read(problems.start[k]), ZERO, 1.0
+        origin, step, share = read_coef(problems.start[k], panel.form), ZERO, 1.0
         least, is_precise, n_iter = problems.least_value[k], False, 0
         while n_iter <= min(max_iter, _MOST_STEPS) and share > 0.5**_MOST_HALVINGS:
             coef = plus(origin, share, step)
@@ -158,16 +159,19 @@ def climb(
                     break
                 change = times(height.information, step)
                 summits.n_iter[k], summits.value[k] = n_iter, height.value + dot(change, step) / 2
-                write(summits.coef[k], plus(coef, 1.0, step))
-                write(summits.gradient[k], plus(direction.gradient, -1.0, change))
-                write_matrix(summits.information[k], height.information)
+                write(summits.coef[k], places, plus(coef, 1.0, step))
+                write(summits.gradient[k], places, plus(direction.gradient, -1.0, change))
+                write_matrix(summits.information[k], places, height.information)
                 if len(summits.naive):
                     # As in `RowObjective.sandwich`, each score gets a share of the prior's slope.
                     slope = height.gradient.shape - log_prior(rules, coef.shape)[1]
                     centering = -slope * slope / problems.total_weight[k]
-                    products = plus_outer(read_matrix(precise.products), centering, UNIT.shape)
+                    products = read_matrix(precise.products, IN_ORDER)
+                    products = plus_outer(products, centering, UNIT.shape)
                     naive = direction.inverse
-                    write_matrix(summits.naive[k], naive)
-                    write_matrix(summits.sandwich[k], product(product(naive, products), naive))
+                    write_matrix(summits.naive[k], places, naive)
+                    write_matrix(
+                        summits.sandwich[k], places, product(product(naive, products), naive)
+                    )
                 break
             is_precise = is_precise or (direction.is_definite and decrement < _NEAR)

@@ -1,9 +1,17 @@
-"""The compiled GEV log-likelihood of a series, whose location may be linear in one covariate.
+"""The compiled GEV log-likelihood of a series, which one covariate c may shift or scale.
 
 It does the work of `ShapedFamily.derivatives` and of the chain rule in one pass, without their
 temporary arrays. `tests/compiled/test_compiled_paths.py` checks that both ways agree. The notation
 is that of `_families.shape_transform`: z = (y - location) / scale, and x = log(1 + shape z) /
 shape.
+
+A shift fits the GEV to v = y - slope c, and a scaling fits it to v = y exp(-slope c). In both the
+slope acts as a change of location would, through the *lever* d = -dv / dslope, which is c or c v.
+With l the log density of v, and suffixes for its derivatives in the location m and the slope b,
+
+    l_b = d l_m        l_bb = d^2 l_mm.                                                     (1)
+
+A scaling also adds its Jacobian -b c to l, and so -c to l_b; and -c d l_m to l_bb.
 
 The compiled searches call `log_likelihood` directly. The kernels `evaluate` and `values`, at the
 end, serve the searches and samplers that are written in Python.
@@ -26,8 +34,8 @@ from .._optimize.maximand import Evaluation
 from .._typing import Array, Numbers
 from .elementary import exp, log1p
 from .jit import inlined, kernel, loop, polynomial, routine
-from .series import N_COLUMNS, RUN, PaddedSeries, Rectangle, load
-from .small_matrices import Matrix, Vector, matrix_plus, read, read_matrix, write, write_matrix
+from .series import N_COLUMNS, RUN, PaddedSeries, Rectangle, load, read_coef
+from .small_matrices import IN_ORDER, Matrix, Vector, matrix_plus, read_matrix, write, write_matrix
 
 for formula in (far_from_zero, near_zero, location_scale_terms, shape_terms):
     inlined(formula)
@@ -36,7 +44,8 @@ for formula in (far_from_zero, near_zero, location_scale_terms, shape_terms):
 #: x. `_BY_*` hold the weighted scores, and `_WITH_*` the derivatives of the location's score.
 _Z, _TAIL, _X, _X_Z, _X_S, _X_SS = range(0, 6 * RUN, RUN)
 _BY_LOCATION, _BY_SCALE, _BY_SHAPE = range(6 * RUN, 9 * RUN, RUN)
-_WITH_LOCATION, _WITH_SCALE, _WITH_SHAPE = range(9 * RUN, N_COLUMNS * RUN, RUN)
+_WITH_LOCATION, _WITH_SCALE, _WITH_SHAPE = range(9 * RUN, 12 * RUN, RUN)
+_LEVER = (N_COLUMNS - 1) * RUN
 #: A tuple of sums, in single or double precision.
 _Totals: TypeAlias = Numbers
 
@@ -56,16 +65,23 @@ class Height(NamedTuple):
 def _reduce(series: PaddedSeries, first: int, count: int, coef: Vector, rate: float) -> None:
     """Fill the first six columns of the work array, for `count` values from the one at `first`.
 
-    `rate` is 1 / scale. The work is split into short loops, so that the processor can overlap
-    several turns of each.
+    Any levers are filled too. `rate` is 1 / scale. The work is split into short loops, so that the
+    processor can overlap several turns of each.
     """
     y, covariate, work = series.y[first:], series.covariate[first:], series.work
     real, has_slope = y.dtype.type, len(covariate) > 0
     location, slope, shape = real(coef.location), real(coef.slope), real(coef.shape)
     one, per_scale = real(1), real(rate)
     inverse = one / shape
+    if series.is_scaled:
+        for i in range(count):
+            v = y[i] * exp(-slope * covariate[i])
+            work[_Z + i], work[_LEVER + i] = v, covariate[i] * v
+    elif has_slope:
+        for i in range(count):
+            work[_Z + i], work[_LEVER + i] = y[i] - slope * covariate[i], covariate[i]
     for i in range(count):
-        z = (y[i] - (location + slope * covariate[i] if has_slope else location)) * per_scale
+        z = ((work[_Z + i] if has_slope else y[i]) - location) * per_scale
         work[_Z + i], work[_X_Z + i] = z, one / (one + shape * z)
     for i in range(count):
         work[_X + i] = log1p(shape * work[_Z + i]) * inverse
@@ -106,6 +122,8 @@ def log_likelihood_alone(series: PaddedSeries, coef: Vector) -> float:
         _reduce(series, first, count, coef, rate)
         for i in range(count):
             value += weight[i] * _log_density(work[_X + i], work[_TAIL + i], coef.shape, coef.scale)
+    for i in range(len(series.y) if series.is_scaled else 0):
+        value -= coef.slope * series.weight[i] * series.covariate[i]
     return value
 
 
@@ -118,8 +136,8 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
     products of the scores.
     """
     work, real, rate = series.work, series.y.dtype.type, exp(-coef.scale)
-    one, shape, log_scale = real(1), real(coef.shape), real(coef.scale)
-    value = 0.0
+    one, shape, log_scale, scale = real(1), real(coef.shape), real(coef.scale), real(1 / rate)
+    value, of_jacobian = 0.0, real(0)
     by_location = by_slope = by_scale = by_shape = real(0)
     location_location = location_slope = location_scale = location_shape = real(0)
     slope_slope = slope_scale = slope_shape = scale_scale = scale_shape = shape_shape = real(0)
@@ -151,13 +169,18 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
         value += of_run
         covariate = series.covariate[first:]
         for i in range(count if len(covariate) else 0):
-            by_slope += covariate[i] * work[_BY_LOCATION + i]
-            location_slope += covariate[i] * work[_WITH_LOCATION + i]
-            slope_slope += covariate[i] * covariate[i] * work[_WITH_LOCATION + i]
-            slope_scale += covariate[i] * work[_WITH_SCALE + i]
-            slope_shape += covariate[i] * work[_WITH_SHAPE + i]
+            lever = work[_LEVER + i]
+            by_slope += lever * work[_BY_LOCATION + i]
+            location_slope += lever * work[_WITH_LOCATION + i]
+            slope_slope += lever * lever * work[_WITH_LOCATION + i]
+            slope_scale += lever * work[_WITH_SCALE + i]
+            slope_shape += lever * work[_WITH_SHAPE + i]
+        # The further terms of a scaling are multiplied by the scale, to be rescaled with the rest.
+        for i in range(count if series.is_scaled else 0):
+            of_jacobian -= weight[i] * covariate[i]
+            slope_slope -= scale * covariate[i] * work[_LEVER + i] * work[_BY_LOCATION + i]
         if len(series.products):
-            _add_score_products(work, covariate, count, rate, first > 0, series.products)
+            _add_score_products(series, first, count, rate)
     information = _symmetric(
         -1.0,
         rate,
@@ -165,8 +188,9 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
         (slope_slope, slope_scale, slope_shape),
         (scale_scale, scale_shape, shape_shape),
     )
-    gradient = Vector(rate * by_location, rate * by_slope, 1.0 * by_scale, 1.0 * by_shape)
-    return Height(value, gradient, information)
+    by_slope_in_all = rate * by_slope + of_jacobian
+    gradient = Vector(rate * by_location, by_slope_in_all, 1.0 * by_scale, 1.0 * by_shape)
+    return Height(value + coef.slope * of_jacobian, gradient, information)
 
 
 @inlined
@@ -188,14 +212,14 @@ def _symmetric(
 
 
 @loop
-def _add_score_products(
-    work: Array, covariate: Array, count: int, rate: float, has_earlier: bool, products: Array
-) -> None:
-    """Sum the outer products of the `count` scores in the work array, into `products`.
+def _add_score_products(series: PaddedSeries, first: int, count: int, rate: float) -> None:
+    """Sum the outer products of the `count` scores in the work array, into `series.products`.
 
-    The sum is added to `products` if `has_earlier`, and otherwise replaces it. The scores are
-    already weighted, so the sum is right only for weights of 0 or 1.
+    The scores are those of the values from the one at `first`, and their sum is added to that of
+    any earlier values. They are already weighted, so it is right only for weights of 0 or 1.
     """
+    work, weight, covariate = series.work, series.weight[first:], series.covariate[first:]
+    of_jacobian = 1 / rate if series.is_scaled else 0.0
     location_location = location_slope = location_scale = location_shape = 0.0
     slope_slope = slope_scale = slope_shape = scale_scale = scale_shape = shape_shape = 0.0
     for i in range(count):
@@ -207,7 +231,7 @@ def _add_score_products(
         scale_shape += scale * shape
         shape_shape += shape * shape
     for i in range(count if len(covariate) else 0):
-        slope = covariate[i] * work[_BY_LOCATION + i]
+        slope = work[_LEVER + i] * work[_BY_LOCATION + i] - of_jacobian * weight[i] * covariate[i]
         location_slope += slope * work[_BY_LOCATION + i]
         slope_slope += slope * slope
         slope_scale += slope * work[_BY_SCALE + i]
@@ -219,7 +243,9 @@ def _add_score_products(
         (slope_slope, slope_scale, slope_shape),
         (scale_scale, scale_shape, shape_shape),
     )
-    write_matrix(products, matrix_plus(total, 1.0, read_matrix(products)) if has_earlier else total)
+    if first:
+        total = matrix_plus(total, 1.0, read_matrix(series.products, IN_ORDER))
+    write_matrix(series.products, IN_ORDER, total)
 
 
 @kernel
@@ -233,10 +259,10 @@ def evaluate(
     """
     for k, place in enumerate(places):
         load(series, panel, place)
-        height = log_likelihood(series, read(coef[k]))
+        height = log_likelihood(series, read_coef(coef[k], panel.form))
         out.value[k] = height.value
-        write(out.gradient[k], height.gradient)
-        write_matrix(out.information[k], height.information)
+        write(out.gradient[k], panel.form.places, height.gradient)
+        write_matrix(out.information[k], panel.form.places, height.information)
 
 
 @kernel
@@ -249,4 +275,4 @@ def values(panel: Rectangle, series: PaddedSeries, places: Array, coef: Array, o
     for k, place in enumerate(places):
         load(series, panel, place)
         for draw in range(coef.shape[1]):
-            out[k, draw] = log_likelihood_alone(series, read(coef[k, draw]))
+            out[k, draw] = log_likelihood_alone(series, read_coef(coef[k, draw], panel.form))

@@ -1,8 +1,8 @@
-"""The compiled search for the profile-likelihood limits of return levels, in the usual case only.
+"""The compiled search for the profile-likelihood limits of a grid, in the usual case only.
 
-The upper limit of a level psi is its greatest value over the coefficients whose log-likelihood l is
-at least a *floor*, which is the maximum of l minus cutoff^2 / 2. The lower limit is found in the
-same way from -psi. At a limit,
+The upper limit of a quantity psi, one of those in `goals`, is its greatest value over the
+coefficients whose log-likelihood l is at least a *floor*, which is the maximum of l minus
+cutoff^2 / 2. The lower limit is found in the same way from -psi. At a limit,
 
     l = floor    and    g + m a = 0 for some m > 0,
 
@@ -16,16 +16,15 @@ and t is the greater root of the last equation. Adding a multiple of a a' to W l
 v as it is. It also makes W positive definite wherever the point maximises l among the points that
 have the same psi.
 
-This takes about five passes over the data, far fewer than `ProfileSearch`, but has none of its
-guarantees. So unless the search settles at such a maximum, well within the bounds, the limit stays
-NaN and is left to `ProfileSearch`.
+This takes about five passes over the data, in single precision, but has no guarantees. So unless
+the search settles at such a maximum, well within the bounds, the limit is left to a slower one:
+that of `centres`, or else `ProfileSearch`.
 """
 
 import math
-from typing import NamedTuple
 
 from .._typing import Array
-from .elementary import exp, expm1
+from .goals import Goals, Jet, Maxima, Point, goal_of, point_at, signed_quantity
 from .jit import kernel, routine
 from .likelihoods import Height, log_likelihood
 from .rules import (
@@ -36,10 +35,9 @@ from .rules import (
     penalized,
     shortened,
 )
-from .series import PaddedSeries, Rectangle, load
+from .series import PaddedSeries, Rectangle, load, read_coef
 from .small_matrices import (
     UNIT,
-    ZERO,
     Matrix,
     Vector,
     dot,
@@ -47,9 +45,9 @@ from .small_matrices import (
     matrix_plus,
     plus,
     plus_outer,
-    read,
     read_matrix,
     times,
+    write,
 )
 
 #: The most steps in a search, and the most halvings of one step. Five steps are usual. A search
@@ -62,56 +60,6 @@ _STIFFNESS = 1e6
 _LAST_STEP = 0.005
 #: A step is halved until it raises l, or else raises psi and ends less than this below the floor.
 _OVERSHOOT = 1.0
-#: Below this |shape x|, three terms of a series replace the level's formulas, which lose digits.
-_SMALL_EXPONENT = 1e-3
-
-
-class LimitProblems(NamedTuple):
-    """The fitted series whose limits are wanted, with a row for each.
-
-    `place` is the series' row in the panel, `coef` its estimate, and `covariance` the inverse of
-    the information there. `at` is the value of the covariate at which its levels hold.
-    """
-
-    place: Array
-    coef: Array
-    covariance: Array
-    at: Array
-
-
-class _Level(NamedTuple):
-    """A signed return level psi, with its derivatives in the coefficients."""
-
-    value: float
-    gradient: Vector
-    hessian: Matrix
-
-
-@routine
-def _level(coef: Vector, x: float, at: float, side: float) -> _Level:
-    """Return psi = side * (location + slope * at + scale * (exp(shape x) - 1) / shape).
-
-    x is the standard Gumbel level of the period, and `side` is 1 for the upper limit or -1 for the
-    lower. The derivatives in the shape equal those of `apply_shape_derivatives`, which cannot be
-    used here because its hypergeometric function has no compiled form.
-    """
-    v, scale = coef.shape * x, side * exp(coef.scale)
-    if abs(v) < _SMALL_EXPONENT:
-        excess = scale * x * (1 + v / 2 + v * v / 6)
-        by_shape = scale * x * x * (1 / 2 + v / 3 + v * v / 8)
-        by_shape_twice = scale * x * x * x * (1 / 3 + v / 4 + v * v / 10)
-    else:
-        rise = scale * expm1(v)
-        excess = rise / coef.shape
-        by_shape = (x * (scale + rise) - excess) / coef.shape
-        by_shape_twice = (x * x * (scale + rise) - 2 * by_shape) / coef.shape
-    with_scale = Vector(0.0, 0.0, excess, by_shape)
-    with_shape = Vector(0.0, 0.0, by_shape, by_shape_twice)
-    return _Level(
-        side * (coef.location + coef.slope * at) + excess,
-        Vector(side, side * at, excess, by_shape),
-        Matrix(ZERO, ZERO, with_scale, with_shape),
-    )
 
 
 @routine
@@ -139,7 +87,7 @@ def _step(height: Height, floor: float, a: Vector, w: Matrix, free: Vector) -> t
 
 @routine
 def _next_step(
-    rules: Rules, coef: Vector, height: Height, floor: float, psi: _Level, covariance: Matrix
+    rules: Rules, coef: Vector, height: Height, floor: float, psi: Jet, covariance: Matrix
 ) -> tuple[Vector, bool]:
     """Return the next step toward the limit, and whether the search has converged with it.
 
@@ -166,43 +114,68 @@ def _next_step(
     return step, is_last
 
 
+@routine
+def _search(
+    series: PaddedSeries, rules: Rules, goal: Goals, start: Point, floor: float, covariance: Matrix
+) -> tuple[float, Vector]:
+    """Return the greatest signed psi, or NaN if it is not found, and the coefficients there."""
+    coef, height, psi = start
+    for _ in range(_MOST_STEPS):
+        if psi.value >= goal.ceiling and height.value >= floor:
+            return math.inf, coef
+        step, is_last = _next_step(rules, coef, height, floor, psi, covariance)
+        step = shortened(rules, coef, step)
+        if is_last:
+            return psi.value + dot(psi.gradient, step), plus(coef, 1.0, step)
+        origin, last_value, last_psi = coef, height.value, psi.value
+        for halvings in range(_MOST_HALVINGS):
+            coef, height, psi = point_at(
+                series, rules, goal, plus(origin, 1 / (1 << halvings), step)
+            )
+            goes_further = psi.value > last_psi and height.value > floor - _OVERSHOOT
+            can_go_on = math.isfinite(psi.value) or (psi.value > 0 and height.value >= floor)
+            if is_inside(rules, coef) and can_go_on and (goes_further or height.value > last_value):
+                break
+        else:
+            break
+    return math.nan, coef
+
+
 @kernel
 def find_limits(
     panel: Rectangle,
-    series: PaddedSeries,
-    maxima: LimitProblems,
+    rough: PaddedSeries,
+    maxima: Maxima,
     rules: Rules,
-    gumbel: Array,
+    goals: Goals,
     drop: float,
+    points: Array,
     limits: Array,
+    is_wanted: Array,
 ) -> None:
-    """Write each limit that is found into `limits`, (series, periods, lower and upper).
+    """Write the limits that the quick search finds into `limits`, (series, goals).
 
-    `gumbel` holds the standard Gumbel level of each period, and `drop` is how far the floor lies
-    below the maximum. `series` is work space.
+    `points`, (series, goals, coefficients), holds the start of each search, or NaN to skip it, and
+    gets the coefficients at each limit that is found. `drop` is how far the floor lies below the
+    maximum. Only the series marked in `is_wanted` are searched. `rough` is work space.
     """
+    form = panel.form
     for k, place in enumerate(maxima.place):
-        load(series, panel, place)
-        maximum, covariance = read(maxima.coef[k]), read_matrix(maxima.covariance[k])
-        top = penalized(log_likelihood(series, maximum), rules, maximum)
-        floor = top.value - drop
-        for number in range(2 * len(gumbel)):
-            period, end = divmod(number, 2)
-            coef, height, side = maximum, top, 2.0 * end - 1
-            psi = _level(coef, gumbel[period], maxima.at[k], side)
-            for _ in range(_MOST_STEPS):
-                step, is_last = _next_step(rules, coef, height, floor, psi, covariance)
-                step = shortened(rules, coef, step)
-                if is_last:
-                    limits[k, period, end] = side * (psi.value + dot(psi.gradient, step))
-                    break
-                origin, last_value, last_psi = coef, height.value, psi.value
-                for halvings in range(_MOST_HALVINGS):
-                    coef = plus(origin, 1 / (1 << halvings), step)
-                    height = penalized(log_likelihood(series, coef), rules, coef)
-                    psi = _level(coef, gumbel[period], maxima.at[k], side)
-                    goes_further = psi.value > last_psi and height.value > floor - _OVERSHOOT
-                    if is_inside(rules, coef) and (goes_further or height.value > last_value):
-                        break
-                else:
-                    break
+        if not is_wanted[k]:
+            continue
+        load(rough, panel, place)
+        maximum = read_coef(maxima.coef[k], form)
+        covariance = read_matrix(maxima.covariance[k], form.places)
+        top = penalized(log_likelihood(rough, maximum), rules, maximum)
+        for j in range(limits.shape[1]):
+            goal, coef = goal_of(goals, k, j), read_coef(points[k, j], form)
+            if coef == maximum:
+                start = Point(coef, top, signed_quantity(coef, form.is_scaled, goal))
+            elif math.isnan(coef.location):
+                continue
+            else:
+                start = point_at(rough, rules, goal, coef)
+            limit, coef = _search(rough, rules, goal, start, top.value - drop, covariance)
+            if not math.isnan(limit):
+                limits[k, j] = goal.side * limit
+                write(points[k, j], form.places, coef)

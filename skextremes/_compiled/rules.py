@@ -18,10 +18,10 @@ _ON_BOUND = 1e-12
 
 
 class Rules(NamedTuple):
-    """A `Penalty` as plain numbers, which Numba can take. It has no place for a `tilt`.
+    """A `Penalty` as plain numbers, which Numba can take.
 
     - `free`: 1 for each coefficient that may move, and 0 for the others.
-    - `quadratic`: Q in the term -coef' Q coef / 2, which is added only if `has_quadratic`.
+    - `tilt`, `quadratic`: t and Q in t' coef - coef' Q coef / 2, which is added if `has_quadratic`.
     - `prior`, `prior_params`: the position in `PRIORS` of the shape's prior, and its two constants.
     - `kink`: the log prior's slope just to the right of a shape of zero, or 0 if it has no kink.
     - The rest are the bounds on the shape and the log scale, and the longest step in each.
@@ -29,6 +29,7 @@ class Rules(NamedTuple):
 
     free: Vector
     has_quadratic: bool
+    tilt: Vector
     quadratic: Matrix
     prior: int
     prior_params: tuple[float, float]
@@ -57,7 +58,8 @@ def penalized(height: Height, rules: Rules, coef: Vector) -> Height:
     value, gradient, information = height
     if rules.has_quadratic:
         pull = times(rules.quadratic, coef)
-        value, gradient = value - dot(pull, coef) / 2, plus(gradient, -1.0, pull)
+        value += dot(plus(rules.tilt, -0.5, pull), coef)
+        gradient = plus(gradient, 1.0, plus(rules.tilt, -1.0, pull))
         information = matrix_plus(information, 1.0, rules.quadratic)
     if rules.prior != _NO_PRIOR:
         term, slope, curvature = log_prior(rules, coef.shape)
@@ -79,6 +81,11 @@ def is_inside(rules: Rules, coef: Vector) -> bool:
 
 
 @inlined
+def is_on_least_shape(rules: Rules, coef: Vector) -> bool:
+    return coef.shape <= rules.least_shape + _ON_BOUND
+
+
+@inlined
 def but_the_shape(free: Vector) -> Vector:
     """Return the flags `free` with the shape marked as held."""
     return Vector(free.location, free.slope, free.scale, 0.0)
@@ -87,7 +94,7 @@ def but_the_shape(free: Vector) -> Vector:
 @inlined
 def shortened(rules: Rules, coef: Vector, step: Vector) -> Vector:
     """Return the step, shrunk to the longest allowed, or to stop at the shape's bound or kink."""
-    end = rules.greatest_shape if step.shape > 0 else rules.least_shape
+    end = rules.greatest_shape if step.shape >= 0 else rules.least_shape
     if rules.kink != 0 and coef.shape * step.shape < 0:
         end = 0.0
     room = min(abs(end - coef.shape), rules.longest_shape_step)

@@ -6,24 +6,38 @@ import numpy as np
 
 from .._typing import Array
 from .jit import inlined
+from .small_matrices import UNIT, Places, Vector, plus, read
 
 #: The work array has `N_COLUMNS` columns of length `RUN`, the number of values handled at a time.
-RUN, N_COLUMNS = 128, 12
+RUN, N_COLUMNS = 128, 13
 #: The bytes that one vector instruction of the processor handles. A series is padded to fill whole
 #: vectors, since each value that is left over would cost as much as a whole vector.
 _VECTOR_BYTES = 32
 
 
-class Rectangle(NamedTuple):
-    """The arrays of a `Panel`, in the form that Numba can take.
+class Form(NamedTuple):
+    """Which of the GEV models that the loops know is fitted.
 
-    Each has a row for each series, or one row that serves them all. `weight` and `covariate` have
-    no rows if the panel has no weights or no covariate.
+    `fixed_shape` is the shape if the model has no coefficient for it, and otherwise 0. If
+    `is_scaled`, the covariate c multiplies y by exp(slope c), and otherwise it adds slope c.
+    """
+
+    places: Places
+    fixed_shape: float
+    is_scaled: bool
+
+
+class Rectangle(NamedTuple):
+    """The arrays of a `Panel`, as Numba can take them, with the `form` of their model.
+
+    Each array has a row for each series, or one row that serves them all. `weight` and `covariate`
+    have no rows if the panel has no weights or no covariate.
     """
 
     y: Array
     weight: Array
     covariate: Array
+    form: Form
 
 
 class PaddedSeries(NamedTuple):
@@ -38,6 +52,7 @@ class PaddedSeries(NamedTuple):
     y: Array
     weight: Array
     covariate: Array
+    is_scaled: bool
     work: Array
     products: Array
 
@@ -56,9 +71,14 @@ def make_room(panel: Rectangle, precision: type, with_products: bool = False) ->
     weight[:n] = 1.0
     work: Array = np.empty(N_COLUMNS * RUN, precision)
     products = np.empty((4 if with_products else 0, 4))
-    return PaddedSeries(
-        y, weight, covariate if len(panel.covariate) else covariate[:0], work, products
-    )
+    covariate = covariate if len(panel.covariate) else covariate[:0]
+    return PaddedSeries(y, weight, covariate, panel.form.is_scaled, work, products)
+
+
+@inlined
+def read_coef(row: Array, form: Form) -> Vector:
+    """Return the `Vector` of an array of the model's coefficients, with any fixed shape."""
+    return plus(read(row, form.places), form.fixed_shape, UNIT.shape)
 
 
 @inlined

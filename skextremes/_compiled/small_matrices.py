@@ -12,7 +12,7 @@ from .jit import inlined
 class Vector(NamedTuple):
     """A number for each coefficient of a GEV, where `scale` stands for the log scale.
 
-    Without a covariate, `slope` is 0.
+    `slope` is that of the location or of the scaling, and is 0 without a covariate.
     """
 
     location: float
@@ -30,6 +30,15 @@ class Matrix(NamedTuple):
     shape: Vector
 
 
+class Places(NamedTuple):
+    """The position of each entry of a `Vector` among a model's coefficients, or else `ABSENT`."""
+
+    location: int
+    slope: int
+    scale: int
+    shape: int
+
+
 class SmallInverse(NamedTuple):
     """An inverse, and whether the matrix that was inverted is positive definite."""
 
@@ -37,6 +46,8 @@ class SmallInverse(NamedTuple):
     is_definite: bool
 
 
+ABSENT = -1
+IN_ORDER = Places(0, 1, 2, 3)
 ZERO = Vector(0.0, 0.0, 0.0, 0.0)
 ZEROS = Matrix(ZERO, ZERO, ZERO, ZERO)
 UNIT = Matrix(*(Vector(*(float(i == j) for j in range(4))) for i in range(4)))
@@ -113,28 +124,39 @@ def _border(inverse: SmallInverse, row: Vector, unit: Vector, is_free: float) ->
 
 
 @inlined
-def read(row: Array) -> Vector:
-    """Return the `Vector` of an array of four coefficients, or of three that have no slope."""
-    return Vector(row[0], row[1] if len(row) > 3 else 0.0, row[-2], row[-1])
+def read(row: Array, places: Places) -> Vector:
+    """Return the `Vector` of an array of a model's coefficients, with 0 for any that it lacks."""
+    slope = row[places.slope] if places.slope != ABSENT else 0.0
+    shape = row[places.shape] if places.shape != ABSENT else 0.0
+    return Vector(row[places.location], slope, row[places.scale], shape)
 
 
 @inlined
-def read_matrix(rows: Array) -> Matrix:
-    """Return the `Matrix` of a 4 by 4 array, or of a 3 by 3 array that has no slope."""
-    slope = read(rows[1]) if len(rows) > 3 else ZERO
-    return Matrix(read(rows[0]), slope, read(rows[-2]), read(rows[-1]))
+def read_matrix(rows: Array, places: Places) -> Matrix:
+    """Return the `Matrix` of a square array that has a row for each of a model's coefficients."""
+    slope = read(rows[places.slope], places) if places.slope != ABSENT else ZERO
+    shape = read(rows[places.shape], places) if places.shape != ABSENT else ZERO
+    return Matrix(
+        read(rows[places.location], places), slope, read(rows[places.scale], places), shape
+    )
 
 
 @inlined
-def write(row: Array, v: Vector) -> None:
-    """Write v into an array of four coefficients, or of three, where the slope is overwritten."""
-    row[0], row[1], row[-2], row[-1] = v
+def write(row: Array, places: Places, v: Vector) -> None:
+    """Write v into an array of a model's coefficients, without any that the model lacks."""
+    row[places.location], row[places.scale] = v.location, v.scale
+    if places.slope != ABSENT:
+        row[places.slope] = v.slope
+    if places.shape != ABSENT:
+        row[places.shape] = v.shape
 
 
 @inlined
-def write_matrix(rows: Array, m: Matrix) -> None:
-    """Write m into a 4 by 4 array, or without the slope into a 3 by 3 array."""
-    write(rows[0], m.location)
-    write(rows[1], m.slope)
-    write(rows[-2], m.scale)
-    write(rows[-1], m.shape)
+def write_matrix(rows: Array, places: Places, m: Matrix) -> None:
+    """Write m into a square array that has a row for each of a model's coefficients."""
+    write(rows[places.location], places, m.location)
+    write(rows[places.scale], places, m.scale)
+    if places.slope != ABSENT:
+        write(rows[places.slope], places, m.slope)
+    if places.shape != ABSENT:
+        write(rows[places.shape], places, m.shape)

@@ -3,17 +3,18 @@
 `_fit_array` holds the steps in order, and is the place to start reading. Each step takes what the
 earlier ones returned:
 
-1. Read the input, one chunk of series at a time (`inputs`).
-2. Fit the chunk (`estimates`).
+1. Read the input (`inputs`), and take one chunk of series at a time from it (`chunks`).
+2. Fit the chunk (`estimates`), and test any slope (`trend`).
 3. Review its values and fits (`review`).
-4. Find the profile limits of its return levels (`estimates`).
-5. Gather all the chunks in one result (`result`, or `labelled` for a DataArray).
+4. Find the profile limits of its return levels (`limits`).
+5. Gather all the chunks, in the user's units (`units`), in one result (`result`, or `labelled` for
+   a DataArray).
 
 A new option is checked in `fit_gev`, and reaches every step as a field of `GridSettings`. For a new
-field of the result, see `result_fields`.
+field of the result, see `fields`.
 """
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import Any
 
@@ -27,50 +28,40 @@ from .._checks import (
     check_flag,
     check_number,
     check_periods,
+    listing,
     show,
 )
-from .._data.labelled import Labelled, is_labelled, xarray
+from .._data.labelled import is_labelled
+from .._families.gev import GEV
 from .._families.priors import check_prior
-from .._parallel import map_threads, slices
+from .._parallel import map_threads
 from .._review.doubt import DoubtKind
 from .._typing import Array, Seed, VectorLike
-from .estimates import (
-    as_fields,
-    in_record_units,
-    match_moments,
-    maximize_each,
-    profile_limits,
-    standard_layout,
-    standardize,
-    with_whole_work,
-)
-from .inputs import (
-    FITTED,
-    GridSettings,
-    read_arrays,
-    read_chunk,
-    read_grid,
-    read_labelled,
-    warn_if_minima,
-)
-from .labelled import LabelledGEVGrid, as_dataset, free_name
-from .result import LEVELS, SQUARE, GEVGrid, parameter_names, range_of, result_fields
+from .chunks import FITTED, Grid, read_chunk
+from .estimates import match_moments, maximize_each, standardize
+from .fields import LEVELS, SQUARE, result_fields
+from .inputs import LabelledSeries, read_arrays, read_labelled, warn_if_minima
+from .labelled import LabelledGEVGrid, as_dataset, free_name, over_pieces
+from .limits import FITS_PER_LEVEL, FittedChunk, level_limits
+from .per_cell import over_cells, read_by_cell
+from .result import GEVGrid, Source, range_of
 from .review import REVIEW_FIELDS, review_chunk, warn_of_grid
-
-#: The number of values in a chunk, which one thread fits at once. It bounds the memory, and is
-#: large enough that little time goes to Python's interpreter, for which threads must queue.
-_CHUNK_VALUES = 1_000_000
+from .settings import GridSettings
+from .trend import slope_pvalues
+from .units import as_fields, without_overflows
 
 
 def fit_gev(
     values: ArrayLike,
     axis: int = -1,
     *,
-    dim: Hashable | None = None,
+    dim: Hashable | Sequence[Hashable] | None = None,
     method: str = "mle",
     penalty: str | None = None,
     penalty_params: tuple[float, float] | None = None,
     covariate: VectorLike = None,
+    scaling: VectorLike = None,
+    fixed_shape: float | None = None,
     periods: VectorLike = None,
     at: VectorLike = None,
     confidence: float = 0.95,
@@ -96,17 +87,19 @@ def fit_gev(
     Parameters
     ----------
     values : array-like or DataArray
-        The block maxima, with one axis of time and any number of axes of cells. NaN and masked
-        values are missing.
+        The block maxima, with an axis of time and any number of axes of cells. NaN and masked
+        values are missing. A DataArray's packing and fill values are read as its attributes say.
     axis : int, default=-1
         The axis of time. Leave it unset if ``dim`` is given.
-    dim : str, default=None
-        The name of the dimension of time, if ``values`` is a DataArray. The results are then
-        DataArrays too, and are lazy if ``values`` is on Dask. None uses ``axis``, and gives plain
-        arrays.
+    dim : str or list of str, default=None
+        The name of the dimension of time, if ``values`` is a DataArray. Several names, such as
+        ``["member", "year"]``, pool those dimensions into one sample of independent values. The
+        results are DataArrays too, and are lazy if ``values`` is on Dask. None uses ``axis``, and
+        gives plain arrays.
     method : {"mle", "lmoments"}, default="mle"
         Whether to fit by maximum likelihood or by matching L-moments. L-moments take no
-        ``penalty``, ``covariate`` or ``periods``, and their covariances come from the bootstrap.
+        ``penalty``, ``covariate``, ``scaling`` or ``periods``, and their covariances come from the
+        bootstrap.
     penalty : {"coles-dixon", "martins-stedinger", None}, default=None
         A penalty on the shape of each cell, which steadies a short record.
 
@@ -120,17 +113,25 @@ def fit_gev(
         None means ``(1, 1)``. For ``"martins-stedinger"`` they are the two parameters of the beta
         distribution, and None means ``(9, 6)``.
     covariate : array-like, DataArray or str, default=None
-        A variable on which the location depends linearly. It is one series for all cells, such as
-        the year, or it has the shape of ``values`` and differs by cell. With ``dim`` it may also be
-        the name of a coordinate, or a DataArray, which is matched to ``values`` by its labels. None
-        gives a stationary fit.
+        A variable on which the location depends linearly, as a temperature's does on warming. It is
+        one series for all cells, such as the year, or it has the shape of ``values`` and differs by
+        cell. With ``dim`` it may also be the name of a coordinate, or a DataArray, which is matched
+        to ``values`` by its labels. None gives a stationary fit.
+    scaling : array-like, DataArray or str, default=None
+        A variable x that multiplies the values by ``exp(slope * x)``, as warming does rain. It
+        takes the place of ``covariate``, in any of the same forms, and is the covariate of ``at``
+        and of the result's methods. The values must have a true zero and one sign.
+    fixed_shape : float, default=None
+        A value above -1 at which to hold the shape of every cell; 0 gives the Gumbel distribution.
+        ``penalty`` must then be None. None estimates the shapes.
     periods : float or array-like of float, default=None
         Return periods for which every cell gets a return level and its profile-likelihood interval,
         as the fields ``level``, ``lower`` and ``upper``. None computes no intervals; the result's
         ``return_level`` method still gives levels.
     at : float, array-like or DataArray, default=None
         The value of the covariate at which those levels hold: one for all cells, or one for each.
-        It is required if both ``periods`` and ``covariate`` are given, and must otherwise be None.
+        It is required if ``periods`` is given with ``covariate`` or ``scaling``, and must otherwise
+        be None.
     confidence : float, default=0.95
         The confidence level of the intervals for ``periods``, between 0 and 1.
     minima : bool, default=False
@@ -158,11 +159,13 @@ def fit_gev(
     -------
     grid : `~skextremes.results.GEVGrid` or `~skextremes.results.LabelledGEVGrid`
         The parameters, covariances and flags of every cell, with methods for return levels and
-        return periods. It is labelled if ``dim`` is given.
+        return periods. It is labelled if ``dim`` is given. It keeps a reference to ``values``,
+        from which it finds the limits of return periods and of `event_attribution`.
 
     See Also
     --------
     GEVRegressor : One series, with more kinds of covariate, tests and plots.
+    event_attribution : Map how much the covariate changed an event.
     skextremes.preprocessing.block_maxima : Reduce a daily field to its annual maxima.
 
     Examples
@@ -181,10 +184,13 @@ def fit_gev(
     check_choice("method", method, ("mle", "lmoments"))
     check_flag("minima", minima)
     prior = check_prior(penalty, penalty_params)
-    if method == "lmoments" and (prior is not None or covariate is not None):
-        raise ValueError("method='lmoments' takes neither a penalty nor a covariate.")
+    trend, covariate = _check_trend(covariate, scaling)
+    if method == "lmoments" and (prior is not None or trend is not None):
+        raise ValueError("method='lmoments' takes neither a penalty nor a covariate or scaling.")
     settings = GridSettings(
         method=method,
+        trend=trend,
+        fixed_shape=_check_fixed_shape(fixed_shape, penalty, method),
         prior=prior,
         minima=minima,
         min_values=check_count("min_values", min_values, 3),
@@ -193,19 +199,51 @@ def fit_gev(
         seed=int(as_generator(random_state).integers(2**62)) if method != "mle" else 0,
         n_jobs=n_jobs,
         progress=progress,
-        periods=_check_levels(periods, at, method, covariate is not None),
+        periods=_check_levels(periods, at, method, trend is not None),
         confidence=check_number("confidence", confidence, 0, 1),
     )
-    at = 0.0 if at is None else at
+    at, passes = (
+        0.0 if at is None else at,
+        1 + FITS_PER_LEVEL * (0 if periods is None else np.size(periods)),
+    )
     if is_labelled(values) and not minima:
         warn_if_minima(values)
     if dim is None:
-        array, covariate, at = read_arrays(values, axis, covariate, at)
-        return _fit_array(array, covariate, at, with_whole_work(settings, array.size))
+        array, covariate = read_arrays(values, axis, covariate, str(trend))
+        at = read_by_cell(at, "at", array.shape[:-1])
+        return _fit_array(array, covariate, at, settings.for_work(passes * array.size))
     if axis != -1:
         raise ValueError(f"dim names the axis of time, so axis must be left unset; got {axis}.")
-    series, at = read_labelled(values, dim, covariate, at)
-    return _fit_labelled(series, dim, at, with_whole_work(settings, series[0].size))
+    series = read_labelled(values, dim, covariate, str(trend))
+    return _fit_labelled(series, at, settings.for_work(passes * series.values.size))
+
+
+def _check_trend(covariate: VectorLike, scaling: VectorLike) -> tuple[str | None, VectorLike]:
+    """Return the name and the value of whichever of the two arguments is given, if either is."""
+    if scaling is None:
+        return None if covariate is None else "covariate", covariate
+    if covariate is not None:
+        raise ValueError(
+            "A grid has one covariate, so covariate must be None when scaling is given; got both. "
+            "Use covariate for what shifts, such as a temperature, and scaling for what grows in "
+            "proportion, such as rain. GEVRegressor takes both."
+        )
+    return "scaling", scaling
+
+
+def _check_fixed_shape(fixed_shape: float | None, penalty: str | None, method: str) -> float | None:
+    """Return `fixed_shape` as a float or None, after checking that it suits the other arguments."""
+    if fixed_shape is None:
+        return None
+    if penalty is not None:
+        raise ValueError(
+            f"penalty acts on the shape, so it must be None when fixed_shape is set; got "
+            f"{penalty!r}."
+        )
+    least, most = GEV.shapes.bounded
+    # Where there is no mean, there are no L-moments.
+    most = GEV.shapes.infinite_mean if method == "lmoments" else most
+    return check_number("fixed_shape", fixed_shape, least, most)
 
 
 def _check_levels(
@@ -235,7 +273,9 @@ def _check_levels(
     return check_periods("periods", periods).reshape(np.shape(periods))
 
 
-def _fit_array(values: Array, covariate: VectorLike, at: Array, settings: GridSettings) -> GEVGrid:
+def _fit_array(
+    values: Array, covariate: Array | None, at: Array, settings: GridSettings
+) -> GEVGrid:
     """Fit every series of `values`, whose last axis is time.
 
     `covariate` is None, a vector over time, or an array that broadcasts against `values`. `at` is
@@ -244,50 +284,56 @@ def _fit_array(values: Array, covariate: VectorLike, at: Array, settings: GridSe
     The results are gathered in `columns`, which holds an array for each field, with a row for each
     series. A chunk writes only its own rows, so threads can fit several chunks at once.
     """
-    grid, has_covariate = read_grid(values, covariate, at), covariate is not None
-    layout, names = standard_layout(settings, has_covariate), parameter_names(has_covariate)
-    fields, n_series = result_fields(names, settings.periods), len(grid.at)
-    columns = {name: field.zeros(n_series) for name, field in (fields | REVIEW_FIELDS).items()}
+    grid, layout, fields = Grid.of(values, covariate), settings.layout(), result_fields(settings)
+    columns = {name: field.zeros(grid.n_series) for name, field in (fields | REVIEW_FIELDS).items()}
     blanks = {name: np.nan for name, field in fields.items() if field.dtype is float}
+    at_each = grid.by_series(at)
 
     def fit_chunk(part: slice) -> dict[DoubtKind, float]:
         """Fill the rows `part` of the columns, and return the examples for the warning."""
         # 1. Read the series. Those that are not worth fitting get NaN.
-        screening, chunk = read_chunk(grid, part, settings, layout.size)
+        screening, chunk = read_chunk(grid, part, settings)
         _store(columns, part, screening._asdict())
         _store(columns, part.start + np.flatnonzero(screening.status != FITTED), blanks)
         if chunk is None:
             return {}
         with np.errstate(all="ignore"):
-            # 2. Fit the others.
+            # 2. Fit the others, and test their slopes.
             standard = standardize(chunk, layout, settings)
             if settings.method == "mle":
-                found = maximize_each(standard.batch)
+                found = without_overflows(maximize_each(standard.batch), standard)
             else:
-                found = match_moments(standard.batch, settings.seed)
-            estimates = in_record_units(found, standard)
+                found = match_moments(standard.batch, settings)
+            tests = slope_pvalues(chunk, standard, found, settings)
             # 3. Review the values and the fits.
-            review = review_chunk(chunk, estimates, layout, settings)
+            review = review_chunk(chunk, standard, found, settings)
             # 4. Find the limits of the return levels.
-            limits = profile_limits(standard, found, settings)
-            _store(columns, chunk.rows, as_fields(estimates, chunk) | review.fields | limits)
+            fitted = FittedChunk(standard, found.coef, found.naive, settings.confidence)
+            limits = level_limits(fitted, at_each[chunk.rows], settings)
+            estimates = as_fields(found, standard, settings)
+            _store(columns, chunk.rows, estimates | tests | review.fields | limits)
         return review.examples
 
     examples: dict[DoubtKind, float] = {}
-    parts = slices(n_series, _CHUNK_VALUES // max(values.shape[-1], 1))
-    for more in map_threads(fit_chunk, parts, settings.n_jobs, settings.progress):
+    for more in map_threads(fit_chunk, grid.parts(), settings.n_jobs, settings.progress):
         examples = more | examples
 
     # 5. Warn once, and make the result, which computes its own levels.
-    warn_of_grid(columns, examples, grid, settings.max_iter)
+    warn_of_grid(columns, examples, grid, at_each, settings.max_iter)
     arrays: dict[str, Any] = {"slope": None}
     for name in fields:
         arrays[name] = columns[name].reshape(values.shape[:-1] + columns[name].shape[1:])
-    span = None if grid.covariate is None else range_of(grid.covariate)
-    result = GEVGrid(**arrays, param_names=names, minima=settings.minima, _covariate_range=span)
+    result = GEVGrid(
+        **arrays,
+        param_names=settings.param_names,
+        minima=settings.minima,
+        periods=settings.periods,
+        _covariate_range=None if covariate is None else range_of(covariate),
+        _is_scaled=settings.is_scaled,
+        _source=Source(values, covariate, settings),
+    )
     if settings.periods is not None:
-        result.periods = settings.periods
-        result.level = result.return_level(settings.periods, at if has_covariate else None)
+        result.level = result.return_level(settings.periods, None if covariate is None else at)
         # The limits of one series for one period are plain numbers, and not arrays without axes.
         result.lower, result.upper = arrays["lower"][()], arrays["upper"][()]
     return result
@@ -300,46 +346,35 @@ def _store(columns: dict[str, Array], rows: Array | slice, new: dict[str, Any]) 
 
 
 def _fit_labelled(
-    series: list[Labelled], dim: Hashable, at: Labelled, settings: GridSettings
+    series: LabelledSeries, at: VectorLike, settings: GridSettings
 ) -> LabelledGEVGrid:
-    """Apply `_fit_array` to a DataArray, or lazily to each of its pieces on Dask.
-
-    `series` holds the values and then any covariate, as `read_labelled` returns them.
-    """
-    values, has_covariate = series[0], len(series) > 1
-    names, period = parameter_names(has_covariate), free_name("period", values)
-    fields = result_fields(names, settings.periods, period)
-    covariate_range = None
-    if has_covariate and series[1].chunks is None:
-        covariate_range = range_of(series[1].to_numpy().astype(float, copy=False))
-    results = xarray().apply_ufunc(
-        partial(_fit_piece, names=list(fields), settings=settings),
-        *series,
-        at,
-        input_core_dims=[*[[dim]] * len(series), []],
-        output_core_dims=[list(dict(field.axes)) for field in fields.values()],
-        dask="parallelized",
-        output_dtypes=[field.dtype for field in fields.values()],
-        dask_gufunc_kwargs={"output_sizes": dict(a for f in fields.values() for a in f.axes)},
-        keep_attrs=True,
-    )
-    arrays = dict(zip(fields, results, strict=True))
+    """Apply `_fit_array` to a DataArray, or lazily to each of its pieces on Dask."""
+    values, covariate = series
+    at = over_cells(series.cells, at, "at")
+    if not set(at.dims) <= set(series.cells.dims):
+        raise ValueError(
+            f"at must have no dimension but those of the cells; got {listing(at.dims)}."
+        )
+    period = free_name("period", values)
+    fields = result_fields(settings, period)
+    function = partial(_fit_piece, names=list(fields), settings=settings)
+    arrays = dict(zip(fields, over_pieces(function, series, [at], fields.values()), strict=True))
     units = {"units": values.attrs["units"]} if "units" in values.attrs else {}
-    for name, array in arrays.items():
-        array.attrs = dict(units) if name in ("location", "scale", *LEVELS) else {}
-    labels: dict[str, Array] = dict.fromkeys(SQUARE, np.array(names))
+    for name in arrays.keys() & {"location", "scale", *LEVELS}:
+        arrays[name].attrs = dict(units)
+    labels: dict[str, Array] = dict.fromkeys(SQUARE, np.array(settings.param_names))
     if settings.periods is not None:
         labels[period] = settings.periods
-    dataset = as_dataset(arrays, settings.minima, covariate_range)
-    return LabelledGEVGrid(dataset.assign_coords(labels))
+    span = None
+    if covariate is not None and covariate.chunks is None:
+        span = range_of(covariate.to_numpy().astype(float, copy=False))
+    dataset = as_dataset(arrays, settings.minima, settings.is_scaled, span).assign_coords(labels)
+    return LabelledGEVGrid(dataset, _source=Source(values, covariate, settings))
 
 
 def _fit_piece(
-    values: Array, *others: Array, names: list[str], settings: GridSettings
+    values: Array, covariate: Array | None, at: Array, *, names: list[str], settings: GridSettings
 ) -> tuple[Array, ...]:
-    """Fit one piece of a DataArray, and return the fields called `names` as plain arrays.
-
-    `others` holds the covariate, if there is one, and then `at`.
-    """
-    result = _fit_array(values, others[0] if len(others) > 1 else None, others[-1], settings)
+    """Fit one piece of a DataArray, and return the fields called `names` as plain arrays."""
+    result = _fit_array(values, covariate, at, settings)
     return tuple(getattr(result, name) for name in names)

@@ -1,29 +1,24 @@
-"""`LabelledGEVGrid`, the result of `fit_gev` for a DataArray, and the matching of labels.
+"""`LabelledGEVGrid`, the result of `fit_gev` for a DataArray.
 
 Saved grids name this module, so the class must stay here.
 """
 
+from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._checks import listing
-from .._data.labelled import Labelled, is_labelled, xarray
+from .._data.labelled import Labelled, xarray
 from .._data.vectors import as_covariate
 from .._saving import Versioned
 from .._typing import Array, VectorLike
-from .result import (
-    LEVELS,
-    OTHER_FIELDS,
-    SQUARE,
-    GEVGrid,
-    cell_levels,
-    cell_periods,
-    parameter_names,
-    range_of,
-    read_field,
-)
+from .events import QUANTITIES, event_fields, name_fields
+from .fields import ALL_FIELDS, LEVELS, SQUARE, Field
+from .inputs import STEP, LabelledSeries
+from .per_cell import field_over_cells, over_cells
+from .result import GEVGrid, Source, range_of
+from .settings import GridSettings
 
 
 class LabelledGEVGrid(GEVGrid):
@@ -42,13 +37,20 @@ class LabelledGEVGrid(GEVGrid):
         location where the covariate is 0. Like the other estimates, it is NaN where there is no
         fit.
     slope : DataArray or None
-        The change in the location per unit of the covariate, or None if there is no covariate.
+        The change in the location per unit of the covariate, or None if there is no covariate. With
+        ``scaling`` it is the change in the logarithm of the values: 0.07 is about 7% a unit.
+    slope_pvalue : DataArray or None
+        The two-sided p-value of a slope of 0, or None if there is no covariate. It is from the
+        likelihood ratio, corrected for the length of the record, and takes the values as
+        independent.
     scale : DataArray
-        The scale parameter of each cell, in the units of the values.
+        The scale parameter of each cell, in the units of the values. With ``scaling`` it too is
+        that where the covariate is 0.
     shape : DataArray
         The shape parameter of each cell, which is positive for a heavy tail.
     param_names : tuple of str
-        The names of the fitted parameters, in the order that the covariances use.
+        The names of the fitted parameters, in the order that the covariances use. A fixed shape is
+        not among them.
     standard_errors : dict of str to DataArray
         The standard error of each parameter in each cell, from ``naive_cov``, under the parameter's
         name.
@@ -89,11 +91,15 @@ class LabelledGEVGrid(GEVGrid):
     skextremes.fit_gev : The function that returns it.
     """
 
-    def __init__(self, dataset: Labelled) -> None:
-        names = *parameter_names(True), *OTHER_FIELDS
-        arrays = {name: dataset.data_vars.get(free_name(name, dataset)) for name in names}
-        has_slope, minima = arrays["slope"] is not None, bool(dataset.attrs["minima"])
-        super().__init__(**arrays, param_names=parameter_names(has_slope), minima=minima)
+    def __init__(self, dataset: Labelled, *, _source: Source | None = None) -> None:
+        arrays = {name: dataset.data_vars.get(free_name(name, dataset)) for name in ALL_FIELDS}
+        super().__init__(
+            **arrays,
+            param_names=tuple(map(str, dataset[SQUARE[0]].to_numpy())),
+            minima=bool(dataset.attrs["minima"]),
+            _is_scaled=bool(dataset.attrs.get("scaling")),
+            _source=_source,
+        )
         if "covariate_range" in dataset.attrs:
             self._covariate_range = range_of(np.asarray(dataset.attrs["covariate_range"]))
         if self.level is not None:
@@ -118,17 +124,19 @@ class LabelledGEVGrid(GEVGrid):
         -------
         dataset : xarray.Dataset
             A variable for each parameter, for ``log_likelihood``, ``converged``, ``n_values``,
-            ``doubtful`` and the two covariances, and for any levels and limits. A field whose name
-            is already that of a coordinate gets the prefix ``gev_``, as in ``gev_location``. The
-            attribute ``minima`` is 0 or 1, and another may hold the range of the covariate.
+            ``doubtful`` and the two covariances, and for any ``slope_pvalue``, levels and limits. A
+            field whose name is already that of a coordinate gets the prefix ``gev_``, as in
+            ``gev_location``. The attribute ``minima`` is 0 or 1. Another may hold the range of the
+            covariate, and ``scaling`` is 1 if that multiplies the values.
         """
-        names = *self.param_names, *OTHER_FIELDS
-        fields = {name: self._field(name) for name in names}
+        fields = {name: self._field(name) for name in ALL_FIELDS}
         present = {name: field for name, field in fields.items() if field is not None}
-        return as_dataset(present, self.minima, self._covariate_range)
+        return as_dataset(present, self.minima, self._is_scaled, self._covariate_range)
 
     def compute(self, **options: Any) -> "LabelledGEVGrid":
         """Carry out lazy fits once, and keep every field in memory.
+
+        The values that were fitted stay on Dask, so limits for an event in this grid are lazy too.
 
         Parameters
         ----------
@@ -140,7 +148,7 @@ class LabelledGEVGrid(GEVGrid):
         grid : `LabelledGEVGrid`
             The same fits, with no field left on Dask.
         """
-        return LabelledGEVGrid(self.to_dataset().compute(**options))
+        return LabelledGEVGrid(self.to_dataset().compute(**options), _source=self._source)
 
     @property
     def standard_errors(self) -> dict[str, Labelled]:
@@ -151,25 +159,20 @@ class LabelledGEVGrid(GEVGrid):
             errors[name] = np.sqrt(variance).rename(f"{name}_se")
         return errors
 
-    def _warn_if_far_outside(self, at: Labelled) -> None:
-        """Warn as the base class does, unless `at` is on Dask and would have to be computed."""
-        if at.chunks is None:
-            super()._warn_if_far_outside(at.to_numpy())
+    def _read_at(self, covariate: VectorLike, name: str) -> Labelled:
+        """Warn as the base class does, unless the covariate is on Dask and would be computed."""
+        if (at := over_cells(self.shape, covariate, name)).chunks is None:
+            self._warn_if_far_outside(at.to_numpy())
+        return at
 
-    def _cell_periods(self, values: VectorLike, covariate: VectorLike) -> Labelled:
-        """Apply `cell_periods` to DataArrays, which are matched by their labels."""
-        shape = self._field("shape")
-        if not is_labelled(values):
-            values = read_field(values)
-        elif not isinstance(values, xarray().DataArray) or values.dtype.kind not in "fiub":
-            kind = f"{type(values).__name__} of {getattr(values, 'dtype', 'variables')}"
-            raise ValueError(f"values must be a DataArray of numbers; got a {kind}.")
+    def _read_event(self, values: VectorLike, name: str) -> Labelled:
+        return field_over_cells(self.shape, values, name)
+
+    def _cell_periods(self, event: Labelled, at: Labelled) -> Labelled:
         periods = xarray().apply_ufunc(
-            partial(cell_periods, minima=self.minima),
-            over_cells(shape, values, "values"),
-            self._location(over_cells(shape, covariate, "covariate")),
-            self.scale,
-            shape,
+            self._form.periods,
+            event,
+            *self._cells(at),
             dask="parallelized",
             output_dtypes=[float],
             keep_attrs=True,  # so that the coordinates keep their attributes
@@ -177,55 +180,116 @@ class LabelledGEVGrid(GEVGrid):
         periods.attrs = {}
         return periods.rename("return_period")
 
-    def _cell_levels(self, periods: Array, covariate: VectorLike, error: bool) -> Labelled:
-        """Apply `cell_levels` to DataArrays, which are matched by their labels."""
-        xr, shape = xarray(), self._field("shape")
-        at = over_cells(shape, covariate, "covariate")
-        location = self._location(at)
-        period = free_name("period", location)
-        sizes = {period: len(periods)} if periods.ndim else {}
-        arrays = [location, self.scale, shape, at, *[self.naive_cov] * error]
-        levels = xr.apply_ufunc(
-            partial(cell_levels, exceedance=1 / periods, minima=self.minima),
-            *arrays,
-            input_core_dims=[[], [], [], [], SQUARE][: len(arrays)],
+    def _cell_levels(self, periods: Array, at: Labelled, error: bool) -> Labelled:
+        period = free_name("period", xarray().broadcast(self.shape, at)[0])
+        sizes, cells = {period: len(periods)} if periods.ndim else {}, self._cells(at)
+        function = self._form.level_errors if error else self._form.levels
+        levels = xarray().apply_ufunc(
+            partial(function, exceedance=1 / periods),
+            *[self.naive_cov] * error,
+            *cells,
+            input_core_dims=[SQUARE] * error + [[]] * len(cells),
             output_core_dims=[list(sizes)],
             dask="parallelized",
             output_dtypes=[float],
             dask_gufunc_kwargs={"output_sizes": sizes},
+            keep_attrs=True,
         )
         levels = levels.assign_coords({period: (list(sizes), periods)})
         levels = levels.rename("level_se" if error else "level")
         levels.attrs = dict(self._field("location").attrs)
         return levels
 
+    def _event_fields(self, source: Source, event: Labelled, at: list[Labelled]) -> Labelled:
+        estimates, count = self._estimates(), len(QUANTITIES) if len(at) > 1 else 1
+        (table,) = over_pieces(
+            partial(_event_piece, names=list(estimates), settings=source.settings),
+            LabelledSeries(source.values, source.covariate),
+            [*estimates.values(), event, *at],
+            [Field(float, (("_quantity", count), ("_statistic", 3)))],
+        )
+        fields = name_fields(table) | {"doubtful": self._field("doubtful")}
+        for name, field in fields.items():
+            if name.startswith("level_change"):
+                field.attrs = dict(self._field("location").attrs)
+        variables = {free_name(name, table): field for name, field in fields.items()}
+        return xarray().Dataset(variables, attrs={"confidence": source.settings.confidence})
+
     def __getstate__(self) -> dict[str, Any]:
-        """Return the state as arrays and builtins, so that it names no class of xarray or Dask."""
-        plain = Versioned()
+        """Return the state as arrays and builtins, so that it names no class of xarray or Dask.
+
+        The values that were fitted are left out if they are on Dask, as they may not fit in memory.
+        """
+        plain, source = Versioned(), self._source
         vars(plain)["dataset"] = self.to_dataset().compute().to_dict(data="array")
+        if source is not None and source.values.chunks is None:
+            bare = (None if a is None else (a.dims, a.to_numpy()) for a in source[:2])
+            vars(plain)["source"] = Source(next(bare), next(bare), source.settings)
         return plain.__getstate__()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        plain = Versioned()
+        plain, xr = Versioned(), xarray()
         plain.__setstate__(state)
-        vars(self).update(vars(LabelledGEVGrid(xarray().Dataset.from_dict(vars(plain)["dataset"]))))
+        if (source := vars(plain).get("source")) is not None:
+            arrays = (None if a is None else xr.DataArray(xr.Variable(*a)) for a in source[:2])
+            source = Source(next(arrays), next(arrays), source.settings)
+        dataset = xr.Dataset.from_dict(vars(plain)["dataset"])
+        vars(self).update(vars(LabelledGEVGrid(dataset, _source=source)))
 
 
-def over_cells(cells: Labelled, given: VectorLike, name: str) -> Labelled:
-    """Return `given` as a DataArray of numbers on the labels of `cells`.
+def over_pieces(
+    function: Callable[..., tuple[Array, ...]],
+    series: LabelledSeries,
+    by_cell: list[Labelled],
+    fields: Collection[Field],
+) -> list[Labelled]:
+    """Apply a function of plain arrays to DataArrays, or lazily to each of their pieces on Dask.
 
-    It may be one number, an array with the shape of the cells, or a DataArray. `name` is what an
-    error calls the argument.
+    The function takes the values, their covariate or None, and the arrays `by_cell`, which have no
+    dimension of time. It returns an array for each of the `fields`.
     """
-    if not is_labelled(given):
-        if np.ndim(given) and np.shape(given) != cells.shape:
-            raise ValueError(
-                f"{name} must be one value, a DataArray, or one value per cell {cells.shape}; got "
-                f"shape {np.shape(given)}."
-            )
-        numbers = as_covariate(given, missing=np.ndim(given) > 0, name=name)
-        given = xarray().DataArray(numbers, dims=cells.dims[: numbers.ndim])
-    return dates_as_years(on_labels_of(cells, given, name))
+    xr, timed = xarray(), [array for array in series if array is not None]
+    arrays = [*timed, *by_cell]
+    if any(array.chunks is not None for array in arrays):
+        arrays = xr.unify_chunks(*arrays)
+    results = xr.apply_ufunc(
+        partial(_with_covariate, function, len(timed) > 1),
+        *arrays,
+        input_core_dims=[[STEP]] * len(timed) + [[]] * len(by_cell),
+        output_core_dims=[list(dict(field.axes)) for field in fields],
+        dask="parallelized",
+        output_dtypes=[field.dtype for field in fields],
+        dask_gufunc_kwargs={"output_sizes": dict(axis for f in fields for axis in f.axes)},
+        keep_attrs=True,  # so that the coordinates keep their attributes
+    )
+    results = list(results) if len(fields) > 1 else [results]
+    for result in results:
+        result.attrs = {}
+    return results
+
+
+def _with_covariate(
+    function: Callable[..., tuple[Array, ...]], has_covariate: bool, values: Array, *others: Array
+) -> tuple[Array, ...] | Array:
+    """Call the function of `over_pieces`, and return its results as `apply_ufunc` expects them."""
+    covariate = as_covariate(others[0], missing=True) if has_covariate else None
+    results = function(values, covariate, *others[has_covariate:])
+    return results if len(results) > 1 else results[0]
+
+
+def _event_piece(
+    values: Array,
+    covariate: Array | None,
+    *by_cell: Array,
+    names: list[str],
+    settings: GridSettings,
+) -> tuple[Array]:
+    """Apply `event_fields` to one piece.
+
+    `by_cell` holds the estimates called `names`, then the event, and then the climates.
+    """
+    estimates, (event, *climates) = dict(zip(names, by_cell, strict=False)), by_cell[len(names) :]
+    return (event_fields(values, covariate, estimates, event, climates, settings),)
 
 
 def free_name(name: str, labelled: Labelled) -> str:
@@ -234,39 +298,16 @@ def free_name(name: str, labelled: Labelled) -> str:
 
 
 def as_dataset(
-    fields: dict[str, Labelled], minima: bool, covariate_range: tuple[float, float] | None
+    fields: dict[str, Labelled],
+    minima: bool,
+    is_scaled: bool,
+    covariate_range: tuple[float, float] | None,
 ) -> Labelled:
-    """Return the fields as one Dataset, with the other two arguments as its attributes."""
+    """Return the fields as one Dataset, with the other arguments as its attributes."""
     variables = {free_name(name, field): field for name, field in fields.items()}
     dataset = xarray().Dataset(variables, attrs={"minima": int(minima)})
+    if is_scaled:
+        dataset.attrs["scaling"] = 1
     if covariate_range is not None:
         dataset.attrs["covariate_range"] = list(covariate_range)
     return dataset
-
-
-def on_labels_of(values: Labelled, covariate: Labelled, what: str) -> Labelled:
-    """Return the part of `covariate` that lies on the labels of `values`, in their order.
-
-    The covariate may have more labels than the values, but must not lack any. `what` is what an
-    error calls the argument.
-    """
-    shared = {
-        k: values.indexes[k]
-        for k in covariate.dims
-        if k in values.indexes and k in covariate.indexes
-    }
-    whole = "the fit" if what == "values" else "values"
-    for name, labels in shared.items():
-        if len(lacking := labels[~labels.isin(covariate.indexes[name])]):
-            raise ValueError(
-                f"{what} must have every {name!r} of {whole}; it lacks {listing(lacking, 3)}."
-            )
-    others = {k: labels for k, labels in shared.items() if not labels.equals(covariate.indexes[k])}
-    return covariate.sel(others).reset_coords(drop=True)
-
-
-def dates_as_years(covariate: Labelled) -> Labelled:
-    """Return a DataArray of dates as fractional years, and one of numbers as it is."""
-    if covariate.dtype.kind in "fiub":
-        return covariate
-    return covariate.copy(data=as_covariate(covariate.to_numpy(), missing=True))

@@ -1,31 +1,35 @@
-"""`GEVGrid`, the result of `fit_gev`, with its table of fields and its return levels and periods.
+"""`GEVGrid`, the result of `fit_gev`, and the questions that it answers.
 
 Saved grids name this module, so the class must stay here.
 """
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from sklearn.utils import Bunch
 
-from .._checks import check_periods, show
-from .._data.vectors import as_covariate, as_floats
-from .._families.gev import GEV
-from .._optimize.linalg import quadratic_form
-from .._parallel import slices
+from .._checks import check_number, check_periods, show
 from .._review.extrapolation import warn_if_far_outside
-from .._saving import Versioned
+from .._saving import Versioned, saved_as
 from .._typing import Array, VectorLike
+from .cells import CellForm
+from .events import ESTIMATES, FITS_PER_CLIMATE, event_fields, name_fields
+from .per_cell import read_by_cell, read_field
+from .settings import GridSettings
 
-#: The most return levels that are computed at once, since each comes with ten derivatives.
-_CHUNK_LEVELS = 125_000
-#: The fields, other than the parameters, that have one value in each cell; with their types.
-_PER_CELL = {"log_likelihood": float, "converged": bool, "n_values": int, "doubtful": bool}
-#: The fields that have a matrix in each cell, and the names of the two axes of that matrix.
-_COVARIANCES, SQUARE = ("naive_cov", "sandwich_cov"), ["parameter", "other_parameter"]
-#: The fields that the argument ``periods`` adds.
-LEVELS = ("level", "lower", "upper")
-OTHER_FIELDS = (*_PER_CELL, *_COVARIANCES, *LEVELS)
+
+@saved_as("grid source")
+class Source(NamedTuple):
+    """What a grid was fitted to, which its profile limits for an event need again.
+
+    `values` and any `covariate` have time as their last axis. They are DataArrays in a labelled
+    grid. The values are the user's own, and no copy.
+    """
+
+    values: Any
+    covariate: Any
+    settings: GridSettings
 
 
 @dataclass(eq=False)
@@ -44,13 +48,20 @@ class GEVGrid(Versioned):
         location where the covariate is 0. Like the other estimates, it is NaN where there is no
         fit.
     slope : ndarray or None
-        The change in the location per unit of the covariate, or None if there is no covariate.
+        The change in the location per unit of the covariate, or None if there is no covariate. With
+        ``scaling`` it is the change in the logarithm of the values: 0.07 is about 7% a unit.
+    slope_pvalue : ndarray or None
+        The two-sided p-value of a slope of 0, or None if there is no covariate. It is from the
+        likelihood ratio, corrected for the length of the record, and takes the values as
+        independent.
     scale : ndarray
-        The scale parameter of each cell, in the units of the values.
+        The scale parameter of each cell, in the units of the values. With ``scaling`` it too is
+        that where the covariate is 0.
     shape : ndarray
         The shape parameter of each cell, which is positive for a heavy tail.
     param_names : tuple of str
-        The names of the fitted parameters, in the order that the covariances use.
+        The names of the fitted parameters, in the order that the covariances use. A fixed shape is
+        not among them.
     standard_errors : dict of str to ndarray
         The standard error of each parameter in each cell, from ``naive_cov``, under the parameter's
         name.
@@ -108,6 +119,9 @@ class GEVGrid(Versioned):
     upper: Array | None = None
     #: The least and the largest value of the covariate over all cells; None if absent or unknown.
     _covariate_range: tuple[float, float] | None = field(default=None, repr=False)
+    slope_pvalue: Array | None = None
+    _is_scaled: bool = field(default=False, repr=False)
+    _source: Source | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return f"<GEVGrid of shape {self.shape.shape}, {self.converged.sum():,} series fitted>"
@@ -165,10 +179,13 @@ class GEVGrid(Versioned):
         """
         return self._levels(periods, covariate, error=True)
 
-    def return_period(self, values: VectorLike, covariate: VectorLike = None) -> Array:
+    def return_period(
+        self, values: VectorLike, covariate: VectorLike = None, *, confidence: float | None = None
+    ) -> Any:
         """Compute how rare a value is in each cell: the inverse of `return_level`.
 
-        Use it to map the rarity of one event. It gives estimates only, without intervals.
+        Use it to map the rarity of one event. With ``confidence`` it gives the limits that
+        `~skextremes.return_period` would give each cell, from the profile likelihood.
 
         Parameters
         ----------
@@ -181,20 +198,63 @@ class GEVGrid(Versioned):
             each. It is required if the fit has a covariate, and must otherwise be None. For a
             labelled grid it may be a DataArray with further dimensions, which the result then has
             too.
+        confidence : float, default=None
+            The confidence level of the limits, between 0 and 1. None gives the estimates alone.
 
         Returns
         -------
         periods : ndarray, or DataArray for a labelled grid
             The return period of each value in its cell. It is infinite beyond the end of the fitted
-            support, and NaN where there is no value or no fit.
+            support, and NaN where there is no value or no fit. With ``confidence`` the result is a
+            ``Bunch`` of such arrays, or a Dataset for a labelled grid, with the fields
+            ``estimate``, ``lower`` and ``upper``, and the grid's own ``doubtful``.
         """
-        return self._cell_periods(values, self._covariate(covariate))
+        at = self._covariate(covariate)
+        if confidence is None:
+            return self._cell_periods(
+                self._read_event(values, "values"), self._read_at(at, "covariate")
+            )
+        return self.__skextremes_event__(values, {"covariate": covariate}, confidence, False)
 
-    def _covariate(self, covariate: VectorLike) -> VectorLike:
+    def __skextremes_event__(
+        self, values: VectorLike, climates: dict[str, VectorLike], confidence: float, progress: bool
+    ) -> Any:
+        """Return the fields of an event's return period, or for two climates of its attribution.
+
+        `climates` holds the covariate's value in each, under the name of its argument.
+        """
+        is_attribution, source = len(climates) > 1, self._source
+        if is_attribution and self.slope is None:
+            raise ValueError(
+                "An attribution compares two values of a covariate, so the grid must be fitted "
+                "with covariate or scaling; it has neither."
+            )
+        if source is None:
+            raise ValueError(
+                "Limits need the values that were fitted, which this grid lacks: it was made from "
+                "a Dataset, or saved while its values were on Dask, or by an earlier release. Fit "
+                "it again."
+            )
+        if source.settings.method != "mle":
+            raise ValueError(
+                f"Profile limits need a grid fitted with method='mle'; got "
+                f"{source.settings.method!r}."
+            )
+        event = self._read_event(values, "value" if is_attribution else "values")
+        at = [self._read_at(self._covariate(each, name), name) for name, each in climates.items()]
+        settings = source.settings.for_work(FITS_PER_CLIMATE * len(at) * source.values.size)
+        confidence = check_number("confidence", confidence, 0, 1)
+        return self._event_fields(
+            source._replace(settings=settings._replace(confidence=confidence, progress=progress)),
+            event,
+            at,
+        )
+
+    def _covariate(self, covariate: VectorLike, name: str = "covariate") -> VectorLike:
         """Check that a covariate is given exactly if the fit has one, and return it, or else 0."""
         if (covariate is None) != (self.slope is None):
             rule = "has no covariate" if self.slope is None else "needs the covariate's value"
-            raise ValueError(f"This fit {rule}; got covariate={show(covariate)}.")
+            raise ValueError(f"This fit {rule}; got {name}={show(covariate)}.")
         return 0.0 if covariate is None else covariate
 
     def _warn_if_far_outside(self, at: Array) -> None:
@@ -202,77 +262,52 @@ class GEVGrid(Versioned):
         if self._covariate_range is not None:
             warn_if_far_outside("The covariate", at, *self._covariate_range, "cases")
 
-    def _location(self, at: Array) -> Array:
-        """Return each cell's location where the covariate is `at`, warning if that is far out."""
-        self._warn_if_far_outside(at)
-        return self.location if self.slope is None else self.location + self.slope * at
+    @property
+    def _form(self) -> CellForm:
+        return CellForm(self.param_names, self._is_scaled, self.minima)
+
+    def _cells(self, at: Array) -> list[Any]:
+        """Return the arrays that the methods of `CellForm` take, where the covariate is `at`."""
+        return [
+            self.location,
+            0.0 if self.slope is None else self.slope,
+            self.scale,
+            self.shape,
+            at,
+        ]
+
+    def _estimates(self) -> dict[str, Any]:
+        """Return those of the `ESTIMATES` that the grid has."""
+        return {name: field for name in ESTIMATES if (field := getattr(self, name)) is not None}
 
     def _levels(self, periods: VectorLike, covariate: VectorLike, error: bool) -> Array:
         """Check the arguments, and return the return levels, or with `error` their errors."""
         at = self._covariate(covariate)
         checked = check_periods("periods", periods).reshape(np.shape(periods))
-        return self._cell_levels(checked, at, error)
+        return self._cell_levels(checked, self._read_at(at, "covariate"), error)
 
-    def _cell_levels(self, periods: Array, covariate: VectorLike, error: bool) -> Array:
-        """Apply `cell_levels` to plain arrays. `LabelledGEVGrid` overrides this."""
-        at = read_by_cell(covariate, "covariate", self.shape.shape)
-        return cell_levels(
-            self._location(at),
-            self.scale,
-            self.shape,
-            at,
-            self.naive_cov if error else None,
-            exceedance=1 / periods,
-            minima=self.minima,
-        )
+    # `LabelledGEVGrid` overrides the rest, which work on plain arrays.
 
-    def _cell_periods(self, values: VectorLike, covariate: VectorLike) -> Array:
-        """Apply `cell_periods` to plain arrays. `LabelledGEVGrid` overrides this."""
-        cells, numbers = self.shape.shape, read_field(values)
-        try:
-            np.broadcast_to(numbers, numbers.shape[: max(numbers.ndim - len(cells), 0)] + cells)
-        except ValueError:
-            raise ValueError(
-                f"values must be one value, or end in the axes of the cells {cells}; got shape "
-                f"{numbers.shape}."
-            ) from None
-        location = self._location(read_by_cell(covariate, "covariate", cells))
-        return cell_periods(numbers, location, self.scale, self.shape, minima=self.minima)
+    def _read_at(self, covariate: VectorLike, name: str) -> Array:
+        """Return the covariate's value in each cell, warning if it is far from those fitted."""
+        self._warn_if_far_outside(at := read_by_cell(covariate, name, self.shape.shape))
+        return at
 
+    def _read_event(self, values: VectorLike, name: str) -> Array:
+        return read_field(values, name, self.shape.shape)
 
-class Field(NamedTuple):
-    """The type of one array of results, and the name and length of each axis after the cells."""
+    def _cell_levels(self, periods: Array, at: Array, error: bool) -> Array:
+        if error:
+            return self._form.level_errors(self.naive_cov, *self._cells(at), exceedance=1 / periods)
+        return self._form.levels(*self._cells(at), exceedance=1 / periods)
 
-    dtype: type
-    axes: tuple[tuple[str, int], ...] = ()
+    def _cell_periods(self, event: Array, at: Array) -> Array:
+        return self._form.periods(event, *self._cells(at))
 
-    def zeros(self, n_series: int) -> Array:
-        """Return an array of zeros for this field, with a row for each series."""
-        return np.zeros((n_series, *(length for _, length in self.axes)), self.dtype)
-
-
-def parameter_names(has_covariate: bool) -> tuple[str, ...]:
-    """Return the names of the fitted parameters, in the order that the covariances use."""
-    return ("location", *["slope"] * has_covariate, "scale", "shape")
-
-
-def result_fields(
-    param_names: tuple[str, ...], periods: Array | None, period_axis: str = "period"
-) -> dict[str, Field]:
-    """Return the type and the axes of each array that a fit gives, under its name in `GEVGrid`.
-
-    Plain and labelled results are both built from this table. So a new field needs an attribute of
-    `GEVGrid` (with a default, which saved grids then get), an entry here (in `_PER_CELL`, if it is
-    one value in each cell), and a step of the fit that returns its values under that name.
-    """
-    fields = dict.fromkeys(param_names, Field(float))
-    fields |= {name: Field(dtype) for name, dtype in _PER_CELL.items()}
-    square = tuple((axis, len(param_names)) for axis in SQUARE)
-    fields |= dict.fromkeys(_COVARIANCES, Field(float, square))
-    if periods is not None:
-        by_period = ((period_axis, len(periods)),) if periods.ndim else ()
-        fields |= dict.fromkeys(LEVELS, Field(float, by_period))
-    return fields
+    def _event_fields(self, source: Source, event: Array, at: list[Array]) -> Any:
+        values, covariate, settings = source
+        table = event_fields(values, covariate, self._estimates(), event, at, settings)
+        return Bunch(**name_fields(table), doubtful=self.doubtful)
 
 
 def range_of(covariate: Array) -> tuple[float, float]:
@@ -281,71 +316,3 @@ def range_of(covariate: Array) -> tuple[float, float]:
         extreme.reduce(covariate, axis=None, initial=np.nan) for extreme in (np.fmin, np.fmax)
     )
     return float(least), float(most)
-
-
-def read_field(values: VectorLike) -> Array:
-    """Return values of any shape as floats, with NaN for those that are missing."""
-    return as_floats(np.atleast_1d(values), "values").reshape(np.shape(values))
-
-
-def read_by_cell(covariate: VectorLike, name: str, cells: tuple[int, ...]) -> Array:
-    """Return the covariate's value in each cell, given one value for all cells or an array.
-
-    `cells` is the shape of the result, and `name` is what an error calls the argument.
-    """
-    at = as_covariate(covariate, missing=np.ndim(covariate) > 0, name=name)
-    try:
-        return np.broadcast_to(at, cells)
-    except ValueError:
-        raise ValueError(
-            f"{name} must be one value, or one per cell {cells}; got shape {at.shape}."
-        ) from None
-
-
-def cell_periods(
-    values: Array, location: Array, scale: Array, shape: Array, *, minima: bool
-) -> Array:
-    """Return the return period of each value: one over the probability of a more extreme one.
-
-    The four arrays broadcast against each other.
-    """
-    sign = -1.0 if minima else 1.0
-    with np.errstate(all="ignore"):
-        return 1 / GEV("identity").sf(sign * values, [sign * location, scale, shape])
-
-
-def cell_levels(
-    location: Array,
-    scale: Array,
-    shape: Array,
-    at: Array,
-    covariance: Array | None = None,
-    *,
-    exceedance: Array,
-    minima: bool,
-) -> Array:
-    """Return the return levels, or their delta-method standard errors if `covariance` is given.
-
-    `location` is the location where the covariate is `at`. The first four arrays broadcast to the
-    shape of the cells, and `covariance` has two more axes. `exceedance` is one over each period,
-    and its axes come last in the result.
-    """
-    family, sign = GEV("identity"), -1.0 if minima else 1.0
-    cells = np.broadcast_shapes(*map(np.shape, (location, scale, shape, at)))
-    at, *params = (np.broadcast_to(v, cells).ravel() for v in (at, sign * location, scale, shape))
-    if covariance is not None:
-        square = covariance.shape[-2:]
-        covariance = np.broadcast_to(covariance, cells + square).reshape(len(at), *square)
-    result = np.empty((len(at), exceedance.size))
-    for part in slices(len(at), _CHUNK_LEVELS // exceedance.size):
-        columns = [values[part, None] for values in params]
-        if covariance is None:
-            result[part] = sign * family.isf(exceedance.ravel(), columns)
-            continue
-        level = family.level(exceedance.ravel(), columns)
-        by_location = sign * level["location"]
-        has_slope = covariance.shape[-1] > len(params)
-        by_slope = [by_location * at[part, None]] if has_slope else []
-        gradient = np.stack([by_location, *by_slope, level["scale"], level["shape"]], axis=-1)
-        result[part] = np.sqrt(quadratic_form(covariance[part, None], gradient))
-    return result.reshape(cells + exceedance.shape)

@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._model.layout import Layout
+from .._families.gev import GEV
 from .._review.checks import FittedRecords, check_fit, check_values
 from .._review.doubt import DoubtfulConvergenceWarning, DoubtKind
 from .._review.levels import fitted_levels, fitted_support
 from .._review.margin import find_prior_conflicts
-from .._review.records import Records
 from .._review.ties import count_ties
 from .._typing import Array
 from .._warnings import warn
 from ..exceptions import DoubtfulFitWarning
-from .estimates import CellEstimates
-from .inputs import FITTED, NO_MAXIMUM, STATUSES, Chunk, Grid, GridSettings
-from .result import Field
+from .chunks import FITTED, NO_MAXIMUM, STATUSES, Chunk, Grid
+from .estimates import CellEstimates, StandardChunk
+from .fields import Field
+from .settings import GridSettings
 
 #: The bit that stands for each kind of doubt. The `faults` of a series are the sum of its bits.
 _FLAGS = {kind: 1 << place for place, kind in enumerate(DoubtKind)}
@@ -40,15 +40,12 @@ class ChunkReview(NamedTuple):
 
 
 def review_chunk(
-    chunk: Chunk, estimates: CellEstimates, layout: Layout, settings: GridSettings
+    chunk: Chunk, standard: StandardChunk, estimates: CellEstimates, settings: GridSettings
 ) -> ChunkReview:
-    """Check the values and the fit of each series. `estimates` comes from `in_record_units`."""
-    records, covariate, family = chunk.records, chunk.covariate, layout.family
-    columns = np.ascontiguousarray(estimates.coef.T)[:, :, None]
-    location, scale, shape = columns[0], columns[-2], columns[-1]
-    if covariate is not None:
-        location = _locations(records, location + columns[1] * covariate.standard)
-    params = [location, scale, shape]
+    """Check the values and the fit of each series."""
+    records, covariate, layout = chunk.records, chunk.covariate, standard.batch.layout
+    family, params = GEV(), _by_step(standard, estimates.coef, settings)
+    _, scale, shape = params
     fitted = FittedRecords(fitted_levels(family, params, 0.0, 1.0), shape, scale, family.shapes)
     if settings.method != "mle":
         fitted.support = fitted_support(family, params, 0.0, 1.0)
@@ -56,7 +53,8 @@ def review_chunk(
     findings = check_values(records, ties, mixed=covariate is not None)
     findings += check_fit(records, ties, fitted, findings)
     if (prior := layout.prior()) is not None:
-        conflicts = find_prior_conflicts(prior, shape[:, 0], estimates.naive[:, -1, -1])
+        variance = estimates.naive[:, layout.shape_place, layout.shape_place]
+        conflicts = find_prior_conflicts(prior, shape[:, 0], variance)
         findings += [] if conflicts is None else [conflicts]
 
     faults, examples = np.zeros(len(shape), dtype=np.int32), {}
@@ -71,27 +69,41 @@ def review_chunk(
     return ChunkReview(fields, examples)
 
 
-def _locations(records: Records, by_step: Array) -> Array:
-    """Return the fitted locations, (series, steps), with those at the gaps replaced.
+def _by_step(standard: StandardChunk, coef: Array, settings: GridSettings) -> list[Array]:
+    """Return the GEV's parameters in the units of the records, each (series, steps or 1).
 
     The covariate at a step without a value is no part of that series, and must not affect its
-    checks. So such a step gets the location of the first step that has a value.
+    checks. So such a step repeats one that has a value, as in the panel.
     """
-    if records.count.min() == by_step.shape[1]:
-        return by_step
-    missing = np.isnan(records.y)
-    return np.where(
-        missing, by_step[np.arange(len(by_step)), missing.argmin(axis=1), None], by_step
+    layout = standard.batch.layout
+    columns, unit = np.ascontiguousarray(coef.T)[:, :, None], standard.unit[:, None]
+    location, scale = unit * columns[0], unit * np.exp(columns[layout.scale_place])
+    location += standard.center[:, None]
+    shape = (
+        columns[layout.shape_place]
+        if settings.fixed_shape is None
+        else 0 * scale + settings.fixed_shape
     )
+    if (z := standard.by_step) is None:
+        return [location, scale, shape]
+    if settings.is_scaled:
+        factor = np.exp(columns[layout.slope_place] * z)
+        return [location * factor, scale * factor, shape]
+    return [location + unit * columns[layout.slope_place] * z, scale, shape]
 
 
 def warn_of_grid(
-    columns: dict[str, Array], examples: dict[DoubtKind, float], grid: Grid, max_iter: int
+    columns: dict[str, Array],
+    examples: dict[DoubtKind, float],
+    grid: Grid,
+    at: Array,
+    max_iter: int,
 ) -> None:
     """Give one warning that counts the series by what is wrong with them, if anything is.
 
     `columns` holds the fields of the result and the `REVIEW_FIELDS`, each with a row for every
-    series of the grid. `examples` is as in `ChunkReview`.
+    series of the grid. So has `at`, the covariate's value for any levels. `examples` is as in
+    `ChunkReview`.
     """
     status, faults = columns["status"], columns["faults"]
     notes, counts = [], np.bincount(status, minlength=len(STATUSES))
@@ -121,7 +133,7 @@ def warn_of_grid(
             "Mask those series, or fit one with GEVRegressor or PenalizedGEV, whose doubts_ give a "
             "remedy that works on it."
         )
-    if n_unbounded := _count_unbounded(columns, grid.at):
+    if n_unbounded := _count_unbounded(columns, at):
         notes.append(
             f"{n_unbounded:,} fitted series have a profile limit that is infinite (the record is "
             "too short to bound it) or NaN (the likelihood has no regular maximum near it). "

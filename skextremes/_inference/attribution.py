@@ -1,32 +1,31 @@
 """How much a change of climate changed the chance and the size of an event."""
 
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._base.estimator import make_request
+from .._base.events import counterpart, period_columns, ratio_columns
+from .._base.laws import RowLaw, RowLaws
 from .._base.model_fit import ModelFit, Rows
 from .._checks import show
-from .._model.quantities import Quantities
-from .._typing import Array, ModelLike, Seed, TableLike
+from .._grid.events import QUANTITIES
+from .._grid.result import GEVGrid
+from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
 from .._uncertainty.intervals import IntervalColumns
-from .._uncertainty.inversion import Inverted
 from .._warnings import warn
-from .laws import RowLaw, RowLaws
-from .periods import Gap, check_values, period_columns
+from .periods import check_grid_method, check_values
 from .reach import unwrap, unwrap_model_fit
 
-_QUANTITIES = ["return_period", "counterfactual_return_period", "probability_ratio", "level_change"]
 #: Indices that select both rows (the factual and the counterfactual), and the only target.
 _BOTH, _ONLY = np.array([0, 1]), np.array([0])
-#: `_counterpart` is extended as a straight line to values that are rarer than this frequency.
-_TRACE = 1e-8
 
 
 def event_attribution(
     model: ModelLike,
-    value: float,
+    value: VectorLike,
     factual: TableLike,
     counterfactual: TableLike,
     confidence: float = 0.95,
@@ -35,30 +34,34 @@ def event_attribution(
     n_resamples: int = 999,
     random_state: Seed = None,
     progress: bool = False,
-) -> pd.DataFrame:
+) -> Any:
     """Estimate how much likelier, and how much larger, an event is in one climate than another.
 
     The model needs a covariate that describes the climate, such as the global mean temperature, and
     each climate is one row of ``X``. The estimates are those at the fitted parameters, even for an
     estimator with ``predictive="integrated"``.
 
-    Read more in the :doc:`user guide </attribution>`.
+    For a result of `fit_gev` it gives a map of each quantity, with its limits.
+
+    Read more in the user guides to :doc:`attribution </attribution>` and :doc:`grids </grids>`.
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
+    model : fitted estimator, pipeline, search or grid
         A fitted skextremes estimator, alone or within a ``Pipeline``, a search such as
         ``GridSearchCV``, a ``FrozenEstimator`` or a ``TransformedTargetRegressor`` with a monotone
-        transform. It must describe one variable, and not several columns.
-    value : float
+        transform. It must describe one variable, and not several columns. A grid from `fit_gev`
+        must have a ``covariate`` or ``scaling``.
+    value : float, or for a grid an array or DataArray
         The size of the event, in the units of ``y``. For a model of minima the event is a value
-        this low or lower.
+        this low or lower. A grid takes one value for all cells, or a field of them.
     factual : dataframe, dict, Series or array-like with one row
         The covariates of the event's own climate, such as ``{"gmst": 1.2}``, in the form that
-        ``model.fit`` took.
+        ``model.fit`` took. For a grid it is the covariate's value: a number, or one for each cell.
     counterfactual : dataframe, dict, Series or array-like with one row
         The covariates of the climate to compare it with, such as ``{"gmst": 0.0}``. It must be at
-        the same site, and at the same level of any random term.
+        the same site, and at the same level of any random term. A grid takes it as it does
+        ``factual``.
     confidence : float, default=0.95
         The confidence level of the intervals, between 0 and 1.
     method : {"auto", "profile", "delta", "jackknife", "bootstrap"}, default="auto"
@@ -77,7 +80,8 @@ def event_attribution(
         - ``"bootstrap"`` takes percentiles over fits to resamples of whole blocks. For an L-moment
           fit to a short record of independent rows it simulates records instead.
 
-        A model with `~skextremes.Random` terms takes only ``"auto"`` and ``"delta"``.
+        A model with `~skextremes.Random` terms takes only ``"auto"`` and ``"delta"``, and a grid
+        only ``"auto"`` and ``"profile"``.
     n_resamples : int, default=999
         The number of bootstrap resamples, at least 20. Other methods do not use it.
     random_state : int, Generator or RandomState, default=None
@@ -87,7 +91,7 @@ def event_attribution(
 
     Returns
     -------
-    attribution : DataFrame
+    attribution : DataFrame, or for a grid a Dataset or Bunch
         The columns are ``estimate``, the confidence limits ``lower`` and ``upper``, and the
         ``method`` that gave them. The index, named ``quantity``, has the rows
 
@@ -101,6 +105,11 @@ def event_attribution(
         If the value lies beyond the fitted bound of one climate, its period there is infinite, and
         the ratio is infinite or 0. Report the ratio's other limit, which is often finite. If the
         value lies beyond the bounds of both, the estimate of the ratio is NaN, with a warning.
+
+        For a grid each quantity is a field of that name, with its limits in two more, such as
+        ``probability_ratio_lower`` and ``probability_ratio_upper``. The grid's own ``doubtful``
+        comes with them. A labelled grid gives a Dataset, which is lazy if its values are on Dask,
+        and a plain one gives a ``Bunch`` of arrays. A limit is NaN if it could not be found.
 
     See Also
     --------
@@ -121,6 +130,10 @@ def event_attribution(
     probability_ratio                  7.4    2.4   43.8  profile
     level_change                      28.2   14.2   42.4  profile
     """
+    if isinstance(model, GEVGrid):
+        check_grid_method(method, progress)
+        climates = {"factual": factual, "counterfactual": counterfactual}
+        return model.__skextremes_event__(value, climates, confidence, progress)
     estimator, fit, _ = unwrap_model_fit(model, None)
     if np.ndim(value):
         raise ValueError(f"value must be one number; got {value!r}. return_period takes many.")
@@ -142,7 +155,7 @@ def event_attribution(
         y = laws.standardize(values[0], _ONLY)
         effects = [_probability_ratio(laws, y), _level_change(laws, y, values[:1])]
     parts = [pd.DataFrame(part._asdict()) for part in (periods, *effects)]
-    return pd.concat(parts).drop(columns="se").set_axis(pd.Index(_QUANTITIES, name="quantity"))
+    return pd.concat(parts).drop(columns="se").set_axis(pd.Index(QUANTITIES, name="quantity"))
 
 
 def _read_climates(
@@ -196,69 +209,15 @@ def _are_alike(laws: RowLaws) -> bool:
     return not (np.ptp(laws.group) or any(np.ptp(X, axis=1).any() for X in designs))
 
 
-def _counterpart(y: Array, here: RowLaw, there: RowLaw, rarer: Array | float) -> Array:
-    """Return the value that is `rarer` times rarer under `there` than y is under `here`.
-
-    For two GEV or GPD distributions of one shape, the result is linear in y as y nears the bound of
-    its support. That line is continued beyond the bound, so that there is no corner at which a
-    search would stall.
-    """
-    frequency = here.frequency(y) + _TRACE
-    own, other = here.level(frequency), there.level(frequency / rarer)
-    slope = (there.level(frequency / rarer / 2) - other) / (here.level(frequency / 2) - own)
-    return other + slope * (y - own)
-
-
 def _probability_ratio(laws: RowLaws, y: Array) -> IntervalColumns:
-    """Return the probability ratio of the standardised value y, with its interval.
-
-    Let a be the climate in which y is likelier, b the other, and f the frequency of y. The interval
-    is found for r = f_a / f_b, and its reciprocal is taken if a is the counterfactual climate.
-
-    The target is log r, and its pivot (see `_uncertainty.inversion`) is our own. It is the value
-    that is r times rarer in b than y is in a, less y. For r below 1 the climates swap roles, so
-    that a frequency is only ever made smaller.
-
-    Parameters under which y is impossible in both climates say nothing about r. The pivot may treat
-    their r as infinite when it tests an r above 1, and as zero when it tests one below. So the
-    search for the lower limit starts at 1, and goes lower only if the interval includes 1.
-    """
-    with np.errstate(all="ignore"):
-        both = laws.at_estimate(_BOTH)
-        frequency, bound = both.frequency(y), both.level(np.zeros(2))
-    a = int(np.argmax(frequency if frequency.any() else bound))
-    rows = np.array([[a], [1 - a]])
-    gap = Gap(laws, rows[1], y)
-
-    def log_ratio(own: list[RowLaw], targets: Array) -> Array:
-        """Return log r, or if y is beyond both bounds, its limit as y rises to the higher one."""
-        first, second = (law.frequency(y) for law in own)
-        higher = own[0].level(first) - own[1].level(first)
-        return np.where((first == 0) & (second == 0), higher * np.inf, np.log(first / second))
-
-    def pivot(u: Array, chosen: Array) -> Quantities:
-        def level_less_value(own: list[RowLaw], targets: Array) -> Array:
-            (first, second), r, target = own, np.exp(u[targets]), chosen[targets]
-            above_one = gap(_counterpart(y, first, second, r), target)
-            return np.where(r >= 1, above_one, -gap(_counterpart(y, second, first, 1 / r), target))
-
-        return laws.quantities(level_less_value, rows[:, chosen])
-
-    ratio = laws.inverted(
-        Inverted(laws.quantities(log_ratio, rows, logged=True), pivot, lower_start=0.0)
-    )
-    if not frequency.any():
+    """Return the probability ratio of the standardised value y, and warn if it is 0 / 0."""
+    ratio = ratio_columns(laws, _BOTH[:, None], y)
+    if np.isnan(ratio.estimate[0]):
         warn(
             "value lies beyond the fitted bound in both climates, so the probability ratio is "
             "0 / 0 and its estimate is NaN. If the event happened, include it in the fit."
         )
-        ratio = ratio._replace(estimate=np.array([np.nan]))
-    if a == 0:
-        return ratio
-    with np.errstate(divide="ignore"):
-        return ratio._replace(
-            estimate=1 / ratio.estimate, lower=1 / ratio.upper, upper=1 / ratio.lower
-        )
+    return ratio
 
 
 def _level_change(laws: RowLaws, y: Array, value: Array) -> IntervalColumns:
@@ -268,7 +227,7 @@ def _level_change(laws: RowLaws, y: Array, value: Array) -> IntervalColumns:
     """
 
     def change(own: list[RowLaw], targets: Array) -> Array:
-        return y - _counterpart(y, own[0], own[1], 1.0)
+        return y - counterpart(y, own[0], own[1], 1.0)
 
     unit = laws.fit.model.unit[laws.rows.site[0]]
     quantities = laws.quantities(change, _BOTH[:, None], factor=unit)
@@ -276,8 +235,8 @@ def _level_change(laws: RowLaws, y: Array, value: Array) -> IntervalColumns:
     if (transform := laws.fit.transform) is None:
         return changes
     # With h the inverse transform, the change in the user's units is h(value) - h(value - change).
-    counterpart = laws.fit.in_units(_subtracted_from(value, changes))
-    return _subtracted_from(transform.inverse(value), counterpart)
+    equally_rare = laws.fit.in_units(_subtracted_from(value, changes))
+    return _subtracted_from(transform.inverse(value), equally_rare)
 
 
 def _subtracted_from(value: Array, columns: IntervalColumns) -> IntervalColumns:

@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from .._base.laws import RowLaws
 from .._base.model_fit import ModelFit, Rows
 from .._copula.joint import JointEvent
 from .._copula.joint_fit import STEP, Fitted, JointFit
@@ -24,7 +25,6 @@ from .._typing import Array, TableLike
 from .._uncertainty.intervals import IntervalColumns, Request, row_table
 from .._uncertainty.inversion import REACH
 from .._warnings import muted, warn
-from .laws import RowLaws
 
 #: The step of the differences of a chance that comes from quasi-random points, and so is rough.
 _LONG_STEP = 0.02

@@ -1,26 +1,25 @@
 """The return period of a given value, with its confidence interval."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from .._base.estimator import fit_of, make_request
+from .._base.events import period_columns
 from .._base.fit import MarginalFit
+from .._base.laws import RowLaws
 from .._base.model_fit import ModelFit
-from .._checks import listing, show
+from .._checks import check_choice, check_flag, listing, show
 from .._copula.joint import JointEvent
 from .._copula.joint_fit import as_joint
 from .._data.vectors import as_floats
-from .._model.quantities import Quantities
+from .._grid.result import GEVGrid
 from .._typing import Array, ModelLike, Seed, TableLike, VectorLike
-from .._uncertainty.intervals import IntervalColumns, Request, row_table
-from .._uncertainty.inversion import Inverted
+from .._uncertainty.intervals import Request, row_table
 from .._warnings import warn
 from .joint_periods import joint_period_table
-from .laws import RowLaw, RowLaws
 from .reach import unwrap, with_index_of
-
-#: The distance between the levels with these exceedance probabilities is a scale for any family.
-_MEDIAN, _UPPER_DECILE = np.array(0.5), np.array(0.1)
 
 
 def return_period(
@@ -35,7 +34,7 @@ def return_period(
     n_resamples: int = 999,
     random_state: Seed = None,
     progress: bool = False,
-) -> pd.DataFrame:
+) -> Any:
     """Estimate the return periods of given values, with confidence intervals.
 
     It says how rare an event was, and is the inverse of `return_level`: the interval holds each
@@ -50,19 +49,21 @@ def return_period(
 
     Parameters
     ----------
-    model : fitted estimator, pipeline or search
+    model : fitted estimator, pipeline, search or grid
         A fitted skextremes estimator, alone or within a ``Pipeline``, a search such as
         ``GridSearchCV``, a ``FrozenEstimator`` or a ``TransformedTargetRegressor`` with a monotone
-        transform.
+        transform. Or a grid from `fit_gev`, which takes only ``"auto"`` and ``"profile"`` as
+        method.
     X : dataframe, array-like or dict of columns, or None
         The rows in which the values are judged. Give them in the form that ``model.fit`` took: they
         are passed through any steps of a pipeline. If the model uses no column, None stands for a
-        single row.
+        single row. For a grid it is the covariate's value, or None if there is no covariate.
     values : float or array-like of float, or a table of events
         The values whose rarity is wanted, in the units of ``y``. Each is judged in every row of
         ``X``. For a model of minima the period is that of a lower value. For a model with a
         threshold, the values must pass it. A model of several characteristics takes one event, as
-        a list or a dict, or a table with a row for each event.
+        a list or a dict, or a table with a row for each event. A grid takes one value for all
+        cells, or a field of them.
     confidence : float, default=0.95
         The confidence level of the intervals, between 0 and 1.
     method : {"auto", "profile", "delta", "jackknife", "bootstrap"}, default="auto"
@@ -101,7 +102,7 @@ def return_period(
 
     Returns
     -------
-    periods : DataFrame
+    periods : DataFrame, or for a grid a Dataset or Bunch
         A row for each row of ``X`` and each value, under the index of ``X``, with the columns
 
         - ``value``: the value, or in its place a column for each characteristic;
@@ -111,7 +112,8 @@ def return_period(
         - ``method``: the method that gave them.
 
         The estimate is infinite if the value lies beyond the end of the fitted support. A limit is
-        infinite if it would be over 1e15; quote the lower limit then.
+        infinite if it would be over 1e15; quote the lower limit then. A grid gives the fields
+        ``estimate``, ``lower`` and ``upper``, and its own ``doubtful``.
 
     See Also
     --------
@@ -127,22 +129,38 @@ def return_period(
        value  estimate  lower  upper   method
     0    4.5      31.6   12.0  110.7  profile
     """
+    if isinstance(model, GEVGrid):
+        check_grid_method(method, progress)
+        _check_not_joint(kind, given, "grid")
+        return model.__skextremes_event__(values, {"X": X}, confidence, progress)
     estimator, inner = unwrap(model, X)
     request = make_request(estimator, confidence, method, n_resamples, random_state, progress)
     if (joint := as_joint(fit := fit_of(estimator))) is not None:
         event = JointEvent.read(kind, given, joint.names)
         periods = joint_period_table(joint, inner, values, event, request, period_columns)
-    elif kind != "all" or given is not None:
-        raise ValueError(
-            f"kind and given must be left out for a model of one variable; got kind={kind!r} and "
-            f"given={given!r} for a {fit.owner}."
-        )
-    elif (resampled := fit.resampled()) is not None:
+        return with_index_of(X, periods.drop(columns="se"))
+    _check_not_joint(kind, given, fit.owner)
+    if (resampled := fit.resampled()) is not None:
         checked = _read_values(resampled, "values", values)
         periods = resampled.periods(resampled.table(inner), checked, request)
     else:
         periods = _of_coefficients(fit.with_coefficients(), inner, values, request)
     return with_index_of(X, periods.drop(columns="se"))
+
+
+def _check_not_joint(kind: str, given: str | int | None, owner: str) -> None:
+    """Refuse the arguments of a joint period for a model of one variable, which `owner` names."""
+    if kind != "all" or given is not None:
+        raise ValueError(
+            f"kind and given must be left out for a model of one variable; got kind={kind!r} and "
+            f"given={given!r} for a {owner}."
+        )
+
+
+def check_grid_method(method: str, progress: bool) -> None:
+    """Check these two arguments for a grid, whose only limits are those of the profile."""
+    check_choice("For a grid, method", method, ("auto", "profile"))
+    check_flag("progress", progress)
 
 
 def _of_coefficients(
@@ -198,45 +216,3 @@ def check_values(fit: ModelFit, name: str, values: VectorLike) -> Array:
             "flow that can be measured."
         )
     return checked
-
-
-def period_columns(laws: RowLaws, row: Array, values: Array) -> IntervalColumns:
-    """Return the return period T of each value, in the row that `row` gives it, with limits.
-
-    The target is u = log(T - least), where the least possible period is 1 row, or 0 years if there
-    is a rate of peaks. Its pivot (see `_uncertainty.inversion`) is the T-year level less the value.
-    """
-    y, least = laws.standardize(values, row), float(laws.rates is None)
-    gap = Gap(laws, row, y)
-
-    def log_period(own: list[RowLaw], targets: Array) -> Array:
-        return np.log(1 / own[0].frequency(y[targets]) - least)
-
-    def pivot(u: Array, chosen: Array) -> Quantities:
-        def level_less_value(own: list[RowLaw], targets: Array) -> Array:
-            return gap(own[0].level(1 / (least + np.exp(u[targets]))), chosen[targets])
-
-        return laws.quantities(level_less_value, row[None, chosen])
-
-    direct = laws.quantities(log_period, row[None], shift=least, logged=True)
-    return laws.inverted(Inverted(direct, pivot))
-
-
-class Gap:
-    """Measures how far a level lies above each target's y, in units that make it of order one.
-
-    The gap is the difference, divided by the spread of the row's fitted distribution. For a
-    positive family it is the difference of the logarithms instead, the scale on which
-    `return_level` takes its delta limits. Logarithms are not used with a rate of peaks, since the
-    level must then be able to fall below the threshold.
-    """
-
-    def __init__(self, laws: RowLaws, row: Array, y: Array) -> None:
-        family, params, rate = laws.at_estimate(row)
-        self.y, self.sign, self.logged = y, family.sign, (rate is None) & (family.sign * y > 0)
-        self.unit = family.isf(_UPPER_DECILE, params) - family.isf(_MEDIAN, params)
-
-    def __call__(self, level: Array, targets: Array) -> Array:
-        y = self.y[targets]
-        of_logs = self.sign * np.log(level / y)
-        return np.where(self.logged[targets], of_logs, (level - y) / self.unit[targets])

@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.estimator import fit_of, make_request
+from .._base.laws import RowLaw, RowLaws
 from .._base.marginal import MEDIAN_PERIOD
 from .._base.model_fit import ModelFit
 from .._data.table import Table
@@ -36,7 +37,6 @@ from .._uncertainty.intervals import (
     row_table,
 )
 from .._warnings import muted, warn
-from .laws import RowLaw, RowLaws
 from .reach import unwrap, with_index_of
 
 #: The distance between the levels with these exceedance probabilities is a scale for any family.

@@ -6,11 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiled import likelihoods
+from .._compiled.centres import follow_centres
 from .._compiled.climb import ClimbProblems, Summits, climb
-from .._compiled.limits import LimitProblems, find_limits
+from .._compiled.goals import Goals, Maxima
+from .._compiled.limits import find_limits
 from .._compiled.rules import PRIORS, Rules
-from .._compiled.series import Rectangle, make_room
-from .._compiled.small_matrices import ZEROS, Matrix, Vector, read, read_matrix
+from .._compiled.series import Form, Rectangle, make_room
+from .._compiled.small_matrices import (
+    ABSENT,
+    ZERO,
+    ZEROS,
+    Matrix,
+    Places,
+    Vector,
+    read,
+    read_matrix,
+)
 from .._optimize.maximand import Evaluation, Penalty
 from .._optimize.newton import Solution
 from .._typing import Array
@@ -40,8 +51,8 @@ class CompiledSeries:
     def __init__(
         self, layout: Layout, panels: Sequence[Panel], addresses: Addresses | None
     ) -> None:
-        self.layout, self.addresses = layout, addresses
-        self.panels = [_as_rectangle(panel) for panel in panels]
+        self.layout, self.addresses, self.form = layout, addresses, _form_of(layout)
+        self.panels = [_as_rectangle(panel, self.form) for panel in panels]
 
     def _by_panel(self, series: Array) -> Iterator[tuple[Rectangle, Array | slice, Array]]:
         """Yield each panel, the positions in `series` of its members, and their rows in it."""
@@ -72,8 +83,13 @@ class CompiledSeries:
             part, room = values[members], make_room(panel, np.float64)
             likelihoods.values(panel, room, places, _plain(coef[members]), part)
             _put([values], members, [part])
-        lower, upper = self.layout.family.shapes.bounded
-        return np.where((lower < coef[..., -1]) & (coef[..., -1] < upper), values, np.nan)
+        if self.layout.shape_place is None:
+            return values
+        (lower, upper), shape = (
+            self.layout.family.shapes.bounded,
+            coef[..., self.layout.shape_place],
+        )
+        return np.where((lower < shape) & (shape < upper), values, np.nan)
 
     def climb(
         self,
@@ -101,7 +117,7 @@ class CompiledSeries:
             _put(summits, members, part)
         pinned = np.zeros(coef.shape, dtype=bool) if fixed is None else np.tile(fixed, (count, 1))
         if rules.kink:
-            pinned[:, -1] |= coef[:, -1] == 0
+            pinned[:, penalty.prior_index] |= coef[:, penalty.prior_index] == 0
         solution = Solution(
             coef=coef,
             value=summits.value,
@@ -114,41 +130,70 @@ class CompiledSeries:
         )
         return Climbed(solution, naive, sandwich)
 
-    def level_limits(
-        self, penalty: Penalty, maxima: LimitProblems, gumbel: Array, cutoff: float
+    def limits(
+        self,
+        maxima: Maxima,
+        goals: Goals,
+        points: Array,
+        cutoff: float,
+        *,
+        quick: Array,
+        sure: bool,
     ) -> Array:
-        """Return the profile limits of return levels, (series, periods, lower and upper).
+        """Return the profile limit of each of the `goals`, (series, goals), or NaN if not found.
 
-        The batch must have only one panel. `gumbel` holds the standard Gumbel level of each period,
-        and `cutoff` is the square root of the deviance at a limit. A limit that was not found is
-        NaN.
+        The batch must have only one panel. `points`, (series, goals, coefficients), holds the start
+        of each search, and is overwritten with the coefficients at its limit. `cutoff` is the
+        square root of the deviance at a limit. The quick search takes the series marked in `quick`,
+        and if `sure` the method of centres then seeks all the limits that remain.
         """
-        (panel,), limits = self.panels, np.full((len(maxima.place), len(gumbel), 2), np.nan)
-        plain = LimitProblems(_plain(maxima.place, np.intp), *map(_plain, maxima[1:]))
-        room, rules = make_room(panel, np.float32), self._rules(penalty, None)
-        find_limits(panel, room, plain, rules, _plain(gumbel), cutoff**2 / 2, limits)
+        (panel,), limits = self.panels, np.full(points.shape[:2], np.nan)
+        maxima = Maxima(_plain(maxima.place, np.intp), *map(_plain, maxima[1:]))
+        goals = Goals(*(_plain(np.broadcast_to(values, limits.shape)) for values in goals))
+        task = (
+            maxima,
+            self._rules(self.layout.penalty(), None),
+            goals,
+            cutoff**2 / 2,
+            points,
+            limits,
+        )
+        find_limits(panel, make_room(panel, np.float32), *task, _plain(quick, np.bool_))
+        if sure:
+            follow_centres(panel, make_room(panel, np.float64), *task)
         return limits
 
     def _rules(self, penalty: Penalty, fixed: Array | None) -> Rules:
         """Return the penalty and the `fixed` coefficients in the form that the loops take."""
-        free = np.ones(self.layout.size) if fixed is None else ~fixed
+        free, places = np.ones(self.layout.size) if fixed is None else ~fixed, self.form.places
         prior = None if penalty.prior is None else self.layout.model.prior
         name, first, second = prior or (None, 0.0, 0.0)
         kink = None if penalty.prior is None else penalty.prior.kink
-        quadratic = ZEROS if penalty.quadratic is None else read_matrix(penalty.quadratic)
+        quadratic = ZEROS if penalty.quadratic is None else read_matrix(penalty.quadratic, places)
+        # One more entry, which the place `ABSENT` selects, leaves a fixed shape without bounds.
+        lower, upper = np.append(penalty.lower, -np.inf), np.append(penalty.upper, np.inf)
+        longest = np.append(penalty.longest_step, np.inf)
         return Rules(
-            free=_of_floats(read(free)),
-            has_quadratic=penalty.quadratic is not None,
+            free=_of_floats(read(free, places)),
+            has_quadratic=penalty.quadratic is not None or penalty.tilt is not None,
+            tilt=ZERO if penalty.tilt is None else _of_floats(read(penalty.tilt, places)),
             quadratic=Matrix(*map(_of_floats, quadratic)),
             prior=PRIORS.index(name),
             prior_params=(float(first), float(second)),
             kink=float(kink or 0.0),
-            least_shape=float(penalty.lower[-1]),
-            greatest_shape=float(penalty.upper[-1]),
-            least_log_scale=float(penalty.lower[-2]),
-            longest_shape_step=float(penalty.longest_step[-1]),
-            longest_scale_step=float(penalty.longest_step[-2]),
+            least_shape=float(lower[places.shape]),
+            greatest_shape=float(upper[places.shape]),
+            least_log_scale=float(lower[places.scale]),
+            longest_shape_step=float(longest[places.shape]),
+            longest_scale_step=float(longest[places.scale]),
         )
+
+
+def _form_of(layout: Layout) -> Form:
+    """Return the `Form` of a layout that `has_compiled_form`."""
+    named = {"slope": layout.slope_place, **layout.intercepts}
+    places = Places(*(ABSENT if (k := named.get(name)) is None else k for name in Places._fields))
+    return Form(places, float(layout.family.constants().get("shape", 0.0)), layout.model.scaled)
 
 
 def _plain(values: Array, dtype: type = np.float64) -> Array:
@@ -160,10 +205,12 @@ def _of_floats(vector: Vector) -> Vector:
     return Vector(*map(float, vector))
 
 
-def _as_rectangle(panel: Panel) -> Rectangle:
-    none, design = np.empty((0, panel.length)), panel.designs[0]
+def _as_rectangle(panel: Panel, form: Form) -> Rectangle:
+    none, design = np.empty((0, panel.length)), panel.designs[-1 if form.is_scaled else 0]
     weight = none if panel.weight is None else _plain(panel.weight)
-    return Rectangle(_plain(panel.y), weight, none if design is None else _plain(design[:, 1]))
+    return Rectangle(
+        _plain(panel.y), weight, none if design is None else _plain(design[:, -1]), form
+    )
 
 
 def _empty_evaluation(count: int, size: int) -> Evaluation:

@@ -98,13 +98,21 @@ class Layout:
     def has_compiled_form(self) -> bool:
         """Whether the model is a GEV of exact values that the compiled loops can fit.
 
-        It must have a log scale, and no covariates but at most one in the location.
+        It must have a log scale, and at most one covariate, in the location or in the scaling.
         """
-        is_plain = isinstance(self.family, GEV) and isinstance(self.contribution, ExactValue)
-        if not is_plain or self.family.links != ("identity", "log", "identity"):
+        unscaled = self.model.scheme.contribution(self.family)
+        if not (isinstance(self.family, GEV) and isinstance(unscaled, ExactValue)):
             return False
-        n_location = self.spans[0].stop
-        return n_location <= 2 and self.size == n_location + 2  # one scale, and one shape
+        n_slopes = self.size - len(self.intercepts)
+        n_allowed = self.spans[0].stop - 1 + self.scaling.stop - self.scaling.start
+        return self.family.links[1] == "log" and n_slopes == n_allowed <= 1
+
+    @property
+    def slope_place(self) -> int | None:
+        """The position of the first slope of the scaling, or else of the location; or None."""
+        if self.model.scaled:
+            return self.scaling.start
+        return 1 if self.model.terms[0] else None
 
     def designs(self, columns: Columns) -> list[Array | None]:
         """Return each predictor's design, (coefficients, rows), or None for an intercept alone."""

@@ -12,7 +12,7 @@ from .layout import Layout
 from .quantities import Expansion, Quantities, linear_quantities
 
 #: Beyond this size of s, the exp(s)^2 in a variance overflows or underflows.
-_LARGEST_EXPONENT = 350
+LARGEST_EXPONENT = 350
 
 
 def site_name(label: object) -> str:
@@ -110,7 +110,7 @@ class ScaledParameters(Parameters):
         matrix[0, scaling, scaling] = to_raw[1:, 1:]
         self.origin = np.zeros(layout.size)
         self.origin[scaling] = to_raw[0, 1:]
-        self.is_at_mean = bool(abs(coef @ self.origin) > _LARGEST_EXPONENT)
+        self.is_at_mean = bool(abs(coef @ self.origin) > LARGEST_EXPONENT)
         if self.is_at_mean:
             self.origin[:] = 0.0
         self.multiplied, self.constant = np.zeros((2, layout.n_linear), dtype=bool)

@@ -50,12 +50,16 @@ class Inverted(NamedTuple):
 
 
 def inverted_columns(
-    intervals_of: Callable[[Quantities], Intervals], targets: Inverted, with_limits: bool
+    intervals_of: Callable[[Quantities], Intervals],
+    targets: Inverted,
+    with_limits: bool,
+    widens: bool = True,
 ) -> IntervalColumns:
     """Return the estimates and limits of the targets, in the user's units.
 
     `intervals_of` makes the `Intervals` of any quantities of the fit. Without `with_limits` only
-    the estimates are computed. The standard errors are NaN, except from the bootstrap.
+    the estimates are computed. The standard errors are NaN, except from the bootstrap. A limit that
+    cannot be found is the widest possible if `widens`, with a warning, and is otherwise NaN.
     """
     direct = intervals_of(targets.direct)
     if direct.method == "bootstrap" or not with_limits:
@@ -87,7 +91,7 @@ def inverted_columns(
     limits[sought] = np.where(cut, -side[sought] * REACH, found)
     # The search's tolerance must not leave the estimate outside a very narrow interval.
     limits = np.where(side * limits < side * direct.psi[target], direct.psi[target], limits)
-    if (lacking := np.isnan(limits)).any():
+    if widens and (lacking := np.isnan(limits)).any():
         limits[lacking] = side[lacking] * np.inf
         warn(
             f"{lacking.sum()} of {limits.size} limits could not be found, as the likelihood has no "

@@ -11,9 +11,9 @@ from scipy import optimize, stats
 from sklearn.compose import TransformedTargetRegressor
 
 import skextremes as sx
+from skextremes._base.laws import RowLaw
 from skextremes._families.gev import GEV
 from skextremes._inference.attribution import _counterpart
-from skextremes._inference.laws import RowLaw
 
 from ..brute_force import gev_rows
 from ..helpers import gev_logpdf, gev_quantile, jacobian, misfit, numeric_covariances, params

@@ -9,10 +9,10 @@ from scipy import optimize, stats
 
 import skextremes as sx
 from skextremes._base.estimator import fit_of
+from skextremes._base.laws import RowLaws
 from skextremes._data.observations import Observations
 from skextremes._data.table import Table
 from skextremes._gpd.rates import fit_rates, with_unseen_levels
-from skextremes._inference.laws import RowLaws
 from skextremes._model.quantities import linear_quantities
 from skextremes._model.rates import read_groups
 from skextremes._uncertainty.intervals import Request

@@ -64,7 +64,7 @@ def test_lmoments_agree_with_the_estimator():
 def test_any_axis_threads_and_progress(capsys, monkeypatch):
     values = grid(70, 100)
     plain = fit_gev(values, penalty="martins-stedinger")
-    monkeypatch.setattr("skextremes._grid.fit._CHUNK_VALUES", 100_000)
+    monkeypatch.setattr("skextremes._grid.chunks._CHUNK_VALUES", 100_000)
     moved = np.ascontiguousarray(values.transpose(0, 2, 1))
     other = fit_gev(moved, axis=1, penalty="martins-stedinger", n_jobs=2, progress=True)
     assert_allclose(other.return_level(100), plain.return_level(100))

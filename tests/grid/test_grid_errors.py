@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from skextremes import fit_gev
 from skextremes._grid import estimates as grid_estimates
+from skextremes._grid.limits import FittedChunk
 from skextremes._model.batch import Batch
 
 from ..brute_force import beta_prior, expansion, gev_rows, random_covariances
@@ -85,7 +86,7 @@ def test_each_cells_limits_lie_on_the_cutoff_at_its_own_covariate(
     else:
         request.getfixturevalue("compiled")
     if path == "compiled":
-        forbid(monkeypatch, grid_estimates, "_search_limits")
+        forbid(monkeypatch, FittedChunk, "laws")
     if path == "both":
         # The compiled search leaves so short a record to the general one.
         values[0, 25:], at[0] = np.nan, -0.3
@@ -107,29 +108,43 @@ def test_each_cells_limits_lie_on_the_cutoff_at_its_own_covariate(
             assert deviance == approx(stats.chi2.ppf(0.9, 1), abs=1e-3)
 
 
-@pytest.mark.parametrize("side", [-1.0, 1.0])
+@pytest.mark.parametrize("kind", ["LEVEL", "SLOPE", "PERIOD", "RATIO"])
+@pytest.mark.parametrize(("is_scaled", "side"), [(False, -1.0), (True, 1.0)])
 @pytest.mark.parametrize("shape", [-0.3, 2e-4, 0.25])
-def test_the_compiled_level_has_the_derivatives_of_the_quantile(shape, side, compiled, monkeypatch):
+def test_each_compiled_quantity_has_the_derivatives_of_scipys(
+    shape, is_scaled, side, kind, compiled, monkeypatch
+):
     """With NumPy's exponentials it is plain arithmetic, which Python can run."""
-    from skextremes._compiled.limits import Vector, _level
+    from skextremes._compiled import goals
 
-    monkeypatch.setattr("skextremes._compiled.limits.exp", np.exp)
-    monkeypatch.setattr("skextremes._compiled.limits.expm1", np.expm1)
+    for name in ("exp", "expm1", "log", "log1p"):
+        monkeypatch.setattr(goals, name, getattr(np, name))
 
-    def level(c):
-        return side * gev_quantile(0.99, c[0] + 1.5 * c[1], np.exp(c[2]), c[3])
+    def law(c, at):
+        factor, shift = (np.exp(c[1] * at), 0) if is_scaled else (1, c[1] * at)
+        return stats.genextreme(-c[3], factor * c[0] + shift, factor * np.exp(c[2]))
 
+    quantity = {
+        "LEVEL": lambda c: law(c, 1.5).ppf(stats.gumbel_r.cdf(2.1)),
+        "SLOPE": lambda c: c[1],
+        "PERIOD": lambda c: stats.gumbel_r.isf(law(c, 1.5).sf(2.1)),
+        "RATIO": lambda c: np.log(law(c, 1.5).sf(2.1) / law(c, -0.4).sf(2.1)),
+    }[kind]
     coef = np.array([0.3, -0.2, 0.4, shape])
-    value, gradient, information = expansion(level, coef)
-    ours = _level(Vector(*coef), stats.gumbel_r.ppf(0.99), 1.5, side)
+    value, gradient, information = expansion(lambda c: side * quantity(c), coef)
+    goal = goals.Goals(getattr(goals, kind), side, 2.1, 1.5, -0.4)
+    ours = goals.signed_quantity(goals.Vector(*coef), is_scaled, goal)
     for actual, expected in zip(ours, (value, gradient, -information), strict=True):
-        assert_allclose(actual, expected, rtol=1e-6, atol=1e-6)
+        assert_allclose(actual, expected, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
 @pytest.mark.parametrize("floor", [-2.0, 50.0])
 def test_a_compiled_step_goes_along_its_line_to_the_floor_or_the_summit(floor, sign, compiled):
-    from skextremes._compiled.limits import Height, Vector, _step, read_matrix
+    from skextremes._compiled.limits import Height, Matrix, Vector, _step
+
+    def read_matrix(rows):
+        return Matrix(*(Vector(*row) for row in rows))
 
     rng = np.random.default_rng(0)
     (H, extra), (g, a) = random_covariances(rng, 2, 4), rng.normal(0, 0.5, (2, 4))

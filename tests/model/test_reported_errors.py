@@ -9,7 +9,7 @@ from scipy import stats
 
 from skextremes import DistributionRegressor, GEVRegressor, Smooth
 from skextremes._base.estimator import fit_of
-from skextremes._inference.laws import RowLaws
+from skextremes._base.laws import RowLaws
 from skextremes._uncertainty.intervals import Request
 
 from ..brute_force import by_block, expansion, half_the_mean, lesser_smoothing

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.model_fit import ModelFit, Rows
 from .._families.base import FullFamily
 from .._families.derivatives import central_differences
 from .._loss.scaled import MULTIPLIED
@@ -17,6 +16,7 @@ from .._model.rates import Rates, rate_root
 from .._typing import Array
 from .._uncertainty.intervals import IntervalColumns, Intervals, Request
 from .._uncertainty.inversion import Inverted, inverted_columns
+from .model_fit import ModelFit, Rows
 
 #: The step of central differences, in a logarithm or a shape, or else as a share of the scale. It
 #: balances the errors of truncation and of rounding, both near 1e-8.
@@ -71,6 +71,8 @@ class RowLaws:
     rows: Rows
     group: Array
     request: Request
+    #: As in `inverted_columns`.
+    widens: bool = True
 
     @cached_property
     def layout(self) -> Layout:
@@ -130,7 +132,7 @@ class RowLaws:
 
     def inverted(self, targets: Inverted) -> IntervalColumns:
         """Return the estimates and limits of targets whose intervals are found by inversion."""
-        return inverted_columns(self.intervals, targets, with_limits=self.fit.converged)
+        return inverted_columns(self.intervals, targets, self.fit.converged, self.widens)
 
     def _jacobian(self, rows: Array, size: int) -> Array:
         """Return the matrices (targets, predictors, size) that map coefficients to predictors.
