@@ -44,11 +44,11 @@ from .small_matrices import (
 _MOST_STEPS, _MOST_HALVINGS = 30, 8
 #: A series is long if it has this many values per coefficient. A second maximum is then very rare,
 #: so any uphill step will do, even where the information is not positive definite.
-_LONG = 12
+LONG = 12
 #: Two Newton decrements. Below `_NEAR` the search turns to double precision, since one more step
-#: leads to about `_ARRIVED`, which single precision cannot resolve. Below `_ARRIVED` it ends, 3e-5
+#: leads to about `ARRIVED`, which single precision cannot resolve. Below `ARRIVED` it ends, 3e-5
 #: standard errors from the maximum, which is near enough for the covariances.
-_NEAR, _ARRIVED = 1e-4, 1e-9
+_NEAR, ARRIVED = 1e-4, 1e-9
 #: How far rounding in single precision can lower the log-likelihood, per value of the series.
 _ROUNDING = 1e-6
 #: A slope with a larger variance inflation factor is hardly identified, and is left to the general
@@ -130,13 +130,15 @@ def climb(
     `rough` and `precise` are work space for one series, in single and in double precision. Each
     turn of the inner loop evaluates the point `origin + share * step`. If its value is above
     `least`, the search takes a new Newton step from there. If not, it halves `share` and tries
-    again.
+    again. A problem that is finished already is skipped.
     """
     places = panel.form.places
     for k, place in enumerate(problems.place):
+        if summits.n_iter[k]:
+            continue
         load(rough, panel, place)
         load(precise, panel, place)
-        is_long = problems.total_weight[k] >= _LONG * dot(rules.free, rules.free)
+        is_long = problems.total_weight[k] >= LONG * dot(rules.free, rules.free)
         origin, step, share = read_coef(problems.start[k], panel.form), ZERO, 1.0
         least, is_precise, n_iter = problems.least_value[k], False, 0
         while n_iter <= min(max_iter, _MOST_STEPS) and share > 0.5**_MOST_HALVINGS:
@@ -154,7 +156,7 @@ def climb(
             decrement = dot(direction.gradient, direction.step)
             origin, step, share = coef, shortened(rules, coef, direction.step), 1.0
             least = height.value - _ROUNDING * problems.total_weight[k]
-            if is_precise and direction.is_definite and decrement <= min(tol, _ARRIVED):
+            if is_precise and direction.is_definite and decrement <= min(tol, ARRIVED):
                 if direction.inverse.slope.slope * height.information.slope.slope > _MOST_INFLATION:
                     break
                 change = times(height.information, step)

@@ -105,7 +105,7 @@ def _mend_near_zero(work: Array, count: int, shape: Numbers) -> None:
 
 
 @inlined
-def _log_density(x: Numbers, tail: Numbers, shape: Numbers, log_scale: Numbers) -> Numbers:
+def log_density(x: Numbers, tail: Numbers, shape: Numbers, log_scale: Numbers) -> Numbers:
     """Return the GEV log density from x and `tail`, which is exp(-x).
 
     Minus the Gumbel log density is L = x + exp(-x), so L' = 1 - exp(-x) and L'' = exp(-x).
@@ -121,7 +121,7 @@ def log_likelihood_alone(series: PaddedSeries, coef: Vector) -> float:
         count, weight = min(RUN, len(series.y) - first), series.weight[first:]
         _reduce(series, first, count, coef, rate)
         for i in range(count):
-            value += weight[i] * _log_density(work[_X + i], work[_TAIL + i], coef.shape, coef.scale)
+            value += weight[i] * log_density(work[_X + i], work[_TAIL + i], coef.shape, coef.scale)
     for i in range(len(series.y) if series.is_scaled else 0):
         value -= coef.slope * series.weight[i] * series.covariate[i]
     return value
@@ -152,7 +152,7 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
             # Every derivative is linear in the `Pull`, so the weight need only be applied there.
             pull = Pull(w * (one + shape - tail), w * tail, w, w * x)
             terms, more = location_scale_terms(z, shape, x_z, pull), shape_terms(z, reduced, pull)
-            of_run += w * _log_density(x, tail, shape, log_scale)
+            of_run += w * log_density(x, tail, shape, log_scale)
             by_location += terms.location
             by_scale += terms.scale
             by_shape += more.shape
@@ -181,7 +181,7 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
             slope_slope -= scale * covariate[i] * work[_LEVER + i] * work[_BY_LOCATION + i]
         if len(series.products):
             _add_score_products(series, first, count, rate)
-    information = _symmetric(
+    information = symmetric(
         -1.0,
         rate,
         (location_location, location_slope, location_scale, location_shape),
@@ -194,9 +194,7 @@ def log_likelihood(series: PaddedSeries, coef: Vector) -> Height:
 
 
 @inlined
-def _symmetric(
-    sign: float, rate: float, first: _Totals, second: _Totals, others: _Totals
-) -> Matrix:
+def symmetric(sign: float, rate: float, first: _Totals, second: _Totals, others: _Totals) -> Matrix:
     """Return `sign` times a symmetric matrix, given its upper triangle for a scale of 1.
 
     `first` and `second` are the first two rows of the triangle, and `others` holds its last three
@@ -236,7 +234,7 @@ def _add_score_products(series: PaddedSeries, first: int, count: int, rate: floa
         slope_slope += slope * slope
         slope_scale += slope * work[_BY_SCALE + i]
         slope_shape += slope * work[_BY_SHAPE + i]
-    total = _symmetric(
+    total = symmetric(
         1.0,
         rate,
         (location_location, location_slope, location_scale, location_shape),

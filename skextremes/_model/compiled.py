@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiled import likelihoods
+from .._compiled.abreast import ROUGH_STEPS, climb_abreast, make_lanes
 from .._compiled.centres import follow_centres
 from .._compiled.climb import ClimbProblems, Summits, climb
 from .._compiled.goals import Goals, Maxima
@@ -108,9 +109,14 @@ class CompiledSeries:
         naive, sandwich = np.empty((2, count * with_covariances, size, size))
         n_iter, coef = np.zeros(count, dtype=np.intp), np.empty((count, size))
         summits = Summits(n_iter, coef, *_empty_evaluation(count, size), naive, sandwich)
+        is_plain = self.form.places == (0, ABSENT, 1, 2) and not penalty.adds_a_term
+        goes_abreast = is_plain and fixed is None and self.layout.model.max_iter > ROUGH_STEPS
         for panel, members, places in self._by_panel(problems.place):
             own = ClimbProblems(places, *(_plain(values[members]) for values in problems[1:]))
             part = Summits(*(values[members] if len(values) else values for values in summits))
+            if goes_abreast:
+                lanes = make_lanes(panel, np.float32), make_lanes(panel, np.float64)
+                climb_abreast(panel, *lanes, own, rules, float(tol), part)
             rough = make_room(panel, np.float32)
             precise = make_room(panel, np.float64, with_covariances)
             climb(panel, rough, precise, own, rules, self.layout.model.max_iter, float(tol), part)
