@@ -19,8 +19,8 @@ from .._data.observations import Observations
 from .._data.table import Schema, Table
 from .._data.vectors import as_covariate, as_floats, read_vector
 from .._memory import expect_temporaries
+from .._review.codes import isolated_code
 from .._review.records import Records
-from .._review.strays import isolated_code
 from .._terms.linear import CONSTANT_SHARE, LinearTerm
 from .._terms.reader import TermReader
 from .._typing import Array, VectorLike

@@ -15,11 +15,11 @@ from .._gpd.review import review_threshold
 from .._model.layout import Layout
 from .._optimize.newton import Solution
 from .._point_process.review import describe_clusters, trend_in_peaks
+from .._review.codes import find_codes
 from .._review.convergence import no_maximum, out_of_iterations
 from .._review.doubt import Change, Doubt, DoubtKind
 from .._review.margin import REMOVE_CODE, Margin, review_margin
 from .._review.records import whole_record
-from .._review.strays import find_codes
 from .._typing import Array
 from .fit import JointTailFit
 from .laws import LAWS

@@ -10,10 +10,10 @@ from .._base.review import review_fit
 from .._base.trials import Training
 from .._model.objective import RowObjective
 from .._model.scheme import Scheme
+from .._review.codes import find_codes
 from .._review.doubt import Change, Doubt, DoubtKind
 from .._review.margin import REMOVE_CODE
 from .._review.records import whole_record
-from .._review.strays import find_codes
 from .._typing import Array
 
 #: The chance of a false alarm from each of the three tests, over all the ranks together.

@@ -26,13 +26,13 @@ from .._model.layout import Layout
 from .._model.objective import RowObjective
 from .._model.scheme import Scheme
 from .._review.checks import FittedRecords
+from .._review.codes import find_codes
 from .._review.convergence import no_maximum
 from .._review.doubt import Doubt, DoubtKind
 from .._review.levels import FittedLevels
 from .._review.margin import REMOVE_CODE, Margin, review_margin
 from .._review.records import whole_record
 from .._review.stations import SIGNIFICANCE, STATION_PERIOD, Differences, first_rows, infer_stations
-from .._review.strays import find_codes
 from .._review.trend import LEAST_DRIFT_OF_A_RATE, first_and_last
 from .._typing import Array, VectorLike
 from .likelihood import Exceedance

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._families.base import ShapeRange
 from .._typing import Array
+from .codes import find_codes
 from .doubt import Finding, found
 from .levels import (
     FittedLevels,
@@ -16,7 +17,7 @@ from .levels import (
     find_negative_levels,
 )
 from .records import Records
-from .strays import find_codes, find_strays
+from .strays import find_strays
 from .ties import Ties, find_crowds, find_rounding
 
 #: A site that borrows its location or scale from others is checked for an implausible tail only if

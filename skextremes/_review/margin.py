@@ -16,10 +16,10 @@ from .._model.layout import Layout
 from .._typing import Array
 from .._warnings import warn
 from .checks import FittedRecords, check_fit, check_values
+from .codes import isolated_code
 from .doubt import Doubt, DoubtKind, Finding, Index, found
 from .levels import DESIGN_PERIOD, fitted_levels, fitted_support
 from .records import Records, records_by_site, whole_record
-from .strays import isolated_code
 from .ties import Ties, allow_for_rounding, count_ties
 
 #: Among many sites, some have a shape below -0.5 by chance, and get only a plain warning. It is a

@@ -1,4 +1,4 @@
-"""The checks for missing-value codes, and for strays: values that lie far from all the others.
+"""The check for strays: values that lie far from all the others.
 
 A stray is judged by the gap that parts it from the other values, in units of their *reach*. For a
 high stray, the reach is the distance from the record's lower quartile up to the largest of the
@@ -34,9 +34,6 @@ _ENOUGH_SPACINGS = 28
 #: With fewer values than this, the reach is too uncertain to judge a gap by. The absolute value at
 #: the gap's inner edge stands in for it, since values of one sign cannot have a greater reach.
 _FEWEST_VALUES = 8
-#: In so short a record, a code stands apart only if it is also this many times the next value. So a
-#: summer of 99 degrees after one of 90 is not taken for a code.
-_SHORT_FACTOR = 3.0
 #: Where covariates may have set some values apart, at most `_MOST_STRAYS` can be strays. Otherwise
 #: the widest gap may cut off a quarter of the record, and the other gaps are judged in the outer
 #: `_SHARE_OF_STRAYS` of it. More values than that are a population, unless they are all equal.
@@ -46,79 +43,6 @@ _MOST_STRAYS, _SHARE_OF_STRAYS = 3, 0.1
 _GAP_OF_SEVERAL = 2.0
 #: A doubt lists this many strays, and counts the rest.
 _MOST_NAMED = 5
-
-#: The sizes under `_SMALL_BELOW` are codes only when negative, among values that are not. Even then
-#: a cold night can be -1. So the other values must keep `_SMALL_CODE_GAP` of their range away from
-#: the code, or range over `_WIDE_RANGE` units, so that a real value would seldom match it.
-_SMALL_CODES, _SMALL_BELOW = [1, 9, 9.9], 10
-_SMALL_CODE_GAP, _WIDE_RANGE = 0.25, 80.0
-#: The absolute values of the usual codes: the small ones, runs of nines or eights, the ends of
-#: 16-bit integers, and the fill values of climate models and of NetCDF.
-_CODES = np.unique(
-    [
-        (10**digits - 1) / 10**decimals
-        for digits in range(2, 7)
-        for decimals in range(min(digits - 1, 3))
-    ]
-    + _SMALL_CODES
-    + [888, 8888, 88888, 32767, 32768, 65535, 1e20, 1e30, 9.96921e36]
-)
-#: A real value is often 99 or 999, but seldom matches a code from this one up.
-_UNMISTAKABLE = 999.5
-#: The relative tolerance of a match, since a code may have passed through single precision. It is
-#: why runs of nines stop at six digits: longer ones would match round numbers.
-_CODE_TOLERANCE = 2e-7
-#: The lower and upper edge of each code's tolerance, in order. `searchsorted` gives an odd position
-#: for a value that matches a code.
-_CODE_EDGES = np.sort(
-    np.outer(np.r_[-_CODES, _CODES], [1 - _CODE_TOLERANCE, 1 + _CODE_TOLERANCE]).ravel()
-)
-
-
-def find_codes(records: Records) -> Finding | None:
-    """Find the records whose least or largest value is a usual code, and unlikely to be real."""
-    low, high = (_CODE_EDGES.searchsorted(end) % 2 == 1 for end in (records.least, records.largest))
-    if not is_any(low | high):
-        return None
-    value, isolated = np.full(low.shape, np.nan), np.zeros(low.shape, dtype=bool)
-    for coded, end, outward in ((low, records.least, -1.0), (high, records.largest, 1.0)):
-        # Multiplying by `outward` puts the code at the top, and the other values below it.
-        y, code = outward * records.y[coded], outward * end[coded]
-        rest = np.where(y < code[:, None], y, np.nan)
-        near, far = np.fmax.reduce(rest, axis=1), np.fmin.reduce(rest, axis=1)
-        gap, span, long = code - near, near - far, records.count[coded] >= _FEWEST_VALUES
-        apart = (gap > span) & (long | (code > _SHORT_FACTOR * near))
-        # In the user's units, the code is the least value and no other value is negative.
-        alone_negative = (outward * records.sign < 0) & (near <= 0)
-        certain = (code > 0) & np.where(
-            code > _SMALL_BELOW,
-            apart | alone_negative | (code > _UNMISTAKABLE),
-            alone_negative & long & ((gap > _SMALL_CODE_GAP * span) | (span > _WIDE_RANGE)),
-        )
-        value[coded] = np.where(certain, outward * code, value[coded])
-        isolated[coded] = np.where(certain, apart, isolated[coded])
-
-    def cause(i: Index) -> str:
-        far = ", far from all other values" if isolated[i] else ""
-        return (
-            f"the record holds {records.text(value[i])}{far}, which looks like a missing-value code"
-        )
-
-    return found(DoubtKind.CODE, ~np.isnan(value), cause, records.sign * value)
-
-
-def isolated_code(values: Array) -> float | None:
-    """Return the missing-value code among a covariate's values, or None if there is none.
-
-    The code must be at one end, and further from the other values than their whole range.
-    """
-    for end in (values.min(), values.max()):
-        # A covariate may well be -1, or any small positive number.
-        if _CODE_EDGES.searchsorted(end) % 2 and not -1 <= end < _SMALL_BELOW:
-            rest = values[values != end]
-            if len(rest) >= _FEWEST_VALUES and np.abs(rest - end).min() > np.ptp(rest) > 0:
-                return float(end)
-    return None
 
 
 def _top_gap(records: Records, known_shape: float | None) -> Array | float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._review.codes import all_codes, word_codes
 from .._typing import Array
 from ._clocks import CivilClock, RowClock
 from ._series import Notes
@@ -32,9 +33,6 @@ _KEEPING_STEP, _FEWEST_SPACINGS = 0.9, 8
 #: Real outages are few and long. Rows were probably left out on purpose if gaps follow more than
 #: the share `_MANY_GAPS_SHARE` of the rows, and number more than `_MANY_GAPS`.
 _MANY_GAPS_SHARE, _MANY_GAPS = 0.15, 10
-#: The smallest code made of nines that is in common use, and the size from which any number is
-#: taken for a fill value.
-_LEAST_NINES, _LEAST_FILL = 99, 1e19
 #: Rows far in time from the rest may be mistyped if they are at most this share of all rows.
 _STRAY_SHARE = 0.01
 
@@ -182,19 +180,6 @@ def _note_stray_dates(timeline: Timeline, stamps: Array, jumps: Array, notes: No
 
 
 def _note_codes(timeline: Timeline, notes: Notes) -> None:
-    """Add a warning if the least or the greatest value looks like a missing-value code.
-
-    It does if it is all nines (such as -9999) or huge, and over twice the size of any other value.
-    """
-    values = timeline.values
-    for extreme in {values.min(initial=0), values.max(initial=0)}:
-        size = abs(extreme)
-        nines = size >= _LEAST_NINES and set(f"{size:.7g}") <= set("9.")
-        if not (nines or size >= _LEAST_FILL):
-            continue
-        if size > 2 * np.abs(values[values != extreme]).max(initial=0):
-            notes.add(
-                f"code {extreme}",
-                f"The value {extreme:g}{timeline.where()} looks like a missing-value code, and is "
-                f"being used as data. If it is one, pass missing_values=[{extreme:g}].",
-            )
+    """Add a warning if some of the values look like missing-value codes."""
+    if codes := all_codes(timeline.values):
+        notes.add(f"codes {codes}", word_codes(codes, timeline.where()))

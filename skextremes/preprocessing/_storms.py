@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 import pandas as pd
 
+from .._review.codes import may_be_trace, offer_zero, show_code
 from .._typing import Array, Duration, TableLike
 from ._blocks import Months
 from ._completeness import Completeness
@@ -219,10 +220,12 @@ def _storms(timeline: Timeline, min_dry: int) -> pd.DataFrame:
     """Return one station's table of storms, as in `storm_events`. `min_dry` is in clock units."""
     timeline.require_steps("Storms")
     if (negative := np.flatnonzero(timeline.values < 0)).size:
+        code = timeline.values[negative[0]]
+        trace = f" {offer_zero(code)}" * bool(may_be_trace(code))
         raise ValueError(
-            f"Rain must not be negative; got {timeline.values[negative[0]]:g} at "
-            f"{timeline.show_stamp(negative[0])}{timeline.where()}. If that is a code, list it in "
-            "missing_values."
+            f"Rain must not be negative; got {show_code(code)} at "
+            f"{timeline.show_stamp(negative[0])}{timeline.where()}.{trace} If it marks a missing "
+            "value, list it in missing_values."
         )
     clock, wet = timeline.clock, np.flatnonzero(timeline.values > 0)
     rain, first = timeline.values[wet], np.flatnonzero(timeline.apart(wet, min_dry))
