@@ -55,7 +55,7 @@ _FREE = Vector(1.0, 0.0, 1.0, 1.0)
 
 
 class Lanes(NamedTuple):
-    """Work space in one precision. `y` and `weight` are (values, lanes), or `weight` has no rows."""
+    """Work space in one precision. `y` and any `weight` are (values, lanes)."""
 
     y: Array
     weight: Array
@@ -91,7 +91,7 @@ def _add(work: Array, first: int, a: float, b: float, c: float) -> None:
 
 @inlined
 def _sum_terms(lanes: Lanes, with_products: bool) -> None:
-    """Fill the sums of the work array, as if the scale were 1, at the coefficients that it holds."""
+    """Fill the sums of the work array, as if the scale were 1, at the coefficients in it."""
     work, one = lanes.work, lanes.work.dtype.type(1)
     work[_VALUE:_END] = 0
     for k in range(_LANES):

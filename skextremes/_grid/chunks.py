@@ -12,8 +12,8 @@ import numpy as np
 from .._data.vectors import as_floats
 from .._memory import expect_temporaries
 from .._parallel import slices
+from .._review.codes import isolated_code
 from .._review.records import Records
-from .._review.strays import isolated_code
 from .._terms.linear import CONSTANT_SHARE
 from .._typing import Array
 from .settings import GridSettings
