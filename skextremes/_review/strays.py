@@ -191,18 +191,22 @@ def _count_hidden(
     most = np.maximum((_SHARE_OF_STRAYS * records.count).astype(np.intp), _MOST_STRAYS)
     most = np.minimum(most, records.count // _FEWEST_VALUES)
 
-    def inside(rank: Array | int) -> Array:
+    def inside(own: Records, rank: Array | int) -> Array:
         """Return the value with `rank` others beyond it, negated if this end is the bottom."""
-        rank = np.minimum(rank, last)
-        return end * records.ranked(last - rank if end > 0 else rank)
+        rank = np.minimum(rank, own.count - 1)
+        return own.ranked(own.count - 1 - rank) if end > 0 else -own.ranked(rank)
 
-    quartile = inside(last - last // 4)
+    quartile, innermost = inside(records, last - last // 4), inside(records, most)
     count = np.zeros(np.shape(last), dtype=np.intp)
-    least_gap = needed(np.maximum(most, 1))
-    if not is_any((widest > least_gap * (inside(most) - quartile + step)) & (most > 0)):
+    room = np.minimum(widest, (records.largest if end > 0 else -records.least) - innermost)
+    may_pass = (room > needed(np.maximum(most, 1)) * (innermost - quartile + step)) & (most > 0)
+    if not is_any(may_pass):
         return count
-    k = np.arange(1, np.max(most) + 1).reshape(-1, *[1] * count.ndim)
-    gap, reach = inside(k - 1) - inside(k) - step, inside(k) - quartile
-    wider = _for_short_reach(records, last - k - last // 4)
-    is_apart = (gap > wider * needed(k) * (reach + step)) & (reach > 0)
-    return np.max(k * (is_apart & (k <= most)), axis=0)
+    k, own = np.arange(1, np.max(most) + 1).reshape(-1, *[1] * count.ndim), records.take(may_pass)
+    least_gap, step = (np.broadcast_to(v, (len(k), *count.shape))[:, may_pass] for v in (needed(k), step))
+    k, last = k.reshape(-1, 1), own.count - 1
+    gap, reach = inside(own, k - 1) - inside(own, k) - step, inside(own, k) - quartile[may_pass]
+    wider = _for_short_reach(own, last - k - last // 4)
+    is_apart = (gap > wider * least_gap * (reach + step)) & (reach > 0)
+    count[may_pass] = np.max(k * (is_apart & (k <= most[may_pass])), axis=0)
+    return count
