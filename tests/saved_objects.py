@@ -75,6 +75,14 @@ def labelled_grid(**levels):
     )
 
 
+def scaled_grid(labelled):
+    years, values = np.arange(40), np.random.default_rng(0).gumbel(30, 8, (3, 2, 40))
+    if not labelled:
+        return sx.fit_gev(values, scaling=years, fixed_shape=0.1)
+    field = xr.DataArray(values, {"gauge": list("abc"), "member": [1, 2], "year": years})
+    return sx.fit_gev(field, dim=["member", "year"], scaling="year")
+
+
 def transformed():
     model = TransformedTargetRegressor(sx.GEVRegressor(), func=np.log, inverse_func=np.exp)
     return sx.predict_distribution(model.fit(*VENICE), VENICE[0][:2])
@@ -133,6 +141,8 @@ OBJECTS = {
     "integrated_random": integrated_random,
     "grid_with_levels": lambda: grid(periods=[10, 100], at=39),
     "labelled_grid_with_levels": lambda: labelled_grid(periods=100, at=39),
+    "scaled_grid": lambda: scaled_grid(labelled=False),
+    "labelled_scaled_grid": lambda: scaled_grid(labelled=True),
 }
 
 
@@ -148,6 +158,8 @@ def answers(item):
         fields = levels | {"shape": item.shape, "covariance": item.sandwich_cov}
         if item.periods is not None:
             fields |= {"periods": item.periods, "limits": [item.lower, item.level, item.upper]}
+        if item._is_scaled:
+            fields |= {"pvalue": item.slope_pvalue, **sx.event_attribution(item, 60, 39, 0)}
         return {name: np.asarray(values) for name, values in fields.items()}
     tables = {k: v.select_dtypes("number") for k, v in vars(item).items() if hasattr(v, "loc")}
     numbers = {k: v for k, v in vars(item).items() if isinstance(v, float)}

@@ -16,7 +16,7 @@ from .._data.conventions import decoded, unmasked
 from .._data.labelled import OF_MINIMA, Labelled, is_labelled, time_coordinates, xarray
 from .._data.observations import Observations
 from .._data.table import Schema, Table
-from .._data.vectors import as_covariate, read_vector
+from .._data.vectors import as_covariate, as_floats, read_vector
 from .._terms.linear import LinearTerm
 from .._terms.reader import TermReader
 from .._typing import Array, VectorLike
@@ -64,7 +64,9 @@ def _series_last(values: ArrayLike, axis: int) -> Array:
             f"axis must be an axis of values, which has shape {array.shape}; got {show(axis)}."
             + " To pool several, pass a DataArray and list them in dim." * (np.ndim(axis) > 0)
         )
-    return np.moveaxis(array, axis, -1)
+    return np.moveaxis(
+        array if array.dtype.kind in "fiub" else as_floats(array, "values"), axis, -1
+    )
 
 
 def _like_values(covariate: VectorLike, axis: int, array: Array, name: str) -> Array:

@@ -255,6 +255,11 @@ class GEVGrid(Versioned):
         if (covariate is None) != (self.slope is None):
             rule = "has no covariate" if self.slope is None else "needs the covariate's value"
             raise ValueError(f"This fit {rule}; got {name}={show(covariate)}.")
+        if isinstance(covariate, dict):
+            raise ValueError(
+                f"For a grid, {name} must be the covariate's value alone, without a name; got "
+                f"{show(covariate)}."
+            )
         return 0.0 if covariate is None else covariate
 
     def _warn_if_far_outside(self, at: Array) -> None:

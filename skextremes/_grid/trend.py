@@ -18,6 +18,8 @@ from .settings import GridSettings
 #: Bartlett's b, found by simulation, for a shape that is free, steadied by a penalty, or fixed. It
 #: varies by about 1.5 either way with the true shape and the covariate, which matters little.
 _FREE, _PENALISED, _FIXED = 7.0, 5.5, 3.0
+#: b is larger by this for a scaling, whose slope the spread of the values helps to fit.
+_FOR_SCALING = 0.5
 
 
 def slope_pvalues(
@@ -42,6 +44,8 @@ def slope_pvalues(
             top + penalty.prior(found.coef[:, standard.batch.layout.shape_place])[0],
         )
     deviance = np.where(null.converged | (null.value > top), 2 * (top - null.value), np.nan)
-    return {
-        "slope_pvalue": special.erfc(np.sqrt(np.maximum(deviance, 0) / (1 + b / batch.totals) / 2))
-    }
+    corrected = np.maximum(deviance, 0) / (
+        1 + (b + _FOR_SCALING * settings.is_scaled) / batch.totals
+    )
+    # This is the tail of the chi-squared distribution, for which SciPy's own function is slow.
+    return {"slope_pvalue": special.erfc(np.sqrt(corrected / 2))}

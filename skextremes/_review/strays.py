@@ -203,7 +203,9 @@ def _count_hidden(
     if not is_any(may_pass):
         return count
     k, own = np.arange(1, np.max(most) + 1).reshape(-1, *[1] * count.ndim), records.take(may_pass)
-    least_gap, step = (np.broadcast_to(v, (len(k), *count.shape))[:, may_pass] for v in (needed(k), step))
+    least_gap, step = (
+        np.broadcast_to(v, (len(k), *count.shape))[:, may_pass] for v in (needed(k), step)
+    )
     k, last = k.reshape(-1, 1), own.count - 1
     gap, reach = inside(own, k - 1) - inside(own, k) - step, inside(own, k) - quartile[may_pass]
     wider = _for_short_reach(own, last - k - last // 4)

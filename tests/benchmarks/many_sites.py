@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skextremes import PooledShapeGEV, fit_gev
+from skextremes import PooledShapeGEV, event_attribution, fit_gev
 
 from ..helpers import gev_quantile, read
 from .contenders import InPython, InR
@@ -49,6 +49,32 @@ def grid_options():
         fitting("one level without `fast`", values[:5000], fast=False, periods=100),
         fitting("a tenth missing", gappy),
         fitting("a trend", values, covariate=np.arange(50)),
+        fitting("a scaling", values, scaling=np.arange(50)),
+    )
+
+
+def attributing(who, values, per, fast=True):
+    """Each cell's largest value, in its last climate and in its first."""
+    fit, event = fit_gev(values, scaling=np.arange(50)), values.max(axis=1)
+
+    def attribute():
+        return np.log(event_attribution(fit, event, 49, 0).probability_ratio_lower[:50]).mean()
+
+    return InPython(who, attribute, per, fast=fast)
+
+
+def grid_attribution():
+    values = series(100_000)
+    report(
+        "An attribution map with its limits, per series",
+        fitting("the fit of a trend", values, covariate=np.arange(50)),
+        attributing("the map", values, len(values)),
+        attributing("the map without `fast`", values[:1000], 1000, fast=False),
+    )
+    report(
+        "An attribution map",
+        attributing("100,000 series", values, 1),
+        attributing("1,000,000 series", series(1_000_000), 1),
     )
 
 
@@ -80,4 +106,4 @@ def pooled():
     report("`PooledShapeGEV`, UK floods", *results)
 
 
-BENCHMARKS = [grid, grid_options, grid_threads, grid_size, pooled]
+BENCHMARKS = [grid, grid_options, grid_attribution, grid_threads, grid_size, pooled]

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 
-from skextremes import GEVRegressor, PenalizedGEV, PooledShapeGEV, fit_gev
+from skextremes import GEVRegressor, PenalizedGEV, PooledShapeGEV, event_attribution, fit_gev
 from skextremes.model_selection import BlockKFold
 from skextremes.preprocessing import block_maxima
 
@@ -143,6 +143,30 @@ def test_from_a_netcdf_file_to_a_map_on_a_cluster(client, tmp_path):
     for i, j in np.ndindex(2, 3):
         model = GEVRegressor().fit(None, rain[:, i, j].reshape(40, 360).max(axis=1))
         assert levels[i, j] == pytest.approx(model.predict(None, return_period=100)[0], rel=1e-4)
+
+
+def test_from_a_netcdf_ensemble_to_a_saved_attribution_map_on_a_cluster(client, tmp_path):
+    days = xr.date_range("1991", periods=30 * 365, calendar="noleap", use_cftime=True)
+    warming = xr.DataArray(np.linspace(0.3, 1.3, 30), {"year": np.arange(1991, 2021)})
+    rain = np.random.default_rng(0).gamma(2, 4, (3, len(days), 2, 2))
+    rain *= np.exp(0.1 * warming.values).repeat(365)[:, None, None]
+    ensemble = xr.DataArray(rain, {"time": days}, ["member", "time", "lat", "lon"], "pr")
+    ensemble.to_netcdf(tmp_path / "pr.nc", engine="scipy")
+    before = client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
+    chunks = {"member": 1, "time": 4000, "lat": 1}
+    with xr.open_dataset(tmp_path / "pr.nc", engine="scipy", chunks=chunks) as file:
+        fit = fit_gev(block_maxima(file["pr"]), dim=["member", "year"], scaling=warming)
+        maps = event_attribution(fit, fit.return_level(50, 1.3), factual=1.3, counterfactual=0)
+        assert maps["probability_ratio"].chunks is not None
+        maps.compute().to_netcdf(tmp_path / "maps.nc", engine="scipy")
+    assert client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks) > before
+    saved, X = xr.load_dataset(tmp_path / "maps.nc"), {"g": np.tile(warming, 3)}
+    for i, j in np.ndindex(2, 2):
+        model = GEVRegressor(None, scaling="g").fit(X, rain[..., i, j].reshape(90, 365).max(axis=1))
+        table = event_attribution(model, model.predict({"g": [1.3]}, 50)[0], {"g": 1.3}, {"g": 0})
+        for name, row in table.iterrows():
+            found = [saved[name + end][i, j] for end in ("", "_lower", "_upper")]
+            assert_allclose(found, row.iloc[:3].astype(float), rtol=2e-3)
 
 
 def test_workers_compile_for_the_pieces_of_a_large_array(client):
