@@ -76,6 +76,25 @@ def warn(
         given.add(key)
 
 
+class Once:
+    """Gives each warning once, though every chunk of a lazy array finds cause for it.
+
+    The threads of a process share the memory of what was said. Each worker of a cluster has a copy.
+    """
+
+    def __init__(self) -> None:
+        self._said: dict[str, object] = {}
+
+    def warn(self, message: str) -> None:
+        # `setdefault` is atomic, so of several threads just one finds its own mark there.
+        if self._said.setdefault(message, mark := object()) is mark:
+            try:
+                warn(message)
+            except Warning:  # Where warnings are errors, every attempt must fail alike.
+                del self._said[message]
+                raise
+
+
 def _outward(frame: FrameType | None) -> Iterator[FrameType]:
     while frame is not None:
         yield frame

@@ -4,22 +4,18 @@ xarray unpacks a variable and masks its fill values when it opens a file, unless
 It never applies the valid range or NetCDF's default fill value. `decoded` does whatever is left.
 """
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._checks import show
 from .._typing import Array
-from .._warnings import warn
-from .labelled import OF_MINIMA, Labelled, xarray
+from .._warnings import Once
+from .attributes import FILLS, OF_THE_FILE, PACKING, STORAGE, without
+from .optional import Labelled, xarray
 
-_PACKING = ("scale_factor", "add_offset")
-_FILLS = ("_FillValue", "missing_value")
-_RANGE = ("valid_range", "valid_min", "valid_max")
-#: The attributes that describe how values are stored, and so are false of the decoded values.
-_STORAGE = (*_PACKING, "_Unsigned", *_FILLS, *_RANGE)
 #: What NetCDF leaves in a float that was never written. No measurement comes near it.
 _FLOAT_FILL = 9.969209968386869e36
 #: The same for integers, by their type. Bytes have none, since all their values may be needed.
@@ -38,15 +34,16 @@ def unmasked(values: Any) -> Any:
     return values.map_blocks(_filled, meta=_filled(np.empty((0,) * values.ndim, values.dtype)))
 
 
-def decoded(array: Labelled) -> Labelled:
+def decoded(array: Labelled, codes: Sequence[float] = ()) -> Labelled:
     """Return a DataArray unpacked, and with NaN for each value that is masked, a fill or invalid.
 
     The attributes that said so are removed. The array itself is not changed, and is returned if
     there is nothing to do. One on Dask stays lazy, so it warns of invalid values when computed.
+    `codes` are further fill values for an array that is still packed, since unpacking changes them.
     """
     if array.dtype.kind not in "fiub":
         return array
-    storage, values = _Storage.of(array), array.data
+    storage, values = _Storage.of(array, codes), array.data
     if _is_dask(values):
         empty = storage.read(np.empty((0,) * values.ndim, values.dtype))
         values = values.map_blocks(storage.read, meta=empty, dtype=empty.dtype)
@@ -55,8 +52,8 @@ def decoded(array: Labelled) -> Labelled:
     else:
         values = storage.read(values)
     result = array.copy(deep=False, data=values)
-    result.attrs = {key: value for key, value in array.attrs.items() if key not in _STORAGE}
-    result.encoding = {key: value for key, value in array.encoding.items() if key == OF_MINIMA}
+    result.attrs = without(array.attrs, STORAGE)
+    result.encoding = without(array.encoding, OF_THE_FILE)
     return result
 
 
@@ -81,6 +78,7 @@ class _Storage:
     - `from_file` says that the values are as the file had them. `reworked` says that they came
       from a file, but have been through arithmetic. That drops the encoding and may keep the
       attributes, which then need not be true.
+    - `once` gives each warning for only one of the chunks.
     """
 
     what: str
@@ -89,17 +87,18 @@ class _Storage:
     unwritten: tuple[float, float] | None
     from_file: bool
     reworked: bool
+    once: Once = field(default_factory=Once)
 
     @classmethod
-    def of(cls, array: Labelled) -> "_Storage":
+    def of(cls, array: Labelled, codes: Sequence[float]) -> "_Storage":
         """Read the array's attributes, and its encoding, where xarray puts those it has applied."""
         what = "the array" if array.name is None else show(array.name)
         pending: dict[Hashable, Any] = {}
-        for key in _PACKING:
+        for key in PACKING:
             if key in array.attrs:
                 pending[key] = _numbers(array.attrs, key, what, size=1)[0]
-        if any(key in array.attrs for key in _FILLS):
-            pending["missing_value"] = _fill_values(array)
+        if pending or any(key in array.attrs for key in FILLS):
+            pending["missing_value"] = _fill_values(array, codes if pending else ())
         if "_Unsigned" in array.attrs and array.dtype.kind in "iu":
             pending["_Unsigned"] = str(array.attrs["_Unsigned"]).lower()
         packing = _Packing.of(array, {**array.encoding, **pending}, what)
@@ -112,7 +111,7 @@ class _Storage:
             packing.valid_range(array.attrs, what),
             None if declares_fill else packing.default_fill(),
             from_file,
-            reworked=beside_file and not from_file and not pending.keys() & _PACKING,
+            reworked=beside_file and not from_file and not pending.keys() & PACKING,
         )
 
     def is_plain(self, values: Array) -> bool:
@@ -163,7 +162,7 @@ class _Storage:
         """Return a mask of the default fill of integers, and warn: it might be a real value."""
         assert self.unwritten is not None
         if (found := _between(values, *self.unwritten) & ~missing).any():
-            warn(
+            self.once.warn(
                 f"The value {np.mean(self.unwritten):g} of {self.what} is taken as missing, since "
                 "it is stored as NetCDF's default fill value and no _FillValue is declared. If it "
                 "is a real value, pass the array with .assign_attrs(_FillValue=np.nan)."
@@ -181,13 +180,15 @@ class _Storage:
         found = f"Some values of {self.what} lie outside its valid range, {least:g} to {greatest:g}"
         forget = "delete valid_range, valid_min and valid_max from its attrs"
         if self.reworked:
-            warn(
+            self.once.warn(
                 f"{found}. They are kept, since the array has changed since its file was read, and "
                 "the range may be in other units. If they are invalid, mask them with .where(), or "
                 f"pass the variable as it was read. If they are real, {forget}."
             )
             return np.zeros_like(outside)
-        warn(f"{found}, and are taken as missing. If the range is in other units, {forget}.")
+        self.once.warn(
+            f"{found}, and are taken as missing. If the range is in other units, {forget}."
+        )
         return outside
 
 
@@ -205,7 +206,7 @@ class _Packing:
         """Read the packing from `given`, whether or not xarray has undone it."""
         scale, offset = (
             float(_numbers(given, key, what, size=1)[0]) if key in given else default
-            for key, default in zip(_PACKING, (1.0, 0.0), strict=True)
+            for key, default in zip(PACKING, (1.0, 0.0), strict=True)
         )
         unsigned = str(given.get("_Unsigned")).lower() == "true"
         return cls(np.dtype(given.get("dtype", array.dtype)), scale, offset, unsigned)
@@ -273,9 +274,9 @@ def _parsed(attribute: object) -> Array:
     return numbers if numbers.dtype.kind in "fiu" else np.empty(0)
 
 
-def _fill_values(array: Labelled) -> Array:
-    """Return the fill values among the attributes, as the array's type would store them."""
-    fills = np.concatenate([_parsed(array.attrs.get(key)) for key in _FILLS])
+def _fill_values(array: Labelled, codes: Sequence[float]) -> Array:
+    """Return `codes` and the fill values among the attributes, as the array would store them."""
+    fills = np.concatenate([codes, *(_parsed(array.attrs.get(key)) for key in FILLS)])
     if array.dtype.kind == "f":
         with np.errstate(over="ignore"):
             return np.concatenate([fills, fills.astype("float32")])

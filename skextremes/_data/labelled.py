@@ -1,43 +1,51 @@
 """Reading xarray's labelled arrays. xarray is imported only when the user has passed one."""
 
 import sys
-from collections.abc import Hashable
-from importlib import import_module
-from types import ModuleType
-from typing import Any, TypeAlias
+from collections.abc import Hashable, Sequence
 
 import pandas as pd
 
 from .._checks import listing, show
+from .attributes import REFERENCES, named_by, standing_alone
+from .bounds import ENDINGS, TimeBounds, time_bounds
 from .calendars import first_model_date
+from .conventions import decoded
+from .optional import Labelled, xarray
 
-#: A DataArray, or where the docs allow it a Dataset.
-Labelled: TypeAlias = Any
 #: A key in a DataArray's `encoding`, by which `block_maxima` tells `fit_gev` that it holds minima.
 #: Unlike `attrs`, `encoding` is dropped by arithmetic (such as negation) and is not saved to files.
 OF_MINIMA = "skextremes_minima"
 
 
-def xarray() -> ModuleType:
-    return import_module("xarray")
-
-
 def is_labelled(data: object) -> bool:
     """Return whether `data` is a DataArray or a Dataset, without importing xarray."""
-    return "xarray" in sys.modules and isinstance(data, xarray().DataArray | xarray().Dataset)
+    module = sys.modules.get("xarray")
+    return module is not None and isinstance(data, module.DataArray | module.Dataset)
 
 
-def one_variable(data: Labelled, value: Hashable | None) -> Labelled:
-    """Return a DataArray as it is, or the variable of a Dataset that `value` names.
+def one_variable(data: Labelled, value: Hashable | None, codes: Sequence[float] = ()) -> Labelled:
+    """Return a DataArray, or the variable of a Dataset that `value` names, decoded.
 
-    `value` may be None if the Dataset has only one variable.
+    `value` may be None if the Dataset's other variables only describe that one, as bounds do.
+    `codes` are the user's missing values, which in a packed array may be those stored.
     """
-    if isinstance(data, xarray().DataArray):
-        return data
-    names = list(data.data_vars)
-    if value in names or (value is None and len(names) == 1):
-        return data[names[0] if value is None else value]
-    raise ValueError(f"value must name a variable among {listing(names)}; got {show(value)}.")
+    array = data if isinstance(data, xarray().DataArray) else _pick(data, value)
+    # The times keep the name of their bounds, by which a later step can tell that those are lost.
+    return standing_alone(decoded(array, codes), but=time_coordinates(array))
+
+
+def _pick(dataset: Labelled, value: Hashable | None) -> Labelled:
+    """Return the variable of a Dataset that `value` names, with its map projection."""
+    describing = {f"{name}{ending}" for name in dataset.coords for ending in ENDINGS}
+    for variable in dataset.variables.values():
+        describing.update(name for key in REFERENCES for name in named_by(variable, key))
+    names = [name for name in dataset.data_vars if name not in describing]
+    if value is None and len(names) == 1:
+        value = names[0]
+    elif value not in list(dataset.data_vars):
+        raise ValueError(f"value must name a variable among {listing(names)}; got {show(value)}.")
+    projections = [name for name in named_by(dataset[value], "grid_mapping") if name in dataset]
+    return dataset.set_coords(projections)[value]
 
 
 def time_coordinates(array: Labelled) -> list[Hashable]:
@@ -59,6 +67,19 @@ def find_time(array: Labelled, time: Hashable | None) -> tuple[Hashable, pd.Inde
 
     `time` names that dimension or a coordinate along it. None looks for a coordinate of dates.
     """
+    time = _name_time(array, time)
+    labels = array.indexes[time] if time in array.indexes else pd.Index(array[time].to_numpy())
+    return array[time].dims[0], pd.Index(labels, object) if labels.dtype == object else labels
+
+
+def find_bounds(data: Labelled, time: Hashable | None, value: Hashable | None) -> TimeBounds | None:
+    """Return the bounds of the times that `find_time` gives, or None if there are none."""
+    array = data if isinstance(data, xarray().DataArray) else _pick(data, value)
+    return time_bounds(data, array, _name_time(array, time))
+
+
+def _name_time(array: Labelled, time: Hashable | None) -> Hashable:
+    """Check the argument `time`, and return the name of the coordinate or dimension it means."""
     if time is None:
         if len(dated := time_coordinates(array)) > 1:
             raise ValueError(f"time must name one of the coordinates {listing(dated)}; got None.")
@@ -67,8 +88,7 @@ def find_time(array: Labelled, time: Hashable | None) -> tuple[Hashable, pd.Inde
         raise ValueError(
             f"time must name a dimension of data, among {listing(array.dims)}; got {show(time)}."
         )
-    labels = array.indexes[time] if time in array.indexes else pd.Index(array[time].to_numpy())
-    return array[time].dims[0], pd.Index(labels, object) if labels.dtype == object else labels
+    return time
 
 
 def as_frame(

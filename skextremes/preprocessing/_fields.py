@@ -1,18 +1,24 @@
 """Block maxima of a DataArray, whose cells share one axis of time. Dask arrays stay lazy."""
 
 from collections.abc import Hashable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from .._data.labelled import OF_MINIMA, Labelled, find_time, one_variable, xarray
+from .._data.attributes import standing_alone
+from .._data.bounds import TimeBounds
+from .._data.labelled import OF_MINIMA, Labelled, find_bounds, find_time, one_variable, xarray
 from .._data.vectors import as_floats
 from .._parallel import slices
 from .._typing import Array
+from ._attributes import describe_extremes
 from ._blocks import SHARE_DECIMALS, Blocks, Wanted, highest_between
+from ._bounds import by_bounds
 from ._completeness import Completeness, block_names, complete_only
+from ._field_times import times_of_rows
 from ._series import read_gauges
 from ._source import Codes, Source
 from ._timeline import Timeline
@@ -21,6 +27,8 @@ from ._totals import Windows, find_windows, read_duration, share_with_totals
 
 #: The name of the dimension of blocks, until years, seasons or months replace it.
 _BLOCK = "_block"
+#: The variables that `details` adds to the result.
+_DETAILS = ("time", "completeness")
 #: The number of values to work on at once, so that their copies take some tens of megabytes.
 _CHUNK_VALUES = 2_000_000
 #: The time axis is read as a series with this constant value. Nobody uses it as a missing-value
@@ -32,13 +40,14 @@ class _TimeAxis(NamedTuple):
     """What all cells share: the timeline, blocks and windows of a series with no missing value.
 
     `timeline.beside` holds each row's position along the array's dimension of time. `with_totals`
-    is the share of each block's steps at which a whole window ends.
+    is the share of each block's steps at which a whole window ends. `duration` is that of a window.
     """
 
     timeline: Timeline
     blocks: Blocks
     windows: Windows | None
     with_totals: Array
+    duration: int | None = None
 
 
 class _Piece(NamedTuple):
@@ -69,17 +78,19 @@ def field_maxima(
     rule: Completeness,
 ) -> Labelled:
     """Return the result of `block_maxima` for a DataArray, or for one variable of a Dataset."""
-    xr, array = xarray(), one_variable(data, value)
+    xr, array = xarray(), one_variable(data, value, source.codes.values)
     if source.dry_omitted:
         raise ValueError(
             "dry_omitted must be False for a DataArray. Give its dry steps a zero with "
             ".reindex(time=..., fill_value=0), or pass one series with .to_series()."
         )
     dim, times = find_time(array, time)
-    axis = _read_axis(array, dim, times, source, wanted)
+    axis = _read_axis(array, dim, times, find_bounds(data, time, value), source, wanted)
     labels, least = pd.DataFrame(axis.blocks.labels), rule.least_for(axis.timeline)
-    order, attrs = [_BLOCK if other == dim else other for other in array.dims], array.attrs
+    attrs = describe_extremes(array, dim, wanted, axis.timeline, axis.duration, source.notes)
     array = array.drop_vars([k for k, coordinate in array.coords.items() if dim in coordinate.dims])
+    array = _make_room(array, dim, [*labels, *(_DETAILS if wanted.details else ())])
+    order = [_BLOCK if other == dim else other for other in array.dims]
     parts = [_reduce(part, dim, piece, source, wanted) for part, piece in _pieces(array, dim, axis)]
     extremes, share, rows = (xr.concat(part, _BLOCK) for part in zip(*parts, strict=True))
 
@@ -95,18 +106,38 @@ def field_maxima(
     if extremes.chunks is not None:
         extremes, share = extremes.chunk({_BLOCK: -1}), share.chunk({_BLOCK: -1})
     extremes = _along(mask, [extremes, share], _BLOCK, len(labels), [float])
-    fields = {array.name or "value": extremes}
-    if wanted.details:
-        fields["time"] = _times_of(rows.where(extremes.notnull(), -1), axis.timeline)
-        fields["completeness"] = share
-    result = {k: _label(v.transpose(*order), labels, kept) for k, v in fields.items()}
-    result[array.name or "value"].attrs = dict(attrs)
-    result[array.name or "value"].encoding = {OF_MINIMA: True} if wanted.minima else {}
-    return xr.Dataset(result) if wanted.details else result.popitem()[1].rename(array.name)
+    result = _label(extremes.transpose(*order), labels, kept).rename(array.name)
+    result.attrs, result.encoding = attrs, {OF_MINIMA: True} if wanted.minima else {}
+    if projection := array.encoding.get("grid_mapping"):
+        result.attrs["grid_mapping"] = projection
+    result = standing_alone(result)
+    if not wanted.details:
+        return result
+    rows = rows.where(extremes.notnull(), -1)
+    rows, share = (_label(field.transpose(*order), labels, kept) for field in (rows, share))
+    details = times_of_rows(rows.fillna(-1).astype(int), axis.timeline, times), share.variable
+    dataset = result.to_dataset(name=array.name or "value")
+    return dataset.assign(dict(zip(_DETAILS, details, strict=True)))
+
+
+def _make_room(array: Labelled, dim: Hashable, taken: list[str]) -> Labelled:
+    """Return the array with "data_" before each name that the result needs for itself.
+
+    A forecast, for example, has the time at which it was issued as a scalar coordinate `time`.
+    """
+    if array.name in _DETAILS and array.name in taken:
+        raise ValueError(f"The values must not be named {array.name!r}, as a result is.")
+    clashes = {*array.coords, *array.dims}.intersection(taken) - {dim}
+    return array.rename({name: f"data_{name}" for name in clashes}) if clashes else array
 
 
 def _read_axis(
-    array: Labelled, dim: Hashable, times: pd.Index, source: Source, wanted: Wanted
+    array: Labelled,
+    dim: Hashable,
+    times: pd.Index,
+    bounds: TimeBounds | None,
+    source: Source,
+    wanted: Wanted,
 ) -> _TimeAxis:
     """Return the timeline, blocks and windows of the array's dimension of time, `dim`."""
     if not source.by_rows:
@@ -115,7 +146,9 @@ def _read_axis(
     gauges = read_gauges(
         pd.Series(_PLACEHOLDER, times), None, None, None, needs_times=not source.by_rows
     )
-    (timeline,) = source.timelines(gauges, gauges.stations(np.arange(len(times))))
+    source, (station,) = by_bounds(source, gauges, gauges.stations(np.arange(len(times))), bounds)
+    gauges = replace(gauges, stamps=station.stamps)
+    (timeline,) = source.timelines(gauges, [station])
     if not len(timeline.starts):
         raise ValueError("missing_spans must leave some of data; they cover every time.")
     blocks, length = wanted.blocks(timeline, gauges), read_duration(timeline, wanted.duration)
@@ -125,7 +158,7 @@ def _read_axis(
         return _TimeAxis(timeline, blocks, None, np.ones(len(blocks.starts)))
     windows = find_windows(timeline, length)
     with_totals = share_with_totals(timeline, blocks, windows, length)
-    return _TimeAxis(timeline, blocks, windows, with_totals)
+    return _TimeAxis(timeline, blocks, windows, with_totals, length)
 
 
 def _check_repeats(array: Labelled, dim: Hashable, times: pd.Index) -> None:
@@ -205,7 +238,9 @@ def _reduce(
         part = part.chunk({dim: -1})
     function = partial(_reduce_cells, piece=piece, codes=source.codes, wanted=wanted)
     results = _along(function, [part], dim, len(piece.firsts), [float, float, int])
-    return [result.drop_attrs(deep=False) for result in results]
+    for result in results:
+        result.attrs = {}
+    return list(results)
 
 
 def _reduce_cells(values: Array, piece: _Piece, codes: Codes, wanted: Wanted) -> tuple[Array, ...]:
@@ -242,17 +277,6 @@ def _share_of(marked: Array, piece: _Piece) -> Array:
     runs = map(slice, piece.firsts, piece.stops)
     times = [marked[:, run] @ piece.row_lengths[run].astype(float) for run in runs]
     return np.column_stack(times) / piece.block_lengths
-
-
-def _times_of(rows: Labelled, timeline: Timeline) -> Labelled:
-    """Return the start time of each of these rows of the timeline, and a missing time for -1."""
-    times = timeline.clock.times(timeline.starts)
-    if getattr(times, "tz", None) is not None:
-        times = times.tz_convert(None)
-    labels = pd.Series(times).reindex(range(len(times) + 1)).to_numpy()
-    return xarray().apply_ufunc(
-        labels.take, rows, dask="parallelized", output_dtypes=[labels.dtype]
-    )
 
 
 def _label(field: Labelled, labels: pd.DataFrame, kept: Array) -> Labelled:
