@@ -5,13 +5,16 @@ import pandas as pd
 
 from .._data.calendars import ModelDate, first_model_date
 from .._data.labelled import Labelled, xarray
-from .._typing import Array
+from ._clocks import clock_for
 from ._timeline import Timeline
+from ._times import DAY, HOUR, MINUTE, SECOND, YEAR, in_microseconds
 
 #: The year, month and day that stand for no time among cftime dates. xarray cannot write a missing
 #: one, and reads one back as a real date. This date is in every calendar, and hardly in any record.
 _NO_DATE = (9999, 1, 1)
 _PARTS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
+#: The units in which times may be saved, from the longest, with their lengths on a clock.
+_UNITS = {"days": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": SECOND, "microseconds": 1}
 
 
 def times_of_rows(rows: Labelled, timeline: Timeline, given: pd.Index) -> Labelled:
@@ -30,7 +33,7 @@ def times_of_rows(rows: Labelled, timeline: Timeline, given: pd.Index) -> Labell
     result = xarray().apply_ufunc(
         labels.take, rows.variable, dask="parallelized", output_dtypes=[labels.dtype]
     )
-    result.attrs, result.encoding = attrs, _encoding(times, labels)
+    result.attrs, result.encoding = attrs, _encoding(times)
     return result
 
 
@@ -52,14 +55,19 @@ def _date_like(date: ModelDate, *parts: int) -> ModelDate:
     return date.replace(**dict.fromkeys(_PARTS, 0) | dict(zip(_PARTS, parts, strict=False)))
 
 
-def _encoding(times: pd.Index, labels: Array) -> dict[str, object]:
-    """Return how to save the times: as floats, which can be missing in every format of NetCDF.
+def _encoding(times: pd.Index) -> dict[str, object]:
+    """Return how to save the times: as counts of the longest unit that divides them all.
 
-    Without it, xarray would choose nanoseconds for a lazy array, which NetCDF 3 cannot hold.
+    Without it, xarray would choose nanoseconds for a lazy array, which NetCDF 3 cannot hold. Its
+    integers have 32 bits, so larger counts are floats. Those are not the rule, because older
+    releases of xarray fail to read a missing time among floats.
     """
-    if labels.dtype.kind not in "MO":  # The rows had no times, and are numbered.
+    is_civil = isinstance(times, pd.DatetimeIndex)
+    if not is_civil and first_model_date(times) is None:  # The rows had no times, and are numbered.
         return {}
-    first, is_civil = times[0], isinstance(times, pd.DatetimeIndex)
-    fractions = times.microsecond if is_civil else [time.microsecond for time in times]
-    unit = "microseconds" if np.any(fractions) else "seconds"
-    return {"units": f"{unit} since {first.year:04}-01-01", "dtype": "float64"}
+    counts = clock_for(in_microseconds(times) if is_civil else times, "times")[1]
+    unit = next(name for name, length in _UNITS.items() if not (counts % length).any())
+    units = f"{unit} since {times[0].year:04}-01-01"
+    if is_civil and (np.ptp(counts) + 2 * YEAR) // _UNITS[unit] <= np.iinfo("int32").max:
+        return {"units": units, "dtype": "int64", "_FillValue": -1}
+    return {"units": units, "dtype": "float64"}

@@ -27,7 +27,7 @@ def rain(times=None, **attrs):
 
 def packed(field):
     stored = np.rint((field - 300) / 0.01).fillna(-32768).astype("int16")
-    return stored.assign_attrs(PACKING, _FillValue=np.int16(-32768))
+    return stored.assign_attrs(field.attrs | PACKING, _FillValue=np.int16(-32768))
 
 
 def with_masked_chunks(field):
