@@ -4,7 +4,8 @@ Do many places flood in one year?
 
 Spatial models can agree on each station's 100-year level, and differ widely on how often
 several stations pass theirs together. This example compares four of them on real data: the
-wettest month of each year at 28 stations on the Colorado plains. :doc:`/max-stable` is the guide.
+wettest month of each year at 28 stations in and around eastern Colorado.
+:doc:`/max-stable` is the guide.
 """
 
 # %%

@@ -9,8 +9,8 @@ they fit the lognormal and the Gumbel distribution to extreme rain at Trabzon, i
 between the two by AIC and by their residuals. This example takes the same steps.
 
 The paper's data, whose covariates are humidity, pressure, wind and temperature, are not available.
-A real record stands in: the rain of each year's wettest month at 28 stations on the Colorado
-plains, with longitude, latitude and elevation as the covariates.
+A real record stands in: the rain of each year's wettest month at 28 stations in and around
+eastern Colorado, with longitude, latitude and elevation as the covariates.
 
 :doc:`/splines` is the guide to these models, and the :doc:`/bibliography` has the references.
 """

@@ -10,7 +10,7 @@ return levels, and check those on test data. This example takes the same steps, 
 the paper's tables.
 
 The paper's wave heights are not available. A real record stands in: the rain of each year's wettest
-month at 28 stations on the Colorado plains, from 1895 to 1997.
+month at 28 stations in and around eastern Colorado, from 1895 to 1997.
 
 :doc:`/max-stable` is the guide to these models, and the :doc:`/bibliography` has the references.
 """

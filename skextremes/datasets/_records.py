@@ -58,8 +58,8 @@ def load_port_pirie(*, return_X_y: bool = False) -> Loaded:
     Source: J. A. Tawn (1993), Extreme sea-levels, in Statistics in the Environment, Wiley, 243-263;
     values as distributed with the R package evd (A. Stephenson).
 
-    Terms: measurements from the literature, reproduced as facts with no licence of their own. Cite
-    the source.
+    Terms: evd is under the GNU General Public License, version 3 (GPL-3), and states no other terms
+    for these published measurements. Cite the source and evd.
 
     Examples
     --------
@@ -100,8 +100,8 @@ def load_venice(*, return_X_y: bool = False) -> Loaded:
     Source: R. L. Smith (1986), Extreme value theory based on the r largest annual events, Journal
     of Hydrology 86, 27-43; values as distributed with the R package evd (A. Stephenson).
 
-    Terms: measurements from the literature, reproduced as facts with no licence of their own. Cite
-    the source.
+    Terms: evd is under the GNU General Public License, version 3 (GPL-3), and states no other terms
+    for these published measurements. Cite the source and evd.
 
     Examples
     --------
@@ -143,8 +143,8 @@ def load_fox(*, return_X_y: bool = False) -> Loaded:
     distributions, Journal of the American Statistical Association 62, 569-588; values as
     distributed with the R package evd (A. Stephenson).
 
-    Terms: measurements from the literature, reproduced as facts with no licence of their own. Cite
-    the source.
+    Terms: evd is under the GNU General Public License, version 3 (GPL-3), and states no other terms
+    for these published measurements. Cite the source and evd.
 
     Examples
     --------
@@ -186,8 +186,8 @@ def load_ocmulgee(*, return_X_y: bool = False) -> Loaded:
     distributions, Journal of the American Statistical Association 59, 794-816; values as
     distributed with the R package evd (A. Stephenson).
 
-    Terms: measurements from the literature, reproduced as facts with no licence of their own. Cite
-    the source.
+    Terms: evd is under the GNU General Public License, version 3 (GPL-3), and states no other terms
+    for these published measurements. Cite the source and evd.
 
     Examples
     --------
@@ -229,8 +229,8 @@ def load_uccle(*, return_X_y: bool = False) -> Loaded:
     Source: R. Sneyers (1977), L'intensité maximale des précipitations en Belgique, Institut Royal
     Météorologique de Belgique, B 86; values as distributed with the R package evd (A. Stephenson).
 
-    Terms: measurements from the literature, reproduced as facts with no licence of their own. Cite
-    the source.
+    Terms: evd is under the GNU General Public License, version 3 (GPL-3), and states no other terms
+    for these published measurements. Cite the source and evd.
 
     Examples
     --------
@@ -244,10 +244,12 @@ def load_uccle(*, return_X_y: bool = False) -> Loaded:
 
 
 def load_colorado_rain(*, return_X_y: bool = False) -> Loaded:
-    """Load the precipitation of each year's wettest month at 28 sites in Colorado, 1895-1997.
+    """Load the precipitation of each year's wettest month in and around Colorado, 1895-1997.
 
-    This network suits regional and spatial models. Its sites are those on the plains east of 105.3
-    W with 65 or more complete years. Incomplete years are left out.
+    This network of 28 sites suits regional and spatial models. Of them, 14 are in Colorado, 4 in
+    Nebraska, 4 in Oklahoma, 3 in Kansas and 3 in Wyoming. They lie on the High Plains and in the
+    foothills of the Rockies, from 913 to 2,097 m. Every site of the source is included that is east
+    of 105.3 W and has 65 or more complete years. Incomplete years are left out.
 
     Read more in the :doc:`user guide </regional>`.
 
@@ -270,11 +272,13 @@ def load_colorado_rain(*, return_X_y: bool = False) -> Loaded:
 
     Notes
     -----
-    Source: monthly totals of the US cooperative observer network, as compiled by D. Nychka for the
-    R package fields (COmonthlyMet). Its values are centimetres, whatever its manual says (Boulder
-    averages 49 a year), and are given here in millimetres.
+    Source: monthly totals of the US cooperative observer network, as distributed with the R package
+    fields (D. Nychka and others; COmonthlyMet). Its manual calls them millimetres, but Boulder's
+    would then add up to only 49 mm a year. They are read as centimetres, and given here in
+    millimetres.
 
-    Terms: US government observations, in the public domain.
+    Terms: fields is under the GNU General Public License, version 2 or later (GPL >= 2), and states
+    no other terms for these observations of the US government. Cite fields.
 
     Examples
     --------

@@ -80,8 +80,8 @@ def make_storms(
 
     References
     ----------
-    The values follow Table 1 of Wang, Gebremichael and Yan, read as hundredths of an inch and given
-    in millimetres. The :doc:`bibliography </bibliography>` has the full entry.
+    The values follow Table 1 of Wang, Gebremichael and Yan, read as hundredths of an inch (in 15
+    minutes, for the peak). The :doc:`bibliography </bibliography>` has the full entry.
 
     Examples
     --------
