@@ -9,9 +9,9 @@ from ._clocks import clock_for
 from ._timeline import Timeline
 from ._times import DAY, HOUR, MINUTE, SECOND, YEAR, in_microseconds
 
-#: The year, month and day that stand for no time among cftime dates. xarray cannot write a missing
-#: one, and reads one back as a real date. This date is in every calendar, and hardly in any record.
-_NO_DATE = (9999, 1, 1)
+#: xarray cannot write a missing cftime date, so 1 January of a year outside the record stands for
+#: one. The early year is preferred, since xarray warns on reading any date beyond 2261.
+_EARLY_YEAR, _LATE_YEAR = 1700, 9999
 _PARTS = ("year", "month", "day", "hour", "minute", "second", "microsecond")
 #: The units in which times may be saved, from the longest, with their lengths on a clock.
 _UNITS = {"days": DAY, "hours": HOUR, "minutes": MINUTE, "seconds": SECOND, "microseconds": 1}
@@ -24,12 +24,13 @@ def times_of_rows(rows: Labelled, timeline: Timeline, given: pd.Index) -> Labell
     """
     times, attrs = timeline.clock.times(timeline.starts), {}
     if isinstance(times, pd.DatetimeIndex):
-        times = _readable(times if times.tz is None else times.tz_convert(None), given)
+        times = _holdable(times if times.tz is None else times.tz_convert(None), given)
     if (first := first_model_date(times)) is None:
         labels = pd.Series(times).reindex(range(len(times) + 1)).to_numpy()
     else:
-        labels = np.array([*times, _date_like(first, *_NO_DATE)], object)
-        attrs["comment"] = f"{labels[-1].strftime('%Y-%m-%d')} stands for a block without a value"
+        year = _EARLY_YEAR if first.year > _EARLY_YEAR else _LATE_YEAR
+        labels = np.array([*times, _date_like(first, year, 1, 1)], object)
+        attrs["comment"] = f"{year}-01-01 stands for a block without a value"
     result = xarray().apply_ufunc(
         labels.take, rows.variable, dask="parallelized", output_dtypes=[labels.dtype]
     )
@@ -37,17 +38,25 @@ def times_of_rows(rows: Labelled, timeline: Timeline, given: pd.Index) -> Labell
     return result
 
 
-def _readable(times: pd.DatetimeIndex, given: pd.Index) -> pd.Index:
-    """Return the times as xarray reads them from a file: in nanoseconds, or else as cftime dates.
+def _holdable(times: pd.DatetimeIndex, given: pd.Index) -> pd.Index:
+    """Return the times in a form that xarray can hold: in nanoseconds, where those reach them.
 
-    Nanoseconds reach only from 1678 to 2261, and a model's control run may begin in the year 1.
+    A model's control run may begin in the year 1. An old xarray then needs cftime dates.
     """
-    if pd.Timestamp.min.year < times.min().year and times.max().year < pd.Timestamp.max.year:
+    if _fit_nanoseconds(times):
         return times.as_unit("ns")
-    if (first := first_model_date(given)) is None:
+    # The module `coders` came with xarray's support for other units of time.
+    if hasattr(xarray(), "coders") or (first := first_model_date(given)) is None:
         return times
     columns = (getattr(times, part).tolist() for part in _PARTS)
     return pd.Index([_date_like(first, *row) for row in zip(*columns, strict=True)], dtype=object)
+
+
+def _fit_nanoseconds(times: pd.DatetimeIndex) -> bool:
+    """Return whether the times lie from 1678 to 2261, which is as far as nanoseconds reach."""
+    return bool(
+        pd.Timestamp.min.year < times.min().year <= times.max().year < pd.Timestamp.max.year
+    )
 
 
 def _date_like(date: ModelDate, *parts: int) -> ModelDate:
@@ -67,6 +76,9 @@ def _encoding(times: pd.Index) -> dict[str, object]:
         return {}
     counts = clock_for(in_microseconds(times) if is_civil else times, "times")[1]
     unit = next(name for name, length in _UNITS.items() if not (counts % length).any())
+    if is_civil and not _fit_nanoseconds(times):
+        # By default xarray reads these as cftime dates, and a missing one as the date counted from.
+        return {"units": f"{unit} since {_LATE_YEAR}-01-01", "dtype": "float64"}
     units = f"{unit} since {times[0].year:04}-01-01"
     if is_civil and (np.ptp(counts) + 2 * YEAR) // _UNITS[unit] <= np.iinfo("int32").max:
         return {"units": units, "dtype": "int64", "_FillValue": -1}

@@ -1,6 +1,6 @@
 """Block maxima of a DataArray, whose cells share one axis of time. Dask arrays stay lazy."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,6 +18,7 @@ from ._attributes import describe_extremes
 from ._blocks import SHARE_DECIMALS, Blocks, Wanted, highest_between
 from ._bounds import by_bounds
 from ._completeness import Completeness, block_names, complete_only
+from ._field_codes import FieldCodes
 from ._field_times import times_of_rows
 from ._series import read_gauges
 from ._source import Codes, Source
@@ -91,7 +92,8 @@ def field_maxima(
     array = array.drop_vars([k for k, coordinate in array.coords.items() if dim in coordinate.dims])
     array = _make_room(array, dim, [*labels, *(_DETAILS if wanted.details else ())])
     order = [_BLOCK if other == dim else other for other in array.dims]
-    parts = [_reduce(part, dim, piece, source, wanted) for part, piece in _pieces(array, dim, axis)]
+    reduce = partial(_reduce_cells, codes=source.codes, undeclared=FieldCodes(), wanted=wanted)
+    parts = [_reduce(part, dim, piece, reduce) for part, piece in _pieces(array, dim, axis)]
     extremes, share, rows = (xr.concat(part, _BLOCK) for part in zip(*parts, strict=True))
 
     # Blocks that the time axis itself covers too little of are left out of every cell.
@@ -231,19 +233,21 @@ def _along(
 
 
 def _reduce(
-    part: Labelled, dim: Hashable, piece: _Piece, source: Source, wanted: Wanted
+    part: Labelled, dim: Hashable, piece: _Piece, reduce: Callable[..., object]
 ) -> list[Labelled]:
-    """Apply `_reduce_cells` to one part of the DataArray, lazily if it is on Dask."""
+    """Apply `reduce`, which is `_reduce_cells`, to one part of the array, lazily on Dask."""
     if part.chunks is not None:
         part = part.chunk({dim: -1})
-    function = partial(_reduce_cells, piece=piece, codes=source.codes, wanted=wanted)
+    function = partial(reduce, piece=piece)
     results = _along(function, [part], dim, len(piece.firsts), [float, float, int])
     for result in results:
         result.attrs = {}
     return list(results)
 
 
-def _reduce_cells(values: Array, piece: _Piece, codes: Codes, wanted: Wanted) -> tuple[Array, ...]:
+def _reduce_cells(
+    values: Array, piece: _Piece, codes: Codes, undeclared: FieldCodes, wanted: Wanted
+) -> tuple[Array, ...]:
     """Return the extreme, the completeness and the extreme's row for each cell and block.
 
     `values` has the shape (..., n_rows), and each result (..., n_blocks). The row is an index into
@@ -258,6 +262,7 @@ def _reduce_cells(values: Array, piece: _Piece, codes: Codes, wanted: Wanted) ->
             raise ValueError("Values must be finite, or NaN where missing; got infinity.")
         missing = codes.missing(own)
         own[missing] = np.nan
+        undeclared.look(own)
         share[part] = piece.completeness - _share_of(missing, piece)
         if piece.windows is not None:
             own = piece.windows.total(own, wanted.mean)
@@ -265,6 +270,7 @@ def _reduce_cells(values: Array, piece: _Piece, codes: Codes, wanted: Wanted) ->
             share[part] = np.minimum(share[part], piece.with_totals - spoilt)
         extremes[part], found = highest_between(own, piece.firsts, piece.stops, wanted)
         rows[part] = np.where(found < 0, -1, found + piece.offset)
+    undeclared.warn()
     # These shares were derived from rounded ones, so they are accurate to one decimal fewer.
     share = np.maximum(share, 0).round(SHARE_DECIMALS - 1)
     return extremes.reshape(shape), share.reshape(shape), rows.reshape(shape)

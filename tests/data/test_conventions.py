@@ -1,15 +1,14 @@
 """Packing, fill values and valid ranges are read as the CF conventions mean them."""
 
+import dask.array as da
 import numpy as np
 import pytest
+import xarray as xr
 from numpy import nan
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skextremes._data.conventions import decoded, unmasked
 from skextremes._data.labelled import OF_MINIMA
-
-xr = pytest.importorskip("xarray")
-da = pytest.importorskip("dask.array")
 
 PACKED = {"scale_factor": 0.1, "add_offset": 100.0}
 UNWRITTEN = 9.969209968386869e36

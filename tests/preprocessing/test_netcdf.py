@@ -1,5 +1,7 @@
 """Fields are read as their files mean them, and the results are labelled truly and can be saved."""
 
+import re
+
 import dask.array as da
 import numpy as np
 import pandas as pd
@@ -83,6 +85,34 @@ def test_invalid_values_are_no_maxima_and_are_announced_once(chunks):
     assert ["outside its valid range" in str(each.message) for each in caught] == [True]
 
 
+@pytest.mark.parametrize("chunks", [None, {"time": 365, "x": 1}])
+@pytest.mark.parametrize("code", [-9999, -777, 1e20, -999 * 25.4, np.float32(-99.9)])
+def test_an_undeclared_code_is_announced_once_with_advice_that_works(code, chunks):
+    field = rain()
+    field[5::50] = np.nan
+    coded = field.fillna(code) if chunks is None else field.fillna(code).chunk(chunks)
+    with heard() as caught:
+        block_maxima(coded).compute()
+    (message,) = (str(each.message) for each in caught)
+    advised = float(re.search(r"missing_values=\[(.*)\]", message)[1])
+    result = block_maxima(coded, missing_values=advised, minima=True)
+    assert_allclose(result, field.groupby("time.year").min())
+
+
+def test_real_values_in_many_short_chunks_are_not_taken_for_codes():
+    rng, days = np.random.default_rng(0), pd.date_range("1971", "1971-12-31")
+    degrees = rng.normal(rng.uniform(0, 40, 2000), 6, (365, 2000)).round()
+    field = xr.DataArray(degrees, {"time": days}, ["time", "x"])
+    assert_array_equal(block_maxima(field.chunk(time=31), "month").max("month")[0], degrees.max(0))
+
+
+def test_several_codes_and_one_that_fills_the_sea_share_a_warning():
+    field = rain().fillna(-999 - 273.15)
+    field[5::50, 1], field[7::50, 1] = -9999, -999
+    with pytest.warns(UserWarning, match=r"missing_values=\[-9999, -1272.15, -999\]"):
+        block_maxima(field)
+
+
 @pytest.mark.parametrize(
     ("units", "freq", "of_total"),
     [
@@ -149,9 +179,6 @@ def test_attributes_say_what_was_done_and_name_nothing_that_is_gone():
 
 @pytest.fixture(params=["scipy", "netcdf4"])
 def saved_and_read(request, tmp_path):
-    if request.param == "netcdf4":
-        pytest.importorskip("netCDF4")
-
     def again(result):
         dataset = result if isinstance(result, xr.Dataset) else result.to_dataset()
         dataset.to_netcdf(tmp_path / "result.nc", engine=request.param)
@@ -175,15 +202,12 @@ def model_days(calendar, start="1971", **options):
 CALENDARS = ("360_day", "noleap", "all_leap", "julian", "standard", "proleptic_gregorian")
 TIMES = {
     **{calendar: model_days(calendar) for calendar in CALENDARS},
-    "a control run": model_days("noleap", "0001"),
-    "the far future": model_days("proleptic_gregorian", "2290"),
     "pandas": pd.date_range("1971-01-01 09:00", periods=760, unit="ns"),
     "a zone": pd.date_range("1971", periods=760, tz="Australia/Sydney", unit="ns"),
 }
 
 
-# xarray says that it reads dates beyond the reach of nanoseconds as those of cftime.
-@pytest.mark.filterwarnings("ignore:Unable to decode time axis", "ignore:.*left out")
+@pytest.mark.filterwarnings("ignore:.*left out")
 @pytest.mark.parametrize("times", TIMES.values(), ids=TIMES)
 @pytest.mark.parametrize(("block", "lazy"), [("year", True), ("season", False), ("month", True)])
 def test_details_are_read_back_as_they_were_saved(times, block, lazy, saved_and_read):
@@ -193,10 +217,24 @@ def test_details_are_read_back_as_they_were_saved(times, block, lazy, saved_and_
     xr.testing.assert_identical(read, result.compute())
     has_value = read["pr"].notnull().to_numpy()
     shown = np.array([str(time) for time in read["time"].to_numpy().ravel()], "U4")
-    assert_array_equal(np.isin(shown, ["NaT", "9999"]), ~has_value.ravel())
+    assert_array_equal(np.isin(shown, ["NaT", "1700"]), ~has_value.ravel())
     if block == "year" and getattr(times, "tz", None) is None:
         wettest = times[int(field[:360, 1].argmax("time"))]
         assert str(read["time"].to_numpy()[0, 1])[:10] == wettest.isoformat()[:10]
+
+
+# xarray says that it reads dates beyond the reach of nanoseconds as those of cftime.
+@pytest.mark.filterwarnings("ignore:Unable to decode time axis", "ignore:.*left out")
+@pytest.mark.parametrize(
+    ("calendar", "start"), [("noleap", "0001"), ("360_day", "0001"), ("standard", "1620")]
+)
+@pytest.mark.parametrize("chunks", [{}, {"x": 2}])
+def test_distant_dates_are_read_back_as_the_same_days(calendar, start, chunks, saved_and_read):
+    field = rain(times := model_days(calendar, start))
+    read = saved_and_read(block_maxima(field.chunk(chunks) if chunks else field, details=True))
+    days = [str(time)[:10] for time in read["time"].to_numpy()[0]]
+    wettest = times[field[:365, 1:].argmax("time").to_numpy()]
+    assert days == ["9999-01-01", *(time.isoformat()[:10] for time in wettest)]
 
 
 def test_a_forecast_keeps_the_time_of_its_issue(saved_and_read):

@@ -154,10 +154,12 @@ def test_fields_match_xarray_and_their_own_series(calendar, duration, chunk):
         result = block_maxima(given, **options).compute()
         series = block_maxima(field[:, 1, 2].to_series(), **options)
     totals = field.rolling(time=duration or 1).sum()
-    days = field.time.dt.days_in_year.groupby("time.year").first()
+    leap = field.time.dt.days_in_month[field.time.dt.month == 2].groupby("time.year").first() - 28
+    days = {"noleap": 365, "360_day": 360, "standard": 365 + leap}[calendar]
     complete = totals.groupby("time.year").count() / days >= 0.8
     expected = totals.groupby("time.year").max().where(complete).dropna("year", how="all")
     xr.testing.assert_allclose(result["pr"].dropna("year", how="all"), expected)
     cell = result.isel(y=1, x=2).sel(year=series["year"].to_numpy())
     assert_allclose(cell["completeness"], series["completeness"], atol=1e-7)
-    assert list(pd.Series(cell["time"].to_numpy())) == list(series["time"])
+    times = pd.Series(cell["time"].to_numpy()), series["time"]
+    assert all(ours.isoformat() == own.isoformat() for ours, own in zip(*times, strict=True))
