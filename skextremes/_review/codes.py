@@ -11,6 +11,7 @@ Zero is never a code, nor is a floor near zero, such as a limit of detection. A 
 the real values cannot be found. These rules are our own.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -178,19 +179,22 @@ def show_code(code: float) -> str:
     return next(text for text in texts if abs(float(text) - code) <= _TOLERANCE / 3 * abs(code))
 
 
-def word_codes(codes: list[float], where: str = "") -> str:
-    """Return the warning for codes that a series or a field holds. `where` says which one."""
+def word_codes(codes: list[float], where: str = "", declared: Sequence[float] = ()) -> str:
+    """Return the warning for codes that a series or a field holds.
+
+    `where` says which series, and `declared` holds the codes that the user has listed already.
+    """
     missing = [show_code(code) for code in codes if not may_be_trace(code)]
-    sentences = []
+    advice, sentences = f"missing_values=[{', '.join([*map(show_code, declared), *missing])}]", []
     if len(missing) == 1:
         sentences.append(
             f"The value {missing[0]}{where} looks like a missing-value code, and is being used as "
-            f"data. If it is one, pass missing_values=[{missing[0]}]."
+            f"data. If it is one, pass {advice}."
         )
     elif missing:
         sentences.append(
             f"The values {' and '.join(missing)}{where} look like missing-value codes, and are "
-            f"being used as data. If they are, pass missing_values=[{', '.join(missing)}]."
+            f"being used as data. If they are, pass {advice}."
         )
     for code in filter(may_be_trace, codes):
         sentences.append(

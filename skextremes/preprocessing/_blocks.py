@@ -69,11 +69,22 @@ class Months:
 
     def of(self, timeline: Timeline) -> Blocks:
         """Return the blocks that overlap the time from the timeline's first row to its last."""
-        earliest, latest = timeline.clock.months(np.array([timeline.span[0], timeline.last_start]))
+        first = (
+            timeline.starts[:1] if timeline.listed and len(timeline.starts) else timeline.span[0]
+        )
+        earliest, latest = timeline.clock.months(np.r_[first, timeline.last_start])
         earliest -= self.length - 1
         firsts = np.arange(earliest + (self.first - earliest) % self.every, latest + 1, self.every)
         starts, ends = map(timeline.clock.month_starts, (firsts, firsts + self.length))
-        return _measured(timeline, self._labels(firsts), starts, ends)
+        blocks = _measured(timeline, self._labels(firsts), starts, ends)
+        if timeline.listed is None or self.length > 12:
+            return blocks
+        # A list does not say on which day its gauge began, so an event vouches for all of its
+        # block but the user's missing spans.
+        by_list = replace(timeline, gaps=timeline.listed.gaps).observed_between(starts, ends)
+        vouched = 1 - (by_list - timeline.observed_between(starts, ends)) / (ends - starts)
+        firsts, stops = blocks.rows(timeline)
+        return blocks._replace(completeness=np.where(firsts < stops, vouched, blocks.completeness))
 
     def _labels(self, firsts: Array) -> Labels:
         """Return the labels of the blocks that begin in the months `firsts`.

@@ -13,10 +13,10 @@ from .._checks import check_number, listing, show
 from .._typing import Array
 from .._warnings import warn
 from ._blocks import Labels, Months
-from ._oddities import days_off, looks_like_wet_steps, season_of, step_between_nans
+from ._oddities import IF_TRADING, days_off, looks_like_wet_steps, season_of
 from ._series import Notes
 from ._timeline import Timeline
-from ._times import show_duration
+from ._times import DAY
 
 #: An extreme counts as one of the largest if it is in this top share of its station's extremes.
 TOP_SHARE = 0.25
@@ -26,6 +26,10 @@ _MOST_DESCRIBED, _MOST_NAMED = 3, 10
 #: not counting its first and last.
 _MANY_LOST = 0.25
 _USE_PEAKS = " Where gaps cost so many blocks, peaks_over_threshold can use all the time observed."
+_QUIET_BLOCKS = (
+    " A block without a listed event had a mild extreme, so the others overstate the levels of "
+    "short periods. Fit all the events with GPDRegressor instead."
+)
 
 
 class LeftOut(NamedTuple):
@@ -71,7 +75,9 @@ class Completeness:
         self.notes.add(
             "days off",
             f"The series{timeline.where()} does not report on {' or '.join(off)}, so "
-            "min_completeness is applied to the other days. An extreme on those days is not seen.",
+            "min_completeness is applied to the other days. An extreme on those days is not seen."
+            + f" {IF_TRADING}"
+            * (timeline.steps.usual == DAY),
         )
         return self.least * share
 
@@ -89,6 +95,8 @@ class Completeness:
             return kept
         room = _MOST_NAMED - len(self._names)
         self._names += block_names(labels, left_out[:room], timeline.site)
+        if timeline.listed is not None and not timeline.listed.is_annual:
+            self._advice = self._advice or _QUIET_BLOCKS
         if 2 * kept.sum() < has_extreme.sum():
             self._advice = self._advice or self._advise(timeline, share[has_extreme])
         if (has_extreme & ~kept)[1:-1].sum() > _MANY_LOST * has_extreme.sum():
@@ -123,8 +131,6 @@ class Completeness:
             if np.median(own := blocks.completeness[blocks.completeness > 0]) > np.median(share):
                 lower = f", min_completeness={_just_under(own)}" * bool(np.median(own) < self.least)
                 return f" {series} is of one season a year: pass months={season.months}{lower}."
-        if season is None and (step := step_between_nans(timeline)) is not None:
-            return f" {series} {advice_on_nans(step)}"
         if season is None and looks_like_wet_steps(timeline) and 2 * timeline.n_jumps > len(share):
             return (
                 f" {series} looks like rain. If its dry steps are omitted, pass dry_omitted=True."
@@ -141,9 +147,10 @@ class Completeness:
         if self._n_left_out:
             unnamed = self._n_left_out - len(self._names)
             names = listing(self._names) + f" and {unnamed} more" * (unnamed > 0)
+            incomplete = f"are less than {100 * self.least:g}% complete or " * (self.least > 0)
             warn(
-                f"{self._n_left_out} of {self._total} blocks are less than {100 * self.least:g}% "
-                f"complete or have no extreme, and are left out: {names}."
+                f"{self._n_left_out} of {self._total} blocks {incomplete}have no extreme, and are "
+                f"left out: {names}."
                 f"{self._describe_losses()}{self._advice or _USE_PEAKS * self._lost_many}"
             )
 
@@ -163,14 +170,6 @@ class Completeness:
             f"{'smallest' if self.minima else 'largest'} values: {described}. Without those the "
             f"levels come out too mild. min_completeness={enough:g} keeps the ones named here."
         )
-
-
-def advice_on_nans(step: int) -> str:
-    """Return the advice, to follow "The series", for values `step` apart with NaN between them."""
-    return (
-        f"has values {show_duration(step)} apart with NaN between, which counts as missing. If "
-        "that was the gauge's step, drop the rows without a value."
-    )
 
 
 def _just_under(shares: Array) -> str:

@@ -12,7 +12,6 @@ from .._checks import listing, show
 from .._data.roles import role_position
 from .._typing import Array, Duration
 from ._clusters import ThresholdLike, cluster_peaks, find_exceedances, with_thresholds
-from ._oddities import step_between_nans
 from ._series import RESERVED, Gauges, Notes, at_site
 from ._source import Source
 from ._timeline import Timeline, merge_intervals, within
@@ -21,8 +20,6 @@ from ._times import show_duration
 #: A carried variable gets a warning if under this share of its years have their most extreme value
 #: in some event.
 _MOSTLY_CAUGHT = 0.8
-#: A series that was padded to the stamps of another fills at most about half of its rows.
-_MOSTLY_MISSING = 0.6
 #: The pairing of values is checked in this share of the events, where all are largest, but in at
 #: least so many. It gets a warning if the values lie over a window apart in that share of those.
 _CHECKED_SHARE, _FEWEST_CHECKED, _OFTEN_APART = 0.03, 10, 1 / 3
@@ -142,22 +139,33 @@ def _of_site(
 def _check_same_steps(series: dict[Hashable, Timeline]) -> None:
     """Refuse variables that were joined without being brought to the same time stamps."""
     for name, timeline in series.items():
-        is_sparse = len(timeline.starts) <= _MOSTLY_MISSING * timeline.n_rows
-        if is_sparse and (step := step_between_nans(timeline)) is not None:
+        if timeline.is_padded and not all(_has_rows_of(timeline, t) for t in series.values()):
             raise ValueError(
                 f"With window, the variables must share their time stamps; but {name!r} has a "
-                f"value only every {show_duration(step)}{timeline.where()}, with missing ones "
-                "between. Bring all to the longest step first, as with resample(...).max()."
+                f"value only every {show_duration(timeline.steps.usual)}{timeline.where()}, with "
+                "missing ones between. Bring all to the longest step first, as with "
+                "resample(...).max()."
             )
+
+
+def _has_rows_of(timeline: Timeline, other: Timeline) -> bool:
+    """Return whether a timeline has a row at each time of another's, wherever it was observed."""
+    observed = within(timeline.corners().reshape(-1, 2).T, other.starts)
+    return timeline.clock == other.clock and bool(
+        np.isin(other.starts[observed], timeline.starts).all()
+    )
 
 
 def _union(timelines: list[Timeline]) -> Timeline:
     """Return a timeline with the rows that any variable has, and the gaps that any has."""
     starts, first = np.unique(np.concatenate([t.starts for t in timelines]), return_index=True)
     ends = np.concatenate([t.ends for t in timelines])[first]
-    gaps = merge_intervals(np.hstack([t.gaps for t in timelines]))
-    blank = np.zeros(len(starts))
-    return replace(timelines[0], starts=starts, ends=ends, values=blank, beside=None, gaps=gaps)
+    span = min(t.span[0] for t in timelines), max(t.span[1] for t in timelines)
+    unseen = [np.r_[span[0], t.corners(), span[1]].reshape(-1, 2).T for t in timelines]
+    gaps, blank = merge_intervals(np.hstack(unseen)), np.zeros(len(starts))
+    return replace(
+        timelines[0], starts=starts, ends=ends, values=blank, beside=None, span=span, gaps=gaps
+    )
 
 
 def _joined_clusters(

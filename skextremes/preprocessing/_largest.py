@@ -40,8 +40,9 @@ def further_events(timeline: Timeline, maxima: Array, min_gap: Duration, wanted:
     height = -timeline.values if wanted.minima else timeline.values
     # The lowest value, such as the zero of dry weather, is no event even as a block's maximum.
     is_event = height > np.fmin.reduce(height, initial=np.inf)
+    is_event |= timeline.listed is not None
     taken, candidates = maxima[is_event[maxima]], np.flatnonzero(is_event)
-    if len(candidates) and (gap or length):
+    if len(candidates) and (gap or length) and timeline.listed is None:
         peak = _peak_of_each_row(height, SAME_TOTAL if length else 0.0)
         # A block's maximum may be on the flank of a peak in another block. The two are one event.
         taken, candidates = np.r_[taken, peak[taken]], candidates[peak[candidates] == candidates]

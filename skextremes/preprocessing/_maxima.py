@@ -1,5 +1,6 @@
 """Block maxima of a raw series."""
 
+import calendar
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 
@@ -9,14 +10,15 @@ import pandas as pd
 from .._checks import check_choice, check_count, check_flag, show
 from .._data.labelled import is_labelled
 from .._typing import Array, Duration, TableLike
-from ._blocks import Blocks, BlocksOfRows, Wanted, highest_between, read_block
+from ._blocks import Blocks, BlocksOfRows, Months, Wanted, highest_between, read_block
 from ._completeness import Completeness
 from ._fields import field_maxima
 from ._largest import further_events, rank_events
-from ._series import join_sites, read_gauges
+from ._series import Notes, join_sites, read_gauges
 from ._source import Source
 from ._timeline import Timeline
-from ._totals import find_windows, read_duration, share_with_totals, with_dry_steps
+from ._times import counts_steps
+from ._totals import find_windows, in_fast_steps, read_duration, share_with_totals, with_dry_steps
 
 
 def block_maxima(
@@ -201,6 +203,7 @@ def block_maxima(
     check_flag("minima", minima)
     by_rows = isinstance(blocking, BlocksOfRows)
     source = Source(step, stamp, dry_omitted, missing_values, missing_spans, by_rows)
+    source.counts_days = duration is not None and counts_steps(duration) and duration != 1
     _check_largest(n_largest, min_gap, data, minima and dry_omitted)
     wanted = Wanted(blocking, duration, statistic == "mean", minima, details or bool(n_largest))
     rule = Completeness(min_completeness, source.notes, minima, has_months=block == "year")
@@ -210,6 +213,7 @@ def block_maxima(
     for timeline in source.timelines(gauges):
         blocks = wanted.blocks(timeline, gauges)
         gauges.check_value_name([*blocks.labels, "rank"] if n_largest else blocks.labels)
+        _note_split_years(timeline, blocking, source.notes)
         totals, share = _with_totals(timeline, blocks, wanted)
         bounds = np.array(blocks.rows(totals))
         extremes, rows = highest_between(totals.values, bounds[0], bounds[1], wanted)
@@ -254,6 +258,24 @@ def _check_largest(
         )
 
 
+def _note_split_years(timeline: Timeline, blocking: Months | BlocksOfRows, notes: Notes) -> None:
+    """Add a warning if the blocks are not made of the years of which a list gives the peaks."""
+    listed = timeline.listed
+    if listed is None or not listed.is_annual or not isinstance(blocking, Months):
+        return
+    months = timeline.clock.months(timeline.starts)
+    n_own, n_asked = (
+        len(np.unique((months - first) // 12)) for first in (listed.first_month - 1, blocking.first)
+    )
+    if blocking.length < 12 or n_asked < n_own:
+        notes.add(
+            "split years",
+            f"The rows{timeline.where()} are the peaks of years that begin in "
+            f"{calendar.month_name[listed.first_month]}, so they need not be the extremes of other "
+            f"blocks. To keep them all, pass block='year', start_month={listed.first_month}.",
+        )
+
+
 def _with_totals(timeline: Timeline, blocks: Blocks, wanted: Wanted) -> tuple[Timeline, Array]:
     """Return the timeline in which to look for extremes, and the completeness of each block.
 
@@ -263,6 +285,8 @@ def _with_totals(timeline: Timeline, blocks: Blocks, wanted: Wanted) -> tuple[Ti
     length, share = read_duration(timeline, wanted.duration), blocks.completeness
     if timeline.dry_omitted:
         timeline = with_dry_steps(timeline, blocks, length)
+    elif timeline.has_two_rates and length is not None:
+        timeline = in_fast_steps(timeline, wanted.mean)
     if length is not None and len(timeline.values):
         windows = find_windows(timeline, length)
         share = np.minimum(share, share_with_totals(timeline, blocks, windows, length))

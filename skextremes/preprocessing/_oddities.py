@@ -1,24 +1,21 @@
 """Detecting what deserves a warning in a record, such as a gauge that reports on weekdays only."""
 
-import calendar
 from typing import NamedTuple
 
 import numpy as np
 
-from .._review.codes import all_codes, word_codes
+from .._review.codes import all_codes, may_be_trace, offer_zero, show_code, word_codes
 from .._typing import Array
-from ._clocks import CivilClock, RowClock
+from ._clocks import RowClock
+from ._schedule import Schedule
 from ._series import Notes
 from ._steps import sample_of
 from ._timeline import Timeline
 from ._times import DAY, show_duration
+from ._trading import FEWEST_WEEKS, days_off_among
 
-#: A weekday or month counts as unreported if it has under this share of the fullest one's rows.
+#: A month counts as unreported if it has under this share of the fullest one's rows.
 _HARDLY_EVER = 0.05
-#: A weekly schedule needs `_FEWEST_WEEKS` gaps to show, and omits at most a three-day weekend.
-_FEWEST_WEEKS, _MOST_DAYS_OFF = 8, 3
-#: 1 January 1970, from which times are counted, was a Thursday. Monday is 0.
-_EPOCH_WEEKDAY = 3
 #: The share of zeros allowed in a series that omits dry steps. NOAA's have a zero in each month.
 _MOST_ZEROS = 0.25
 #: Light rain is the commonest, so this share of the wet values must lie in the lowest quarter of
@@ -27,14 +24,19 @@ _MOST_ZEROS = 0.25
 _LEAST_LIGHT = 0.05
 #: The heaviest rain is over this many times the lightest. Temperatures in kelvin never are.
 _LEAST_RANGE = 4
-#: Values between NaNs have a step of their own if one spacing makes up the share `_KEEPING_STEP` of
-#: their longer spacings, and occurs at least `_FEWEST_SPACINGS` times.
-_KEEPING_STEP, _FEWEST_SPACINGS = 0.9, 8
 #: Real outages are few and long. Rows were probably left out on purpose if gaps follow more than
 #: the share `_MANY_GAPS_SHARE` of the rows, and number more than `_MANY_GAPS`.
 _MANY_GAPS_SHARE, _MANY_GAPS = 0.15, 10
+#: A record with under this share of its span observed may be a dense list of events.
+_SPARSE = 0.4
 #: Rows far in time from the rest may be mistyped if they are at most this share of all rows.
 _STRAY_SHARE = 0.01
+#: Traces of rain are scattered. A code whose runs average this many rows or more marks outages.
+_LONGEST_TRACE = 10
+#: The relative tolerance for a declared code, which may have been stored in single precision.
+CODE_TOLERANCE = 1e-7
+#: What to tell the user of a series that does not report on some days of the week.
+IF_TRADING = "If these are trading days, pass step='B'; lengths of time then count those."
 
 
 class Season(NamedTuple):
@@ -46,16 +48,9 @@ class Season(NamedTuple):
 
 def days_off(timeline: Timeline) -> list[str]:
     """Return the names of the days of the week on which the station hardly ever reports."""
-    clock = timeline.clock
-    if not isinstance(clock, CivilClock) or timeline.steps.usual > DAY or timeline.dry_omitted:
+    if timeline.steps.usual > DAY or timeline.dry_omitted or timeline.gaps.shape[1] < FEWEST_WEEKS:
         return []
-    if timeline.gaps.shape[1] < _FEWEST_WEEKS:
-        return []
-    local = CivilClock(clock.zone, wall=True).count(clock.times(sample_of(timeline.starts)))
-    counts = np.bincount((local // DAY + _EPOCH_WEEKDAY) % 7, minlength=7)
-    off = np.flatnonzero(counts < _HARDLY_EVER * counts.max())
-    is_weekly = len(off) <= _MOST_DAYS_OFF and counts.max() >= _FEWEST_WEEKS
-    return [calendar.day_name[day] for day in off.tolist()] if is_weekly else []
+    return [] if timeline.listed else days_off_among(timeline.clock, timeline.starts)
 
 
 def season_of(timeline: Timeline) -> Season | None:
@@ -86,38 +81,46 @@ def looks_like_wet_steps(timeline: Timeline) -> bool:
     return bool(wet.max() > _LEAST_RANGE * least and is_light.mean() >= _LEAST_LIGHT)
 
 
-def step_between_nans(timeline: Timeline) -> int | None:
-    """Return the step of the values, if rows of NaN pad them to a shorter step; otherwise None.
+def note_oddities(timeline: Timeline, schedule: Schedule, jumps: Array, notes: Notes) -> None:
+    """Add to `notes` a warning for each suspicious feature of one station's times.
 
-    An example is daily readings in an hourly table. Only steps shorter than a month are returned.
+    `jumps` holds the indices of the schedule's rows that are followed by absent rows.
     """
-    if len(timeline.starts) < 2 or len(timeline.starts) == timeline.n_rows:
-        return None
-    spacings = sample_of(np.diff(timeline.starts))
-    spacings = spacings[spacings > timeline.steps.usual]
-    lengths, counts = np.unique(spacings, return_counts=True)
-    keeps_step = counts.max(initial=0) >= max(_KEEPING_STEP * len(spacings), _FEWEST_SPACINGS)
-    if keeps_step and (step := int(lengths[counts.argmax()])) < timeline.clock.year // 12:
-        return step
-    return None
-
-
-def note_oddities(timeline: Timeline, stamps: Array, jumps: Array, notes: Notes) -> None:
-    """Add to `notes` a warning for each suspicious feature of one station's record.
-
-    `stamps` holds the stamps of all rows, with or without a value. `jumps` holds the indices of the
-    stamps that are followed by absent rows.
-    """
-    _note_steps(timeline, notes)
-    _note_codes(timeline, notes)
+    if timeline.listed is not None:
+        _note_list(timeline, timeline.listed.is_annual, notes)
+    elif schedule.rates is not None:
+        notes.add("rates", schedule.rates.describe(timeline.where()))
+    else:
+        _note_steps(timeline, notes)
     if not len(jumps):
         return
+    stamps = schedule.station.stamps
     _note_stray_dates(timeline, stamps, jumps, notes)
-    if timeline.dry_omitted:
+    if timeline.dry_omitted and not timeline.has_two_rates:
         after = f"{timeline.clock.show(stamps[jumps[0]])}{timeline.where()}"
         notes.add("outage", f"A year or more without any row after {after} counts as missing.")
-    elif len(jumps) > max(_MANY_GAPS_SHARE * len(stamps), _MANY_GAPS):
+    elif len(jumps) > max(_MANY_GAPS_SHARE * len(stamps), _MANY_GAPS) and not timeline.is_padded:
         _note_many_gaps(timeline, notes)
+
+
+def _note_list(timeline: Timeline, is_annual: bool, notes: Notes) -> None:
+    """Add a warning that the rows are read as a list, with the years that count as observed."""
+    clock = timeline.clock
+    first, stop = (clock.show(edge).split()[0] for edge in timeline.span)
+    years = f"{timeline.time_observed() / clock.year:.0f} whole years between {first} and {stop}"
+    if is_annual:
+        kind, covered = "annual peaks", f"{years}, one for each peak"
+    else:
+        kind = "events"
+        covered = (
+            f"{years}, with any in which no event came, unless too many follow each other. If the "
+            "gauge ran for another length of time, that is the n_years to use"
+        )
+    notes.add(
+        f"list of {kind}",
+        f"The rows{timeline.where()} are read as a list of {kind}, and the time between them as "
+        f"observed. That makes {covered}. If they are what remains of a series, pass its step=.",
+    )
 
 
 def _note_steps(timeline: Timeline, notes: Notes) -> None:
@@ -151,8 +154,11 @@ def _note_many_gaps(timeline: Timeline, notes: Notes) -> None:
     advice = "If each row stands for a longer time, pass that as step=."
     if off := days_off(timeline):
         advice = f"The series does not report on {' or '.join(off)}."
+        advice += f" {IF_TRADING}" * (timeline.steps.usual == DAY)
     elif looks_like_wet_steps(timeline):
         advice = "If this is rain and its dry steps are omitted, pass dry_omitted=True."
+    elif timeline.time_observed() < _SPARSE * np.ptp(timeline.span):
+        advice += " If the rows are a list of all the events, pass dry_omitted=True."
     notes.add(
         "gaps",
         f"{timeline.n_jumps} of {timeline.n_rows} rows{timeline.where()} are followed by absent "
@@ -179,7 +185,22 @@ def _note_stray_dates(timeline: Timeline, stamps: Array, jumps: Array, notes: No
             return
 
 
-def _note_codes(timeline: Timeline, notes: Notes) -> None:
-    """Add a warning if some of the values look like missing-value codes."""
+def note_codes(timeline: Timeline, given: Array, declared: list[float], notes: Notes) -> None:
+    """Add a warning if values look like codes, and another if a `declared` one looks like a trace.
+
+    `given` holds the values of all the station's rows, in order of time.
+    """
     if codes := all_codes(timeline.values):
-        notes.add(f"codes {codes}", word_codes(codes, timeline.where()))
+        notes.add(f"codes {codes}", word_codes(codes, timeline.where(), declared))
+    for code in filter(may_be_trace, declared):
+        coded = np.abs(given - code) <= CODE_TOLERANCE * abs(code)
+        count, n_runs = np.count_nonzero(coded), np.count_nonzero(coded & ~np.r_[False, coded[:-1]])
+        least = timeline.values.min(initial=np.inf)
+        is_rain = least == 0 or (timeline.dry_omitted and least > 0)
+        if is_rain and not timeline.is_padded and count < _LONGEST_TRACE * n_runs:
+            notes.add(
+                f"trace {code}",
+                f"{count:,} of {len(given):,} rows{timeline.where()} hold {show_code(code)}, which "
+                "missing_values lists, so they do not count as time observed. "
+                f"{offer_zero(code)} If they are missing, set them to NaN to end this warning.",
+            )

@@ -9,12 +9,13 @@ import pandas as pd
 from .._checks import check_flag
 from .._typing import Array, Duration, TableLike
 from ._clusters import ThresholdLike, cluster_peaks, find_exceedances, with_thresholds
-from ._completeness import advice_on_nans
 from ._compound import SiteEvents, find_events, split_variables
-from ._oddities import days_off, season_of, step_between_nans
+from ._oddities import days_off, season_of
 from ._series import Gauges, Notes, join_sites, read_gauges
 from ._source import Source
 from ._timeline import Timeline
+from ._times import DAY
+from ._trading import LONGEST_HOLIDAY
 
 #: A record with less than this share of its span observed gets a warning. It may cover only one
 #: season, and then has fewer peaks per calendar year than per year of time observed.
@@ -206,7 +207,8 @@ def _note_short_cover(timeline: Timeline, notes: Notes) -> None:
     """
     year = timeline.clock.year
     observed, span = timeline.time_observed() / year, np.ptp(timeline.span) / year
-    if observed >= _LEAST_OBSERVED * span:
+    off = days_off(timeline)
+    if timeline.listed is not None or (observed >= _LEAST_OBSERVED * span and not off):
         return
     advice = "That is the right n_years if the gaps are like the rest."
     if (season := season_of(timeline)) is not None:
@@ -214,12 +216,13 @@ def _note_short_cover(timeline: Timeline, notes: Notes) -> None:
             f" It reports only in the months {season.months}; if the peaks belong to that season, "
             f"use n_years={season.times}, the number of seasons."
         )
-    elif off := days_off(timeline):
+    elif off:
+        gaps = np.diff(timeline.gaps, axis=0)
+        closed = gaps[gaps <= (LONGEST_HOLIDAY + 2 * len(off)) * DAY].sum() / year
+        by_step = ", or pass step='B'" * (timeline.steps.usual == DAY)
         advice += (
             f" It does not report on {' or '.join(off)}; if no peak can come then, as in a market, "
-            f"use n_years={observed / (1 - len(off) / 7):.4g}."
+            f"use n_years={observed + closed:.4g}{by_step}."
         )
-    elif (step := step_between_nans(timeline)) is not None:
-        advice += f" The series {advice_on_nans(step)}"
     shortfall = f"Only {observed:.3g} of {span:.4g} years were observed{timeline.where()}."
     notes.add("cover", f"{shortfall} {advice}")

@@ -1,4 +1,4 @@
-"""Building each station's `Timeline`: the time that each row covers, and what is missing."""
+"""The arguments that say how to read a series, and the `Timeline` of each station under them."""
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -11,20 +11,16 @@ import pandas as pd
 from .._checks import check_choice, check_flag, check_number, listing
 from .._data.vectors import in_pandas
 from .._typing import Array, Duration, TableLike
-from ._clocks import Clock, MonthClock, RowClock
-from ._oddities import note_oddities
+from ._clocks import Clock
+from ._oddities import CODE_TOLERANCE, note_codes, note_oddities
+from ._schedule import Schedule, Stated, read_schedule
 from ._series import Gauges, Notes, StationRows, at_site
-from ._stamps import at_month_ends, in_order, on_own_clock
-from ._steps import Steps, find_steps, given_step
+from ._stamps import in_order
 from ._timeline import Timeline, merge_intervals, within
 from ._times import DAY, as_duration
 
-#: The relative tolerance for a missing-value code, which may have been stored in single precision.
-_CODE_TOLERANCE = 1e-7
-#: With dry steps omitted, a longer time than this without a row is an outage, not a drought.
-_LONGEST_DRY = 365 * DAY
-#: With dry steps omitted, the least spacing is taken as the step only if it occurs this often.
-_FEWEST_REPEATS = 3
+#: The ways of writing a step of one trading day, as pandas does.
+_TRADING_DAY = ("B", "1B")
 #: Text of this length is a date without an hour.
 _DATE_LENGTH = len("2001-06-10")
 
@@ -46,7 +42,7 @@ class Codes(NamedTuple):
         """Return a mask of the values that are NaN or equal to one of the codes."""
         coded = np.isnan(values)
         for code in self.values:
-            coded |= np.abs(values - code) <= _CODE_TOLERANCE * abs(code)
+            coded |= np.abs(values - code) <= CODE_TOLERANCE * abs(code)
         return coded
 
 
@@ -55,7 +51,8 @@ class Source:
     """The arguments that say how to read a series, which the public functions share.
 
     With `by_rows`, each row counts as one step whatever its time stamp. `notes` gathers the
-    warnings about all the stations.
+    warnings about all the stations. With `counts_days`, the user has asked for totals of a number
+    of steps, so a series of weekdays is read as one of trading days.
     """
 
     step: Duration | None = None
@@ -65,13 +62,21 @@ class Source:
     missing_spans: TableLike = None
     by_rows: bool = False
     notes: Notes = field(default_factory=Notes)
+    counts_days: bool = False
 
     def __post_init__(self) -> None:
         check_choice("stamp", self.stamp, ("start", "end"))
         check_flag("dry_omitted", self.dry_omitted)
         if self.by_rows and self.dry_omitted:
             raise ValueError("A block of so many values counts rows, so dry_omitted must be False.")
-        self._step = None if self.step is None else as_duration("step", self.step)
+        self._trades = isinstance(self.step, str) and self.step in _TRADING_DAY
+        if self._trades and self.dry_omitted:
+            raise ValueError(
+                "With step='B', dry_omitted must be False: a day off is not a dry day."
+            )
+        self._step = DAY if self._trades else None
+        if self.step is not None and not self._trades:
+            self._step = as_duration("step", self.step)
         self.codes, self._spans = Codes.of(self.missing_values), _read_spans(self.missing_spans)
 
     def timelines(
@@ -87,106 +92,37 @@ class Source:
 
     def _timeline(self, station: StationRows, gauges: Gauges) -> Timeline:
         """Sort one station's rows, find their step and their gaps, and return their timeline."""
-        station, spacings = in_order(station, self.notes)
+        station, spacings = in_order(station, self.codes.missing, self.notes)
         if (infinite := np.isinf(station.values)).any():
             time = station.clock.show(station.stamps[infinite.argmax()])
             raise ValueError(
                 f"Values must be finite; got infinity at {time}{at_site(station.site)}."
             )
-        at_end = self.stamp == "end" and not self.by_rows
-        if not self.by_rows:
-            given, station = station, on_own_clock(station, spacings, self._step)
-            spacings = spacings if station is given else np.diff(station.stamps)
-            if at_end and isinstance(station.clock, MonthClock):
-                at_end = not at_month_ends(given)
-        spans = self._spans_of(station)
-        missing = self.codes.missing(station.values)
-        if spans.size:
-            missing |= within(spans, station.stamps)
-        if self.by_rows:
-            station, spacings = _numbered(station), np.ones_like(spacings)
-
-        steps = self._steps(station, spacings, gauges)
-        starts, ends, jumps = self._times_covered(station.stamps, spacings, steps, at_end)
-        span, last_start = (int(starts[0]), int(ends[-1])), int(starts[-1])
-        unseen = [[starts[missing], ends[missing]], [ends[jumps], starts[jumps + 1]]]
-        if self.dry_omitted:
-            # Omitted steps whose stamps would fall within `missing_spans` are missing, not dry.
-            number = -((station.stamps[0] - spans) // steps.usual)
-            unseen.append(list(np.clip(span[0] + steps.usual * number, *span)))
-        kept = ~missing if missing.any() else slice(None)
-        present = station._replace(stamps=starts).take(kept)
-        timeline = Timeline(
-            site=station.site,
-            clock=station.clock,
-            steps=steps,
-            starts=present.stamps,
-            ends=ends[kept],
-            values=present.values,
-            beside=present.beside,
-            rows=present.rows,
-            span=span,
-            last_start=last_start,
-            gaps=merge_intervals(np.hstack(unseen)),
-            least_spacing=int(spacings.min(initial=span[1] - span[0])),
-            n_rows=len(starts),
-            n_jumps=len(jumps),
+        stated = Stated(
+            step=self._step,
+            at_end=self.stamp == "end",
             dry_omitted=self.dry_omitted,
-            stamped_at_end=at_end,
+            trades=self._trades,
+            counts_days=self.counts_days,
+            is_missing=self.codes.missing,
+            spans_of=self._spans_of,
         )
-        note_oddities(timeline, station.stamps, jumps, self.notes)
+        if self.by_rows:
+            missing = self._missing(station)[0]
+            schedule = Schedule.of_rows(station)
+            spans = np.empty((2, 0), dtype=np.int64)
+        else:
+            schedule = read_schedule(station, spacings, stated, gauges, self.notes)
+            missing, spans = self._missing(schedule.station)
+        timeline, jumps = schedule.timeline(missing, spans)
+        note_codes(timeline, station.values, self.codes.values, self.notes)
+        note_oddities(timeline, schedule, jumps, self.notes)
         return timeline
 
-    def _steps(self, station: StationRows, spacings: Array, gauges: Gauges) -> Steps:
-        """Return the station's steps: as the user gave them, or else found from the spacings.
-
-        A station with only one row takes the usual step of the station with the most rows.
-        """
-        if self.by_rows:
-            return Steps.constant(1)
-        if isinstance(station.clock, MonthClock):
-            return Steps.constant(station.clock.year // 12)
-        if self._step is not None:
-            return given_step(spacings, self._step)
-        if not len(spacings):
-            spacings = np.diff(np.unique(gauges.longest_stamps()))
-            if not len(spacings):
-                raise ValueError(
-                    f"The time step cannot be told from one value{at_site(station.site)}. Pass "
-                    "step=."
-                )
-            return Steps.constant(find_steps(np.r_[0, np.cumsum(spacings)], spacings).usual)
-        if not self.dry_omitted:
-            return find_steps(station.stamps, spacings)
-        # Only consecutive wet steps show the step's length, and one stray stamp must not set it.
-        step = int(spacings.min())
-        if np.count_nonzero(spacings == step) < _FEWEST_REPEATS or (spacings % step).any():
-            raise ValueError(
-                f"With dry steps omitted, the time step{at_site(station.site)} is unclear. Pass "
-                "step=."
-            )
-        return Steps.constant(step)
-
-    def _times_covered(
-        self, stamps: Array, spacings: Array, steps: Steps, at_end: bool
-    ) -> tuple[Array, Array, Array]:
-        """Return the start and the end of each row, and the indices of the rows that a gap follows.
-
-        A row covers the time from its stamp to the next, or with `at_end` from the previous stamp
-        to its own. Where that neighbouring row is absent (a gap, omitted dry steps, or an end of
-        the record), the row covers one step.
-        """
-        reach = steps.reach[steps.era(stamps[:-1])]
-        jumps = apart = np.flatnonzero(spacings > reach)
-        if self.dry_omitted:
-            jumps = jumps[spacings[jumps] > _LONGEST_DRY]
-        if at_end:
-            starts, alone = np.roll(stamps, 1), np.r_[0, apart + 1]
-            starts[alone] = stamps[alone] - steps.at(stamps[alone])
-            return starts, stamps, jumps
-        ends, alone = np.roll(stamps, -1), np.r_[apart, len(spacings)]
-        ends[alone] = stamps[alone] + steps.at(stamps[alone])
-        return stamps, ends, jumps
+    def _missing(self, station: StationRows) -> tuple[Array, Array]:
+        """Return a mask of the station's missing rows, and its `missing_spans`."""
+        missing, spans = self.codes.missing(station.values), self._spans_of(station)
+        return missing | within(spans, station.stamps) if spans.size else missing, spans
 
     def _spans_of(self, station: StationRows) -> Array:
         """Return the station's `missing_spans` as merged half-open intervals, of shape (2, n)."""
@@ -202,13 +138,6 @@ class Source:
                 f"{listing(spans[backward].iloc[0])}."
             )
         return merge_intervals(np.array([first, last + 1]))
-
-
-def _numbered(station: StationRows) -> StationRows:
-    """Return the station's rows on a `RowClock`, with the row numbers as their stamps."""
-    clock = station.clock
-    rows = clock if isinstance(clock, RowClock) else RowClock(clock, station.stamps)
-    return station._replace(clock=rows, stamps=np.arange(len(station.stamps)))
 
 
 def _last_instants(ends: pd.Series, clock: Clock) -> Array:

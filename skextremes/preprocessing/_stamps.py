@@ -1,7 +1,10 @@
 """Sorting a station's time stamps, dropping repeats, and choosing the clock that suits its step."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from .._review.codes import all_codes, show_code
 from .._typing import Array
 from ._clocks import CivilClock, MonthClock
 from ._series import Notes, StationRows, at_site
@@ -16,10 +19,13 @@ _MONTH_BETWEEN, _DAY_ABOVE = (27 * DAY, 32 * DAY), 0.9 * DAY
 _WANDERING = 0.1
 
 
-def in_order(station: StationRows, notes: Notes) -> tuple[StationRows, Array]:
+def in_order(
+    station: StationRows, is_missing: Callable[[Array], Array], notes: Notes
+) -> tuple[StationRows, Array]:
     """Return the rows sorted by time and without repeats, and the spacings between their stamps.
 
-    Stamps that miss whole seconds only by floating-point error are rounded first.
+    Stamps that miss whole seconds only by floating-point error are rounded first. `is_missing`
+    marks the values that are NaN or a declared code.
     """
     spacings = np.diff(station.stamps)
     if spacings.min(initial=0) < 0:
@@ -30,14 +36,30 @@ def in_order(station: StationRows, notes: Notes) -> tuple[StationRows, Array]:
         spacings = np.diff(station.stamps)
     if spacings.all():
         return station, spacings
-    repeats = 1 + np.flatnonzero(spacings == 0)
-    _check_identical(station, repeats)
-    notes.add(
-        "repeats",
-        f"{len(repeats):,} row(s){at_site(station.site)} repeat the time and value of another, and "
-        f"are left out. The first is at {station.clock.show(station.stamps[repeats[0]])}.",
-    )
+    station = _without_missing_twins(station, is_missing(station.values), notes)
+    spacings = np.diff(station.stamps)
+    if len(repeats := 1 + np.flatnonzero(spacings == 0)):
+        _check_identical(station, repeats, is_missing(station.values))
+        notes.add(
+            "repeats",
+            f"{len(repeats):,} row(s){at_site(station.site)} repeat the time and value of another, "
+            f"and are left out. The first is at {station.clock.show(station.stamps[repeats[0]])}.",
+        )
     return station.take(np.r_[True, spacings > 0]), spacings[spacings > 0]
+
+
+def _without_missing_twins(station: StationRows, missing: Array, notes: Notes) -> StationRows:
+    """Return the sorted rows, less the `missing` ones at whose time another row has a value."""
+    number = np.cumsum(np.r_[0, np.diff(station.stamps) > 0])
+    is_twin = missing & (np.bincount(number, ~missing)[number] > 0)
+    if is_twin.any():
+        notes.add(
+            "twins",
+            f"{is_twin.sum():,} row(s){at_site(station.site)} without a value have the time of a "
+            "row that has one, which is used. The first is at "
+            f"{station.clock.show(station.stamps[is_twin.argmax()])}.",
+        )
+    return station.take(~is_twin)
 
 
 def _have_float_errors(stamps: Array, spacings: Array) -> bool:
@@ -52,18 +74,21 @@ def _have_float_errors(stamps: Array, spacings: Array) -> bool:
     return bool(((stamps + _FLOAT_ERROR) % SECOND <= 2 * _FLOAT_ERROR).all())
 
 
-def _check_identical(station: StationRows, repeats: Array) -> None:
+def _check_identical(station: StationRows, repeats: Array, missing: Array) -> None:
     """Raise an error if any of the rows `repeats` has another value than the row before it."""
     first, second = station.values[repeats - 1], station.values[repeats]
-    differ = np.flatnonzero((first != second) & ~(np.isnan(first) & np.isnan(second)))
+    differ = np.flatnonzero((first != second) & ~missing[repeats])
     if len(differ):
         i, clock = differ[0], station.clock
         is_naive = clock == CivilClock(None)
-        hint = " If the clocks went back then, give the times their zone." * is_naive
+        hint = "For several stations pass site=."
+        hint += " If the clocks went back then, give the times their zone." * is_naive
+        for code in {first[i], second[i]}.intersection(all_codes(station.values[~missing])):
+            hint = f"If {show_code(code)} marks a missing value, list it in missing_values."
         raise ValueError(
             f"Time stamps must not repeat, but {clock.show(station.stamps[repeats[i]])}"
             f"{at_site(station.site)} does, with the values {first[i]:g} and {second[i]:g} "
-            f"({len(differ)} such in all). For several stations pass site=.{hint}"
+            f"({len(differ)} such in all). {hint}"
         )
 
 
@@ -76,7 +101,7 @@ def on_own_clock(station: StationRows, spacings: Array, step: int | None) -> Sta
     """
     if step != MONTH and not (len(spacings) and spacings.min() > _DAY_ABOVE):
         return station
-    local = _on_the_wall(station)
+    local = on_the_wall(station)
     if step == MONTH or (step is None and _is_monthly(local)):
         monthly = MonthClock(local.clock)
         counts = monthly.recount(local.stamps)
@@ -89,7 +114,7 @@ def on_own_clock(station: StationRows, spacings: Array, step: int | None) -> Sta
     return station if local is station or (np.diff(local.stamps) % DAY).any() else local
 
 
-def _on_the_wall(station: StationRows) -> StationRows:
+def on_the_wall(station: StationRows) -> StationRows:
     """Return the rows with their stamps in local wall-clock time, if they have a time zone."""
     clock = station.clock
     if not isinstance(clock, CivilClock) or clock.zone is None:
@@ -116,5 +141,5 @@ def _is_monthly(station: StationRows) -> bool:
 
 def at_month_ends(station: StationRows) -> bool:
     """Return whether every stamp is on the last day of its month."""
-    _, clock, stamps, *_ = _on_the_wall(station)
+    _, clock, stamps, *_ = on_the_wall(station)
     return bool((clock.month_starts(clock.months(stamps) + 1) - stamps <= DAY).all())

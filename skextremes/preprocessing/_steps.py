@@ -22,6 +22,8 @@ from ._times import DAY, HOUR, MINUTE, SECOND
 _ALIKE = 0.1
 #: A spacing of more than this many steps is nearer to two steps than to one, so a row is absent.
 _GAP_FROM = 1.5
+#: A spacing of less than this share of a step is too short to be explained by jitter.
+OUT_OF_STEP = 0.75
 #: The number of spacings in a stretch. If rows are lost at random, fewer than one stretch in 50,000
 #: has mostly double spacings, which would be mistaken for a longer step.
 _STRETCH = 64
@@ -65,6 +67,12 @@ class Steps(NamedTuple):
     def constant(cls, step: int, jitter: int = 0) -> "Steps":
         """Return the steps of a record with only one era."""
         return cls(np.zeros(1, int), np.array([step]), _reach(np.array([step])), step, jitter)
+
+    @classmethod
+    def by_row(cls, stamps: Array, lengths: Array, usual: int) -> "Steps":
+        """Return the steps of a record in which the step `lengths[i]` begins at `stamps[i]`."""
+        firsts = np.flatnonzero(np.diff(lengths, prepend=0))
+        return cls(stamps[firsts], lengths[firsts], _reach(lengths[firsts]), usual)
 
     @property
     def regular(self) -> Array:

@@ -8,12 +8,15 @@ import numpy as np
 from .._checks import check_count
 from .._typing import Array, Duration
 from ._clocks import Clock, RowClock
+from ._events import ListedYears
 from ._series import at_site
-from ._steps import Steps
-from ._times import as_duration, counts_steps, show_duration
+from ._steps import OUT_OF_STEP, Steps
+from ._times import DAY, HOUR, MINUTE, MONTH, SECOND, as_duration, counts_steps, show_duration
 
-#: A row that covers less than this share of a step is too short to be explained by jitter.
-_OUT_OF_STEP = 0.75
+#: The steps to which a series may be advised to be resampled. Longer ones are whole days.
+_ROUND_STEPS = np.array(
+    [SECOND, *MINUTE * np.array([1, 5, 10, 15, 30]), *HOUR * np.array([1, 3, 6, 12])]
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,9 @@ class Timeline:
     - `n_jumps`: the number of rows that are followed by absent rows.
     - `dry_omitted`: whether observed time without a row was dry, and so has the value 0.
     - `stamped_at_end`: whether the user's stamps are the `ends`, and not the `starts`.
+    - `is_padded`: whether rows without a value were dropped, as mere padding between the values.
+    - `has_two_rates`: whether the gauge logs faster at some times than at others.
+    - `listed`: the years covered, if the rows are a list of events and not a series; else None.
     """
 
     site: Hashable | None
@@ -51,6 +57,9 @@ class Timeline:
     n_jumps: int
     dry_omitted: bool
     stamped_at_end: bool
+    is_padded: bool = False
+    has_two_rates: bool = False
+    listed: ListedYears | None = None
 
     def corners(self) -> Array:
         """Return the bounds of the observed periods in one array: start, end, start, end, ..."""
@@ -101,23 +110,45 @@ class Timeline:
 
         `purpose` is the plural subject of the message, such as "Totals".
         """
-        steps, remedy = self.steps, "Resample the series, or pass step=."
+        steps = self.steps
+        if self.listed is not None:
+            raise ValueError(
+                f"{purpose} need a series, but the rows{self.where()} look like a list of events. "
+                "If they are all the wet steps of a record of rain, pass dry_omitted=True and "
+                "step=."
+            )
         if not steps.regular.all():
             since = self.clock.show(steps.since[steps.regular.argmin()])
             raise ValueError(
                 f"{purpose} need a step, but the time stamps{self.where()} keep to none from "
-                f"{since}. {remedy}"
+                f"{since}. {self._advise_on_step()}"
             )
-        if self.least_spacing >= _OUT_OF_STEP * steps.lengths.max():
+        if self.least_spacing >= OUT_OF_STEP * steps.lengths.max():
             return
         if len(extra := self._extra_rows()):
             start, end = self.starts[extra[0]], self.ends[extra[0]]
             raise ValueError(
                 f"{purpose} need one row in each step of "
                 f"{show_duration(steps.at(self.starts[extra[:1]])[0])}, but there are rows at both "
-                f"{self.clock.show(start)} and {self.clock.show(end)}{self.where()}. Drop the "
-                "extra rows, or resample the series."
+                f"{self.clock.show(start)} and {self.clock.show(end)}{self.where()}. "
+                f"{self._advise_on_step()}"
             )
+
+    def _advise_on_step(self) -> str:
+        """Return the sentence that says how to bring the rows to one step, and lose no value."""
+        if self.dry_omitted:
+            shared = show_duration(np.gcd.reduce(np.diff(self.starts)))
+            return f"Pass the step that all the stamps keep to: step='{shared}'."
+        step = self.steps.lengths.max()
+        if not self.steps.regular.all():
+            longest = max(step, (self.ends - self.starts).max(initial=0))
+            step = _ROUND_STEPS[longest <= _ROUND_STEPS].min(initial=-(-longest // DAY) * DAY)
+        sides = ", closed='right', label='right'" * self.stamped_at_end
+        resample = f".resample('{'MS' if step == MONTH else show_duration(step)}'{sides})"
+        return (
+            f"Set any codes to NaN, and take {resample}.sum(min_count=1) of amounts such as rain, "
+            f"or {resample}.mean() of levels or rates."
+        )
 
     def _extra_rows(self) -> Array:
         """Return the indices of the rows that are too close to the next row to be separate steps.
@@ -127,7 +158,7 @@ class Timeline:
         """
         lengths = self.ends - self.starts
         step = np.broadcast_to(self.steps.at(self.starts), lengths.shape)
-        short = lengths < _OUT_OF_STEP * step
+        short = lengths < OUT_OF_STEP * step
         shares_a_step = lengths[:-1] + lengths[1:] <= step[:-1] + self.steps.jitter
         crowded = (short[:-1] & short[1:]) | ((short[:-1] | short[1:]) & shares_a_step)
         return np.flatnonzero(crowded)

@@ -13,6 +13,7 @@ from .._checks import show
 from .._parallel import slices
 from .._typing import Array, Duration
 from ._blocks import SHARE_DECIMALS, Blocks
+from ._steps import Steps
 from ._timeline import Timeline, merge_intervals, within
 from ._times import show_duration
 
@@ -89,7 +90,7 @@ def read_duration(timeline: Timeline, duration: Duration | None) -> int | None:
     if duration is None:
         return None
     length, steps = timeline.length_of("duration", duration), timeline.steps.lengths
-    if (steps != length).any():  # a total of one value needs no step
+    if timeline.listed or (steps != length).any():  # a total of one value needs no step
         timeline.require_steps("Totals")
     if (length % steps).all():
         raise ValueError(
@@ -147,6 +148,26 @@ def with_dry_steps(timeline: Timeline, blocks: Blocks, length: int | None) -> Ti
         starts=np.insert(timeline.starts, place, times),
         ends=np.insert(timeline.ends, place, times + step),
         values=np.insert(timeline.values, place, 0.0),
+    )
+
+
+def in_fast_steps(timeline: Timeline, mean: bool) -> Timeline:
+    """Return the timeline of a gauge with two rates, with each slow row cut into fast steps.
+
+    A total can then begin within a slow row. Amounts are shared out evenly, and with `mean` the
+    values are repeated.
+    """
+    steps = timeline.steps
+    fast = int(steps.lengths.min())
+    n_parts = np.broadcast_to(steps.at(timeline.starts) // fast, timeline.starts.shape)
+    part = np.arange(n_parts.sum()) - np.repeat(np.cumsum(n_parts) - n_parts, n_parts)
+    starts = np.repeat(timeline.starts, n_parts) + fast * part
+    return replace(
+        timeline,
+        steps=Steps.constant(fast)._replace(usual=steps.usual),
+        starts=starts,
+        ends=starts + fast,
+        values=np.repeat(timeline.values if mean else timeline.values / n_parts, n_parts),
     )
 
 

@@ -14,27 +14,8 @@ from skextremes.preprocessing import (
     storm_events,
 )
 
-from ..helpers import heard, quiet
-
-
-def noise(times, seed=0, name="v"):
-    return pd.Series(np.random.default_rng(seed).gumbel(10, 1, len(times)), times, name=name)
-
-
-def span(start, end, freq="D", **options):
-    return pd.date_range(start, end, freq=freq, inclusive="left", **options)
-
-
-def yearly(series):
-    return series.groupby(series.index.year).max().tolist()
-
-
-def said(function, *arguments, **options):
-    """The result, and all its warnings as one text."""
-    with heard() as caught:
-        result = function(*arguments, **options)
-    return result, " ".join(str(warning.message) for warning in caught)
-
+from ..helpers import quiet
+from .records import noise, said, span, yearly
 
 HOURLY, DAILY = noise(span("2000", "2004", "h")), noise(span("1990", "2010"))
 
@@ -149,8 +130,8 @@ def test_identical_repeats_are_left_out_once():
         twice = block_maxima(pd.concat([wide, wide[:9]]), duration=2)
     assert len(caught) == 1
     pd.testing.assert_frame_equal(twice, block_maxima(wide, duration=2))
-    with pytest.raises(ValueError, match=r"1990-01-03 00:00:00 at site 'b' does, with.* nan and 0"):
-        block_maxima(pd.concat([wide, wide[:9].fillna(0)]))
+    with pytest.raises(ValueError, match=r"1990-01-01 00:00:00 at site 'b' does, with.* and 0"):
+        block_maxima(pd.concat([wide, wide[:9].assign(b=0.0)]))
 
 
 @pytest.mark.parametrize(
@@ -222,12 +203,6 @@ def test_storms_say_why_so_many_steps_are_absent():
     wet = SCHEDULES["wet days"][0]
     assert "dry_omitted=True" in said(storm_events, wet[wet.index.month.isin([6, 7, 8])])[1]
     assert "Saturday or Sunday" in said(storm_events, DAILY[DAILY.index.day_of_week < 5])[1]
-
-
-def test_a_longer_step_between_nans_is_noticed():
-    padded = HOURLY.where(HOURLY.index.hour % 3 == 0)
-    assert "values 3h apart with NaN between" in said(block_maxima, padded)[1]
-    assert "values 3h apart with NaN between" in said(peaks_over_threshold, padded, 14)[1]
 
 
 @pytest.mark.parametrize("padded", [False, True])

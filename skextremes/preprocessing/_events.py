@@ -1,0 +1,121 @@
+"""Recognising a dated list of events or of annual peaks, and finding the years that it covers.
+
+The time between the rows of such a list was observed, and held nothing worth listing. These rules
+are our own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from ._clocks import Clock
+from ._steps import sample_of
+from ._times import DAY
+
+#: The rows of a list are on average at least this far apart.
+_LEAST_MEAN = 7 * DAY
+#: If this share of the spacings are the least one, the rows are rather the wet steps of a series.
+#: That is judged only if the least spacing is a day or less, and occurs `_FEWEST_RUNS` times.
+_MOST_CONSECUTIVE, _FEWEST_RUNS = 0.15, 4
+#: Rows keep to a schedule, as visits to a site do, if most spacings are within `_NEAR` of their
+#: median. Annual peaks do that too, and so may under `_FEWEST_SPACINGS` rows by chance. Those must
+#: keep to it within `_CALENDAR_SLACK`, by which quarters and years differ.
+_NEAR, _FEWEST_SPACINGS, _CALENDAR_SLACK = 0.2, 12, 2 * DAY
+#: A median spacing of over this share of a year may be that of annual peaks.
+_NEARLY_ANNUAL = 0.8
+#: A list has one row to a month, or to a year, if this share of its rows open a new one, and the
+#: share `_MOSTLY_NEXT` are in the very next. Events at random times meet one or the other.
+_NEARLY_ALL, _MOSTLY_NEXT = 0.95, 0.6
+#: The months (0 to 11) in which a list's years may begin, from the likeliest. Only annual peaks can
+#: show any but the first two, which begin the calendar year and the water year.
+_FIRST_MONTHS = (0, 9, 8, 6, 3, 10, 7, 5, 4, 2, 1, 11)
+#: A run of years without an event is a gap if events at random times would leave one so long in
+#: under this share of lists. It is small because real events come in clusters.
+_EMPTY_CHANCE = 0.001
+
+
+class ListedYears(NamedTuple):
+    """The whole years that a list covers.
+
+    `span` and `gaps` are as in `Timeline`. `first_month` (1 to 12) begins each year, and
+    `is_annual` says whether the list has one row a year.
+    """
+
+    span: tuple[int, int]
+    gaps: Array
+    first_month: int
+    is_annual: bool
+
+
+def has_schedule(stamps: Array, clock: Clock) -> bool:
+    """Return whether most of two or more sorted stamps keep to a step."""
+    spacings = sample_of(np.diff(stamps))
+    middle = np.quantile(spacings, 0.5, method="lower")
+    if middle > _NEARLY_ANNUAL * clock.year:
+        years = np.maximum(np.rint(spacings / clock.year), 1)
+        exact = np.abs(spacings - years * clock.year) <= DAY
+        return bool(
+            exact.mean() >= _NEARLY_ALL or (spacings.min() == spacings.max() and len(stamps) > 2)
+        )
+    slack = _NEAR * middle
+    if len(spacings) < _FEWEST_SPACINGS:
+        slack = min(slack, _CALENDAR_SLACK)
+    return bool(np.mean(np.abs(spacings - middle) <= slack) > 0.5)
+
+
+def is_list(stamps: Array, clock: Clock) -> bool:
+    """Return whether two or more sorted stamps are the dates of events."""
+    if stamps[-1] - stamps[0] < _LEAST_MEAN * (len(stamps) - 1) or has_schedule(stamps, clock):
+        return False
+    spacings = np.diff(stamps)
+    least = spacings.min()
+    # A long outage, or a mistyped year, must not make a dense record look sparse.
+    if np.minimum(spacings, clock.year).mean() < _LEAST_MEAN:
+        return False
+    is_long = len(spacings) >= _FEWEST_SPACINGS
+    if is_long and _one_in_each(clock.months(stamps)):  # Dated monthly maxima are a series.
+        return False
+    if least <= DAY:
+        return bool(
+            np.sum(spacings == least) < max(_MOST_CONSECUTIVE * len(spacings), _FEWEST_RUNS)
+        )
+    # What remains of a weekly series keeps to its weeks.
+    return not is_long or bool((spacings % least).any())
+
+
+def listed_years(stamps: Array, clock: Clock) -> ListedYears:
+    """Return the years that a list with these sorted dates covers.
+
+    A year without an annual peak is a gap. Years without an event count as observed, unless there
+    are too many in a row to be chance.
+    """
+    months = clock.months(stamps)
+    years = {first: (months - first) // 12 for first in _FIRST_MONTHS}
+    first = max(years, key=lambda month: len(np.unique(years[month])))
+    if not (is_annual := _one_in_each(years[first])):
+        first = min(_FIRST_MONTHS[:2], key=lambda month: np.ptp(years[month]))
+    listed = np.unique(years[first])
+    n_empty, longest = np.diff(listed) - 1, 0.0
+    if not is_annual:
+        # A spacing counts for two years at most, lest long gaps hide by lowering the rate. That
+        # would overstate the rate of rarer events, for which the median spacing stands in.
+        spacings = np.diff(stamps) / clock.year
+        rate = 1 / max(np.minimum(spacings, 2).mean(), np.median(spacings) / np.log(2))
+        longest = np.log(len(listed) / _EMPTY_CHANCE) / rate
+    before = np.flatnonzero(n_empty > longest)
+    edges = np.r_[
+        listed[0], np.column_stack([listed[before] + 1, listed[before + 1]]).ravel(), listed[-1] + 1
+    ]
+    edges = clock.month_starts(12 * edges + first)
+    return ListedYears(
+        (int(edges[0]), int(edges[-1])), edges[1:-1].reshape(-1, 2).T, first + 1, is_annual
+    )
+
+
+def _one_in_each(numbers: Array) -> bool:
+    """Return whether rows in the years or months with these numbers come one to each."""
+    apart = np.diff(numbers)
+    if not len(apart):
+        return True
+    return bool(np.mean(apart > 0) >= _NEARLY_ALL and np.mean(apart == 1) >= _MOSTLY_NEXT)
