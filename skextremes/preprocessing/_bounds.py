@@ -3,9 +3,11 @@
 The bounds become the stamps, the `stamp` and the `step` that a `Source` takes for any series.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,9 +17,11 @@ from .._data.bounds import TimeBounds
 from .._typing import Array, Duration
 from ._clocks import Clock, RowClock
 from ._series import Gauges, Notes, StationRows
-from ._source import Source
 from ._timeline import within
 from ._times import DAY, MONTH, show_duration
+
+if TYPE_CHECKING:
+    from ._source import Source
 
 #: Times within this share of a step count as equal, since files may store them in single precision.
 _SLACK = 0.01
@@ -58,7 +62,7 @@ def by_bounds(
     def restamped() -> Iterator[StationRows]:
         for station in stations:
             # The user's missing_spans still take in the rows that were stamped within them.
-            listed = within(source._spans_of(station), station.stamps)  # noqa: SLF001
+            listed = within(source.spans_of(station), station.stamps)
             values = np.where(listed, np.nan, station.values) if listed.any() else station.values
             yield station._replace(stamps=reading.stamps, values=values)
 

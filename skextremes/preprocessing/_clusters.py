@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_number, listing, show
-from .._data.labelled import as_frame, is_labelled, time_coordinates
+from .._data.labelled import as_frame, is_labelled, one_variable, time_coordinates
 from .._data.vectors import as_floats, in_pandas
 from .._typing import Array, Duration
 from ._series import Gauges, Notes, StationRows, at_site
@@ -27,7 +27,11 @@ def with_thresholds(gauges: Gauges, threshold: ThresholdLike) -> Iterator[Statio
     """
     if is_labelled(threshold):
         in_time = time_coordinates(threshold)
-        threshold = as_frame(threshold, None, None) if in_time else threshold.to_pandas()
+        threshold = (
+            as_frame(threshold, None, None)
+            if in_time
+            else one_variable(threshold, None).to_pandas()
+        )
     threshold = in_pandas(threshold, "threshold")
     if (of_rows := _of_rows(gauges, threshold)) is not None:
         yield from gauges.stations(of_rows)

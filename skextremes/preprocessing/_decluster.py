@@ -10,6 +10,7 @@ from .._checks import check_flag
 from .._data.labelled import find_time, is_labelled, one_variable
 from .._data.vectors import in_pandas
 from .._typing import Array, Duration, TableLike
+from .._warnings import muted
 from ._clocks import RowClock
 from ._clusters import ThresholdLike, cluster_peaks, find_exceedances, with_thresholds
 from ._series import Gauges, StationRows, read_gauges
@@ -152,7 +153,8 @@ def _like(
 ) -> TableLike:
     """Return a copy of `data` whose `columns` hold `values`, of shape (n_rows, n_columns)."""
     if is_labelled(data):
-        array = one_variable(data, value)
+        with muted():  # Reading the series has given its warnings already.
+            array = one_variable(data, value)
         by_time = array.transpose(find_time(array, time)[0], ...)
         return by_time.copy(data=values.reshape(by_time.shape)).transpose(*array.dims)
     if isinstance(data, np.ndarray | list | tuple):

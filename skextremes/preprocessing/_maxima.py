@@ -53,12 +53,13 @@ def block_maxima(
 
     Parameters
     ----------
-    data : Series, dataframe or DataArray
+    data : Series, dataframe, DataArray or Dataset
         The series, in one of these forms: a Series with an index of times; a table with a column
         for each site; a long table whose columns ``time``, ``value`` and ``site`` name; or a
         DataArray with a dimension of time and any others. Rows may be in any order, and a row that
         repeats another exactly is left out with a warning. Times may have a zone, or a climate
-        model's calendar. A DataArray on Dask is reduced lazily.
+        model's calendar. A DataArray on Dask is reduced lazily. A Dataset is read with its time
+        bounds, as :doc:`/netcdf` describes.
     block : str or int, default="year"
         The blocks, which follow the local calendar.
 
@@ -74,7 +75,7 @@ def block_maxima(
         index of a table, and finds the times of a DataArray.
     value : label, default=None
         The column that holds the values. None takes every column that no other argument names, each
-        as one site.
+        as one site. In a Dataset it is the variable, and None takes the only one.
     site : label, default=None
         The column that identifies the sites of a long table. Each site is treated on its own. With
         None, each column of values is one site.
@@ -117,7 +118,7 @@ def block_maxima(
         The length of one step of the series, such as ``"15min"`` or ``"1D"``. None finds it from
         the time stamps, which may be a little early or late, and lets it change within the record.
     stamp : {"start", "end"}, default="start"
-        Whether a time stamp marks the start or the end of its step.
+        Whether a time stamp marks the start or the end of its step. Time bounds overrule it.
     dry_omitted : bool, default=False
         Whether the record lists only its wet steps, so that a step without a row is 0. If False,
         such a step is missing. A year or more without any row is missing in either case. It must be

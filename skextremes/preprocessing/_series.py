@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import listing, show
-from .._data.labelled import as_frame, is_labelled
+from .._data.bounds import TimeBounds
+from .._data.labelled import as_frame, find_bounds, is_labelled
 from .._data.roles import role_position
 from .._data.table import Table
 from .._data.vectors import as_floats, in_pandas
@@ -85,6 +86,7 @@ class Gauges:
     - `value_name` and `site_name` name those columns in a result. `site_name` is None for a single
       series.
     - `rows_by_site` gives each station's rows in a long table, and is None for any other.
+    - `bounds` holds the time bounds of a DataArray or Dataset, if it names any.
     """
 
     table: Table
@@ -94,6 +96,7 @@ class Gauges:
     value_name: Hashable
     site_name: Hashable | None = None
     rows_by_site: dict[Hashable, Array] | None = None
+    bounds: TimeBounds | None = None
 
     def stations(self, beside: Array | None = None) -> Iterator[StationRows]:
         """Yield the rows of each station. `beside` has one number for each row of the table."""
@@ -141,7 +144,11 @@ def read_gauges(
     `RowClock`.
     """
     if is_labelled(data):
-        data, time, value, site = as_frame(data, time, value), None, None, None
+        gauges = read_gauges(as_frame(data, time, value), None, None, None, other, needs_times)
+        bounds = find_bounds(data, time, value)
+        # Lost bounds do no harm to a function that could do without times.
+        is_moot = bounds is not None and bounds.edges is None and not needs_times
+        return gauges if is_moot else replace(gauges, bounds=bounds)
     if not needs_times and isinstance(data, np.ndarray | list | tuple) and np.ndim(data) == 1:
         data = pd.Series(as_floats(data, "data"))
     data = in_pandas(data, "data")

@@ -11,6 +11,7 @@ import pandas as pd
 from .._checks import check_choice, check_flag, check_number, listing
 from .._data.vectors import in_pandas
 from .._typing import Array, Duration, TableLike
+from ._bounds import by_bounds
 from ._clocks import Clock
 from ._oddities import CODE_TOLERANCE, note_codes, note_oddities
 from ._schedule import Schedule, Stated, read_schedule
@@ -84,9 +85,11 @@ class Source:
     ) -> Iterator[Timeline]:
         """Yield the timeline of each station in `gauges`, or of each of `stations` if given."""
         labels: set[Hashable] = set()
-        for station in gauges.stations() if stations is None else stations:
+        stations = gauges.stations() if stations is None else stations
+        source, stations = by_bounds(self, gauges, stations, gauges.bounds)
+        for station in stations:
             labels.add(station.site)
-            yield self._timeline(station, gauges)
+            yield Source._timeline(source, station, gauges)
         if "site" in self._spans and (unknown := set(self._spans["site"]) - labels):
             raise ValueError(f"missing_spans names sites that are not in data: {listing(unknown)}.")
 
@@ -105,7 +108,7 @@ class Source:
             trades=self._trades,
             counts_days=self.counts_days,
             is_missing=self.codes.missing,
-            spans_of=self._spans_of,
+            spans_of=self.spans_of,
         )
         if self.by_rows:
             missing = self._missing(station)[0]
@@ -121,10 +124,10 @@ class Source:
 
     def _missing(self, station: StationRows) -> tuple[Array, Array]:
         """Return a mask of the station's missing rows, and its `missing_spans`."""
-        missing, spans = self.codes.missing(station.values), self._spans_of(station)
+        missing, spans = self.codes.missing(station.values), self.spans_of(station)
         return missing | within(spans, station.stamps) if spans.size else missing, spans
 
-    def _spans_of(self, station: StationRows) -> Array:
+    def spans_of(self, station: StationRows) -> Array:
         """Return the station's `missing_spans` as merged half-open intervals, of shape (2, n)."""
         spans = self._spans
         spans = spans[spans["site"] == station.site] if "site" in spans else spans

@@ -258,3 +258,9 @@ def test_an_old_xarray_is_named_and_troubles_no_table(monkeypatch):
     with pytest.raises(ImportError, match=r"xarray 2024\.2 or later; got 2023\.12\.0"):
         block_maxima(field)
     assert len(block_maxima(field[:, 1].to_series())) == 2
+
+
+def test_a_packed_threshold_for_each_site_is_unpacked():
+    field = rain()[:, 1:]
+    threshold = packed(xr.full_like(field.isel(time=0, drop=True), 20))
+    assert peaks_over_threshold(field, threshold).equals(peaks_over_threshold(field, 20))

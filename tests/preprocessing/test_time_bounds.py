@@ -6,7 +6,13 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_array_equal
 
-from skextremes.preprocessing import block_maxima
+from skextremes.preprocessing import (
+    annual_extreme_events,
+    block_maxima,
+    decluster,
+    peaks_over_threshold,
+    storm_events,
+)
 
 from ..helpers import heard
 
@@ -166,3 +172,28 @@ def test_months_that_were_cut_from_their_file_may_be_stamped_at_either_end():
 def test_only_real_variables_are_offered():
     with pytest.raises(ValueError, match="among 'pr', 'tas'; got None"):
         block_maxima(steps(24, "MS").assign(tas=lambda file: file["pr"]))
+
+
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+@pytest.mark.parametrize("stamp", ["start", "end"])
+def test_peaks_and_storms_are_dated_by_their_bounds(share, stamp):
+    file, last_day = steps(365, "D", share).isel(x=0), pd.Timestamp("1971-12-31")
+    file["pr"] = file["pr"].where(file["pr"] == 364, 0)
+    peaks = peaks_over_threshold(file, 10, stamp=stamp)
+    assert peaks[["year", "time"]].to_numpy().tolist() == [[1971, last_day]]
+    assert storm_events(file, stamp=stamp)["start"].tolist() == [last_day]
+    assert annual_extreme_events(file, stamp=stamp)["year"].tolist() == [1971]
+
+
+@pytest.mark.parametrize("share", [0, 0.5, 1])
+def test_a_threshold_in_time_stays_with_its_rows(share):
+    file = steps(365, "D", share)
+    threshold = (file["pr"] + 0.5).where(file["pr"] != 100, 99.5)
+    assert peaks_over_threshold(file, threshold)["value"].tolist() == [100, 100]
+
+
+def test_only_functions_that_date_their_results_warn_of_lost_bounds():
+    file = steps(365, "D")
+    with pytest.warns(UserWarning, match="names the bounds 'edges'"):
+        peaks_over_threshold(file["pr"], 300)
+    xr.testing.assert_identical(decluster(file["pr"], 300), decluster(file, 300))
