@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from .._checks import listing, show
+from .._data.attributes import standing_alone
 from .._data.conventions import decoded, unmasked
 from .._data.labelled import OF_MINIMA, Labelled, is_labelled, time_coordinates, xarray
 from .._data.observations import Observations
@@ -136,7 +137,7 @@ def read_labelled(
     dims = [each for each in values.dims if each in dims]
     sizes = {each: values.sizes[each] for each in dims}
     coords = values.isel(dict.fromkeys(dims, slice(0))).count(dims).coords
-    pooled = xarray().DataArray(_pooled(decoded(values), sizes), coords)
+    pooled = standing_alone(xarray().DataArray(_pooled(decoded(values), sizes), coords))
     pooled.attrs = dict(values.attrs)
     if covariate is None:
         return LabelledSeries(pooled, None)

@@ -1,4 +1,4 @@
-"""A grid's test of its slopes on noise, and its attribution beside the estimator's and the truth."""
+"""A grid's test of its slopes on noise, and its attribution against the estimator and the truth."""
 
 import os
 from unittest import mock
