@@ -32,9 +32,11 @@ class Loop(NamedTuple):
     repaying_terms: float
 
 
-# In this order, the loops were measured to take 10, 3, 1.5, 1, 1 and 4 seconds to compile.
+# In this order, the loops were measured to take 11, 6, 3, 1.5, 1, 1 and 4 seconds to compile. The
+# first time includes that of `abreast`, and the third loop needs the second too.
 CLIMB = Loop("climb", "climb", 4e7)
 LIMITS = Loop("limits", "find_limits", 4e7)
+CENTRES = Loop("centres", "follow_centres", 4e7)
 EVALUATE = Loop("likelihoods", "evaluate", 5e7)
 VALUES = Loop("likelihoods", "values", 1e8)
 TAILS = Loop("mixtures", "average_tails", 4e6)

@@ -155,12 +155,12 @@ class Chunk(NamedTuple):
 
 def read_chunk(grid: Grid, part: slice, settings: GridSettings) -> tuple[Screening, Chunk | None]:
     """Screen the series numbered `part`, and return those worth fitting as a chunk, if any."""
-    y = _series_in(grid.values, part)
+    y = series_in(grid.values, part)
     if type(y) is not np.ndarray or y.dtype != float:
         y = as_floats(y, "values")
     x, covariate = grid.covariate, grid.common
     if x is not None and covariate is None:
-        x = _series_in(np.broadcast_to(x, grid.values.shape), part)
+        x = series_in(np.broadcast_to(x, grid.values.shape), part)
         covariate = CellCovariate.of(x, ~np.isnan(y), str(settings.trend))
     uses_code = np.zeros(len(y), dtype=bool)
     if grid.code is not None:
@@ -183,7 +183,7 @@ def read_chunk(grid: Grid, part: slice, settings: GridSettings) -> tuple[Screeni
     return screening, Chunk(rows, records, covariate, uses_code[kept])
 
 
-def _series_in(array: Array, part: slice) -> Array:
+def series_in(array: Array, part: slice) -> Array:
     """Return the series numbered `part` as rows, without copying the whole array.
 
     Time is the last axis of `array`. Its cells are numbered in C order, whatever their order in

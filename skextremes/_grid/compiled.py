@@ -38,8 +38,7 @@ class CompiledLimits(NamedTuple):
         if points is None:
             points = self.maxima.coef[:, None].repeat(np.shape(goals.side)[-1], axis=1)
         # What the quick search leaves of the levels goes to the estimators' search, which also
-        # tells where they are unbounded. For an event that search is a thousand times slower than
-        # these.
+        # tells where they are unbounded. For an event that search would be far too slow.
         task = self.maxima, goals, points, self.cutoff
         return self.loops.limits(*task, quick=self.is_long, sure=goals.kind != LEVEL), points
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.events import period_columns, ratio_columns
+from .._compiled.switch import CENTRES
 from .._data.vectors import as_floats
 from .._model.layout import Layout
 from .._model.quantities import linear_quantities
@@ -33,6 +34,8 @@ ESTIMATES = ("location", "slope", "scale", "shape", "log_likelihood")
 FITS_PER_CLIMATE = 100
 #: Rounding changes a log-likelihood by far less than this, and another value by far more.
 _SAME_LIKELIHOOD = 1e-3
+#: A value with a shorter return period is passed in all but one block of a million.
+_CERTAIN = 1 + 1e-6
 
 
 class StandardEvent(NamedTuple):
@@ -130,7 +133,7 @@ def event_fields(
                 results[rows] = _answer(fitted, event[rows], at[:, rows], settings)
 
     list(map_threads(answer_chunk, grid.parts(), settings.n_jobs, settings.progress))
-    _warn_of_gaps(results)
+    _warn_of_results(results)
     return results.reshape(*cells, n_quantities, 3)
 
 
@@ -172,7 +175,7 @@ def _answer(fitted: FittedChunk, values: Array, at: Array, settings: GridSetting
     if not len(known):
         return answers
     event, coef = whole.take(known), fitted.coef[known]
-    compiled = fitted.compiled(known, FITS_PER_CLIMATE * len(at))
+    compiled = fitted.compiled(CENTRES, known, FITS_PER_CLIMATE * len(at))
     limits = _search(fitted, whole, known) if compiled is None else compiled.of_event(event)
     chances = event.chances(layout, coef[:, None])
     tables = list(_with_estimate(1 / chances, limits.periods))
@@ -200,10 +203,8 @@ def _with_estimate(estimate: Array, limits: Array) -> Array:
         lower > far, np.where(estimate < np.inf, far, np.inf), lower * (lower > 1 / far)
     )
     upper = np.where(upper < 1 / far, (estimate > 0) / far, np.where(upper > far, np.inf, upper))
-    lower, upper = (
-        np.where(lower > estimate, estimate, lower),
-        np.where(upper < estimate, estimate, upper),
-    )
+    lower = np.where(lower > estimate, estimate, lower)
+    upper = np.where(upper < estimate, estimate, upper)
     return np.concatenate([estimate, lower, upper], axis=-1)
 
 
@@ -224,8 +225,8 @@ def _search(fitted: FittedChunk, event: StandardEvent, series: Array) -> EventLi
     return EventLimits(limits, np.column_stack([slope.lower, slope.upper]), ratio)
 
 
-def _warn_of_gaps(results: Array) -> None:
-    """Count in one warning the fitted series whose `results`, (series, quantities, 3), hold NaN."""
+def _warn_of_results(results: Array) -> None:
+    """Give one warning if the `results`, (series, quantities, 3), hold NaN or say nothing."""
     answered, notes = results[~np.isnan(results[:, 0, 0])], []
     if n_impossible := np.count_nonzero(np.isnan(answered[..., 0]).any(axis=1)):
         notes.append(
@@ -237,6 +238,11 @@ def _warn_of_gaps(results: Array) -> None:
         notes.append(
             f"In {n_lacking:,} of {len(answered):,} series a limit is NaN, as the likelihood has "
             "no regular maximum near it."
+        )
+    if len(answered) and (answered[:, 0, 0] < _CERTAIN).all():
+        notes.append(
+            "In every series the value is so mild that it is passed in every block. Check that it "
+            "is in the units of the values that were fitted."
         )
     if notes:
         warn(" ".join(notes))

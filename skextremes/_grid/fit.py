@@ -41,11 +41,11 @@ from .chunks import FITTED, Grid, read_chunk
 from .estimates import match_moments, maximize_each, standardize
 from .fields import LEVELS, SQUARE, result_fields
 from .inputs import LabelledSeries, read_arrays, read_labelled, warn_if_minima
-from .labelled import LabelledGEVGrid, as_dataset, free_name, over_pieces
+from .labelled import LabelledGEVGrid, as_dataset, free_name, over_pieces, stated
 from .limits import FITS_PER_LEVEL, FittedChunk, level_limits
 from .per_cell import over_cells, read_by_cell
 from .result import GEVGrid, Source, range_of
-from .review import REVIEW_FIELDS, review_chunk, warn_of_grid
+from .review import REVIEW_FIELDS, review_chunk, warn_of_copies, warn_of_grid
 from .settings import GridSettings
 from .trend import slope_pvalues
 from .units import as_fields, without_overflows
@@ -318,7 +318,8 @@ def _fit_array(
     for more in map_threads(fit_chunk, grid.parts(), settings.n_jobs, settings.progress):
         examples = more | examples
 
-    # 5. Warn once, and make the result, which computes its own levels.
+    # 5. Warn, and make the result, which computes its own levels.
+    warn_of_copies(grid, columns["converged"])
     warn_of_grid(columns, examples, grid, at_each, settings.max_iter)
     arrays: dict[str, Any] = {"slope": None}
     for name in fields:
@@ -365,10 +366,14 @@ def _fit_labelled(
     labels: dict[str, Array] = dict.fromkeys(SQUARE, np.array(settings.param_names))
     if settings.periods is not None:
         labels[period] = settings.periods
-    span = None
+    attrs: dict[str, Any] = {"minima": int(settings.minima)}
+    if settings.is_scaled:
+        attrs["scaling"] = 1
     if covariate is not None and covariate.chunks is None:
-        span = range_of(covariate.to_numpy().astype(float, copy=False))
-    dataset = as_dataset(arrays, settings.minima, settings.is_scaled, span).assign_coords(labels)
+        attrs["covariate_range"] = list(range_of(covariate.to_numpy().astype(float, copy=False)))
+    if settings.periods is not None:
+        attrs |= stated(settings.confidence, {} if covariate is None else {"at": at})
+    dataset = as_dataset(arrays, attrs).assign_coords(labels)
     return LabelledGEVGrid(dataset, _source=Source(values, covariate, settings))
 
 

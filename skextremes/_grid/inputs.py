@@ -22,7 +22,8 @@ from .._terms.linear import LinearTerm
 from .._terms.reader import TermReader
 from .._typing import Array, VectorLike
 from .._warnings import warn
-from .per_cell import dates_as_years, on_labels_of
+from .matching import labels_along, on_labels_of, warn_if_by_position
+from .per_cell import dates_as_years
 
 #: A dimension counts as time if its labels are dates, or if its name matches this pattern.
 _TIME_NAME = re.compile("time|year|date|block|^t$|^yrs?$", re.IGNORECASE)
@@ -46,7 +47,9 @@ def read_arrays(
         return array, None
     covariate = decoded(covariate) if is_labelled(covariate) else unmasked(covariate)
     if np.ndim(covariate) <= 1:
-        return array, _read_common(covariate, array.shape[-1], name)
+        numbers = _read_common(covariate, array.shape[-1], name)
+        warn_if_by_position(labels_along(values, axis), labels_along(covariate, 0), name)
+        return array, numbers
     if is_labelled(values) and is_labelled(covariate):
         raise ValueError(f"With a DataArray as {name}, pass dim, so that its labels are used.")
     return array, as_covariate(_like_values(covariate, axis, array, name), True, name)
@@ -176,7 +179,9 @@ def _read_covariate(
     if len(sharing) == 1:
         covariate = covariate.rename_axis(sharing[0]).to_xarray()
     if not is_labelled(covariate):
+        own = labels_along(covariate, 0) if np.ndim(covariate) == 1 else None
         covariate = _label_by_shape(values, dims, np.asanyarray(unmasked(covariate)), name)
+        warn_if_by_position(labels_along(values, values.dims.index(dims[0])), own, name)
     # After `stack`, a dimension of the covariate may be only a coordinate of the values.
     for level in (
         set(covariate.indexes) & set(covariate.dims) & set(values.coords) - set(values.dims)

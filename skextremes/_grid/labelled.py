@@ -16,6 +16,7 @@ from .._typing import Array, VectorLike
 from .events import QUANTITIES, event_fields, name_fields
 from .fields import ALL_FIELDS, LEVELS, SQUARE, Field
 from .inputs import STEP, LabelledSeries
+from .matching import on_labels_of
 from .per_cell import field_over_cells, over_cells
 from .result import GEVGrid, Source, range_of
 from .settings import GridSettings
@@ -100,6 +101,7 @@ class LabelledGEVGrid(GEVGrid):
             _is_scaled=bool(dataset.attrs.get("scaling")),
             _source=_source,
         )
+        self._attrs = dict(dataset.attrs)
         if "covariate_range" in dataset.attrs:
             self._covariate_range = range_of(np.asarray(dataset.attrs["covariate_range"]))
         if self.level is not None:
@@ -126,12 +128,13 @@ class LabelledGEVGrid(GEVGrid):
             A variable for each parameter, for ``log_likelihood``, ``converged``, ``n_values``,
             ``doubtful`` and the two covariances, and for any ``slope_pvalue``, levels and limits. A
             field whose name is already that of a coordinate gets the prefix ``gev_``, as in
-            ``gev_location``. The attribute ``minima`` is 0 or 1. Another may hold the range of the
-            covariate, and ``scaling`` is 1 if that multiplies the values.
+            ``gev_location``. The attribute ``minima`` is 0 or 1. Others may hold the range of the
+            covariate, and the ``confidence`` and ``at`` of the levels; ``scaling`` is 1 if the
+            covariate multiplies the values.
         """
         fields = {name: self._field(name) for name in ALL_FIELDS}
         present = {name: field for name, field in fields.items() if field is not None}
-        return as_dataset(present, self.minima, self._is_scaled, self._covariate_range)
+        return as_dataset(present, self._attrs)
 
     def compute(self, **options: Any) -> "LabelledGEVGrid":
         """Carry out lazy fits once, and keep every field in memory.
@@ -166,13 +169,13 @@ class LabelledGEVGrid(GEVGrid):
         return at
 
     def _read_event(self, values: VectorLike, name: str) -> Labelled:
-        return field_over_cells(self.shape, values, name)
+        return field_over_cells(self.location, values, name)
 
     def _cell_periods(self, event: Labelled, at: Labelled) -> Labelled:
         periods = xarray().apply_ufunc(
             self._form.periods,
             event,
-            *self._cells(at),
+            *self._cells(on_labels_of(event, at, "covariate")),
             dask="parallelized",
             output_dtypes=[float],
             keep_attrs=True,  # so that the coordinates keep their attributes
@@ -202,6 +205,7 @@ class LabelledGEVGrid(GEVGrid):
 
     def _event_fields(self, source: Source, event: Labelled, at: list[Labelled]) -> Labelled:
         estimates, count = self._estimates(), len(QUANTITIES) if len(at) > 1 else 1
+        at = [on_labels_of(event, each, "The covariate") for each in at]
         (table,) = over_pieces(
             partial(_event_piece, names=list(estimates), settings=source.settings),
             LabelledSeries(source.values, source.covariate),
@@ -212,8 +216,9 @@ class LabelledGEVGrid(GEVGrid):
         for name, field in fields.items():
             if name.startswith("level_change"):
                 field.attrs = dict(self._field("location").attrs)
-        variables = {free_name(name, table): field for name, field in fields.items()}
-        return xarray().Dataset(variables, attrs={"confidence": source.settings.confidence})
+        names = ("factual", "counterfactual") if len(at) > 1 else ("at",) * (self.slope is not None)
+        attrs = stated(source.settings.confidence, dict(zip(names, at, strict=False)))
+        return as_dataset(fields, attrs)
 
     def __getstate__(self) -> dict[str, Any]:
         """Return the state as arrays and builtins, so that it names no class of xarray or Dask.
@@ -297,17 +302,14 @@ def free_name(name: str, labelled: Labelled) -> str:
     return f"gev_{name}" if name in labelled.coords or name in labelled.dims else name
 
 
-def as_dataset(
-    fields: dict[str, Labelled],
-    minima: bool,
-    is_scaled: bool,
-    covariate_range: tuple[float, float] | None,
-) -> Labelled:
-    """Return the fields as one Dataset, with the other arguments as its attributes."""
-    variables = {free_name(name, field): field for name, field in fields.items()}
-    dataset = xarray().Dataset(variables, attrs={"minima": int(minima)})
-    if is_scaled:
-        dataset.attrs["scaling"] = 1
-    if covariate_range is not None:
-        dataset.attrs["covariate_range"] = list(covariate_range)
-    return dataset
+def as_dataset(fields: dict[str, Labelled], attrs: dict[str, Any]) -> Labelled:
+    """Return the fields as one Dataset, each under its `free_name`."""
+    return xarray().Dataset(
+        {free_name(name, field): field for name, field in fields.items()}, attrs=attrs
+    )
+
+
+def stated(confidence: float, climates: dict[str, Labelled]) -> dict[str, Any]:
+    """Return the attributes that say what limits are of, with each climate that is one number."""
+    numbers = {name: float(at) for name, at in climates.items() if not at.ndim and not at.chunks}
+    return {"confidence": confidence, **numbers}

@@ -13,7 +13,7 @@ from scipy import special
 from .._base.fit import Cauchy
 from .._base.laws import RowLaws
 from .._base.model_fit import ModelFit, Rows
-from .._compiled.switch import LIMITS
+from .._compiled.switch import LIMITS, Loop
 from .._data.observations import Observations
 from .._data.table import Schema
 from .._model.model import Estimate
@@ -45,13 +45,13 @@ class FittedChunk(NamedTuple):
     naive: Array
     confidence: float
 
-    def compiled(self, series: Array, passes: int) -> "CompiledLimits | None":
+    def compiled(self, loop: Loop, series: Array, passes: int) -> "CompiledLimits | None":
         """Return the compiled search for the limits of the listed series, if it is in use.
 
-        `passes` is as in `Batch.compiled_for`.
+        `loop` and `passes` are as in `Batch.compiled_for`.
         """
         batch = self.standard.batch
-        if (loops := batch.compiled_for(LIMITS, len(series), passes)) is None:
+        if (loops := batch.compiled_for(loop, len(series), passes)) is None:
             return None
         from .compiled import CompiledLimits, Maxima
 
@@ -96,7 +96,7 @@ def level_limits(fitted: FittedChunk, at: Array, settings: GridSettings) -> dict
     climate, exceedance = fitted.standard.climate(at), 1 / settings.periods.ravel()
     limits = np.full((len(climate), len(exceedance), 2), np.nan)
     known = np.flatnonzero(np.isfinite(fitted.coef[:, 0] + climate))
-    if (compiled := fitted.compiled(known, FITS_PER_LEVEL * len(exceedance))) is not None:
+    if (compiled := fitted.compiled(LIMITS, known, FITS_PER_LEVEL * len(exceedance))) is not None:
         limits[known] = compiled.of_levels(exceedance, climate[known])
     if len(series := known[np.isnan(limits[known]).any(axis=(1, 2))]):
         laws, (site, period, end) = (

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._checks import listing
 from .._data.conventions import decoded, unmasked
 from .._data.labelled import Labelled, is_labelled, xarray
 from .._data.vectors import as_covariate, as_floats
 from .._typing import Array, VectorLike
+from .matching import labels_along, on_labels_of, warn_if_by_position, warn_of_other_units
 
 
 def _readable(given: VectorLike) -> VectorLike:
@@ -45,13 +45,18 @@ def read_by_cell(covariate: VectorLike, name: str, cells: tuple[int, ...]) -> Ar
 
 
 def field_over_cells(cells: Labelled, values: VectorLike, name: str) -> Labelled:
-    """Return values of y as `over_cells` does, but refuse dates and allow one missing value."""
+    """Return values of y as `over_cells` does, but refuse dates and allow one missing value.
+
+    `cells` is a field in the units of y.
+    """
     if not is_labelled(values):
-        values = read_field(values, name, np.shape(values))
-        values = values if values.ndim else xarray().DataArray(values)
+        if not np.ndim(values):
+            values = xarray().DataArray(read_field(values, name, ()))
     elif not isinstance(values, xarray().DataArray) or values.dtype.kind not in "fiub":
         kind = f"{type(values).__name__} of {getattr(values, 'dtype', 'variables')}"
         raise ValueError(f"{name} must be a DataArray of numbers; got a {kind}.")
+    else:
+        warn_of_other_units(cells, values, name)
     return over_cells(cells, values, name)
 
 
@@ -67,30 +72,11 @@ def over_cells(cells: Labelled, given: VectorLike, name: str) -> Labelled:
                 f"{name} must be one value, a DataArray, or one value per cell {cells.shape}; got "
                 f"shape {np.shape(given)}."
             )
+        for axis in range(np.ndim(given)):
+            warn_if_by_position(labels_along(cells, axis), labels_along(given, axis), name)
         numbers = as_covariate(unmasked(given), missing=np.ndim(given) > 0, name=name)
         given = xarray().DataArray(numbers, dims=cells.dims[: numbers.ndim])
     return dates_as_years(on_labels_of(cells, decoded(given), name))
-
-
-def on_labels_of(values: Labelled, covariate: Labelled, what: str) -> Labelled:
-    """Return the part of `covariate` that lies on the labels of `values`, in their order.
-
-    The covariate may have more labels than the values, but must not lack any. `what` is what an
-    error calls the argument.
-    """
-    shared = {
-        k: values.indexes[k]
-        for k in covariate.dims
-        if k in values.indexes and k in covariate.indexes
-    }
-    whole = "the fit" if what.startswith("value") else "values"
-    for name, labels in shared.items():
-        if len(lacking := labels[~labels.isin(covariate.indexes[name])]):
-            raise ValueError(
-                f"{what} must have every {name!r} of {whole}; it lacks {listing(lacking, 3)}."
-            )
-    others = {k: labels for k, labels in shared.items() if not labels.equals(covariate.indexes[k])}
-    return covariate.sel(others).reset_coords(drop=True)
 
 
 def dates_as_years(covariate: Labelled) -> Labelled:

@@ -6,8 +6,10 @@ The checks are the ones from which the estimators get their `doubts_`.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from sklearn.exceptions import ConvergenceWarning
 
+from .._data.vectors import as_floats
 from .._families.gev import GEV
 from .._review.checks import FittedRecords, check_fit, check_values
 from .._review.doubt import DoubtfulConvergenceWarning, DoubtKind
@@ -17,7 +19,7 @@ from .._review.ties import count_ties
 from .._typing import Array
 from .._warnings import warn
 from ..exceptions import DoubtfulFitWarning
-from .chunks import FITTED, NO_MAXIMUM, STATUSES, Chunk, Grid
+from .chunks import FITTED, NO_MAXIMUM, STATUSES, Chunk, Grid, series_in
 from .estimates import CellEstimates, StandardChunk
 from .fields import Field
 from .settings import GridSettings
@@ -26,6 +28,9 @@ from .settings import GridSettings
 _FLAGS = {kind: 1 << place for place, kind in enumerate(DoubtKind)}
 #: What the warning needs to know of each series, beyond the fields of the result.
 REVIEW_FIELDS = {"status": Field(np.int8), "faults": Field(np.int32), "uses_code": Field(bool)}
+#: A run of this many values is seldom repeated by chance, even if they are rounded. Copied runs
+#: matter once they are this share of a record, which makes its intervals 5% too narrow.
+_RUN, _SHARE_COPIED = 8, 0.1
 
 
 class ChunkReview(NamedTuple):
@@ -90,6 +95,28 @@ def _by_step(standard: StandardChunk, coef: Array, settings: GridSettings) -> li
         factor = np.exp(columns[layout.slope_place] * z)
         return [location * factor, scale * factor, shape]
     return [location + unit * columns[layout.slope_place] * z, scale, shape]
+
+
+def warn_of_copies(grid: Grid, converged: Array) -> None:
+    """Warn if runs of values recur in the grid's series, as when members share a historical run.
+
+    Copies come from how the array was put together, so one fitted series is enough to show them.
+    """
+    if not len(fitted := np.flatnonzero(converged)) or grid.values.shape[-1] < 2 * _RUN:
+        return
+    middle = int(fitted[len(fitted) // 2])
+    (y,) = as_floats(series_in(grid.values, slice(middle, middle + 1)), "values")
+    runs = sliding_window_view(y, _RUN)
+    # A run with equal neighbours may be of dry years or coarse values, and one with NaN of a gap.
+    runs = runs[(np.abs(np.diff(runs)) > 0).all(axis=1)]
+    if (n_copied := len(runs) - len(set(map(bytes, runs)))) > _SHARE_COPIED * len(y):
+        warn(
+            f"At least {n_copied} of the {len(y)} values of a series repeat earlier ones, in the "
+            "same order, as when members share a historical run or files overlap. They are taken "
+            "as independent, so intervals are too narrow and p-values too small. Keep one copy, "
+            "and set the others to NaN.",
+            DoubtfulFitWarning,
+        )
 
 
 def warn_of_grid(

@@ -108,7 +108,9 @@ def test_cells_without_a_fit_a_value_or_a_change(either_path):
 
 
 def test_a_dry_day_is_as_likely_in_any_climate(either_path):
-    maps = event_attribution(fit_gev(heat(2, shape=0.1), scaling=WARMING), 0.0, 1.2, 0.0)
+    fit = fit_gev(heat(2, shape=0.1), scaling=WARMING)
+    with pytest.warns(UserWarning, match="Check that it is in the units of the values"):
+        maps = event_attribution(fit, 0.0, 1.2, 0.0)
     assert_array_equal(table_of(maps, 0), [[1, 1, 1]] * 3 + [[0, 0, 0]])
 
 
@@ -143,7 +145,7 @@ def test_labelled_fields_are_matched_by_label_and_can_be_saved(lazy, tmp_path):
     maps.to_netcdf(tmp_path / "maps.nc", engine="scipy")
     maps = xr.load_dataset(tmp_path / "maps.nc").transpose("gauge", "epoch")
     assert maps["level_change_lower"].attrs == {"units": "K"} and not maps["return_period"].attrs
-    assert maps["gauge"].attrs == {"a": 1} and maps.attrs == {"confidence": 0.95}
+    assert maps["gauge"].attrs == {"a": 1} and maps.attrs == {"confidence": 0.95, "factual": 1.2}
     assert_as_the_estimator(maps, (2, 1), y[2], 40.0, 1.2, 0.5)
     assert_as_the_estimator(maps, (0, 0), y[0], 38.0, 1.2, 0.0)
     periods = fit.return_period(event, 1.2, confidence=0.95)
