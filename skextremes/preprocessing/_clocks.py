@@ -1,7 +1,7 @@
 """Clocks, which convert dates and times to integers and back, and know when months begin.
 
 The integer for a time is called its count. It is in microseconds from the start of 1970, except on
-a `RowClock`. Months are numbered 12 * year + month - 1.
+a `RowClock` or a `TradingClock`. Months are numbered 12 * year + month - 1.
 """
 
 import re
@@ -212,6 +212,56 @@ class MonthClock(Clock):
 
     def months(self, counts: Array) -> Array:
         return counts // MONTH + _EPOCH_MONTH
+
+
+@dataclass(frozen=True, eq=False)
+class TradingClock(Clock):
+    """A clock that runs only on the days when a market is open, and counts from the first of them.
+
+    `wall` is the clock of local time. `open_days` holds those days, numbered from 1970. Before the
+    first and after the last, the market is taken to be open on the days that `week` marks.
+    """
+
+    wall: CivilClock
+    open_days: Array
+    week: Array
+
+    @property
+    def year(self) -> int:
+        return round(YEAR * len(self.open_days) / (np.ptp(self.open_days) + 1))
+
+    def recount(self, counts: Array) -> Array:
+        """Convert counts on `wall`. A closed day becomes the last instant of an open one."""
+        days, into_day = np.divmod(counts, DAY)
+        before = self._open_before(days)
+        return before * DAY + np.where(self._open_before(days + 1) > before, into_day, -1)
+
+    def count(self, times: pd.Index) -> Array:
+        return self.recount(self.wall.count(times))
+
+    def times(self, counts: Array) -> pd.Index:
+        return self.wall.times(self._on_wall(counts))
+
+    def month_starts(self, months: Array) -> Array:
+        return self._open_before(self.wall.month_starts(months) // DAY) * DAY
+
+    def months(self, counts: Array) -> Array:
+        return self.wall.months(self._on_wall(counts))
+
+    def _open_before(self, days: Array) -> Array:
+        """Return the number of open days from the first up to each day; negative before that."""
+        first, stop = self.open_days[0], self.open_days[-1] + 1
+
+        def working(since: Array, until: Array) -> Array:
+            dates = (np.asarray(day).astype("datetime64[D]") for day in (since, until))
+            return np.busday_count(next(dates), next(dates), self.week.tolist())
+
+        early, late = working(np.minimum(days, first), first), working(stop, np.maximum(days, stop))
+        return np.searchsorted(self.open_days, days) - early + late
+
+    def _on_wall(self, counts: Array) -> Array:
+        number = np.clip(counts // DAY, 0, len(self.open_days) - 1)
+        return counts + (self.open_days[number] - number) * DAY
 
 
 @dataclass(frozen=True)

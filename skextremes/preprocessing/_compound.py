@@ -11,6 +11,7 @@ import pandas as pd
 from .._checks import listing, show
 from .._data.roles import role_position
 from .._typing import Array, Duration
+from ._clocks import TradingClock
 from ._clusters import ThresholdLike, cluster_peaks, find_exceedances, with_thresholds
 from ._series import RESERVED, Gauges, Notes, at_site
 from ._source import Source
@@ -138,7 +139,19 @@ def _of_site(
 
 def _check_same_steps(series: dict[Hashable, Timeline]) -> None:
     """Refuse variables that were joined without being brought to the same time stamps."""
+    first = next(iter(series.values())).clock
     for name, timeline in series.items():
+        own = timeline.clock
+        if (
+            isinstance(own, TradingClock)
+            and isinstance(first, TradingClock)
+            and not np.array_equal(own.open_days, first.open_days)
+        ):
+            raise ValueError(
+                "With window and step='B', the variables must share their trading days; but "
+                f"{name!r} has other holidays{timeline.where()}. Keep the days that all have, with "
+                "dropna()."
+            )
         if timeline.is_padded and not all(_has_rows_of(timeline, t) for t in series.values()):
             raise ValueError(
                 f"With window, the variables must share their time stamps; but {name!r} has a "

@@ -109,6 +109,7 @@ def decluster(
     step : str or timedelta, default=None
         The length of one step of the series, such as ``"15min"`` or ``"1D"``. None finds it from
         the time stamps, which may be a little early or late, and lets it change within the record.
+        ``"B"`` is one trading day: weekends and holidays then take no time, and are not gaps.
     missing_values : float or list of float, default=None
         Codes that mean a missing value, such as -9999. NaN is always missing.
 

@@ -13,20 +13,21 @@ from ._clocks import Clock
 from ._steps import sample_of
 from ._times import DAY
 
-#: The rows of a list are on average at least this far apart.
-_LEAST_MEAN = 7 * DAY
-#: If this share of the spacings are the least one, the rows are rather the wet steps of a series.
-#: That is judged only if the least spacing is a day or less, and occurs `_FEWEST_RUNS` times.
-_MOST_CONSECUTIVE, _FEWEST_RUNS = 0.15, 4
+#: The least mean and the least median of a list's spacings. It must also span half a year.
+_LEAST_MEAN, _LEAST_MEDIAN = 7 * DAY, 2 * DAY
+#: Rows are rather what remains of a series if one spacing makes up the share `_MOST_EQUAL` of all,
+#: and occurs `_FEWEST_EQUAL` times; or if they are all multiples of a step of `_COARSE` or more.
+_MOST_EQUAL, _FEWEST_EQUAL, _COARSE = 0.15, 4, 5 * DAY
 #: Rows keep to a schedule, as visits to a site do, if most spacings are within `_NEAR` of their
 #: median. Annual peaks do that too, and so may under `_FEWEST_SPACINGS` rows by chance. Those must
 #: keep to it within `_CALENDAR_SLACK`, by which quarters and years differ.
 _NEAR, _FEWEST_SPACINGS, _CALENDAR_SLACK = 0.2, 12, 2 * DAY
 #: A median spacing of over this share of a year may be that of annual peaks.
 _NEARLY_ANNUAL = 0.8
-#: A list has one row to a month, or to a year, if this share of its rows open a new one, and the
-#: share `_MOSTLY_NEXT` are in the very next. Events at random times meet one or the other.
-_NEARLY_ALL, _MOSTLY_NEXT = 0.95, 0.6
+#: A list has one row to a month, or to a year, if the share `_NEARLY_ALL` of its rows open a new
+#: one, and that is unlike events at random times. It is if the share `_MOSTLY_NEXT` are in the very
+#: next, or if such events would have shared one `_FEWEST_SHARED` times as often.
+_NEARLY_ALL, _MOSTLY_NEXT, _FEWEST_SHARED = 0.95, 0.6, 6
 #: The months (0 to 11) in which a list's years may begin, from the likeliest. Only annual peaks can
 #: show any but the first two, which begin the calendar year and the water year.
 _FIRST_MONTHS = (0, 9, 8, 6, 3, 10, 7, 5, 4, 2, 1, 11)
@@ -66,22 +67,25 @@ def has_schedule(stamps: Array, clock: Clock) -> bool:
 
 def is_list(stamps: Array, clock: Clock) -> bool:
     """Return whether two or more sorted stamps are the dates of events."""
-    if stamps[-1] - stamps[0] < _LEAST_MEAN * (len(stamps) - 1) or has_schedule(stamps, clock):
+    if stamps[-1] - stamps[0] < max(_LEAST_MEAN * (len(stamps) - 1), clock.year / 2):
         return False
     spacings = np.diff(stamps)
-    least = spacings.min()
     # A long outage, or a mistyped year, must not make a dense record look sparse.
-    if np.minimum(spacings, clock.year).mean() < _LEAST_MEAN:
+    if np.minimum(spacings, clock.year).mean() < _LEAST_MEAN or has_schedule(stamps, clock):
         return False
-    is_long = len(spacings) >= _FEWEST_SPACINGS
-    if is_long and _one_in_each(clock.months(stamps)):  # Dated monthly maxima are a series.
+    median = np.median(spacings)
+    if median > _NEARLY_ANNUAL * clock.year or len(spacings) < _FEWEST_EQUAL:
+        return True
+    if median < _LEAST_MEDIAN:
         return False
-    if least <= DAY:
-        return bool(
-            np.sum(spacings == least) < max(_MOST_CONSECUTIVE * len(spacings), _FEWEST_RUNS)
-        )
-    # What remains of a weekly series keeps to its weeks.
-    return not is_long or bool((spacings % least).any())
+    n_equal = np.unique(spacings, return_counts=True)[1].max()
+    if (
+        n_equal >= max(_MOST_EQUAL * len(spacings), _FEWEST_EQUAL)
+        or np.gcd.reduce(spacings) >= _COARSE
+    ):
+        return False
+    # Dated monthly maxima are a series too.
+    return len(spacings) < _FEWEST_SPACINGS or not _one_in_each(clock.months(stamps))
 
 
 def listed_years(stamps: Array, clock: Clock) -> ListedYears:
@@ -118,4 +122,8 @@ def _one_in_each(numbers: Array) -> bool:
     apart = np.diff(numbers)
     if not len(apart):
         return True
-    return bool(np.mean(apart > 0) >= _NEARLY_ALL and np.mean(apart == 1) >= _MOSTLY_NEXT)
+    # Of n events at the rate r, about n r / 2 share their year or month with an earlier one.
+    n_shared = len(numbers) ** 2 / (np.ptp(numbers) + 1) / 2
+    by_chance = n_shared < _FEWEST_SHARED * (1 + np.sum(apart == 0))
+    is_next = np.mean(apart == 1) >= _MOSTLY_NEXT
+    return bool(np.mean(apart > 0) >= _NEARLY_ALL and (is_next or not by_chance))

@@ -58,7 +58,8 @@ def block_maxima(
         for each site; a long table whose columns ``time``, ``value`` and ``site`` name; or a
         DataArray with a dimension of time and any others. Rows may be in any order, and a row that
         repeats another exactly is left out with a warning. Times may have a zone, or a climate
-        model's calendar. A DataArray on Dask is reduced lazily.
+        model's calendar. A dated list of events or annual peaks is recognised, and the time between
+        its rows counts as observed. A DataArray on Dask is reduced lazily.
     block : str or int, default="year"
         The blocks, which follow the local calendar.
 
@@ -86,8 +87,8 @@ def block_maxima(
         winter. None uses the whole year.
     duration : int, str or timedelta, default=None
         The length of a running total to take first: a number of steps, or a duration such as
-        ``"3D"``. A total needs all its steps, and belongs to the block of the last one. None takes
-        the values as they are.
+        ``"3D"``. A total needs all its steps, and belongs to the block of the last one. In a series
+        of weekdays, a number counts trading days. None takes the values as they are.
     statistic : {"sum", "mean"}, default="sum"
         Whether to take the sum or the mean of the values within ``duration``. Sums suit rain, and
         means suit flows, as in the 7-day low flow.
@@ -116,6 +117,7 @@ def block_maxima(
     step : str or timedelta, default=None
         The length of one step of the series, such as ``"15min"`` or ``"1D"``. None finds it from
         the time stamps, which may be a little early or late, and lets it change within the record.
+        ``"B"`` is one trading day: weekends and holidays then take no time, and are not gaps.
     stamp : {"start", "end"}, default="start"
         Whether a time stamp marks the start or the end of its step.
     dry_omitted : bool, default=False
@@ -203,7 +205,9 @@ def block_maxima(
     check_flag("minima", minima)
     by_rows = isinstance(blocking, BlocksOfRows)
     source = Source(step, stamp, dry_omitted, missing_values, missing_spans, by_rows)
-    source.counts_days = duration is not None and counts_steps(duration) and duration != 1
+    source.counts_days = duration is not None and (
+        duration != 1 if counts_steps(duration) else str(duration).endswith("B")
+    )
     _check_largest(n_largest, min_gap, data, minima and dry_omitted)
     wanted = Wanted(blocking, duration, statistic == "mean", minima, details or bool(n_largest))
     rule = Completeness(min_completeness, source.notes, minima, has_months=block == "year")

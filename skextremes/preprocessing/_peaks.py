@@ -56,7 +56,8 @@ def peaks_over_threshold(
         for each site; a long table whose columns ``time``, ``value`` and ``site`` name; or a
         DataArray with a dimension of time and at most one other, of sites. Rows may be in any
         order, and a row that repeats another exactly is left out with a warning. Times may have a
-        zone, or a climate model's calendar. The stamps need not keep to a regular step.
+        zone, or a climate model's calendar. The stamps need not keep to a regular step, and may be
+        those of a list of events.
     threshold : float, dict, Series, dataframe, array-like or str
         The level that a value must pass, in the units of the values. It may be
 
@@ -99,6 +100,7 @@ def peaks_over_threshold(
     step : str or timedelta, default=None
         The length of one step of the series, such as ``"15min"`` or ``"1D"``. None finds it from
         the time stamps, which may be a little early or late, and lets it change within the record.
+        ``"B"`` is one trading day: weekends and holidays then take no time, and are not gaps.
     stamp : {"start", "end"}, default="start"
         Whether a time stamp marks the start or the end of its step.
     dry_omitted : bool, default=False

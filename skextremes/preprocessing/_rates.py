@@ -20,8 +20,9 @@ _MOST_LONGER = 0.25
 #: The gauge speeds up for high values if its fast rows pass the quantile `_HIGH` of its slow rows
 #: over `_TIMES_AS_OFTEN` times as often as those do. Rows lost by chance show no such thing.
 _HIGH, _TIMES_AS_OFTEN = 0.9, 3
-#: Most fast rows must lie in bursts no longer than this. A longer one is a change of step.
-_LONGEST_BURST = MONTH
+#: The fast rows must come in at least `_FEWEST_BURSTS` bursts, and most of them in bursts no longer
+#: than `_LONGEST_BURST`. Fewer or longer ones are changes of step.
+_FEWEST_BURSTS, _LONGEST_BURST = 4, MONTH
 #: The least spacing is a step if at least this share of the fast spacings equal it. The times at
 #: which a bucket tips have none.
 _LEAST_FAST = 0.05
@@ -103,9 +104,15 @@ def _fast_when_high(values: Array, is_fast: Array, is_slow: Array) -> bool:
 
 
 def _in_bursts(spacings: Array, is_fast: Array, is_slow: Array) -> bool:
-    """Return whether most fast spacings lie in short bursts. Two slow ones in a row end a burst."""
-    burst = np.cumsum(is_slow & np.roll(is_slow, 1))[is_fast]
-    return bool(np.median(np.bincount(burst, spacings[is_fast])[burst]) <= _LONGEST_BURST)
+    """Return whether the fast spacings come in many short bursts, between runs of slow ones."""
+    stays_slow = is_slow & np.roll(is_slow, 1)
+    burst = np.cumsum(stays_slow)[is_fast]
+    sizes, lengths = np.bincount(burst), np.bincount(burst, spacings[is_fast])
+    if np.count_nonzero(sizes) < _FEWEST_BURSTS or 2 * sizes.max() > len(burst):
+        return False
+    return bool(
+        2 * stays_slow.sum() > is_slow.sum() and np.median(lengths[burst]) <= _LONGEST_BURST
+    )
 
 
 def _omits_dry(stamps: Array, values: Array, is_slow: Array, slow: int, fast: int) -> bool:

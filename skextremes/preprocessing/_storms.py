@@ -61,6 +61,7 @@ def storm_events(
     step : str or timedelta, default=None
         The length of one step of the series, such as ``"15min"`` or ``"1D"``. None finds it from
         the time stamps, which may be a little early or late, and lets it change within the record.
+        ``"B"`` is one trading day: weekends and holidays then take no time, and are not gaps.
     stamp : {"start", "end"}, default="start"
         Whether a time stamp marks the start or the end of its step.
     dry_omitted : bool, default=False
@@ -158,6 +159,7 @@ def annual_extreme_events(
     step : str or timedelta, default=None
         The length of one step of the series, such as ``"15min"`` or ``"1D"``. None finds it from
         the time stamps, which may be a little early or late, and lets it change within the record.
+        ``"B"`` is one trading day: weekends and holidays then take no time, and are not gaps.
     stamp : {"start", "end"}, default="start"
         Whether a time stamp marks the start or the end of its step.
     dry_omitted : bool, default=False

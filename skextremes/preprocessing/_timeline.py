@@ -1,5 +1,6 @@
 """One station's series in order of time, with the periods that were and were not observed."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from .._checks import check_count
 from .._typing import Array, Duration
-from ._clocks import Clock, RowClock
+from ._clocks import Clock, RowClock, TradingClock
 from ._events import ListedYears
 from ._series import at_site
 from ._steps import OUT_OF_STEP, Steps
 from ._times import DAY, HOUR, MINUTE, MONTH, SECOND, as_duration, counts_steps, show_duration
 
+#: The ending of a duration in weeks or months.
+_WEEKS_OR_MONTHS = re.compile(r"(?<![A-Za-z])([Ww]|MS|ME|M|months?)$")
 #: The steps to which a series may be advised to be resampled. Longer ones are whole days.
 _ROUND_STEPS = np.array(
     [SECOND, *MINUTE * np.array([1, 5, 10, 15, 30]), *HOUR * np.array([1, 3, 6, 12])]
@@ -92,6 +95,13 @@ class Timeline:
         """
         if counts_steps(length) or isinstance(self.clock, RowClock):
             return check_count(name, length, least) * self.steps.usual
+        if isinstance(self.clock, TradingClock) and isinstance(length, str):
+            if _WEEKS_OR_MONTHS.search(length):
+                raise ValueError(
+                    f"{name} must be a number of trading days, since weeks and months differ in "
+                    f"theirs; got {length!r}."
+                )
+            length = length.replace("B", "D")
         return as_duration(name, length)
 
     def apart(self, rows: Array, least: int) -> Array:

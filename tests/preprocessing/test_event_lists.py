@@ -42,6 +42,12 @@ def test_every_annual_peak_is_kept_and_counts_for_a_year(years, spread, seed):
     assert over.attrs["n_years"] == pytest.approx(len(years), abs=0.02)
 
 
+def test_annual_peaks_with_half_their_years_missing():
+    years = np.sort(np.random.default_rng(0).choice(range(1900, 2000), 50, replace=False))
+    peaks, _ = said(peaks_over_threshold, annual_peaks(years), 10)
+    assert peaks.attrs["n_years"] == pytest.approx(50, abs=0.02)
+
+
 @pytest.mark.parametrize("first_month", [10, 7])
 @pytest.mark.parametrize("block", ["year", "season"])
 def test_annual_peaks_in_other_blocks_are_told_their_own(first_month, block):

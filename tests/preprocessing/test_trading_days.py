@@ -60,8 +60,9 @@ def test_the_advice_for_weekdays_gives_the_years_and_the_totals():
     assert float(n_years[1]) == pytest.approx(10, abs=0.02)
     table, text = said(block_maxima, returns, duration="10D")
     assert table.empty and "pass step='B'" in text
-    table = block_maxima(returns, duration="10D", step="B")
-    assert_allclose(table["v"], yearly(returns.rolling(10).sum()))
+    for options in ({"duration": "10D", "step": "B"}, {"duration": "10B"}):
+        table, _ = said(block_maxima, returns, **options)
+        assert_allclose(table["v"], yearly(returns.rolling(10).sum()))
     assert said(block_maxima, returns, duration=10, step="1D")[0].empty
 
 
@@ -74,7 +75,8 @@ def test_an_outage_or_a_lost_value_is_no_holiday():
     assert_allclose(table["v"], yearly(returns.rolling(5).sum()[returns.index.year != 2015]))
     assert "left out: 2015" in text
     n_years = peaks_over_threshold(given, 13, step="B").attrs["n_years"]
-    assert n_years == pytest.approx(9.745, abs=0.015)
+    # The record begins on 4 January, and lacks a quarter and a day.
+    assert n_years == pytest.approx(10 - (3 + 94 + 1) / 365.25, abs=0.005)
 
 
 def test_missing_spans_and_years_of_many_lost_days_are_gaps():
@@ -98,11 +100,22 @@ def test_markets_with_their_own_holidays_and_weekends_in_one_table():
     )
 
 
+def test_a_window_needs_the_days_that_both_markets_have():
+    wide = pd.DataFrame({"a": noise(WEEKDAYS), "b": noise(OPEN, 1)})
+    options = {"value": "a", "window": 1, "min_gap": 0, "step": "B"}
+    with pytest.raises(ValueError, match=r"'b' has other holidays.*dropna"):
+        peaks_over_threshold(wide, 14, **options)
+    both = wide.dropna()
+    events, _ = said(peaks_over_threshold, both, 14, **options)
+    assert_allclose(events["b"], both["b"].rolling(3, 1, center=True).max()[both["a"] > 14])
+
+
 @pytest.mark.parametrize(
     ("times", "options", "message"),
     [
         (DAYS, {}, "has values on all seven"),
         (span("2010", "2011", "12h"), {}, "one row a day, but the day of 2010-01-01"),
+        (OPEN, {"duration": "2W"}, "duration must be a number of trading days"),
         (OPEN, {"dry_omitted": True}, "dry_omitted must be False"),
     ],
 )
