@@ -61,9 +61,12 @@ _WIDE_GAP = 0.25
 #: Beside k tied values, a wide gap marks a code if k gaps are more than this many ranges. A capped
 #: tail of shape 0.3 has that once in 10,000 records for k = 2, and more rarely for a larger k.
 _REPEATED_GAPS = 6.0
+#: A storm may keep one rate for this many steps.
+_LONGEST_STORM = 24
 #: A large value that is neither listed nor repeated needs a gap of `_REMOTE` ranges, which a tail
-#: of shape 0.5 has once in 10,000 records. The only negative value needs `_REMOTE_NEGATIVE`.
-_REMOTE, _REMOTE_NEGATIVE = 100.0, 10.0
+#: of shape 0.5 has once in 10,000 records. `_FAR_OFF` ranges suffice for the only negative value,
+#: and for any that repeats.
+_REMOTE, _FAR_OFF = 100.0, 10.0
 #: Either leaves more than this share of the record's whole range empty, even if both ends are such.
 _EMPTY_SHARE = 0.4
 #: A gap of over this many steps of rounding has skipped a step.
@@ -78,10 +81,11 @@ class _End(NamedTuple):
     """The least value of each record in a batch, and how it stands to the other values.
 
     - `value`, `repeats`: the value, and how often it occurs.
-    - `near`, `near_repeats`: the same for the least of the other values.
-    - `middle`, `far`: the median and the largest of the other values.
+    - `runs`: the number of separate runs in which it does.
+    - `near`, `middle`, `far`: the least, the median and the largest of the other values.
     - `reach`: the distance that the least `_FEWEST_VALUES` distinct ones of those span, or NaN if
       there are fewer.
+    - `ties`: how often the commonest of those occurs.
     - `step`: the mean gap between those, which for rounded values is the step of rounding.
     - `n_values`: the number of values in all.
     - `like_rain`: whether the other values begin with a crowd of zeros.
@@ -89,11 +93,12 @@ class _End(NamedTuple):
 
     value: Array
     repeats: Array
+    runs: Array
     near: Array
-    near_repeats: Array
     middle: Array
     far: Array
     reach: Array
+    ties: Array
     step: Array
     n_values: Array
     like_rain: Array
@@ -142,7 +147,7 @@ def isolated_code(values: Array) -> float | None:
 def codes_by_series(values: Array) -> Array:
     """Return the missing-value code of each series, or NaN where there is none.
 
-    `values` has the shape (n_series, n_steps), in any order, and is NaN where missing. Of several
+    `values` has the shape (n_series, n_steps), and is NaN where missing. Of several
     codes in one series, an outermost is returned. Most series cost a few passes and no sort.
     """
     if not values.size:
@@ -233,7 +238,10 @@ def _search(values: Array, low: Array, high: Array, sign: float = 1.0) -> tuple[
         if not len(rows := np.flatnonzero(suspect)):
             continue
         # Multiplying by `side` puts the end that is judged at the bottom.
-        outer, inner = _ends(np.sort(np.multiply(values[rows], sign * side, dtype=float)))
+        own = np.multiply(values[rows], sign * side, dtype=float)
+        outer, inner = _ends(np.sort(own))
+        at_end = (own <= (outer.value + _TOLERANCE * np.abs(outer.value))[:, None]).view(np.int8)
+        outer = outer._replace(runs=at_end[:, 0] + np.count_nonzero(np.diff(at_end) > 0, axis=1))
         # One code may hide behind another, as -32767 does behind -32768, or -1 behind -9.
         hides = (outer.repeats > 1) | _is_listed(outer.value)
         hides &= (inner.value < -_SMALL_BELOW) | inner.like_rain
@@ -262,8 +270,10 @@ def _ends(ordered: Array) -> tuple[_End, _End]:
 
     largest, next_largest = at(count - 1), at(first(n_distinct - 2))
 
+    firsts = np.array([first(rank) for rank in range(_FEWEST_VALUES + 3)])
+
     def describe(rank: int) -> _End:
-        own, others, third, fourth = (first(rank + k) for k in range(4))
+        own, others, third, fourth = firsts[rank : rank + 4]
         near, n_others = at(others), n_distinct - 1 - rank
         varied, n_steps = n_others >= _FEWEST_VALUES, np.minimum(n_others, _FEWEST_VALUES) - 1
         reach = at(first(rank + 1 + n_steps)) - near
@@ -278,11 +288,12 @@ def _ends(ordered: Array) -> tuple[_End, _End]:
         return _End(
             value=at(own),
             repeats=others - own,
+            runs=others - own,
             near=near,
-            near_repeats=np.maximum(third - others, 1),
             middle=at((others + count) // 2),
             far=far,
             reach=np.where(varied, reach, np.nan),
+            ties=np.max(np.diff(firsts[rank + 1 : rank + 2 + _FEWEST_VALUES], axis=0), axis=0),
             step=reach / np.maximum(n_steps, 1),
             n_values=count - own,
             like_rain=like_rain,
@@ -321,10 +332,15 @@ def _listed_is_code(end: _End, only_negative: Array) -> Array:
 def _repeats_apart(end: _End, only_negative: Array) -> Array:
     """Mark the ends that repeat too often for the gap beside them."""
     gap, span = end.near - end.value, end.far - end.near
-    # Repeats say less where the next value is tied too, as under coarse rounding, and where few
-    # other values give the range.
-    telling = np.minimum(end.repeats / end.near_repeats, _WIDE_GAP * (end.n_values - end.repeats))
-    apart = (gap > _WIDE_GAP * span) & (np.maximum(telling, 2) * gap > _REPEATED_GAPS * span)
+    # The largest of amounts may be one storm in a heavy tail, so its repeats count only as runs.
+    is_largest = end.far <= 0
+    repeats = np.where(is_largest, np.maximum(end.runs, end.repeats / _LONGEST_STORM), end.repeats)
+    # Repeats say less where the next values are tied too, as they are under coarse rounding, and
+    # where few other values give the range.
+    others = end.n_values - end.repeats
+    telling = np.minimum(repeats / np.maximum(end.ties, 1), _WIDE_GAP * others)
+    apart = (gap > _WIDE_GAP * span) & (telling * gap > _REPEATED_GAPS * span)
+    apart |= gap > np.where(is_largest, _FAR_OFF, _REPEATED_GAPS / 2) * span
     # On the side of zero a value may be a floor, unless it is far from both zero and the rest.
     apart &= (end.value < 0) | (end.value > gap) & (gap > span)
     # Amounts may range widely upwards, so a negative value is judged by its neighbours alone. One
@@ -338,4 +354,4 @@ def _is_remote(end: _End, only_negative: Array) -> Array:
     """Mark the ends that lie too far out for any tail, even if they occur once."""
     gap, span = end.near - end.value, end.far - end.near
     large = (end.value < -_UNMISTAKABLE) & (gap > _REMOTE * span)
-    return (end.reach > 0) & (large | only_negative & (gap > _REMOTE_NEGATIVE * span))
+    return (end.reach > 0) & (large | only_negative & (gap > _FAR_OFF * span))

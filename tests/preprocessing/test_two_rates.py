@@ -87,7 +87,7 @@ def test_a_slow_row_may_hold_the_light_rain_of_its_hour(stamp):
     tips, stormy = rain()
     tips += 0.01 * (np.arange(len(tips)) // 288 % 3 == 0)
     is_fast = pd.Series(stormy, TIMES).resample("h").transform("max")
-    series = tips.groupby(TIMES.where(is_fast, TIMES.floor("h"))).sum()
+    series = tips.groupby(np.where(is_fast, TIMES, TIMES.floor("h"))).sum()
     if stamp == "end":
         series.index = series.index[1:].append(pd.DatetimeIndex(["2018"]))
     storms, text = said(storm_events, series, stamp=stamp)

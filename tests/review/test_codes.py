@@ -22,6 +22,7 @@ def clean(kind, n=3650, seed=0):
     return {
         "rain": rain,
         "packed rain": np.round(rain / 0.0071) * 0.0071 - 0.002,
+        "steady storms": rng.lognormal(0, 0.6, 300).repeat(rng.geometric(0.1, 300))[:2000],
         "drizzle": rng.gamma(0.02, 5, n),
         "flow": flow,
         "large flow": 100 * flow,
@@ -74,7 +75,7 @@ def test_a_code_is_found_in_any_units(kind, code, count, dtype):
     [
         *("rain", "packed rain", "drizzle", "dry river", "one digit", "cap", "cap at 9999"),
         *("half the limit of detection", "celsius", "fahrenheit down to -1", "freezing sea"),
-        *("returns", "oktas"),
+        *("returns", "oktas", "steady storms"),
     ],
 )
 def test_real_values_are_no_codes(kind):
@@ -87,6 +88,13 @@ def test_real_values_are_no_codes(kind):
 )
 def test_codes_do_not_hide_each_other(codes):
     assert sorted(all_codes(np.r_[clean("rain"), np.repeat(codes, 20)])) == sorted(codes)
+
+
+def test_one_steady_storm_is_no_code_but_a_value_that_comes_back_is():
+    rain = clean("rain")
+    storm, scattered = rain.copy(), rain.copy()
+    storm[100:112] = scattered[100::300] = 4 * rain.max()
+    assert all_codes(storm) == [] and all_codes(scattered) == [4 * rain.max()]
 
 
 def test_a_code_that_occurs_once_must_be_remote():
