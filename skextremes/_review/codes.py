@@ -77,7 +77,7 @@ _WIDE_RANGE = 80.0
 _DRY_SHARE = 0.2
 
 
-class _End(NamedTuple):
+class _RecordEnd(NamedTuple):
     """The least value of each record in a batch, and how it stands to the other values.
 
     - `value`, `repeats`: the value, and how often it occurs.
@@ -251,7 +251,7 @@ def _search(values: Array, low: Array, high: Array, sign: float = 1.0) -> tuple[
     return codes, apart
 
 
-def _ends(ordered: Array) -> tuple[_End, _End]:
+def _ends(ordered: Array) -> tuple[_RecordEnd, _RecordEnd]:
     """Describe the least value of each sorted row, and then the next as if the least were gone."""
     count, each = np.count_nonzero(~np.isnan(ordered), axis=1), np.arange(len(ordered))
     is_new = np.ones(ordered.shape, dtype=bool)
@@ -272,7 +272,7 @@ def _ends(ordered: Array) -> tuple[_End, _End]:
 
     firsts = np.array([first(rank) for rank in range(_FEWEST_VALUES + 3)])
 
-    def describe(rank: int) -> _End:
+    def describe(rank: int) -> _RecordEnd:
         own, others, third, fourth = firsts[rank : rank + 4]
         near, n_others = at(others), n_distinct - 1 - rank
         varied, n_steps = n_others >= _FEWEST_VALUES, np.minimum(n_others, _FEWEST_VALUES) - 1
@@ -285,7 +285,7 @@ def _ends(ordered: Array) -> tuple[_End, _End]:
         like_rain = varied & (
             n_dry >= np.maximum(_DRY_SHARE * (count - others), 2 * (fourth - third))
         )
-        return _End(
+        return _RecordEnd(
             value=at(own),
             repeats=others - own,
             runs=others - own,
@@ -302,14 +302,14 @@ def _ends(ordered: Array) -> tuple[_End, _End]:
     return describe(0), describe(1)
 
 
-def _is_code(end: _End, is_low: bool) -> Array:
+def _is_code(end: _RecordEnd, is_low: bool) -> Array:
     """Mark the ends that are codes. Unless `is_low`, the user's values have been negated."""
     only_negative = is_low & (end.value < 0) & (end.near >= 0)
     listed = _is_listed(end.value) & _listed_is_code(end, only_negative)
     return listed | _repeats_apart(end, only_negative) | _is_remote(end, only_negative)
 
 
-def _listed_is_code(end: _End, only_negative: Array) -> Array:
+def _listed_is_code(end: _RecordEnd, only_negative: Array) -> Array:
     """Mark the ends that are unlikely to be real, given that they match a listed code."""
     size, gap, span = -end.value, end.near - end.value, end.far - end.near
     long, wide = end.n_values >= _FEWEST_VALUES, gap > _WIDE_GAP * span
@@ -329,7 +329,7 @@ def _listed_is_code(end: _End, only_negative: Array) -> Array:
     )
 
 
-def _repeats_apart(end: _End, only_negative: Array) -> Array:
+def _repeats_apart(end: _RecordEnd, only_negative: Array) -> Array:
     """Mark the ends that repeat too often for the gap beside them."""
     gap, span = end.near - end.value, end.far - end.near
     # The largest of amounts may be one storm in a heavy tail, so its repeats count only as runs.
@@ -350,7 +350,7 @@ def _repeats_apart(end: _End, only_negative: Array) -> Array:
     return (end.repeats > 1) & (end.reach > 0) & (apart | only_negative & (below | end.like_rain))
 
 
-def _is_remote(end: _End, only_negative: Array) -> Array:
+def _is_remote(end: _RecordEnd, only_negative: Array) -> Array:
     """Mark the ends that lie too far out for any tail, even if they occur once."""
     gap, span = end.near - end.value, end.far - end.near
     large = (end.value < -_UNMISTAKABLE) & (gap > _REMOTE * span)

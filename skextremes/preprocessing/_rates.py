@@ -33,7 +33,7 @@ _MOST_PARTS = 288
 _EXCESS, _DEVIATIONS = 1.1, 3
 
 
-class Rates(NamedTuple):
+class TwoRates(NamedTuple):
     """The two steps of a gauge. `fast` is None if its extra rows keep to no step.
 
     `omits_dry` says whether every wet step of the fast length has a row, so that the rest were dry.
@@ -71,7 +71,7 @@ class Rates(NamedTuple):
         )
 
 
-def find_rates(stamps: Array, spacings: Array, values: Array) -> Rates | None:
+def find_rates(stamps: Array, spacings: Array, values: Array) -> TwoRates | None:
     """Return the gauge's two rates, or None if it has one. `values` are NaN where missing."""
     lengths, counts = np.unique(sample_of(spacings), return_counts=True)
     time = lengths * counts * (counts >= _FEWEST)
@@ -87,9 +87,9 @@ def find_rates(stamps: Array, spacings: Array, values: Array) -> Rates | None:
     if (spacings[spacings <= slow] % fast).any() or np.mean(
         spacings[is_fast] == fast
     ) < _LEAST_FAST:
-        return Rates(slow, None)
+        return TwoRates(slow, None)
     omits_dry = _omits_dry(stamps, values, is_slow, slow, fast)
-    return Rates(slow, fast if omits_dry or slow <= _MOST_PARTS * fast else None, omits_dry)
+    return TwoRates(slow, fast if omits_dry or slow <= _MOST_PARTS * fast else None, omits_dry)
 
 
 def _fast_when_high(values: Array, is_fast: Array, is_slow: Array) -> bool:

@@ -14,7 +14,7 @@ from .._typing import Array
 from ._clocks import MonthClock, RowClock
 from ._events import ListedYears, has_schedule, is_list, listed_years
 from ._padding import find_padding
-from ._rates import Rates, find_rates
+from ._rates import TwoRates, find_rates
 from ._series import Gauges, Notes, StationRows, at_site
 from ._stamps import at_month_ends, on_own_clock, on_the_wall
 from ._steps import Steps, find_steps, given_step
@@ -63,7 +63,7 @@ class Schedule(NamedTuple):
     longest_dry: int | None = None
     is_padded: bool = False
     listed: ListedYears | None = None
-    rates: Rates | None = None
+    rates: TwoRates | None = None
 
     @classmethod
     def of_rows(cls, station: StationRows) -> "Schedule":
@@ -222,7 +222,7 @@ def _of_list(station: StationRows, at_end: bool) -> Schedule:
 
 def _two_rates(
     station: StationRows, spacings: Array, missing: Array, stated: Stated
-) -> Rates | None:
+) -> TwoRates | None:
     """Return the gauge's two rates, unless it has one, or the user has said how to read it."""
     if stated.dry_omitted or not len(spacings) or spacings.min() == spacings.max():
         return None
