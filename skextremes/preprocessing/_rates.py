@@ -20,8 +20,9 @@ _MOST_LONGER = 0.25
 #: The gauge speeds up for high values if its fast rows pass the quantile `_HIGH` of its slow rows
 #: over `_TIMES_AS_OFTEN` times as often as those do. Rows lost by chance show no such thing.
 _HIGH, _TIMES_AS_OFTEN = 0.9, 3
-#: Most fast rows must lie in bursts no longer than this. A longer one is a change of step.
-_LONGEST_BURST = MONTH
+#: The fast rows must come in at least `_FEWEST_BURSTS` bursts, and most of them in bursts no longer
+#: than `_LONGEST_BURST`. Fewer or longer ones are changes of step.
+_FEWEST_BURSTS, _LONGEST_BURST = 4, MONTH
 #: The least spacing is a step if at least this share of the fast spacings equal it. The times at
 #: which a bucket tips have none.
 _LEAST_FAST = 0.05
@@ -32,7 +33,7 @@ _MOST_PARTS = 288
 _EXCESS, _DEVIATIONS = 1.1, 3
 
 
-class Rates(NamedTuple):
+class TwoRates(NamedTuple):
     """The two steps of a gauge. `fast` is None if its extra rows keep to no step.
 
     `omits_dry` says whether every wet step of the fast length has a row, so that the rest were dry.
@@ -70,7 +71,7 @@ class Rates(NamedTuple):
         )
 
 
-def find_rates(stamps: Array, spacings: Array, values: Array) -> Rates | None:
+def find_rates(stamps: Array, spacings: Array, values: Array) -> TwoRates | None:
     """Return the gauge's two rates, or None if it has one. `values` are NaN where missing."""
     lengths, counts = np.unique(sample_of(spacings), return_counts=True)
     time = lengths * counts * (counts >= _FEWEST)
@@ -86,9 +87,9 @@ def find_rates(stamps: Array, spacings: Array, values: Array) -> Rates | None:
     if (spacings[spacings <= slow] % fast).any() or np.mean(
         spacings[is_fast] == fast
     ) < _LEAST_FAST:
-        return Rates(slow, None)
+        return TwoRates(slow, None)
     omits_dry = _omits_dry(stamps, values, is_slow, slow, fast)
-    return Rates(slow, fast if omits_dry or slow <= _MOST_PARTS * fast else None, omits_dry)
+    return TwoRates(slow, fast if omits_dry or slow <= _MOST_PARTS * fast else None, omits_dry)
 
 
 def _fast_when_high(values: Array, is_fast: Array, is_slow: Array) -> bool:
@@ -103,9 +104,15 @@ def _fast_when_high(values: Array, is_fast: Array, is_slow: Array) -> bool:
 
 
 def _in_bursts(spacings: Array, is_fast: Array, is_slow: Array) -> bool:
-    """Return whether most fast spacings lie in short bursts. Two slow ones in a row end a burst."""
-    burst = np.cumsum(is_slow & np.roll(is_slow, 1))[is_fast]
-    return bool(np.median(np.bincount(burst, spacings[is_fast])[burst]) <= _LONGEST_BURST)
+    """Return whether the fast spacings come in many short bursts, between runs of slow ones."""
+    stays_slow = is_slow & np.roll(is_slow, 1)
+    burst = np.cumsum(stays_slow)[is_fast]
+    sizes, lengths = np.bincount(burst), np.bincount(burst, spacings[is_fast])
+    if np.count_nonzero(sizes) < _FEWEST_BURSTS or 2 * sizes.max() > len(burst):
+        return False
+    return bool(
+        2 * stays_slow.sum() > is_slow.sum() and np.median(lengths[burst]) <= _LONGEST_BURST
+    )
 
 
 def _omits_dry(stamps: Array, values: Array, is_slow: Array, slow: int, fast: int) -> bool:
