@@ -14,7 +14,7 @@ import math
 
 from .._typing import Array
 from .elementary import log
-from .goals import Goals, Maxima, Point, goal_of, point_at
+from .goals import Goals, Maxima, Point, goal_of, is_steep, point_at
 from .jit import kernel, routine
 from .rules import (
     Rules,
@@ -48,6 +48,8 @@ _WEIGHT, _LAG = 0.25, 0.5
 _CENTRED = 0.01 * _WEIGHT
 #: The search ends at a centre this near to the floor, where R is 1e-4 standard errors.
 _LAST_GAP = 2e-4
+#: Where psi `is_steep`, R must also be below this. It is then a relative error.
+_LAST_REMAINDER = 1e-3
 #: The most steps, and the most halvings of one. Twenty steps are usual, but at a shape near -1 the
 #: search must creep along the end of the support.
 _MOST_STEPS, _MOST_HALVINGS = 2000, 40
@@ -102,7 +104,8 @@ def _follow(
         step, decrement = _toward_centre(rules, point, floor, anchor)
         if decrement < _CENTRED:
             remaining = _WEIGHT * (point.psi.value - anchor)
-            if point.height.value - floor < _LAST_GAP:
+            is_rough = is_steep(goal, point.psi) and remaining > _LAST_REMAINDER
+            if point.height.value - floor < _LAST_GAP and not is_rough:
                 return point.psi.value + remaining, point.coef
             anchor = point.psi.value - _LAG * remaining
             continue

@@ -26,6 +26,9 @@ from .small_matrices import UNIT, ZERO, ZEROS, Matrix, Vector, matrix_plus, plus
 LEVEL, SLOPE, PERIOD, RATIO = range(4)
 #: The range of x. In double precision, p is 1 below it and is about to underflow above it.
 SUREST, RAREST = -4.0, 700.0
+#: A period or a ratio above e^8, or 3,000, nears the end of the support, where its logarithm can
+#: change hundreds of times as fast as the log-likelihood. One above e^36 is reported as infinite.
+_STEEP_FROM, _STEEP_UNTIL = 8.0, 36.0
 #: Below this |shape x|, three terms of a series replace the level's formulas, which lose digits.
 _SMALL_EXPONENT = 1e-3
 
@@ -60,7 +63,7 @@ class Goals(NamedTuple):
     ceiling: Numbers = math.inf
 
 
-class Jet(NamedTuple):
+class Psi(NamedTuple):
     """A function of the coefficients at one point, with its first and second derivatives."""
 
     value: float
@@ -73,7 +76,7 @@ class Point(NamedTuple):
 
     coef: Vector
     height: Height
-    psi: Jet
+    psi: Psi
 
 
 @inlined
@@ -91,7 +94,7 @@ def _symmetrized(m: Matrix, t: float, a: Vector, b: Vector) -> Matrix:
 
 
 @routine
-def _level(coef: Vector, is_scaled: bool, x: float, at: float) -> tuple[Jet, float, Vector]:
+def _level(coef: Vector, is_scaled: bool, x: float, at: float) -> tuple[Psi, float, Vector]:
     """Return level(x) where the covariate is `at`, with its slope in x and that slope's gradient.
 
     The derivatives in the shape equal those of `apply_shape_derivatives`, which cannot be used here
@@ -117,11 +120,11 @@ def _level(coef: Vector, is_scaled: bool, x: float, at: float) -> tuple[Jet, flo
         Vector(0.0, lever * excess, excess, by_shape),
         Vector(0.0, lever * by_shape, by_shape, by_shape_twice),
     )
-    return Jet(value, gradient, hessian), by_x, Vector(0.0, lever * by_x, by_x, x * by_x)
+    return Psi(value, gradient, hessian), by_x, Vector(0.0, lever * by_x, by_x, x * by_x)
 
 
 @routine
-def _reduced(coef: Vector, is_scaled: bool, y: float, at: float) -> Jet:
+def _reduced(coef: Vector, is_scaled: bool, y: float, at: float) -> Psi:
     """Return x(y) where the covariate is `at`, continued in a straight line beyond its range.
 
     That range is from `SUREST` to `RAREST`. Beyond it, and so beyond the ends of the support, the
@@ -142,46 +145,53 @@ def _reduced(coef: Vector, is_scaled: bool, y: float, at: float) -> Jet:
     level, by_x, by_x_gradient = _level(coef, is_scaled, within, at)
     if x != within:
         outward = plus(ZERO, -1.0, level.gradient)
-        return Jet(within + y - level.value, outward, matrix_plus(ZEROS, -1.0, level.hessian))
+        return Psi(within + y - level.value, outward, matrix_plus(ZEROS, -1.0, level.hessian))
     gradient = plus(ZERO, -1 / by_x, level.gradient)
     hessian = matrix_plus(ZEROS, -1 / by_x, level.hessian)
     hessian = _symmetrized(hessian, -1 / by_x, by_x_gradient, gradient)
-    return Jet(x, gradient, plus_outer(hessian, -coef.shape, gradient))
+    return Psi(x, gradient, plus_outer(hessian, -coef.shape, gradient))
 
 
 @routine
-def _log_chance(coef: Vector, is_scaled: bool, y: float, at: float) -> Jet:
+def _log_chance(coef: Vector, is_scaled: bool, y: float, at: float) -> Psi:
     """Return log p, the logarithm of the chance that y is exceeded where the covariate is `at`.
 
     With t = exp(-x) and h = t / (exp(t) - 1), its derivatives in x are -h and h (1 - t - h).
     """
     x = _reduced(coef, is_scaled, y, at)
     if x.value >= RAREST:
-        return Jet(-math.inf, ZERO, ZEROS)
+        return Psi(-math.inf, ZERO, ZEROS)
     t = exp(-max(x.value, SUREST))
     h = t / expm1(t)
     hessian = plus_outer(matrix_plus(ZEROS, -h, x.hessian), h * (1 - t - h), x.gradient)
-    return Jet(log(-expm1(-t)), plus(ZERO, -h, x.gradient), hessian)
+    return Psi(log(-expm1(-t)), plus(ZERO, -h, x.gradient), hessian)
 
 
 @routine
-def signed_quantity(coef: Vector, is_scaled: bool, goal: Goals) -> Jet:
+def signed_quantity(coef: Vector, is_scaled: bool, goal: Goals) -> Psi:
     """Return side * psi for one goal, whose upper limit is the limit that is sought."""
     if goal.kind == LEVEL:
         psi = _level(coef, is_scaled, goal.number, goal.at)[0]
     elif goal.kind == SLOPE:
-        psi = Jet(coef.slope, UNIT.slope, ZEROS)
+        psi = Psi(coef.slope, UNIT.slope, ZEROS)
     elif goal.kind == PERIOD:
         psi = _reduced(coef, is_scaled, goal.number, goal.at)
     else:
         here = _log_chance(coef, is_scaled, goal.number, goal.at)
         there = _log_chance(coef, is_scaled, goal.number, goal.other)
         hessian = matrix_plus(here.hessian, -1.0, there.hessian)
-        psi = Jet(here.value - there.value, plus(here.gradient, -1.0, there.gradient), hessian)
+        psi = Psi(here.value - there.value, plus(here.gradient, -1.0, there.gradient), hessian)
     side = goal.side
-    return Jet(
+    return Psi(
         side * psi.value, plus(ZERO, side, psi.gradient), matrix_plus(ZEROS, side, psi.hessian)
     )
+
+
+@inlined
+def is_steep(goal: Goals, psi: Psi) -> bool:
+    """Return whether psi is a logarithm so great that it magnifies any error in the likelihood."""
+    is_log = goal.kind == PERIOD or goal.kind == RATIO
+    return is_log and _STEEP_FROM < psi.value < _STEEP_UNTIL
 
 
 @routine

@@ -24,7 +24,7 @@ that of `centres`, or else `ProfileSearch`.
 import math
 
 from .._typing import Array
-from .goals import Goals, Jet, Maxima, Point, goal_of, point_at, signed_quantity
+from .goals import Goals, Maxima, Point, Psi, goal_of, is_steep, point_at, signed_quantity
 from .jit import kernel, routine
 from .likelihoods import Height, log_likelihood
 from .rules import (
@@ -87,7 +87,7 @@ def _step(height: Height, floor: float, a: Vector, w: Matrix, free: Vector) -> t
 
 @routine
 def _next_step(
-    rules: Rules, coef: Vector, height: Height, floor: float, psi: Jet, covariance: Matrix
+    rules: Rules, coef: Vector, height: Height, floor: float, psi: Psi, covariance: Matrix
 ) -> tuple[Vector, bool]:
     """Return the next step toward the limit, and whether the search has converged with it.
 
@@ -125,6 +125,8 @@ def _search(
             return math.inf, coef
         step, is_last = _next_step(rules, coef, height, floor, psi, covariance)
         step = shortened(rules, coef, step)
+        if is_last and is_steep(goal, psi):
+            break  # single precision is not enough
         if is_last:
             return psi.value + dot(psi.gradient, step), plus(coef, 1.0, step)
         origin, last_value, last_psi = coef, height.value, psi.value

@@ -44,7 +44,7 @@ from .inputs import LabelledSeries, read_arrays, read_labelled, warn_if_minima
 from .labelled import LabelledGEVGrid, as_dataset, free_name, over_pieces, stated
 from .limits import FITS_PER_LEVEL, FittedChunk, level_limits
 from .per_cell import over_cells, read_by_cell
-from .result import GEVGrid, Source, range_of
+from .result import GEVGrid, GridSource, range_of
 from .review import REVIEW_FIELDS, review_chunk, warn_of_copies, warn_of_grid
 from .settings import GridSettings
 from .trend import slope_pvalues
@@ -331,7 +331,7 @@ def _fit_array(
         periods=settings.periods,
         _covariate_range=None if covariate is None else range_of(covariate),
         _is_scaled=settings.is_scaled,
-        _source=Source(values, covariate, settings),
+        _source=GridSource(values, covariate, settings),
     )
     if settings.periods is not None:
         result.level = result.return_level(settings.periods, None if covariate is None else at)
@@ -374,7 +374,7 @@ def _fit_labelled(
     if settings.periods is not None:
         attrs |= stated(settings.confidence, {} if covariate is None else {"at": at})
     dataset = as_dataset(arrays, attrs).assign_coords(labels)
-    return LabelledGEVGrid(dataset, _source=Source(values, covariate, settings))
+    return LabelledGEVGrid(dataset, _source=GridSource(values, covariate, settings))
 
 
 def _fit_piece(

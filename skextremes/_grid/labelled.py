@@ -18,7 +18,7 @@ from .fields import ALL_FIELDS, LEVELS, SQUARE, Field
 from .inputs import STEP, LabelledSeries
 from .matching import on_labels_of
 from .per_cell import field_over_cells, over_cells
-from .result import GEVGrid, Source, range_of
+from .result import GEVGrid, GridSource, range_of
 from .settings import GridSettings
 
 
@@ -92,7 +92,7 @@ class LabelledGEVGrid(GEVGrid):
     skextremes.fit_gev : The function that returns it.
     """
 
-    def __init__(self, dataset: Labelled, *, _source: Source | None = None) -> None:
+    def __init__(self, dataset: Labelled, *, _source: GridSource | None = None) -> None:
         arrays = {name: dataset.data_vars.get(free_name(name, dataset)) for name in ALL_FIELDS}
         super().__init__(
             **arrays,
@@ -203,7 +203,7 @@ class LabelledGEVGrid(GEVGrid):
         levels.attrs = dict(self._field("location").attrs)
         return levels
 
-    def _event_fields(self, source: Source, event: Labelled, at: list[Labelled]) -> Labelled:
+    def _event_fields(self, source: GridSource, event: Labelled, at: list[Labelled]) -> Labelled:
         estimates, count = self._estimates(), len(QUANTITIES) if len(at) > 1 else 1
         at = [on_labels_of(event, each, "The covariate") for each in at]
         (table,) = over_pieces(
@@ -229,7 +229,7 @@ class LabelledGEVGrid(GEVGrid):
         vars(plain)["dataset"] = self.to_dataset().compute().to_dict(data="array")
         if source is not None and source.values.chunks is None:
             bare = (None if a is None else (a.dims, a.to_numpy()) for a in source[:2])
-            vars(plain)["source"] = Source(next(bare), next(bare), source.settings)
+            vars(plain)["source"] = GridSource(next(bare), next(bare), source.settings)
         return plain.__getstate__()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -237,7 +237,7 @@ class LabelledGEVGrid(GEVGrid):
         plain.__setstate__(state)
         if (source := vars(plain).get("source")) is not None:
             arrays = (None if a is None else xr.DataArray(xr.Variable(*a)) for a in source[:2])
-            source = Source(next(arrays), next(arrays), source.settings)
+            source = GridSource(next(arrays), next(arrays), source.settings)
         dataset = xr.Dataset.from_dict(vars(plain)["dataset"])
         vars(self).update(vars(LabelledGEVGrid(dataset, _source=source)))
 

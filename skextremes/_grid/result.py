@@ -20,7 +20,7 @@ from .settings import GridSettings
 
 
 @saved_as("grid source")
-class Source(NamedTuple):
+class GridSource(NamedTuple):
     """What a grid was fitted to, which its profile limits for an event need again.
 
     `values` and any `covariate` have time as their last axis. They are DataArrays in a labelled
@@ -121,7 +121,7 @@ class GEVGrid(Versioned):
     _covariate_range: tuple[float, float] | None = field(default=None, repr=False)
     slope_pvalue: Array | None = None
     _is_scaled: bool = field(default=False, repr=False)
-    _source: Source | None = field(default=None, repr=False)
+    _source: GridSource | None = field(default=None, repr=False)
 
     def __repr__(self) -> str:
         return f"<GEVGrid of shape {self.shape.shape}, {self.converged.sum():,} series fitted>"
@@ -309,7 +309,7 @@ class GEVGrid(Versioned):
     def _cell_periods(self, event: Array, at: Array) -> Array:
         return self._form.periods(event, *self._cells(at))
 
-    def _event_fields(self, source: Source, event: Array, at: list[Array]) -> Any:
+    def _event_fields(self, source: GridSource, event: Array, at: list[Array]) -> Any:
         values, covariate, settings = source
         table = event_fields(values, covariate, self._estimates(), event, at, settings)
         return Bunch(**name_fields(table), doubtful=self.doubtful)

@@ -12,6 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from .._data.vectors import as_floats
 from .._families.gev import GEV
 from .._review.checks import FittedRecords, check_fit, check_values
+from .._review.codes import may_be_trace, offer_zero
 from .._review.doubt import DoubtfulConvergenceWarning, DoubtKind
 from .._review.levels import fitted_levels, fitted_support
 from .._review.margin import find_prior_conflicts
@@ -151,6 +152,8 @@ def warn_of_grid(
                 notes.append(f"{count:,} series have {kind.value}{example}.")
         if DoubtKind.CODE in examples or DoubtKind.STRAY in examples:
             notes.append("Set any codes to NaN.")
+        if may_be_trace(code := examples.get(DoubtKind.CODE, np.nan)):
+            notes.append(offer_zero(code))
         if columns["uses_code"].any():
             notes.append(
                 f"The covariate holds {grid.code:.7g}, which looks like a missing-value code; "

@@ -317,7 +317,10 @@ def _listed_is_code(end: _RecordEnd, only_negative: Array) -> Array:
     # Such is -99 among temperatures of either sign, or a record that holds nothing else.
     outsized = long & ~(size <= 2 * np.maximum(np.abs(end.near), np.abs(end.far)))
     adjoins = (end.n_values > _RAW_SERIES) & ~wide & (end.repeats * gap < _REPEATED_GAPS * span)
-    unmistakable = (size > _UNMISTAKABLE) & ~adjoins
+    # In a record of vast numbers, such as energies in joules, no one of them is a fill value.
+    unmistakable = (size > _UNMISTAKABLE) & (size < _LEAST_FILL) & ~adjoins
+    outsized &= (size < _LEAST_FILL) | np.isnan(span)
+    apart &= (size < _LEAST_FILL) | (gap > _REMOTE * span)
     # A cold night can be -1, but it then follows the others, and their median lies well inside.
     of_amounts = (end.middle - end.near < _WIDE_GAP * span) | (gap > _SMALL_BELOW)
     unlike = wide & (gap > _SKIPPED_STEP * end.step) | (span > _WIDE_RANGE) & of_amounts

@@ -15,7 +15,8 @@ _OFTEN = 4
 class FieldCodes:
     """Gathers the codes of all parts of one field. A lazy field warns again only of new ones."""
 
-    def __init__(self) -> None:
+    def __init__(self, declared: list[float]) -> None:
+        self._declared = declared
         self._found: set[float] = set()
         self._once = Once()
 
@@ -27,7 +28,7 @@ class FieldCodes:
     def warn(self) -> None:
         """Warn of the codes noted so far, unless that has been done."""
         if codes := sorted(self._found):
-            self._once.warn(word_codes(codes, " in some cells"))
+            self._once.warn(word_codes(codes, " in some cells", self._declared))
 
 
 def _codes_of_cells(values: Array) -> list[float]:

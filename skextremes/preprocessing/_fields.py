@@ -92,7 +92,9 @@ def field_maxima(
     array = array.drop_vars([k for k, coordinate in array.coords.items() if dim in coordinate.dims])
     array = _make_room(array, dim, [*labels, *(_DETAILS if wanted.details else ())])
     order = [_BLOCK if other == dim else other for other in array.dims]
-    reduce = partial(_reduce_cells, codes=source.codes, undeclared=FieldCodes(), wanted=wanted)
+    reduce = partial(
+        _reduce_cells, codes=source.codes, undeclared=FieldCodes(source.codes.values), wanted=wanted
+    )
     parts = [_reduce(part, dim, piece, reduce) for part, piece in _pieces(array, dim, axis)]
     extremes, share, rows = (xr.concat(part, _BLOCK) for part in zip(*parts, strict=True))
 

@@ -196,3 +196,10 @@ def test_masks_in_a_list_and_times_as_the_covariate():
     assert_allclose(
         by_date.return_level(50, pd.Timestamp("2000")), by_year.return_level(50, 2000), 1e-6
     )
+
+
+def test_a_trace_of_rain_is_offered_zero():
+    values = grid(2) - 900
+    values[0, :3] = -1
+    with pytest.warns(UserWarning, match="If -1 marks a trace of rain.*set it to 0"):
+        fit_gev(values)
