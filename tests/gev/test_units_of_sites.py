@@ -11,9 +11,9 @@ from scipy import optimize, stats
 from sklearn.compose import TransformedTargetRegressor
 
 import skextremes as sx
+from skextremes._base.events import counterpart
 from skextremes._base.laws import RowLaw
 from skextremes._families.gev import GEV
-from skextremes._inference.attribution import _counterpart
 
 from ..brute_force import gev_rows
 from ..helpers import gev_logpdf, gev_quantile, jacobian, misfit, numeric_covariances, params
@@ -183,7 +183,7 @@ def test_the_counterpart_of_a_value_goes_on_straight_beyond_the_bound(y):
     here, there = (
         RowLaw(GEV(), list(np.array([[m], [s], [-0.25]])), None) for m, s in [(0, 1), (1, 2)]
     )
-    ours = _counterpart(np.array([y]), here, there, 16.0)
+    ours = counterpart(np.array([y]), here, there, 16.0)
     if y < 3:
         expected = stats.genextreme.isf(stats.genextreme.sf(y, 0.25) / 16, 0.25, 1, 2)
     else:

@@ -64,7 +64,8 @@ def test_events_from_certain_to_impossible_are_answered_as_by_the_estimator(slop
 
 def test_vast_upper_limits_are_the_estimators(compiled):
     y = heat(400)
-    maps = event_attribution(fit_gev(y, covariate=WARMING), 40.5, 1.2, 0.0)
+    with quiet():
+        maps = event_attribution(fit_gev(y, covariate=WARMING), 40.5, 1.2, 0.0)
     upper = maps.counterfactual_return_period_upper
     for cell in np.flatnonzero((upper > 1e8) & (upper < np.inf))[[0, 1, 2]]:
         assert_as_the_estimator(maps, cell, y[cell], 40.5, 1.2, 0.0)
