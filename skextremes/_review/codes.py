@@ -36,6 +36,8 @@ _CODES = np.unique(
 )
 #: Every number from this size up is listed too, as the fill values of models and of NetCDF are.
 _LEAST_FILL = 1e19
+#: It must lie this many ranges from the other values.
+_FILL_GAP = 1e6
 #: The relative tolerance of a match, since a code may have passed through single precision. It is
 #: why runs of nines stop at six digits: longer ones would match round numbers.
 _TOLERANCE = 2e-7
@@ -64,10 +66,13 @@ _REPEATED_GAPS = 6.0
 #: A storm may keep one rate for this many steps.
 _LONGEST_STORM = 24
 #: A large value that is neither listed nor repeated needs a gap of `_REMOTE` ranges, which a tail
-#: of shape 0.5 has once in 10,000 records. `_FAR_OFF` ranges suffice for the only negative value,
-#: and for any that repeats.
+#: of shape 0.5 has once in 10,000 records. `_FAR_OFF` ranges suffice for one that repeats, or if
+#: the outermost of the other values take under half their range, as they do in a lighter tail.
 _REMOTE, _FAR_OFF = 100.0, 10.0
-#: Either leaves more than this share of the record's whole range empty, even if both ends are such.
+#: A lower tail is seldom heavy, so `_REMOTE_BELOW` ranges suffice for a lone negative value, if it
+#: is the only negative one or lies under `_VERY_LOW`.
+_REMOTE_BELOW, _VERY_LOW = 6.0, -99.0
+#: Each leaves more than this share of the record's whole range empty, even if both ends are such.
 _EMPTY_SHARE = 0.4
 #: A gap of over this many steps of rounding has skipped a step.
 _SKIPPED_STEP = 1.5
@@ -306,7 +311,7 @@ def _is_code(end: _RecordEnd, is_low: bool) -> Array:
     """Mark the ends that are codes. Unless `is_low`, the user's values have been negated."""
     only_negative = is_low & (end.value < 0) & (end.near >= 0)
     listed = _is_listed(end.value) & _listed_is_code(end, only_negative)
-    return listed | _repeats_apart(end, only_negative) | _is_remote(end, only_negative)
+    return listed | _repeats_apart(end, only_negative) | _is_remote(end, is_low, only_negative)
 
 
 def _listed_is_code(end: _RecordEnd, only_negative: Array) -> Array:
@@ -320,7 +325,7 @@ def _listed_is_code(end: _RecordEnd, only_negative: Array) -> Array:
     # In a record of vast numbers, such as energies in joules, no one of them is a fill value.
     unmistakable = (size > _UNMISTAKABLE) & (size < _LEAST_FILL) & ~adjoins
     outsized &= (size < _LEAST_FILL) | np.isnan(span)
-    apart &= (size < _LEAST_FILL) | (gap > _REMOTE * span)
+    apart &= (size < _LEAST_FILL) | (gap > _FILL_GAP * span)
     # A cold night can be -1, but it then follows the others, and their median lies well inside.
     of_amounts = (end.middle - end.near < _WIDE_GAP * span) | (gap > _SMALL_BELOW)
     unlike = wide & (gap > _SKIPPED_STEP * end.step) | (span > _WIDE_RANGE) & of_amounts
@@ -343,18 +348,24 @@ def _repeats_apart(end: _RecordEnd, only_negative: Array) -> Array:
     others = end.n_values - end.repeats
     telling = np.minimum(repeats / np.maximum(end.ties, 1), _WIDE_GAP * others)
     apart = (gap > _WIDE_GAP * span) & (telling * gap > _REPEATED_GAPS * span)
+    apart |= (gap > _WIDE_GAP * span) & (repeats > 1) & (gap > _REPEATED_GAPS / 2 * end.reach)
     apart |= gap > np.where(is_largest, _FAR_OFF, _REPEATED_GAPS / 2) * span
     # On the side of zero a value may be a floor, unless it is far from both zero and the rest.
     apart &= (end.value < 0) | (end.value > gap) & (gap > span)
     # Amounts may range widely upwards, so a negative value is judged by its neighbours alone. One
-    # within half a step of zero is a zero that was packed into an integer.
-    below = (gap > _SKIPPED_STEP * end.step) & (end.value < -end.step / 2)
+    # within half a step of zero is a zero that was packed into an integer, if the others near it.
+    is_zero = (end.value > -end.step / 2) & (end.near < end.reach / 2)
+    below = (gap > _SKIPPED_STEP * end.step) & ~is_zero
     below &= (end.repeats - 1) * gap > _REPEATED_GAPS * end.reach
+    # Amounts that stand well clear of zero, as floods do, have no negative neighbour.
+    below |= end.near > end.reach
     return (end.repeats > 1) & (end.reach > 0) & (apart | only_negative & (below | end.like_rain))
 
 
-def _is_remote(end: _RecordEnd, only_negative: Array) -> Array:
+def _is_remote(end: _RecordEnd, is_low: bool, only_negative: Array) -> Array:
     """Mark the ends that lie too far out for any tail, even if they occur once."""
     gap, span = end.near - end.value, end.far - end.near
-    large = (end.value < -_UNMISTAKABLE) & (gap > _REMOTE * span)
-    return (end.reach > 0) & (large | only_negative & (gap > _FAR_OFF * span))
+    needed = np.where(end.reach < span / 2, _FAR_OFF, _REMOTE)
+    large = (end.value < -_UNMISTAKABLE) & (gap > needed * span)
+    low = (only_negative | is_low & (end.value < _VERY_LOW)) & (gap > _REMOTE_BELOW * span)
+    return (end.reach > 0) & (large | low)

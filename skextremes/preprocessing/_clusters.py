@@ -16,7 +16,7 @@ from ._times import DAY, holds_times
 
 #: A number, a column's name, a value for each row, a Series in time, or some of these by site.
 ThresholdLike: TypeAlias = Any
-_SHORTEST_MONTH = 28 * DAY
+_SHORTEST_MONTH, _SHORTEST_YEAR = 28 * DAY, 360 * DAY
 
 
 def with_thresholds(gauges: Gauges, threshold: ThresholdLike) -> Iterator[StationRows]:
@@ -142,8 +142,16 @@ def cluster_peaks(
         min_gap = _implied_gap(intervals_between(timeline, beyond))
     gap, step = timeline.length_of("min_gap", min_gap, least=0), timeline.steps.usual
     opens = timeline.apart(beyond, gap)
-    # A user who gives monthly maxima a gap of a few days expects each month to be its own event.
-    if step >= _SHORTEST_MONTH and gap < step and (joined := np.count_nonzero(~opens)):
+    # Rows that are a year apart are far likelier to be annual peaks than a series with clusters.
+    if step >= _SHORTEST_YEAR and gap <= step and not opens.all():
+        notes.add(
+            "joined",
+            f"The rows{timeline.where()} are a year apart, and {np.count_nonzero(~opens):,} "
+            "exceedances are joined to that of the year before. If each row is an event of its "
+            "own, as annual peaks are, pass min_gap=0.",
+        )
+    elif step >= _SHORTEST_MONTH and gap < step and (joined := np.count_nonzero(~opens)):
+        # A user who gives monthly maxima a gap of a few days expects each to be its own event.
         notes.add(
             "joined",
             f"min_gap={show(min_gap)} is shorter than a step{timeline.where()}, but {joined:,} "

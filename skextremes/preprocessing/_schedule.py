@@ -12,7 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from ._clocks import MonthClock, RowClock
-from ._events import ListedYears, has_schedule, is_list, listed_years
+from ._events import ListedYears, has_schedule, is_annual_off_new_year, is_list, listed_years
 from ._padding import find_padding
 from ._rates import TwoRates, find_rates
 from ._series import Gauges, Notes, StationRows, at_site
@@ -151,7 +151,7 @@ def read_schedule(
         spacings = np.diff(station.stamps)
         return Schedule(station, spacings, given_step(spacings, DAY), stated.at_end)
     if not stated.dry_omitted:
-        if stated.step is None and _seems_a_list(station, missing, gauges):
+        if stated.step is None and _seems_a_list(station, missing, stated, gauges):
             return _of_list(station.take(~missing), stated.at_end)
         if missing.any() and (padding := find_padding(station, missing, stated.step, notes)).any():
             station, missing, is_padded = station.take(~padding), missing[~padding], True
@@ -197,12 +197,14 @@ def _seems_to_trade(
     return True
 
 
-def _seems_a_list(station: StationRows, missing: Array, gauges: Gauges) -> bool:
+def _seems_a_list(station: StationRows, missing: Array, stated: Stated, gauges: Gauges) -> bool:
     """Return whether the rows with a value are a list of events.
 
     They are not if the rows without one fill a regular table, which says that those were missed.
     """
     clock, stamps = station.clock, station.stamps[~missing] if missing.any() else station.stamps
+    if not stated.counts_days and is_annual_off_new_year(stamps, clock):
+        return True
     if 0 < len(stamps) < _FEWEST_OWN:
         most = np.unique(gauges.longest_stamps())
         if len(most) > len(stamps) and not has_schedule(most, clock):

@@ -42,6 +42,8 @@ def on_trading_clock(station: StationRows, missing: Array, spans: Array) -> Stat
     The station must be on the wall clock. `missing` marks its rows without a value. The intervals
     `spans` are missing by the user's word, and so hold no holidays.
     """
+    if _straddle_midnight(station.stamps):
+        station = station._replace(stamps=(station.stamps + DAY // 2) // DAY * DAY)
     clock, days = station.clock, station.stamps // DAY
     rule = f"With step='B', the series{at_site(station.site)} must"
     if not isinstance(clock, CivilClock):
@@ -67,6 +69,11 @@ def on_trading_clock(station: StationRows, missing: Array, spans: Array) -> Stat
     trading = TradingClock(clock, every[is_open], weeks[-1])
     station = station.take(is_open[days - days[0]])
     return station._replace(clock=trading, stamps=trading.recount(station.stamps))
+
+
+def _straddle_midnight(stamps: Array) -> bool:
+    """Return whether the stamps are at midnight or an hour before, as London's dates are in UTC."""
+    return set(np.unique(stamps % DAY).tolist()) == {0, DAY - DAY // 24}
 
 
 def _weekday(days: Array) -> Array:

@@ -148,3 +148,26 @@ def test_a_sparse_series_is_no_list(kind):
 def test_no_block_is_less_than_nothing_complete():
     text = said(block_maxima, DAILY[DAILY.index.year != 1990], min_completeness=0)[1]
     assert text == "1 of 40 blocks have no extreme, and are left out: 1990."
+
+
+@pytest.mark.parametrize(("day", "block"), [("12-31", "year"), ("09-30", "water-year")])
+def test_annual_peaks_that_are_dated_at_the_end_of_their_year(day, block):
+    peaks = noise(pd.to_datetime([f"{year}-{day}" for year in YEARS]))
+    table, _ = said(block_maxima, peaks, block)
+    assert table["year"].tolist() == YEARS and table["v"].tolist() == peaks.tolist()
+    over, _ = said(peaks_over_threshold, peaks, peaks.median())
+    assert over["v"].tolist() == peaks[peaks > peaks.median()].tolist()
+
+
+def test_annual_peaks_on_each_first_of_january_are_told_not_to_be_joined():
+    peaks = noise(pd.date_range("1950", "2000", freq="YS"))
+    assert "pass min_gap=0" in said(peaks_over_threshold, peaks, peaks.median())[1]
+    over, text = said(peaks_over_threshold, peaks, peaks.median(), min_gap=0)
+    assert over["v"].tolist() == peaks[peaks > peaks.median()].tolist() and not text
+
+
+def test_irregular_visits_with_an_outage_are_no_list():
+    days = np.cumsum(np.random.default_rng(0).integers(8, 22, 480))
+    visits = noise(pd.Timestamp("2000") + pd.to_timedelta(days, "D"))
+    table, text = said(block_maxima, visits.drop(visits["2005-02":"2005-11"].index))
+    assert 2005 not in table["year"].tolist() and "list of" not in text

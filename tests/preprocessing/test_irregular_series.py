@@ -52,7 +52,7 @@ ODD_STAMPS = {
 def test_odd_stamps_need_no_argument(kind):
     series = ODD_STAMPS[kind].rename("v")
     assert block_maxima(series)["v"].tolist() == yearly(series)
-    n_years = peaks_over_threshold(series, 11).attrs["n_years"]
+    n_years = peaks_over_threshold(series, 11, min_gap=0).attrs["n_years"]
     assert n_years == pytest.approx(len(yearly(series)), abs=0.005)
 
 

@@ -122,3 +122,11 @@ def test_a_window_needs_the_days_that_both_markets_have():
 def test_what_cannot_be_trading_days_is_refused(times, options, message):
     with pytest.raises(ValueError, match=message):
         block_maxima(noise(times), step="B", **options)
+
+
+def test_the_dates_of_london_in_utc():
+    local = noise(OPEN.tz_localize("Europe/London"))
+    over, text = said(peaks_over_threshold, local.tz_convert("UTC"), 10, step="B")
+    assert over.attrs["n_years"] == pytest.approx(10, abs=0.02) and not text
+    table, _ = said(block_maxima, local.tz_convert("UTC"), duration=10, step="B")
+    assert_allclose(table["v"], local.rolling(10).sum().groupby(OPEN.year).max())

@@ -100,7 +100,7 @@ def test_one_steady_storm_is_no_code_but_a_value_that_comes_back_is():
 def test_a_code_that_occurs_once_must_be_remote():
     assert all_codes(np.r_[clean("flow"), -3276.8]) == [-3276.8]
     assert all_codes(np.r_[clean("rain"), 9999 * 25.4]) == [9999 * 25.4]
-    assert all_codes(np.r_[clean("rain"), 1234.5]) == []
+    assert all_codes(np.r_[5 * clean("rain"), 1234.5]) == []
 
 
 @pytest.mark.parametrize("minima", [False, True])
@@ -126,3 +126,20 @@ def test_a_covariate_may_repeat_a_far_value_but_not_a_remote_one():
     anomaly = pd.Series(clean("returns", 60)).mask(np.arange(60) < 2, -3276.8)
     assert isolated_code(anomaly.to_numpy()) == -3276.8
     assert isolated_code(np.r_[np.arange(20) % 2, -999.0]) == -999
+
+
+@pytest.mark.parametrize(
+    ("kind", "code", "count"),
+    [("rain", 3276.7, 1), ("celsius", (-999 - 32) / 1.8, 1), ("celsius", (-99 - 32) / 1.8, 10)],
+)
+def test_a_few_converted_codes_are_found(kind, code, count):
+    values = clean(kind)
+    values[100 : 100 + count] = code
+    assert all_codes(values) == [code]
+
+
+@pytest.mark.parametrize("count", [2, 10])
+def test_a_converted_code_among_annual_floods_is_doubted(count):
+    floods = gev_quantile(np.random.default_rng(0).uniform(size=100), 2500, 1200, 0.2)
+    floods[:count] = -999 * CUBIC_FOOT
+    assert "looks like a missing-value code" in doubts(sx.GEVRegressor(), None, floods)
