@@ -45,10 +45,15 @@ def test_a_hundred_thousand_messy_series():
         (30, {"penalty": "martins-stedinger", "minima": True}),
         (300, {"covariate": np.arange(300), "penalty": "coles-dixon"}),
         (50, {"max_iter": 3}),
+        (40, {"scaling": np.arange(40)}),
+        (30, {"covariate": np.arange(30), "fixed_shape": 0}),
+        (20, {"fixed_shape": 0.2}),
     ],
 )
 def test_messy_series_under_each_option(length, options):
     values = messy_series(length, 500, length) * (-1 if options.get("minima") else 1)
+    if "scaling" in options:
+        values -= np.nanmin(values, axis=1, keepdims=True)
     assert_same_fits(values, **options)
 
 
@@ -85,6 +90,7 @@ CLIMB, EVALUATE = "_model.compiled.climb", "_compiled.likelihoods.evaluate"
         sx.PooledShapeGEV("year", site="station", block="year"),
         sx.PooledShapeGEV(site="station", block="year", penalty="coles-dixon"),
         sx.PenalizedGEV(site="station", block="year", location=None),
+        sx.PooledShapeGEV(site="station", block="year", bias_correction=True),
     ],
 )
 @misfit
@@ -107,9 +113,19 @@ def test_many_sites_of_unequal_lengths(model, monkeypatch):
 @pytest.mark.parametrize(
     ("method", "loop"), [("bootstrap", CLIMB), ("jackknife", CLIMB), ("profile", EVALUATE)]
 )
-def test_resamples_and_profiles(method, loop, monkeypatch):
+@pytest.mark.parametrize(
+    "model",
+    [
+        sx.GEVRegressor("year", alpha=2.0),
+        sx.GEVRegressor("year", alpha="auto"),
+        sx.GEVRegressor(None, scaling="year"),
+        sx.GEVRegressor("year", fixed_shape=0),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Every .* refit is shrunk")
+def test_resamples_and_profiles(model, method, loop, monkeypatch):
     X, y = trend_record()
-    model = sx.GEVRegressor("year", alpha=2.0).fit(X, y)
+    model = clone(model).fit(X, y)
 
     def levels():
         table = model.return_level(X[::20], [10, 100], method=method, random_state=0)
