@@ -1,10 +1,11 @@
 """Cutting work into independent pieces, and running them in threads."""
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from typing import TypeVar
 
-from joblib import Parallel, delayed
+from joblib import effective_n_jobs, parallel_config
 
 from ._progress import Progress
 
@@ -26,17 +27,22 @@ def map_threads(
 ) -> Iterator[Result]:
     """Yield ``function(piece)`` for each piece, in order, with a progress bar if `progress` is set.
 
-    NumPy releases the GIL, so threads suffice.
+    NumPy releases the GIL, so threads suffice. They are not joblib's, which reports each result
+    only after a pause of up to 10 ms.
     """
     bar = Progress(len(pieces), progress)
-    results: Iterator[Result]
-    if n_jobs in (None, 1) or len(pieces) < 2:
-        results = map(function, pieces)
-    else:
-        pool = Parallel(n_jobs=n_jobs, backend="threading", return_as="generator")
-        # Each piece inherits the caller's context variables, which mute warnings and count work.
-        context = copy_context()
-        results = pool(delayed(context.copy().run)(function, piece) for piece in pieces)
-    for result in results:
+    is_alone = n_jobs in (None, 1) or len(pieces) < 2
+    for result in map(function, pieces) if is_alone else _in_threads(function, pieces, n_jobs):
         bar.advance(1)
         yield result
+
+
+def _in_threads(
+    function: Callable[[Piece], Result], pieces: Sequence[Piece], n_jobs: int | None
+) -> Iterator[Result]:
+    with parallel_config(backend="threading"):
+        n_threads = effective_n_jobs(n_jobs)
+    # Each piece inherits the caller's context variables, which mute warnings and count work.
+    context = copy_context()
+    with ThreadPoolExecutor(n_threads) as pool:
+        yield from pool.map(lambda piece: context.copy().run(function, piece), pieces)

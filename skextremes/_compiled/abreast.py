@@ -11,8 +11,6 @@ The notation is that of `likelihoods`, and the coefficients are the location, lo
 
 from typing import NamedTuple
 
-import numpy as np
-
 from .._families.shape_transform import (
     SMALL_SHAPE,
     Pull,
@@ -26,7 +24,7 @@ from .elementary import exp, log1p
 from .jit import inlined, kernel, routine
 from .likelihoods import log_density, symmetric
 from .rules import Rules, is_inside
-from .series import Rectangle
+from .series import Rectangle, aligned_zeros
 from .small_matrices import (
     ZERO,
     Matrix,
@@ -65,8 +63,10 @@ class Lanes(NamedTuple):
 def make_lanes(panel: Rectangle, precision: type) -> Lanes:
     """Allocate the work space for the panel's series. Threads must not share it."""
     n = panel.y.shape[1]
-    y, weight = (np.zeros((rows, _LANES), precision) for rows in (n, n if len(panel.weight) else 0))
-    return Lanes(y, weight, np.zeros(_END, precision))
+    y, weight = (
+        aligned_zeros((rows, _LANES), precision) for rows in (n, n if len(panel.weight) else 0)
+    )
+    return Lanes(y, weight, aligned_zeros((_END,), precision))
 
 
 @routine

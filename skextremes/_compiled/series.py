@@ -1,5 +1,6 @@
 """Work space for one series of a panel, laid out so that a loop handles several values at once."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ RUN, N_COLUMNS = 128, 13
 #: The bytes that one vector instruction of the processor handles. A series is padded to fill whole
 #: vectors, since each value that is left over would cost as much as a whole vector.
 _VECTOR_BYTES = 32
+#: The bytes in one line of the cache.
+_LINE_BYTES = 64
 
 
 class Form(NamedTuple):
@@ -63,13 +66,24 @@ def whole_vectors(n: int, precision: type) -> int:
     return -(-n // lanes) * lanes
 
 
+def aligned_zeros(shape: tuple[int, ...], precision: type) -> Array:
+    """Return an array of zeros that starts on a line of the processor's cache.
+
+    A vector that straddles two lines takes twice as long to read or write.
+    """
+    n_bytes = math.prod(shape) * np.dtype(precision).itemsize
+    memory = np.zeros(n_bytes + _LINE_BYTES, np.uint8)
+    first = -memory.ctypes.data % _LINE_BYTES
+    return memory[first : first + n_bytes].view(precision).reshape(shape)
+
+
 def make_room(panel: Rectangle, precision: type, with_products: bool = False) -> PaddedSeries:
     """Allocate the work space for one series of the panel. Threads must not share it."""
     n = panel.y.shape[1]
     rows: Array = np.zeros((3, whole_vectors(n, precision)), precision)
     y, weight, covariate = rows
     weight[:n] = 1.0
-    work: Array = np.empty(N_COLUMNS * RUN, precision)
+    work = aligned_zeros((N_COLUMNS * RUN,), precision)
     products = np.empty((4 if with_products else 0, 4))
     covariate = covariate if len(panel.covariate) else covariate[:0]
     return PaddedSeries(y, weight, covariate, panel.form.is_scaled, work, products)

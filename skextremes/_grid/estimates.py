@@ -61,7 +61,7 @@ def standardize(chunk: Chunk, layout: Layout, settings: GridSettings) -> Standar
     """
     records, covariate = chunk.records, chunk.covariate
     unit = (records.largest - records.least) / _SPREADS_IN_RANGE
-    center = np.zeros(len(unit)) if settings.is_scaled else records.ranked(records.count // 2)
+    center = np.zeros(len(unit)) if settings.is_scaled else records.ranked(records.length // 2)
     y = records.y - center[:, None]
     y *= 1 / unit[:, None]
     weight, z = None, None if covariate is None else covariate.standard

@@ -133,7 +133,7 @@ def warn_of_grid(
     series of the grid. So has `at`, the covariate's value for any levels. `examples` is as in
     `ChunkReview`.
     """
-    status, faults = columns["status"], columns["faults"]
+    status, faults = columns["status"], columns["faults"][columns["doubtful"]]
     notes, counts = [], np.bincount(status, minlength=len(STATUSES))
     if failed := len(status) - counts[FITTED]:
         causes = ", ".join(

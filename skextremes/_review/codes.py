@@ -112,7 +112,7 @@ class _RecordEnd(NamedTuple):
 @np.errstate(invalid="ignore")  # censored records may have infinite values
 def find_codes(records: Records) -> Finding | None:
     """Find the records whose least or largest value looks like a missing-value code."""
-    least, largest, last = records.least, records.largest, records.count - 1
+    least, largest, last = records.least, records.largest, records.length - 1
     empty, suspects = _EMPTY_SHARE * (largest - least), []
     for end, rank in ((least, np.minimum(last, 1)), (largest, last - 1)):
         gap = np.abs(end - records.ranked(rank))

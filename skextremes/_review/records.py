@@ -54,10 +54,14 @@ class Records:
         An argument only: `y` sorted along its last axis, if that is at hand.
     total : ndarray
         The sum of each record's weights.
+    length : ndarray
+        `count`, but with one entry for all if the records of a batch are equally long. Ranks that
+        are worked out from it then cost next to nothing.
     ordered : ndarray
         Each record in ascending order, followed by its padding.
     gaps : ndarray
-        The differences between neighbours in `ordered`; zero in the padding.
+        The difference from each value in `ordered` to the next. It is zero in the padding, and
+        -inf in the last place.
     least, largest : ndarray
         The two ends of each record.
     """
@@ -77,10 +81,15 @@ class Records:
         self._first: Any = np.arange(len(self.y)) * self.y.shape[1] if self.y.ndim == 2 else 0
         self.total = self.count if self.weight is None else self.weight.sum(axis=-1)
         self.ordered = np.sort(self.y) if presorted is None else presorted
-        self.gaps = self.ordered[..., 1:] - self.ordered[..., :-1]
+        is_uniform = self.y.ndim == 2 and len(self.y) and self.count.min() == self.count.max()
+        self.length = self.count[:1] if is_uniform else self.count
+        # NumPy takes one long difference far faster than a short one for each record.
+        flat, self.gaps = self.ordered.ravel(), np.empty(self.ordered.shape)
+        np.subtract(flat[1:], flat[:-1], out=self.gaps.ravel()[:-1])
+        self.gaps[..., -1:] = -np.inf
         if self.y.ndim == 1 or not np.isfinite(self.ordered[:, -1] - self.ordered[:, 0]).all():
-            np.fmax(self.gaps, 0.0, out=self.gaps)
-        self.least, self.largest = self.ranked(0), self.ranked(self.count - 1)
+            np.fmax(self.gaps[..., :-1], 0.0, out=self.gaps[..., :-1])
+        self.least, self.largest = self.ranked(0), self.ranked(self.length - 1)
 
     def bounds(self) -> tuple["Records", "Records"]:
         """Return the records with every value at the least that it can be, and at the most."""
@@ -114,6 +123,9 @@ class Records:
         """Return each record's value of this rank, where 0 is the least; NaN if it is empty."""
         if self.y.ndim == 1:
             return self.ordered[rank]
+        if np.shape(rank)[-1:] in ((), (1,)):  # the same for all records
+            columns = np.maximum(rank, 0).reshape(np.shape(rank)[:-1])
+            return self.ordered.T[columns]
         return self.ordered.take(self._first + np.maximum(rank, 0))
 
     def tally(self, marked: Array) -> Array:
@@ -130,7 +142,7 @@ class Records:
             return self.tally(self.y > levels) > limits
         # With one level for a whole record, more than k values are above it if the (k + 1)-th
         # largest is.
-        rank = self.count - 1 - limits.astype(np.intp)
+        rank = self.length - 1 - limits.astype(np.intp)
         return (rank >= 0) & (self.ranked(rank) > levels[..., 0])
 
     def n_independent(self) -> Array:

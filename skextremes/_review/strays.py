@@ -113,11 +113,11 @@ def find_strays(
         reach, by that much.
     """
     seen = judged or records
-    last, below = seen.count - 1, seen.gaps.argmax(axis=-1)
+    last, below = seen.length - 1, seen.gaps.argmax(axis=-1)
     low, high = seen.ranked(below), seen.ranked(below + 1)
     reach_down, reach_up = low - seen.ranked(last // 4), seen.ranked(last - last // 4) - high
     # The lower tail of maxima is light, so a small gap is telling there once the reach is known.
-    light_gap = _HEAVY_GAP if mixed else _LIGHT_GAP + _LIGHT_GAP_ERROR / seen.count
+    light_gap = _HEAVY_GAP if mixed else _LIGHT_GAP + _LIGHT_GAP_ERROR / seen.length
     allowance, gap = seen.n_compared**_SITES_POWER, high - low - step
     top_gap = _LOG_GAP * allowance if logs else _top_gap(seen, known_shape)
     bottom_gap = allowance * (_LOG_GAP if logs else light_gap)
@@ -187,28 +187,29 @@ def _count_hidden(
     reaches. The largest k that passes is returned, or 0. `widest` is each record's widest gap,
     which serves only to skip the search where no gap can pass.
     """
-    last = records.count - 1
-    most = np.maximum((_SHARE_OF_STRAYS * records.count).astype(np.intp), _MOST_STRAYS)
-    most = np.minimum(most, records.count // _FEWEST_VALUES)
+    last = records.length - 1
+    most = np.maximum((_SHARE_OF_STRAYS * records.length).astype(np.intp), _MOST_STRAYS)
+    most = np.minimum(most, records.length // _FEWEST_VALUES)
 
     def inside(own: Records, rank: Array | int) -> Array:
         """Return the value with `rank` others beyond it, negated if this end is the bottom."""
-        rank = np.minimum(rank, own.count - 1)
-        return own.ranked(own.count - 1 - rank) if end > 0 else -own.ranked(rank)
+        rank = np.minimum(rank, own.length - 1)
+        return own.ranked(own.length - 1 - rank) if end > 0 else -own.ranked(rank)
 
     quartile, innermost = inside(records, last - last // 4), inside(records, most)
-    count = np.zeros(np.shape(last), dtype=np.intp)
+    count = np.zeros(np.shape(records.count), dtype=np.intp)
     room = np.minimum(widest, (records.largest if end > 0 else -records.least) - innermost)
     may_pass = (room > needed(np.maximum(most, 1)) * (innermost - quartile + step)) & (most > 0)
     if not is_any(may_pass):
         return count
     k, own = np.arange(1, np.max(most) + 1).reshape(-1, *[1] * count.ndim), records.take(may_pass)
-    least_gap, step = (
-        np.broadcast_to(v, (len(k), *count.shape))[:, may_pass] for v in (needed(k), step)
+    whole = len(k), *count.shape
+    least_gap, step, most = (
+        np.broadcast_to(v, whole)[:, may_pass] for v in (needed(k), step, most)
     )
     k, last = k.reshape(-1, 1), own.count - 1
     gap, reach = inside(own, k - 1) - inside(own, k) - step, inside(own, k) - quartile[may_pass]
     wider = _for_short_reach(own, last - k - last // 4)
     is_apart = (gap > wider * least_gap * (reach + step)) & (reach > 0)
-    count[may_pass] = np.max(k * (is_apart & (k <= most[may_pass])), axis=0)
+    count[may_pass] = np.max(k * (is_apart & (k <= most)), axis=0)
     return count

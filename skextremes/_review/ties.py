@@ -49,7 +49,7 @@ def count_ties(records: Records) -> Ties | None:
     if not is_any(tied):
         return None
     value, frequency, step = (np.zeros(tied.shape) for _ in range(3))
-    ordered, gaps = records.ordered[tied], records.gaps[tied]
+    ordered, gaps = records.ordered[tied], records.gaps[tied][:, :-1]
     if records.weight is None:
         weight = ~np.isnan(ordered)
     else:

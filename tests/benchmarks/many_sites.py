@@ -5,7 +5,7 @@ import pandas as pd
 
 from skextremes import PooledShapeGEV, event_attribution, fit_gev
 
-from ..helpers import gev_quantile, read
+from ..helpers import gev_quantile, quiet, read
 from .contenders import InPython, InR
 from .single_site import scipy_fit
 from .tools import report
@@ -55,10 +55,11 @@ def grid_options():
 
 def attributing(who, values, per, fast=True):
     """Each cell's largest value, in its last climate and in its first."""
-    fit, event = fit_gev(values, scaling=np.arange(50)), values.max(axis=1)
+    with quiet():
+        fit, event = fit_gev(values, scaling=np.arange(50)), values.max(axis=1)
 
     def attribute():
-        return np.log(event_attribution(fit, event, 49, 0).probability_ratio_lower[:50]).mean()
+        return event_attribution(fit, event, 49, 0).level_change_lower[:50].mean()
 
     return InPython(who, attribute, per, fast=fast)
 
