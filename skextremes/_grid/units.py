@@ -45,15 +45,15 @@ def as_fields(
     The log density of each value falls by log(unit). A covariance V becomes J V J', where J is the
     Jacobian of the change. It is diagonal, but for the column of the slope.
     """
-    names, unit = settings.param_names, standard.unit
+    names, unit, one = settings.param_names, standard.unit, np.ones(len(standard.unit))
     order = _places(standard.batch.layout, names)
     params = dict(zip(names, found.coef.T[order], strict=True))
     params["location"] = settings.sign * (standard.center + unit * params["location"])
     params["scale"] = unit * np.exp(params["scale"])
-    diagonal = {"location": settings.sign * unit, "scale": params["scale"], "shape": unit**0}
+    diagonal = {"location": settings.sign * unit, "scale": params["scale"], "shape": one}
     by_slope = {}
     if (covariate := standard.covariate) is not None:
-        origin, size = _origin(covariate), unit**0 if settings.is_scaled else settings.sign * unit
+        origin, size = _origin(covariate), one if settings.is_scaled else settings.sign * unit
         slope = size * params["slope"]
         params["slope"], diagonal["slope"] = slope / covariate.spread, size / covariate.spread
         if settings.is_scaled:

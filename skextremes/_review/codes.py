@@ -114,10 +114,15 @@ def find_codes(records: Records) -> Finding | None:
     """Find the records whose least or largest value looks like a missing-value code."""
     least, largest, last = records.least, records.largest, records.length - 1
     empty, suspects = _EMPTY_SHARE * (largest - least), []
-    for end, rank in ((least, np.minimum(last, 1)), (largest, last - 1)):
+    for end, rank, quartile in (
+        (least, np.minimum(last, 1), last - last // 4),
+        (largest, last - 1, last // 4),
+    ):
         gap = np.abs(end - records.ranked(rank))
         remote = (gap > empty) & _may_be_remote(records.sign * end)
-        suspects.append(_is_listed(end) | (gap == 0) & (end != 0) | remote)
+        if is_any(tied := (gap == 0) & (end != 0)):
+            tied &= (records.sign * end < 0) | _may_stand_apart(records, end, quartile)
+        suspects.append(_is_listed(end) | tied | remote)
     if not is_any(suspects[0] | suspects[1]):
         return None
     low, high = np.reshape(suspects if records.sign > 0 else suspects[::-1], (2, -1))
@@ -138,9 +143,11 @@ def isolated_code(values: Array) -> float | None:
     The code must be further from the other values than their whole range. How often it occurs says
     nothing here, since a station's height is repeated in all its rows.
     """
-    distinct = np.unique(values)
-    if len(distinct) < 3:
+    least, largest = values.min(), values.max()
+    inner = values[(least < values) & (values < largest)]
+    if not len(inner) or max(inner.min() - least, largest - inner.max()) <= np.ptp(inner):
         return None
+    distinct = np.unique(values)
     for low in (True, False):
         (code,), (apart,) = _search(distinct[None], np.array([low]), np.array([not low]))
         # A covariate may well be -1.
@@ -224,6 +231,18 @@ def offer_zero(code: float) -> str:
 
 def _is_listed(values: Array) -> Array:
     return _EDGES.searchsorted(values) % 2 == 1
+
+
+def _may_stand_apart(records: Records, end: Array, quartile: Array) -> Array:
+    """Mark the records whose `end` may have a wide gap beside it, as few rounded ones do.
+
+    `quartile` is the rank of the quartile on the far side, which is within the other values' range.
+    """
+    distances = np.abs(records.y - end[..., None])
+    gap = distances.min(
+        axis=-1, where=distances > _TOLERANCE * np.abs(end[..., None]), initial=np.inf
+    )
+    return gap > _WIDE_GAP * (np.abs(records.ranked(quartile) - end) - gap)
 
 
 def _may_be_remote(values: Array) -> Array:
