@@ -66,11 +66,11 @@ _REPEATED_GAPS = 6.0
 #: A storm may keep one rate for this many steps.
 _LONGEST_STORM = 24
 #: A large value that is neither listed nor repeated needs a gap of `_REMOTE` ranges, which a tail
-#: of shape 0.5 has once in 10,000 records. `_FAR_OFF` ranges suffice for one that repeats, or if
-#: the outermost of the other values take under half their range, as they do in a lighter tail.
+#: of shape 0.5 has once in 10,000 records. `_FAR_OFF` ranges suffice for one that repeats, or in a
+#: raw series with a lighter tail, whose outermost values take under half its range.
 _REMOTE, _FAR_OFF = 100.0, 10.0
 #: A lower tail is seldom heavy, so `_REMOTE_BELOW` ranges suffice for a lone negative value, if it
-#: is the only negative one or lies under `_VERY_LOW`.
+#: is the only negative one or lies under `_VERY_LOW` in such a series.
 _REMOTE_BELOW, _VERY_LOW = 6.0, -99.0
 #: Each leaves more than this share of the record's whole range empty, even if both ends are such.
 _EMPTY_SHARE = 0.4
@@ -384,7 +384,9 @@ def _repeats_apart(end: _RecordEnd, only_negative: Array) -> Array:
 def _is_remote(end: _RecordEnd, is_low: bool, only_negative: Array) -> Array:
     """Mark the ends that lie too far out for any tail, even if they occur once."""
     gap, span = end.near - end.value, end.far - end.near
-    needed = np.where(end.reach < span / 2, _FAR_OFF, _REMOTE)
-    large = (end.value < -_UNMISTAKABLE) & (gap > needed * span)
-    low = (only_negative | is_low & (end.value < _VERY_LOW)) & (gap > _REMOTE_BELOW * span)
+    # Few extremes may have any tail, and there a lone value is left to the check for strays.
+    is_light = (end.n_values > _RAW_SERIES) & (end.reach < span / 2)
+    large = (end.value < -_UNMISTAKABLE) & (gap > np.where(is_light, _FAR_OFF, _REMOTE) * span)
+    is_very_low = is_low & is_light & (end.value < _VERY_LOW)
+    low = (only_negative | is_very_low) & (gap > _REMOTE_BELOW * span)
     return (end.reach > 0) & (large | low)
