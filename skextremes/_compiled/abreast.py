@@ -41,7 +41,7 @@ from .small_matrices import (
 
 #: The number of series abreast: enough for several turns of each loop to overlap.
 _LANES = 64
-#: The steps in single precision. From L-moments, four bring 98% of series of 50 values to the top.
+#: The steps in single precision. From L-moments, four finish 96% of series of 50 values.
 ROUGH_STEPS = 4
 #: Where each column of the work array begins. They hold the coefficients, with 1 / scale and
 #: 1 / shape; z, x and exp(-x) of one value; and the sums of the log density, its gradient, the

@@ -42,10 +42,10 @@ for formula in (far_from_zero, near_zero, location_scale_terms, shape_terms):
 
 #: Where each column of the work array begins. The first six hold z, exp(-x), x and derivatives of
 #: x. `_BY_*` hold the weighted scores, and `_WITH_*` the derivatives of the location's score.
+#: The last holds the lever d of (1).
 _Z, _TAIL, _X, _X_Z, _X_S, _X_SS = range(0, 6 * RUN, RUN)
 _BY_LOCATION, _BY_SCALE, _BY_SHAPE = range(6 * RUN, 9 * RUN, RUN)
-_WITH_LOCATION, _WITH_SCALE, _WITH_SHAPE = range(9 * RUN, 12 * RUN, RUN)
-_LEVER = (N_COLUMNS - 1) * RUN
+_WITH_LOCATION, _WITH_SCALE, _WITH_SHAPE, _LEVER = range(9 * RUN, N_COLUMNS * RUN, RUN)
 #: A tuple of sums, in single or double precision.
 _Totals: TypeAlias = Numbers
 

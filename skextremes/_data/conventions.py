@@ -21,7 +21,7 @@ _FLOAT_FILL = 9.969209968386869e36
 #: The same for integers, by their type. Bytes have none, since all their values may be needed.
 _INTEGER_FILLS = {"int16": -32767, "uint16": 65535, "int32": -2147483647, "uint32": 4294967295}
 #: The relative error of a number that has been through single precision.
-_ROUNDING = 2e-7
+SINGLE_ROUNDING = 2e-7
 
 
 def unmasked(values: Any) -> Any:
@@ -246,8 +246,8 @@ class _Packing:
         is_packed = self.dtype.kind in "iu" and (self.scale, self.offset) != (1, 0)
         half_step = is_packed * abs(self.scale) / 2
         return (
-            least - max(half_step, _ROUNDING * abs(least)),
-            greatest + max(half_step, _ROUNDING * abs(greatest)),
+            least - max(half_step, SINGLE_ROUNDING * abs(least)),
+            greatest + max(half_step, SINGLE_ROUNDING * abs(greatest)),
         )
 
 

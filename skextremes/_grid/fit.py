@@ -202,10 +202,8 @@ def fit_gev(
         periods=_check_levels(periods, at, method, trend is not None),
         confidence=check_number("confidence", confidence, 0, 1),
     )
-    at, passes = (
-        0.0 if at is None else at,
-        1 + FITS_PER_LEVEL * (0 if periods is None else np.size(periods)),
-    )
+    at = 0.0 if at is None else at
+    passes = 1 + FITS_PER_LEVEL * (0 if periods is None else np.size(periods))
     if is_labelled(values) and not minima:
         warn_if_minima(values)
     if dim is None:
@@ -351,8 +349,8 @@ def _fit_labelled(
 ) -> LabelledGEVGrid:
     """Apply `_fit_array` to a DataArray, or lazily to each of its pieces on Dask."""
     values, covariate = series
-    at = over_cells(series.cells, at, "at")
-    if not set(at.dims) <= set(series.cells.dims):
+    at = over_cells(cells := series.cells, at, "at")
+    if not set(at.dims) <= set(cells.dims):
         raise ValueError(
             f"at must have no dimension but those of the cells; got {listing(at.dims)}."
         )

@@ -23,7 +23,7 @@ from .._terms.reader import TermReader
 from .._typing import Array, VectorLike
 from .._warnings import warn
 from .matching import labels_along, on_labels_of, warn_if_by_position
-from .per_cell import dates_as_years
+from .per_cell import dates_as_years, readable
 
 #: A dimension counts as time if its labels are dates, or if its name matches this pattern.
 _TIME_NAME = re.compile("time|year|date|block|^t$|^yrs?$", re.IGNORECASE)
@@ -45,7 +45,7 @@ def read_arrays(
     array = _series_last(unmasked(values), axis)
     if covariate is None:
         return array, None
-    covariate = decoded(covariate) if is_labelled(covariate) else unmasked(covariate)
+    covariate = readable(covariate)
     if np.ndim(covariate) <= 1:
         numbers = _read_common(covariate, array.shape[-1], name)
         warn_if_by_position(labels_along(values, axis), labels_along(covariate, 0), name)
@@ -145,7 +145,8 @@ def read_labelled(
     if covariate is None:
         return LabelledSeries(pooled, None)
     covariate = _read_covariate(values, dims, covariate, name)
-    if covariate.dims == tuple(dims[:1]) == tuple(dims) and covariate.chunks is None:
+    if len(dims) == covariate.ndim == 1 and covariate.chunks is None:
+        # This only checks the covariate, so that a lazy fit fails now and not when it is computed.
         _read_common(covariate.to_numpy(), covariate.size, name)
     return LabelledSeries(pooled, xarray().DataArray(_pooled(covariate, sizes)))
 
@@ -221,8 +222,8 @@ def _shares_labels(covariate: VectorLike, labels: pd.Index | None) -> bool:
     """
     if not isinstance(covariate, pd.Series) or labels is None:
         return False
-    is_numbered = covariate.index.equals(pd.RangeIndex(len(covariate)))
-    return not is_numbered and bool(labels.isin(covariate.index).any())
+    own = labels_along(covariate, 0)
+    return own is not None and bool(labels.isin(own).any())
 
 
 def warn_if_minima(values: Labelled) -> None:

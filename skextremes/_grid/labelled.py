@@ -184,7 +184,7 @@ class LabelledGEVGrid(GEVGrid):
         return periods.rename("return_period")
 
     def _cell_levels(self, periods: Array, at: Labelled, error: bool) -> Labelled:
-        period = free_name("period", xarray().broadcast(self.shape, at)[0])
+        period = free_name(free_name("period", self.shape), at)
         sizes, cells = {period: len(periods)} if periods.ndim else {}, self._cells(at)
         function = self._form.level_errors if error else self._form.levels
         levels = xarray().apply_ufunc(

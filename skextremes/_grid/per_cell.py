@@ -9,7 +9,7 @@ from .._typing import Array, VectorLike
 from .matching import labels_along, on_labels_of, warn_if_by_position, warn_of_other_units
 
 
-def _readable(given: VectorLike) -> VectorLike:
+def readable(given: VectorLike) -> VectorLike:
     """Return a DataArray or a Dask array with NaN where it is missing, and the rest as it is."""
     return decoded(given) if is_labelled(given) else unmasked(given)
 
@@ -19,7 +19,7 @@ def read_field(values: VectorLike, name: str, cells: tuple[int, ...]) -> Array:
 
     `cells` is the shape of the grid, and `name` is what an error calls the argument.
     """
-    numbers = as_floats(np.atleast_1d(_readable(values)), name).reshape(np.shape(values))
+    numbers = as_floats(np.atleast_1d(readable(values)), name).reshape(np.shape(values))
     try:
         np.broadcast_to(numbers, numbers.shape[: max(numbers.ndim - len(cells), 0)] + cells)
     except ValueError:
@@ -35,7 +35,7 @@ def read_by_cell(covariate: VectorLike, name: str, cells: tuple[int, ...]) -> Ar
 
     `cells` is the shape of the result, and `name` is what an error calls the argument.
     """
-    at = as_covariate(_readable(covariate), missing=np.ndim(covariate) > 0, name=name)
+    at = as_covariate(readable(covariate), missing=np.ndim(covariate) > 0, name=name)
     try:
         return np.broadcast_to(at, cells)
     except ValueError:

@@ -15,10 +15,10 @@ from .chunks import Chunk
 from .estimates import CellEstimates, StandardChunk, sorted_start, standardize
 from .settings import GridSettings
 
-#: Bartlett's b, found by simulation, for a shape that is free, steadied by a penalty, or fixed. It
-#: varies by about 1.5 either way with the true shape and the covariate, which matters little.
+#: Bartlett's b for a shape that is free, steadied by a penalty, or fixed. Each is the middle of the
+#: values that simulation gave for shapes from -0.2 to 0.3. The study `grid_trends` checks them.
 _FREE, _PENALISED, _FIXED = 7.0, 5.5, 3.0
-#: b is larger by this for a scaling, whose slope the spread of the values helps to fit.
+#: In those simulations b was larger by this for a scaling than for a shift.
 _FOR_SCALING = 0.5
 
 
@@ -39,13 +39,10 @@ def slope_pvalues(
     null, _ = search(batch, penalty, sorted_start(batch))
     b = _FREE if settings.fixed_shape is None else _FIXED
     if penalty.prior is not None:
-        b, top = (
-            _PENALISED,
-            top + penalty.prior(found.coef[:, standard.batch.layout.shape_place])[0],
-        )
+        shape = found.coef[:, standard.batch.layout.shape_place]
+        b, top = _PENALISED, top + penalty.prior(shape)[0]
+    b += _FOR_SCALING * settings.is_scaled
     deviance = np.where(null.converged | (null.value > top), 2 * (top - null.value), np.nan)
-    corrected = np.maximum(deviance, 0) / (
-        1 + (b + _FOR_SCALING * settings.is_scaled) / batch.totals
-    )
+    corrected = np.maximum(deviance, 0) / (1 + b / batch.totals)
     # This is the tail of the chi-squared distribution, for which SciPy's own function is slow.
     return {"slope_pvalue": special.erfc(np.sqrt(corrected / 2))}

@@ -8,18 +8,11 @@ a exp(b z0) and the scale s exp(b z0). In both the slope is b / spread.
 
 import numpy as np
 
-from .._model.layout import Layout
 from .._model.parameters import LARGEST_EXPONENT
 from .._typing import Array
 from .chunks import OVERFLOW, CellCovariate
 from .estimates import CellEstimates, StandardChunk, without_failures
 from .settings import GridSettings
-
-
-def _places(layout: Layout, names: tuple[str, ...]) -> list[int]:
-    """Return the position among the layout's coefficients of each of the parameters `names`."""
-    places = {"slope": layout.slope_place or 0, **layout.intercepts}
-    return [places[name] for name in names]
 
 
 def _origin(covariate: CellCovariate) -> Array:
@@ -46,7 +39,7 @@ def as_fields(
     Jacobian of the change. It is diagonal, but for the column of the slope.
     """
     names, unit, one = settings.param_names, standard.unit, np.ones(len(standard.unit))
-    order = _places(standard.batch.layout, names)
+    order = [standard.batch.layout.named_places[name] for name in names]
     params = dict(zip(names, found.coef.T[order], strict=True))
     params["location"] = settings.sign * (standard.center + unit * params["location"])
     params["scale"] = unit * np.exp(params["scale"])
@@ -88,7 +81,7 @@ def as_coefficients(
     fields: dict[str, Array], standard: StandardChunk, settings: GridSettings
 ) -> Array:
     """Return the coefficients, (series, p), of the parameters that `as_fields` gave."""
-    params, names, unit = dict(fields), settings.param_names, standard.unit
+    params, unit = dict(fields), standard.unit
     if (covariate := standard.covariate) is not None:
         change, slope = params["slope"] * covariate.center, params["slope"] * covariate.spread
         if settings.is_scaled:
@@ -98,6 +91,7 @@ def as_coefficients(
         params["slope"] = slope
     params["location"] = (settings.sign * params["location"] - standard.center) / unit
     params["scale"] = np.log(params["scale"] / unit)
-    coef = np.empty((len(unit), len(names)))
-    coef.T[_places(standard.batch.layout, names)] = [params[name] for name in names]
+    coef = np.empty((len(unit), standard.batch.layout.size))
+    for name, place in standard.batch.layout.named_places.items():
+        coef[:, place] = params[name]
     return coef

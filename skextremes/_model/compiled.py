@@ -86,10 +86,8 @@ class CompiledSeries:
             _put([values], members, [part])
         if self.layout.shape_place is None:
             return values
-        (lower, upper), shape = (
-            self.layout.family.shapes.bounded,
-            coef[..., self.layout.shape_place],
-        )
+        lower, upper = self.layout.family.shapes.bounded
+        shape = coef[..., self.layout.shape_place]
         return np.where((lower < shape) & (shape < upper), values, np.nan)
 
     def climb(
@@ -156,14 +154,8 @@ class CompiledSeries:
         (panel,), limits = self.panels, np.full(points.shape[:2], np.nan)
         maxima = Maxima(_plain(maxima.place, np.intp), *map(_plain, maxima[1:]))
         goals = Goals(*(_plain(np.broadcast_to(values, limits.shape)) for values in goals))
-        task = (
-            maxima,
-            self._rules(self.layout.penalty(), None),
-            goals,
-            cutoff**2 / 2,
-            points,
-            limits,
-        )
+        rules = self._rules(self.layout.penalty(), None)
+        task = maxima, rules, goals, cutoff**2 / 2, points, limits
         find_limits(panel, make_room(panel, np.float32), *task, _plain(quick, np.bool_))
         if sure:
             follow_centres(panel, make_room(panel, np.float64), *task)
@@ -197,8 +189,7 @@ class CompiledSeries:
 
 def _form_of(layout: Layout) -> Form:
     """Return the `Form` of a layout that `has_compiled_form`."""
-    named = {"slope": layout.slope_place, **layout.intercepts}
-    places = Places(*(ABSENT if (k := named.get(name)) is None else k for name in Places._fields))
+    places = Places(*(layout.named_places.get(name, ABSENT) for name in Places._fields))
     return Form(places, float(layout.family.constants().get("shape", 0.0)), layout.model.scaled)
 
 

@@ -114,6 +114,11 @@ class Layout:
             return self.scaling.start
         return 1 if self.model.terms[0] else None
 
+    @property
+    def named_places(self) -> dict[str, int]:
+        """The `intercepts`, and any `slope_place` under the name "slope"."""
+        return self.intercepts | ({} if self.slope_place is None else {"slope": self.slope_place})
+
     def designs(self, columns: Columns) -> list[Array | None]:
         """Return each predictor's design, (coefficients, rows), or None for an intercept alone."""
         designs = [design_matrix(terms, columns) for terms in self.model.terms]

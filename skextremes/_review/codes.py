@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._data.conventions import SINGLE_ROUNDING
 from .._typing import Array
 from .doubt import DoubtKind, Finding, Index, found, is_any
 from .records import Records
@@ -40,7 +41,7 @@ _LEAST_FILL = 1e19
 _FILL_GAP = 1e6
 #: The relative tolerance of a match, since a code may have passed through single precision. It is
 #: why runs of nines stop at six digits: longer ones would match round numbers.
-_TOLERANCE = 2e-7
+_TOLERANCE = SINGLE_ROUNDING
 #: The lower and upper edge of each code's tolerance, in order. `searchsorted` gives an odd position
 #: for a value that matches a code.
 _EDGES = np.sort(

@@ -22,10 +22,9 @@ _MOST_EQUAL, _FEWEST_EQUAL, _COARSE = 0.15, 4, 5 * DAY
 #: median. Annual peaks do that too, and so may under `_FEWEST_SPACINGS` rows by chance. Those must
 #: keep to it within `_CALENDAR_SLACK`, by which quarters and years differ.
 _NEAR, _FEWEST_SPACINGS, _CALENDAR_SLACK = 0.2, 12, 2 * DAY
-#: They do too if nine in ten of `_MANY_SPACINGS` or more are under `_LONG_SPACING` times the
-#: median. For events at random times that ratio is 3.3, and a least gap between them seldom halves
-#: it.
-_MANY_SPACINGS, _LONG_SPACING = 30, 1.6
+#: They do too if the share `_MOST` of `_MANY_SPACINGS` or more are under `_LONG_SPACING` times the
+#: median. For events at random times that ratio is 3.3, and a least gap seldom halves it.
+_MOST, _MANY_SPACINGS, _LONG_SPACING = 0.9, 30, 1.6
 #: A median spacing of over this share of a year may be that of annual peaks.
 _NEARLY_ANNUAL = 0.8
 #: A list has one row to a month, or to a year, if the share `_NEARLY_ALL` of its rows open a new
@@ -63,7 +62,7 @@ def has_schedule(stamps: Array, clock: Clock) -> bool:
         return bool(
             exact.mean() >= _NEARLY_ALL or (spacings.min() == spacings.max() and len(stamps) > 2)
         )
-    if len(spacings) >= _MANY_SPACINGS and np.quantile(spacings, 0.9) < _LONG_SPACING * middle:
+    if len(spacings) >= _MANY_SPACINGS and np.quantile(spacings, _MOST) < _LONG_SPACING * middle:
         return True
     slack = _NEAR * middle
     if len(spacings) < _FEWEST_SPACINGS:

@@ -9,7 +9,7 @@ from ._clocks import CivilClock, Clock, TradingClock
 from ._series import StationRows, at_site
 from ._steps import sample_of
 from ._timeline import within
-from ._times import DAY
+from ._times import DAY, HOUR
 
 #: A day of the week is off if it has under this share of the fullest one's rows.
 _HARDLY_EVER = 0.05
@@ -73,7 +73,7 @@ def on_trading_clock(station: StationRows, missing: Array, spans: Array) -> Stat
 
 def _straddle_midnight(stamps: Array) -> bool:
     """Return whether the stamps are at midnight or an hour before, as London's dates are in UTC."""
-    return set(np.unique(stamps % DAY).tolist()) == {0, DAY - DAY // 24}
+    return set(np.unique(stamps % DAY).tolist()) == {0, DAY - HOUR}
 
 
 def _weekday(days: Array) -> Array:

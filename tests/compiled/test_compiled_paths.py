@@ -151,6 +151,20 @@ def test_integrated_prediction(minima, monkeypatch):
     assert_allclose(*on_both_paths(answers, loops, monkeypatch), rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    "options", [{"location": None, "scaling": "year"}, {"location": "year", "fixed_shape": 0.1}]
+)
+def test_integrated_prediction_under_a_scaling_or_a_fixed_shape(options, monkeypatch):
+    X, y = trend_record(n=30)
+
+    def levels():
+        return sx.GEVRegressor(**options, predictive="integrated").fit(X, y).predict(X[::10], 100)
+
+    assert_allclose(
+        *on_both_paths(levels, ["_compiled.likelihoods.values"], monkeypatch), rtol=1e-6
+    )
+
+
 PAIR_LOOPS = ["_maxstable.compiled.sum_pairs", "_maxstable.compiled.tabulate"]
 
 

@@ -52,6 +52,35 @@ def test_the_ratios_limits_are_where_the_deviance_is_chi_squared(either_path):
         assert 2 * (fit.log_likelihood[0] + best.fun) == pytest.approx(3.8415, abs=2e-3)
 
 
+def test_the_limits_of_a_period_and_a_change_under_a_scaling_lie_on_the_cutoff(either_path):
+    """Each is held by writing the location or the slope in terms of it."""
+    y, value = heat(2, shape=0.05), 41.0
+    fit = fit_gev(y, scaling=WARMING)
+    maps = event_attribution(fit, value, 1.2, 0.0)
+
+    def deviance(parameters, start):
+        def loss(p):
+            location, slope, scale, shape = parameters(*p)
+            factor = np.exp(slope * WARMING)
+            return np.fmin(-gev_logpdf(y[0], location * factor, scale * factor, shape).sum(), 1e9)
+
+        best = optimize.minimize(loss, [start, fit.scale[0], 0.02], method="Nelder-Mead", tol=1e-6)
+        return 2 * (fit.log_likelihood[0] + best.fun)
+
+    for end in ("_lower", "_upper"):
+        period, change = maps["return_period" + end][0], maps["level_change" + end][0]
+
+        def at_period(slope, scale, shape, period=period):
+            excess = stats.genextreme.isf(1 / period, -shape, 0, scale)
+            return value * np.exp(-1.2 * slope) - excess, slope, scale, shape
+
+        def at_change(location, scale, shape, change=change):
+            return location, -np.log(1 - change / value) / 1.2, scale, shape
+
+        assert deviance(at_period, fit.slope[0]) == pytest.approx(3.8415, abs=2e-3)
+        assert deviance(at_change, fit.location[0]) == pytest.approx(3.8415, abs=2e-3)
+
+
 @pytest.mark.parametrize("slope", [2.0, 0.0, -2.0])
 def test_events_from_certain_to_impossible_are_answered_as_by_the_estimator(slope, either_path):
     y, values = heat(slope=slope, seed=3), [25.0, 34.0, 39.0, 41.5, 46.0]
